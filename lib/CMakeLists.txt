@@ -1,0 +1,11 @@
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
+find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cc)
+add_library(otfs-kernels STATIC ${sources})
+target_include_directories(otfs-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
+target_link_libraries(otfs-kernels PRIVATE PkgConfig::HIGHWAY ${FFTW_THREADS} PkgConfig::FFTW)
+target_compile_options(otfs-kernels PRIVATE -Wall -Wextra -fno-math-errno
+                       $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-psabi>)

@@ -1,0 +1,4 @@
+# The signatures are in bindings/, which checks them at run time.
+from typing import Any
+
+def __getattr__(name: str) -> Any: ...

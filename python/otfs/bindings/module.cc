@@ -1,0 +1,12 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/dispatch.h>
+
+#include "arrays.h"
+
+PYBIND11_MODULE(_kernels, m) {
+    m.doc() = "The hot loops of gr-otfs. Private: call the functions of gnuradio.otfs.";
+    m.attr("version") = OTFS_VERSION;
+    m.def("instruction_sets", &gr::otfs::instruction_sets);
+    m.def("instruction_set", &gr::otfs::instruction_set);
+    m.def("use_instruction_set", &gr::otfs::use_instruction_set);
+}

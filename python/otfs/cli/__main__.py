@@ -1,0 +1,8 @@
+"""`python3 -m gnuradio.otfs.cli` is `gr_otfs`."""
+
+import sys
+
+from . import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,51 @@
+"""Argument checks whose messages name the argument and what would be right."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value == int(value)):
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a finite float from `low` to `high`."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and abs(value) < 1e300):
+        if math.isfinite(high):
+            bounds = f" from {low:g} to {high:g}"
+        else:
+            bounds = f" of at least {low:g}" if math.isfinite(low) else ""
+        raise ValueError(f"{name} must be a finite number{bounds}, not {value!r}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+    """Return `value` in lower case if it is among `choices`; else suggest the nearest."""
+    choices = list(choices)
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    near = difflib.get_close_matches(value.lower(), choices, 1) if isinstance(value, str) else []
+    hint = f" (did you mean {near[0]!r}?)" if near else ""
+    raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r}{hint}")
+
+
+def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:
+    """Return `value` as a C-ordered array of `dtype`, without a copy if it is one already."""
+    wanted = "numbers" if np.issubdtype(dtype, np.complexfloating) else "real numbers"
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of {wanted}: {error}") from None
+    if array.dtype.kind not in ("biufc" if wanted == "numbers" else "biuf"):
+        raise ValueError(f"{name} must be an array of {wanted}, not of {array.dtype}")
+    return np.ascontiguousarray(array, dtype)

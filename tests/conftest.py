@@ -1,0 +1,11 @@
+import pytest
+from gnuradio.otfs import _kernels
+
+
+@pytest.fixture(params=_kernels.instruction_sets())
+def instruction_set(request):
+    """Run the test once with each instruction set that this machine has."""
+    _kernels.use_instruction_set(request.param)
+    assert _kernels.instruction_set() == request.param
+    yield request.param
+    _kernels.use_instruction_set(_kernels.instruction_sets()[0])
