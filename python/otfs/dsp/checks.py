@@ -49,3 +49,11 @@ def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:
     if array.dtype.kind not in ("biufc" if wanted == "numbers" else "biuf"):
         raise ValueError(f"{name} must be an array of {wanted}, not of {array.dtype}")
     return np.ascontiguousarray(array, dtype)
+
+
+def random_generator(seed: Any) -> np.random.Generator:
+    """Return a generator for `seed`: a whole number, a generator, or None for a new sequence."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}") from None

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A channel that changes from sample to sample.
+#pragma once
+
+#include <gnuradio/otfs/types.h>
+
+namespace gr::otfs {
+
+// Taps h(t, l) over `spans` stretches of `length` samples. Each is cut into segments, in which
+//     h(t, l) = sum over q of basis[q][t mod segment_len] * coefficients[span][segment][q][l].
+// A plain tap array is the case segment_len = order = 1.
+struct TapSeries {
+    const cfloat* coefficients;
+    const float* basis;
+    size_t spans, length, segment_len, order, taps;
+
+    size_t segments() const { return (length + segment_len - 1) / segment_len; }
+    const cfloat* segment(size_t span, size_t index) const {
+        return coefficients + (span * segments() + index) * order * taps;
+    }
+};
+
+// out[span][t] = sum over l of h(t, l) * in[span * in_stride + taps - 1 + t - l].
+void apply_channel(const TapSeries& channel, const cfloat* in, size_t in_stride, cfloat* out);
+
+}  // namespace gr::otfs

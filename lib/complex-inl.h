@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Complex vectors held as a vector of real parts and one of imaginary parts.
+#if defined(OTFS_COMPLEX_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_COMPLEX_INL_H
+#undef OTFS_COMPLEX_INL_H
+#else
+#define OTFS_COMPLEX_INL_H
+#endif
+
+#include <gnuradio/otfs/types.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Floats = hn::ScalableTag<float>;
+constexpr size_t kLanes = hn::MaxLanes(Floats());
+
+constexpr size_t RoundUp(size_t n, size_t step) { return (n + step - 1) / step * step; }
+
+template <class D>
+struct Complex {
+    using T = hn::TFromD<D>;
+    hn::Vec<D> re, im;
+
+    static HWY_INLINE Complex Zero() { return {hn::Zero(D()), hn::Zero(D())}; }
+    static HWY_INLINE Complex Set(std::complex<T> z) {
+        return {hn::Set(D(), z.real()), hn::Set(D(), z.imag())};
+    }
+    static HWY_INLINE Complex Load(const T* re, const T* im) {
+        return {hn::LoadU(D(), re), hn::LoadU(D(), im)};
+    }
+    static HWY_INLINE Complex Load(const std::complex<T>* from) {
+        Complex z;
+        hn::LoadInterleaved2(D(), reinterpret_cast<const T*>(from), z.re, z.im);
+        return z;
+    }
+    HWY_INLINE void Store(T* to_re, T* to_im) const {
+        hn::StoreU(re, D(), to_re);
+        hn::StoreU(im, D(), to_im);
+    }
+    HWY_INLINE void Store(std::complex<T>* to) const {
+        hn::StoreInterleaved2(re, im, D(), reinterpret_cast<T*>(to));
+    }
+};
+using Cx = Complex<Floats>;
+
+template <class D>
+HWY_INLINE Complex<D> operator+(Complex<D> a, Complex<D> b) {
+    return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)};
+}
+template <class D>
+HWY_INLINE Complex<D> operator-(Complex<D> a, Complex<D> b) {
+    return {hn::Sub(a.re, b.re), hn::Sub(a.im, b.im)};
+}
+template <class D>
+HWY_INLINE Complex<D> operator*(Complex<D> a, Complex<D> b) {
+    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+            hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
+}
+template <class D>
+HWY_INLINE Complex<D> Conj(Complex<D> a) {
+    return {a.re, hn::Neg(a.im)};
+}
+template <class D>
+HWY_INLINE hn::Vec<D> Norm(Complex<D> a) {
+    return hn::MulAdd(a.re, a.re, hn::Mul(a.im, a.im));
+}
+template <class D>
+HWY_INLINE Complex<D> Scale(Complex<D> a, hn::Vec<D> s) {
+    return {hn::Mul(a.re, s), hn::Mul(a.im, s)};
+}
+// sum + a s, for real s
+template <class D>
+HWY_INLINE Complex<D> ScaleAdd(Complex<D> a, hn::Vec<D> s, Complex<D> sum) {
+    return {hn::MulAdd(a.re, s, sum.re), hn::MulAdd(a.im, s, sum.im)};
+}
+// sum + a b
+template <class D>
+HWY_INLINE Complex<D> AddProduct(Complex<D> sum, Complex<D> a, Complex<D> b) {
+    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+// sum - a b
+template <class D>
+HWY_INLINE Complex<D> SubProduct(Complex<D> sum, Complex<D> a, Complex<D> b) {
+    return {hn::MulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, sum.re)),
+            hn::NegMulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im))};
+}
+// sum + a conj(b)
+template <class D>
+HWY_INLINE Complex<D> AddProductConj(Complex<D> sum, Complex<D> a, Complex<D> b) {
+    return {hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::NegMulAdd(a.re, b.im, hn::MulAdd(a.im, b.re, sum.im))};
+}
+// sum - a conj(b)
+template <class D>
+HWY_INLINE Complex<D> SubProductConj(Complex<D> sum, Complex<D> a, Complex<D> b) {
+    return {hn::NegMulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, sum.re)),
+            hn::MulAdd(a.re, b.im, hn::NegMulAdd(a.im, b.re, sum.im))};
+}
+
+HWY_INLINE float Sum(hn::Vec<Floats> v) { return hn::GetLane(hn::SumOfLanes(Floats(), v)); }
+HWY_INLINE cfloat Sum(Cx z) { return {Sum(z.re), Sum(z.im)}; }
+
+// Splits `count` values into real and imaginary parts, and pads both with zeros to `padded`.
+HWY_INLINE void Split(const cfloat* in, size_t count, size_t padded, float* re, float* im) {
+    size_t i = 0;
+    for (; i + kLanes <= count; i += kLanes) Cx::Load(in + i).Store(re + i, im + i);
+    for (; i < count; ++i) re[i] = in[i].real(), im[i] = in[i].imag();
+    for (; i < padded; ++i) re[i] = im[i] = 0;
+}
+
+// Stores the first `count` lanes, or all of them.
+HWY_INLINE void StoreUpTo(Cx z, size_t count, cfloat* to) {
+    if (count >= kLanes) return z.Store(to);
+    cfloat lanes[kLanes];
+    z.Store(lanes);
+    for (size_t i = 0; i < count; ++i) to[i] = lanes[i];
+}
+
+}  // namespace gr::otfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+#endif

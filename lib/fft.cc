@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "fft.h"
+
+#include <fftw3.h>
+
+#include <map>
+#include <tuple>
+
+#include "scratch.h"
+
+namespace gr::otfs {
+
+std::unique_lock<std::mutex> lock_fftw_planner() {
+    static std::mutex mutex;
+    static std::once_flag once;
+    std::call_once(once, fftwf_make_planner_thread_safe);
+    return std::unique_lock(mutex);
+}
+
+Fft::Fft(size_t size, bool inverse, size_t batch) {
+    // Never destroyed: a flowgraph's threads may outlive static destructors.
+    static auto& plans = *new std::map<std::tuple<size_t, bool, size_t>, fftwf_plan>;
+    const auto lock = lock_fftw_planner();
+    fftwf_plan& plan = plans[{size, inverse, batch}];
+    if (!plan) {
+        Scratch in, out;
+        const int n = static_cast<int>(size), count = static_cast<int>(batch);
+        plan = fftwf_plan_many_dft(1, &n, count, in.get<fftwf_complex>(size * batch), nullptr,
+                                   count, 1, out.get<fftwf_complex>(size * batch), nullptr, count,
+                                   1, inverse ? FFTW_BACKWARD : FFTW_FORWARD, FFTW_ESTIMATE);
+    }
+    plan_ = plan;
+}
+
+void Fft::operator()(const cfloat* in, cfloat* out) const {
+    fftwf_execute_dft(plan_, reinterpret_cast<fftwf_complex*>(const_cast<cfloat*>(in)),
+                      reinterpret_cast<fftwf_complex*>(out));
+}
+
+}  // namespace gr::otfs

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/baselines.h>
+#include <gnuradio/otfs/modem.h>
+
+#include "arrays.h"
+
+using namespace gr::otfs;
+
+namespace {
+
+size_t frame_count(const Modem& modem, const Array<cfloat>& frames, const Array<cfloat>& samples) {
+    const FrameShape& shape = modem.shape();
+    const size_t cells = shape.delay_bins * shape.doppler_bins, count = size(frames) / cells;
+    require(size(frames) == count * cells && size(samples) == count * shape.frame_len,
+            "frames and samples must hold the same whole number of frames");
+    return count;
+}
+
+void modulate(const Modem& modem, const Array<cfloat>& frames, Array<cfloat>& samples) {
+    const size_t count = frame_count(modem, frames, samples);
+    cfloat* out = samples.mutable_data();
+    py::gil_scoped_release release;
+    modem.modulate(frames.data(), out, count);
+}
+
+void demodulate(const Modem& modem, const Array<cfloat>& samples, const Array<float>& window,
+                Array<cfloat>& frames) {
+    const size_t count = frame_count(modem, frames, samples);
+    require(size(window) == modem.shape().doppler_bins, "the window needs one weight a symbol");
+    cfloat* out = frames.mutable_data();
+    py::gil_scoped_release release;
+    modem.demodulate(samples.data(), window.data(), out, count);
+}
+
+FftwModulator* make_baseline(bool ofdm, Array<cfloat>& in, Array<cfloat>& out) {
+    const size_t N = extent(in, 0), M = extent(in, 1), prefix = extent(out, 1) - M;
+    require(M * N > 0 && prefix <= M && size(out) == N * (M + prefix), "shapes do not match");
+    return new FftwModulator(ofdm, M, N, prefix, in.mutable_data(), out.mutable_data());
+}
+
+}  // namespace
+
+void bind_modem(py::module_& m) {
+    py::class_<Modem>(m, "Modem")
+        .def(py::init([](size_t delay_bins, size_t doppler_bins, size_t first, size_t stride,
+                         size_t frame_len) {
+            return Modem({delay_bins, doppler_bins, first, stride, frame_len});
+        }))
+        .def("modulate", &modulate, exact("frames"), exact("samples"))
+        .def("demodulate", &demodulate, exact("samples"), exact("window"), exact("frames"));
+    py::class_<FftwModulator>(m, "FftwModulator")
+        .def(py::init(&make_baseline), py::arg("ofdm"), exact("symbols"), exact("samples"),
+             py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
+        .def("run", &FftwModulator::run, py::call_guard<py::gil_scoped_release>());
+}

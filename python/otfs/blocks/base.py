@@ -1,0 +1,98 @@
+"""What every block needs in order to survive in a flowgraph."""
+
+import functools
+import inspect
+import logging
+import math
+import mmap
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+WORK_DONE = -1
+log = logging.getLogger("gnuradio.otfs")
+
+_BUFFER_BYTES = 2**21
+_MAX_BUFFER_BYTES = 2**31 - 1
+_kept_for_ever: list["Block"] = []
+
+
+class Block:
+    """A mix-in that keeps a connected block alive, and counts and logs what goes wrong."""
+
+    counters: Counter[str]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        block = super().__new__(cls)
+        block.counters = Counter()
+        return block
+
+    def to_basic_block(self) -> Any:
+        """Called on connecting. GNU Radio holds no Python reference, so hold one for it."""
+        if "_kept" not in vars(self):
+            self._kept = True
+            _owner_of_connection().append(self)
+        return super().to_basic_block()  # type: ignore[misc]
+
+    def report(self, counter: str, message: str, times: int = 1) -> None:
+        """Count a fault, and log it whenever the count has doubled."""
+        before = self.counters[counter]
+        self.counters[counter] = count = before + times
+        if count.bit_length() > before.bit_length():
+            log.warning("OTFS %s: %s (%s: %d)", type(self).__name__, message, counter, count)
+
+
+def _owner_of_connection() -> list[Block]:
+    """A list that lives as long as the flowgraph whose `connect` is running.
+
+    A hierarchical block may itself be collected while in use, so its parts are kept for ever.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        caller = frame.f_locals.get("self")
+        if isinstance(caller, gr.top_block | gr.hier_block2):
+            if isinstance(caller, gr.top_block):
+                return vars(caller).setdefault("_otfs_blocks", [])
+            break
+        frame = frame.f_back
+    return _kept_for_ever
+
+
+def ends_on_error(work: Callable[..., int]) -> Callable[..., int]:
+    """Make an exception in `work` end the stream. Left alone it would hang the flowgraph."""
+
+    @functools.wraps(work)
+    def guarded(self: Block, input_items: Any, output_items: Any) -> int:
+        try:
+            return work(self, input_items, output_items)
+        except Exception:
+            self.counters["failures"] += 1
+            log.exception("OTFS %s has stopped", type(self).__name__)
+            return WORK_DONE
+
+    return guarded
+
+
+def vector(length: int, dtype: type = np.complex64) -> np.dtype:
+    """The item type of a port that carries `length` values at a time."""
+    item = np.dtype((dtype, (length,)))
+    if _granule(item.itemsize) * item.itemsize > _MAX_BUFFER_BYTES:
+        raise ValueError(
+            f"grid gives items of {length} values, for which GNU Radio needs a buffer over 2 GiB; "
+            "choose sizes that are multiples of a higher power of two"
+        )
+    return item
+
+
+def enlarge_output(block: Any, item: Any, at_least: int = 4) -> None:
+    """Ask for a buffer large enough to spread the cost of a Python call, in whole pages."""
+    size = np.dtype(item).itemsize
+    items = max(at_least, _BUFFER_BYTES // size)
+    block.set_min_output_buffer(math.ceil(items / _granule(size)) * _granule(size))
+
+
+def _granule(item_size: int) -> int:
+    return mmap.PAGESIZE // math.gcd(item_size, mmap.PAGESIZE)

@@ -1,0 +1,132 @@
+"""The equalizer block."""
+
+import itertools
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..dsp.checks import one_of
+from ..dsp.equalizer import SINGULAR_MESSAGE, Detector, check_channel, solver_for
+from ..dsp.grid import Grid, check_grid
+from ..dsp.windows import Window
+from .base import Block, ends_on_error, enlarge_output, vector
+from .messages import CHANNEL_KEY, channel_from_fields, read_fields
+
+
+class _State(NamedTuple):
+    channel: Any
+    origin: int  # the frame at whose start t = 0
+
+
+class equalizer(Block, gr.sync_block):
+    """Doppler-delay equalizer.
+
+    In: frames from the demodulator. Out: estimates of the frames sent.
+    The newest channel holds, whether from the parameter, a message on port `channel` (t = 0 at
+    the stream's start) or a tag `otfs_channel` (t = 0 at the tagged frame's start). Port `config`
+    takes a dictionary or pair with `method`, `noise_var`, `window` or `unbiased`.
+
+    Args:
+        grid, method, noise_var, window, unbiased, constellation: as for `otfs.equalize`.
+        channel: `otfs.Paths`, taps h(t, l) for every frame, or None to pass frames through until
+            a channel arrives.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        channel: Any = None,
+        method: str = "zf",
+        noise_var: float = 0.0,
+        window: Window = "rect",
+        *,
+        unbiased: bool = False,
+        constellation: Any = None,
+    ) -> None:
+        self.grid = check_grid(grid)
+        gr.sync_block.__init__(self, "otfs_equalizer", [vector(grid.cells)], [vector(grid.cells)])
+        enlarge_output(self, vector(grid.cells))
+        self._lock = threading.Lock()
+        self._settings: dict[str, Any] = {"constellation": constellation}
+        self._configure(method=method, noise_var=noise_var, window=window, unbiased=unbiased)
+        self.set_channel(channel)
+        for port, handler in (("channel", self._on_channel), ("config", self._on_config)):
+            self.message_port_register_in(pmt.intern(port))
+            self.set_msg_handler(pmt.intern(port), handler)
+
+    def set_channel(self, channel: Any) -> None:
+        """Change the channel. Its t = 0 is the stream's first sample."""
+        self._state = _State(None if channel is None else self._checked(channel), 0)
+
+    def set_method(self, method: str) -> None:
+        """Change the method."""
+        self._configure(method=method)
+
+    def set_noise_var(self, noise_var: float) -> None:
+        """Change the noise variance."""
+        self._configure(noise_var=noise_var)
+
+    def set_window(self, window: Window) -> None:
+        """Change the window that is undone."""
+        self._configure(window=window)
+
+    def _configure(self, **changes: Any) -> None:
+        with self._lock:
+            self._detector = Detector(self.grid, **(self._settings | changes))
+            self._settings |= changes
+
+    def _checked(self, channel: Any) -> Any:
+        channel = check_channel(self.grid, channel)
+        if isinstance(channel, np.ndarray):
+            if channel.ndim != 2:
+                raise ValueError(f"channel must be one frame's taps, not of shape {channel.shape}")
+            return channel.copy()
+        return channel
+
+    def _on_channel(self, message: Any) -> None:
+        try:
+            self.set_channel(channel_from_fields(self.grid, read_fields(message)))
+        except ValueError as error:
+            self.report("bad_messages", f"ignored a channel message: {error}")
+
+    def _on_config(self, message: Any) -> None:
+        try:
+            names = ("method", "noise_var", "window", "unbiased")
+            fields = read_fields(message).items()
+            self._configure(**{one_of("a setting", name, names): value for name, value in fields})
+        except ValueError as error:
+            self.report("bad_messages", f"ignored a config message: {error}")
+
+    def _on_tag(self, tag: Any) -> None:
+        try:
+            channel = channel_from_fields(self.grid, read_fields(tag.value))
+            self._state = _State(self._checked(channel), tag.offset)
+        except ValueError as error:
+            self.report("bad_tags", f"ignored the channel tag on frame {tag.offset}: {error}")
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        frames, out = input_items[0], output_items[0]
+        first = self.nitems_read(0)
+        tags = self.get_tags_in_window(0, 0, len(frames), CHANNEL_KEY)
+        cuts = sorted({0, len(frames), *(tag.offset - first for tag in tags)})
+        for start, end in itertools.pairwise(cuts):
+            for tag in tags:
+                if tag.offset == first + start:
+                    self._on_tag(tag)
+            out[start:end] = self._equalize(frames[start:end], first + start)
+        return len(out)
+
+    def _equalize(self, frames: np.ndarray, first: int) -> np.ndarray:
+        channel, origin = self._state
+        if channel is None:
+            self.report("no_channel", "no channel yet; frames pass unequalized", len(frames))
+            return frames
+        starts = (first - origin + np.arange(len(frames))) * self.grid.frame_len
+        estimates, singular = self._detector(frames, solver_for(self.grid, channel, starts))
+        if singular.any():
+            self.report("singular_frames", SINGULAR_MESSAGE, int(singular.sum()))
+        return estimates

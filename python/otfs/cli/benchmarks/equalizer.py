@@ -1,0 +1,110 @@
+"""The exact equalizer against LAPACK, and how its cost grows with the frame."""
+
+import functools
+import itertools
+import multiprocessing
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from threadpoolctl import threadpool_limits
+
+from ...dsp.channel import complex_noise
+from ...dsp.equalizer import SingularChannelWarning, equalize
+from ...dsp.grid import Grid
+from ...dsp.modem import demodulate, modulate
+from ...dsp.paths import Paths
+from .modem import UNIT
+from .timing import Row, best_seconds, label
+
+TAPS = 24
+NOISE_VAR = 0.01
+DOPPLER = 1853 / 7.68e6  # 500 km/h at 4 GHz on the default link
+CHANNELS = 16  # a new one for each frame; the time is their mean
+
+
+def _channels(taps: int) -> list[Paths]:
+    rng = np.random.default_rng(0)
+    return [
+        Paths(
+            complex_noise(rng, (taps,), 1 / taps),
+            np.arange(taps),
+            DOPPLER * np.cos(rng.uniform(0, np.pi, taps)),
+        )
+        for _ in range(CHANNELS)
+    ]
+
+
+def _equalize_each(grid: Grid, frame: np.ndarray, channels: list[Paths], method: str) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SingularChannelWarning)
+        for paths in channels:
+            equalize(grid, frame, paths, method, NOISE_VAR)
+
+
+def _lapack(grid: Grid, paths: Paths) -> Callable[[], None]:
+    """Only the solver calls: the matrix is ready made, and lacks the wrapped corner."""
+    gains = paths.gains
+    lags = np.correlate(gains, gains, "full")[len(gains) - 1 :]
+    lags[0] += NOISE_VAR
+    band = np.asfortranarray(np.repeat(lags[:, None], grid.delay_bins, axis=1), np.complex64)
+    right = complex_noise(np.random.default_rng(0), (grid.delay_bins,), 1)
+
+    def solve_frames() -> None:
+        for _ in itertools.product(range(CHANNELS), range(grid.doppler_bins)):
+            solveh_banded(band, right, lower=True, check_finite=False)
+
+    return solve_frames
+
+
+def solvers(budget_s: float) -> Iterator[Row]:
+    """`equalize` on one frame at a time, one thread."""
+    for grid in (Grid(), Grid(256, 14, 23), Grid(128, 64, 23), Grid(2048, 8, 144)):
+        channels = _channels(TAPS)
+        frame = complex_noise(np.random.default_rng(1), (grid.cells,), 1)
+        calls: dict[str, Callable[[], object]] = {
+            method: functools.partial(_equalize_each, grid, frame, channels, method)
+            for method in ("zf", "mmse")
+        }
+        with threadpool_limits(1):
+            seconds = best_seconds(calls | {"lapack": _lapack(grid, channels[0])}, 2 * budget_s)
+        rate = {name: CHANNELS * grid.cells / each / 1e6 for name, each in seconds.items()}
+        for method in calls:
+            name, target = f"{label(grid)} {method}, {TAPS} taps", 6 if grid == Grid() else None
+            yield Row(name, rate[method], UNIT, "LAPACK cpbsv", rate["lapack"], target)
+
+
+def scaling(budget_s: float) -> Iterator[Row]:
+    """Modulating, demodulating and equalizing ten times the frame, along either axis."""
+    small, *large = Grid(), Grid(5120, 16, 36), Grid(512, 160, 36)
+    for method in ("zf", "mmse"):
+        calls = {label(grid): _whole_modem(grid, method) for grid in (small, *large)}
+        seconds = best_seconds(calls, budget_s)
+        spawn = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+            memory = {g: pool.submit(_peak_megabytes, g, method).result() for g in (small, *large)}
+        for grid in large:
+            name, base = f"{label(grid)} modem with {method}", label(small)
+            yield Row(f"{name}, time", 1e3 * seconds[label(grid)], "ms", base, 1e3 * seconds[base])
+            yield Row(f"{name}, memory", memory[grid], "MB", base, memory[small])
+
+
+def _whole_modem(grid: Grid, method: str) -> Callable[[], object]:
+    frame, channels = complex_noise(np.random.default_rng(1), (grid.cells,), 1), _channels(TAPS)
+    return lambda: _equalize_each(grid, demodulate(grid, modulate(grid, frame)), channels[:1], method)
+
+
+def _peak_megabytes(grid: Grid, method: str) -> float:
+    """What one frame adds to the resident memory of a new process, at its peak."""
+    _whole_modem(Grid(64, 2, 36), method)()
+    before = resident_megabytes("VmRSS")
+    _whole_modem(grid, method)()
+    return resident_megabytes("VmHWM") - before
+
+
+def resident_megabytes(field: str) -> float:
+    """This process's memory, now ("VmRSS") or at its peak ("VmHWM")."""
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024

@@ -1,0 +1,97 @@
+"""The modulator and demodulator against memcpy, FFTW, SciPy and the stock OFDM blocks."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from gnuradio import blocks, digital, fft, gr
+
+from ... import _kernels
+from ...blocks.modem import modulator
+from ...dsp.channel import complex_noise
+from ...dsp.grid import Grid
+from ...dsp.modem import demodulate, modem_kernel, modulate
+from .timing import Row, aligned, best_seconds, label
+
+GRIDS = [
+    Grid(512, 16, 36),
+    Grid(256, 14, 17),
+    Grid(512, 8, 36),
+    Grid(256, 32, 17),
+    Grid(128, 64, 9),
+    Grid(64, 128, 5),
+]
+UNIT = "Msymbols/s"
+
+
+def transforms(budget_s: float) -> Iterator[Row]:
+    """One frame at a time, on one thread, with the data in cache."""
+    for grid in GRIDS:
+        seconds = best_seconds(_contenders(grid), budget_s)
+        rate = {name: grid.cells / each / 1e6 for name, each in seconds.items()}
+        default, tuned = grid == Grid(), grid.doppler_bins in (16, 32)
+        for side in ("modulate", "demodulate"):
+            for ours, theirs, target in (
+                (f"{side}()", f"SciPy {side}", 5 if default else None),
+                (f"{side} kernel", "FFTW OFDM", 2 if default else None),
+                (f"{side} kernel", "FFTW rows", None if tuned else 1),
+                (f"{side} kernel", "memcpy", 0.6 if tuned else None),
+            ):
+                yield Row(f"{label(grid)} {ours}", rate[ours], UNIT, theirs, rate[theirs], target)
+
+
+def _contenders(grid: Grid) -> dict[str, Callable[[], object]]:
+    rows, symbols, prefix = grid.delay_bins, grid.doppler_bins, grid.guard_len
+    matrix, back, samples = aligned(symbols, rows), aligned(symbols, rows), aligned(symbols, rows + prefix)
+    ofdm, fftw_rows = (_kernels.FftwModulator(kind, matrix, samples) for kind in (True, False))
+    matrix[:] = complex_noise(np.random.default_rng(0), matrix.shape, 1)
+    frame, stream = matrix.ravel(), samples.ravel()
+    kernel, weights = modem_kernel(grid), np.ones(symbols, np.float32)
+
+    def scipy_modulate() -> np.ndarray:
+        time_domain = scipy.fft.ifft(matrix, axis=0, norm="ortho")
+        return np.concatenate([time_domain[:, rows - prefix :], time_domain], axis=1)
+
+    return {
+        "modulate()": lambda: modulate(grid, frame),
+        "demodulate()": lambda: demodulate(grid, stream),
+        "modulate kernel": lambda: kernel.modulate(matrix, samples),
+        "demodulate kernel": lambda: kernel.demodulate(samples, weights, back),
+        "SciPy modulate": scipy_modulate,
+        "SciPy demodulate": lambda: scipy.fft.fft(samples[:, prefix:], axis=0, norm="ortho"),
+        "FFTW OFDM": ofdm.run,
+        "FFTW rows": fftw_rows.run,
+        "memcpy": lambda: np.copyto(back, matrix),
+    }
+
+
+def flowgraphs(budget_s: float) -> Iterator[Row]:
+    """From a stream of symbols to a stream of samples, with default buffers on stock blocks."""
+    for grid in GRIDS[:2]:
+        rows, frames = grid.delay_bins, int(budget_s * 4e7 / grid.cells) + 1
+        ours = theirs = 0.0
+        for _ in range(3):
+            otfs_chain = (
+                blocks.stream_to_vector(8, grid.cells),
+                modulator(grid),
+                blocks.vector_to_stream(8, grid.frame_len),
+            )
+            ofdm_chain = (
+                blocks.stream_to_vector(8, rows),
+                fft.fft_vcc(rows, False, [], False),
+                digital.ofdm_cyclic_prefixer(rows, rows + grid.guard_len),
+            )
+            ours = max(ours, _stream_rate(otfs_chain, frames * grid.cells))
+            theirs = max(theirs, _stream_rate(ofdm_chain, frames * grid.cells))
+        target = 1 if grid == Grid() else None
+        yield Row(f"{label(grid)} modulator block", ours, UNIT, "stock OFDM chain", theirs, target)
+
+
+def _stream_rate(chain: tuple[Any, ...], symbols: int) -> float:
+    top = gr.top_block()
+    top.connect(blocks.null_source(8), blocks.head(8, symbols), *chain, blocks.null_sink(8))
+    start = time.perf_counter()
+    top.run()
+    return symbols / (time.perf_counter() - start) / 1e6

@@ -1,0 +1,146 @@
+"""The Doppler-delay equalizer."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import one_of, real_number
+from .ep import as_points, expectation_propagation
+from .grid import Grid, as_frames, as_matrix, check_grid
+from .modem import from_symbols, to_symbols
+from .one_tap import solve_one_tap
+from .paths import Paths
+from .systems import Solver, Systems, as_tap_array, check_paths
+from .windows import Window, invertible_weights
+
+METHODS = ("zf", "mmse", "one_tap", "ep")
+SINGULAR_MESSAGE = (
+    "the channel is singular (it has a null 100 dB deep or more), so part of the frame is lost; "
+    "use method 'mmse' with the true noise_var"
+)
+_CELLS_AT_ONCE = 2**17
+
+
+class SingularChannelWarning(RuntimeWarning):
+    """The channel has a null. The result is finite, but lacks what the null removed."""
+
+
+class Detector:
+    """An equalizer's checked settings. The arguments are those of `equalize`."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        method: str,
+        noise_var: float,
+        window: Window,
+        unbiased: bool,
+        constellation: Any,
+    ) -> None:
+        self.grid = check_grid(grid)
+        self.method = one_of("method", method, METHODS)
+        self.noise_var = real_number("noise_var", noise_var, 0, 1e30)
+        self.unbiased = bool(unbiased)
+        weights = invertible_weights(window, grid.doppler_bins)
+        self._unwindow = None if (weights == 1).all() else 1 / weights[:, None]
+        needed = self.method == "ep" or constellation is not None
+        self._alphabet = as_points(constellation) if needed else None
+
+    def __call__(
+        self, frames: np.ndarray, solver: Solver, noise_var: float | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Equalize (F, M*N) frames. Also return which of them met a singular channel."""
+        grid = self.grid
+        noise = np.full(len(frames), self.noise_var if noise_var is None else noise_var)
+        with np.errstate(invalid="ignore", over="ignore"):  # a NaN or infinity spoils its frame
+            received = to_symbols(grid, frames)
+            if self._unwindow is not None:
+                received *= self._unwindow
+            if self.method == "ep":
+                assert self._alphabet is not None
+                return expectation_propagation(grid, solver, received, noise, self._alphabet)
+            if self.method == "one_tap":
+                solution = solve_one_tap(solver.mean_taps(), received, noise)
+                solution.symbols[..., grid.data_rows :] = 0
+            else:
+                solution = solver.solve(received, noise * (self.method == "mmse"), self.unbiased)
+            estimates = from_symbols(grid, solution.symbols)
+            if self.unbiased:
+                as_matrix(grid, estimates)[...] /= np.maximum(solution.gains, 1e-6)[:, None]
+        return estimates, solution.singular
+
+
+def equalize(
+    grid: Grid,
+    frames: ArrayLike,
+    paths: Paths | ArrayLike,
+    method: str = "zf",
+    noise_var: float = 0.0,
+    window: Window = "rect",
+    *,
+    unbiased: bool = False,
+    constellation: Any = None,
+) -> np.ndarray:
+    """Estimate the frames that were sent: (..., M*N) -> (..., M*N), complex64.
+
+    Args:
+        grid: as given to `demodulate`.
+        frames: its output.
+        paths: `Paths`, with every frame starting at t = 0; or taps h(t, l) of shape
+            (frame_len, L), with the leading axes of `frames` if each frame has its own.
+        method: "zf" is H^-1 y and "mmse" is (H^H H + noise_var I)^-1 H^H y, both exact. "one_tap"
+            divides each subcarrier, as if the channel were still within a symbol. "ep" is
+            expectation propagation, which is unbiased and makes the fewest errors.
+        noise_var: of one sample, before the window; symbols are taken to have unit mean power.
+        window: as given to `demodulate`. It is undone first, which makes the noise white again.
+        unbiased: scale "mmse" and "one_tap" so that hard decisions need no correction.
+        constellation: for "ep": a name such as "qpsk" or "16qam", or an array of points.
+
+    Warns:
+        SingularChannelWarning: if a null in the channel makes the inverse meaningless.
+    """
+    detector = Detector(grid, method, noise_var, window, unbiased, constellation)
+    frames = as_frames(grid, frames)
+    batch = frames.shape[:-1]
+    channel = check_channel(grid, paths)
+    one_each = isinstance(channel, np.ndarray) and channel.ndim > 2
+    if one_each:
+        channel = _one_for_each_frame(channel, batch)
+    flat = frames.reshape(-1, grid.cells)
+    estimates, singular = np.empty_like(flat), np.zeros(len(flat), bool)
+    step = math.ceil(_CELLS_AT_ONCE / grid.cells)
+    for start in range(0, len(flat), step):
+        part = slice(start, start + step)
+        solver = solver_for(grid, channel[part] if one_each else channel, np.zeros(len(flat[part])))
+        estimates[part], singular[part] = detector(flat[part], solver)
+    if singular.any():
+        warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
+    return estimates.reshape(frames.shape)
+
+
+def check_channel(grid: Grid, channel: Any) -> Any:
+    """Return a channel that fits the grid, with taps as an array."""
+    if isinstance(channel, Paths):
+        check_paths(grid, channel)
+        return channel
+    return as_tap_array(grid, channel)
+
+
+def solver_for(grid: Grid, channel: Any, frame_starts: np.ndarray) -> Solver:
+    """The solver of a checked channel, for frames that start at the given sample times."""
+    if isinstance(channel, Paths):
+        return Systems.from_paths(grid, channel, frame_starts)
+    taps = np.broadcast_to(channel, (len(frame_starts), *channel.shape[-2:]))
+    return Systems.from_taps(grid, taps)
+
+
+def _one_for_each_frame(taps: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
+    try:
+        return np.broadcast_to(taps, batch + taps.shape[-2:]).reshape(-1, *taps.shape[-2:])
+    except ValueError:
+        raise ValueError(
+            f"channel has leading axes {taps.shape[:-2]}, which must match the frames' {batch}"
+        ) from None

@@ -1,0 +1,93 @@
+"""The Doppler-delay grid, and where its symbols lie in a frame of samples."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .checks import numeric_array, one_of, whole_number
+
+GUARDS = ("cp", "rcp", "zp", "rzp")
+MAX_BINS = 2**18
+MAX_CELLS = 2**22
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An M x N frame and its guard. Cell (delay k, Doppler l) is at index l*M + k of a frame.
+
+    Args:
+        delay_bins: M, the number of subcarriers.
+        doppler_bins: N, the number of OFDM symbols. M*N is at most 4,194,304.
+        guard_len: G, from 0 to M samples. It must cover the channel's longest delay.
+        guard: "cp" (a cyclic prefix before each symbol), "rcp" (one before the frame), "zp" (the
+            last G delay rows are zero) or "rzp" (G zeros after the frame).
+    """
+
+    delay_bins: int = 512
+    doppler_bins: int = 16
+    guard_len: int = 36
+    guard: str = "cp"
+
+    def __post_init__(self) -> None:
+        for name in ("delay_bins", "doppler_bins"):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, MAX_BINS))
+        if self.cells > MAX_CELLS:
+            raise ValueError(
+                f"delay_bins * doppler_bins must be at most {MAX_CELLS}, not {self.cells}"
+            )
+        object.__setattr__(self, "guard", one_of("guard", self.guard, GUARDS))
+        longest = self.delay_bins - (self.guard == "zp")
+        object.__setattr__(self, "guard_len", whole_number("guard_len", self.guard_len, 0, longest))
+
+    @property
+    def cells(self) -> int:
+        """M*N, the length of a Doppler-delay frame."""
+        return self.delay_bins * self.doppler_bins
+
+    @property
+    def data_rows(self) -> int:
+        """The delay rows that may be non-zero."""
+        return self.delay_bins - (self.guard_len if self.guard == "zp" else 0)
+
+    @property
+    def symbol_len(self) -> int:
+        """Samples from the start of one symbol to the start of the next."""
+        return self.delay_bins + (self.guard_len if self.guard == "cp" else 0)
+
+    @property
+    def frame_len(self) -> int:
+        """Samples sent for one frame."""
+        once = self.guard_len if self.guard in ("rcp", "rzp") else 0
+        return self.doppler_bins * self.symbol_len + once
+
+    @property
+    def symbol_starts(self) -> np.ndarray:
+        """The first sample that the demodulator reads of each symbol, shape (N,)."""
+        first = self.guard_len if self.guard in ("cp", "rcp") else 0
+        return first + self.symbol_len * np.arange(self.doppler_bins)
+
+
+def check_grid(grid: Any) -> Grid:
+    """Return `grid` if it is one."""
+    if not isinstance(grid, Grid):
+        raise ValueError(f"grid must be an otfs.Grid, not {type(grid).__name__}")
+    return grid
+
+
+def as_frames(grid: Grid, frames: Any, name: str = "frames") -> np.ndarray:
+    """Return `frames` as complex64 of shape (..., M*N)."""
+    array = numeric_array(name, frames, np.complex64)
+    if array.shape[-1] != check_grid(grid).cells:
+        size = f"{grid.delay_bins} x {grid.doppler_bins}"
+        is_matrix = array.shape[-2:] == (grid.delay_bins, grid.doppler_bins)
+        hint = "; flatten an M x N matrix X with X.ravel(order='F')" if is_matrix else ""
+        raise ValueError(
+            f"{name} must have a last axis of {grid.cells} ({size}), not shape {array.shape}{hint}"
+        )
+    return array
+
+
+def as_matrix(grid: Grid, frames: np.ndarray) -> np.ndarray:
+    """View (..., M*N) as (..., N, M): the transpose of the paper's X."""
+    return frames.reshape(*frames.shape[:-1], grid.doppler_bins, grid.delay_bins)

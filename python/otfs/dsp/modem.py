@@ -1,0 +1,67 @@
+"""The paper's fused modulator and demodulator."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernels
+from .checks import numeric_array
+from .grid import Grid, as_frames, as_matrix, check_grid
+from .windows import Window, window_weights
+
+
+@functools.lru_cache(maxsize=64)
+def modem_kernel(grid: Grid) -> "_kernels.Modem":
+    """The kernel for a grid: for callers that have checked their arrays and own the output."""
+    first = int(grid.symbol_starts[0])
+    return _kernels.Modem(
+        grid.delay_bins, grid.doppler_bins, first, grid.symbol_len, grid.frame_len
+    )
+
+
+def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
+    """S = A_CP X F_N^H: an N-point IDFT of each delay row, then the guard.
+
+    Shapes: (..., M*N) -> (..., grid.frame_len), complex64.
+    """
+    frames = as_frames(grid, frames)
+    if grid.guard == "zp" and as_matrix(grid, frames)[..., grid.data_rows :].any():
+        raise ValueError(
+            f"frames must be zero in delay rows {grid.data_rows} to {grid.delay_bins - 1}, "
+            "which guard 'zp' keeps empty"
+        )
+    samples = np.empty((*frames.shape[:-1], grid.frame_len), np.complex64)
+    modem_kernel(grid).modulate(frames, samples)
+    return samples
+
+
+def demodulate(grid: Grid, samples: ArrayLike, window: Window = "rect") -> np.ndarray:
+    """Drop the guard, scale symbol n by w[n], and take an N-point DFT of each delay row.
+
+    Shapes: (..., grid.frame_len) -> (..., M*N), complex64. `window` is a name or N weights.
+    """
+    samples = numeric_array("samples", samples, np.complex64)
+    if samples.shape[-1] != check_grid(grid).frame_len:
+        raise ValueError(
+            f"samples must have a last axis of {grid.frame_len} (grid.frame_len), "
+            f"not shape {samples.shape}"
+        )
+    frames = np.empty((*samples.shape[:-1], grid.cells), np.complex64)
+    modem_kernel(grid).demodulate(samples, window_weights(window, grid.doppler_bins), frames)
+    return frames
+
+
+@functools.lru_cache(maxsize=64)
+def _unguarded(grid: Grid) -> Grid:
+    return Grid(grid.delay_bins, grid.doppler_bins, 0)
+
+
+def to_symbols(grid: Grid, frames: np.ndarray) -> np.ndarray:
+    """X F_N^H with no guard: (..., M*N) -> (..., N, M) samples, a symbol to a row."""
+    return as_matrix(grid, modulate(_unguarded(grid), frames))
+
+
+def from_symbols(grid: Grid, symbols: np.ndarray) -> np.ndarray:
+    """Undo `to_symbols`: (..., N, M) -> (..., M*N)."""
+    return demodulate(_unguarded(grid), symbols.reshape(*symbols.shape[:-2], grid.cells))

@@ -1,0 +1,28 @@
+"""One division for each subcarrier: exact only if the channel is still within each symbol."""
+
+import numpy as np
+import scipy.fft
+
+from .systems import Solution
+
+_SINGULAR_POWER = 1e-10  # as in the exact solver: 100 dB under the mean
+
+
+def frequency_response(taps: np.ndarray, subcarriers: int) -> np.ndarray:
+    """(..., L) taps -> (..., M) gains. L may exceed M, as it does when the prefix is M long."""
+    response = scipy.fft.fft(taps[..., :subcarriers], subcarriers)
+    if taps.shape[-1] > subcarriers:
+        response += frequency_response(taps[..., subcarriers:], subcarriers)
+    return response
+
+
+def solve_one_tap(mean_taps: np.ndarray, received: np.ndarray, noise_var: np.ndarray) -> Solution:
+    """Divide (F, N, M) samples by the response of (F, N, L) taps; MMSE where noise_var is above 0."""
+    response = frequency_response(mean_taps.astype(complex), received.shape[-1])
+    power = np.abs(response) ** 2
+    loaded = power + noise_var[:, None, None]
+    null = loaded <= _SINGULAR_POWER * power.mean(axis=-1, keepdims=True)
+    loaded[null] = np.inf
+    weights = (response.conj() / loaded).astype(np.complex64)
+    symbols = scipy.fft.ifft(scipy.fft.fft(received) * weights, overwrite_x=True)
+    return Solution(symbols, (power / loaded).mean(axis=(1, 2))[:, None], null.any(axis=(1, 2)))

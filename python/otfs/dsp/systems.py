@@ -1,0 +1,158 @@
+"""The banded systems y = H x into which the row DFT splits the paper's H_BC.
+
+With a guard for each symbol there are N systems of size M; with one for the frame, one of size MN.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .. import _kernels
+from .checks import numeric_array
+from .grid import Grid
+from .paths import Paths
+from .series import PathSeries, TapSeries
+
+MAX_TAPS = 1025
+MAX_BAND = 2**25  # samples in one system, times taps
+
+
+class Solution(NamedTuple):
+    """What a linear solver finds for F frames."""
+
+    symbols: np.ndarray  # (F, N, M) estimates of the samples sent
+    gains: np.ndarray | None  # (F, M or 1): how much of a cell of each delay row its estimate holds
+    singular: np.ndarray  # (F,) bool
+
+
+class Solver(Protocol):
+    """The channel of F frames, as a linear map on (F, N, M) samples."""
+
+    def apply(self, symbols: np.ndarray) -> np.ndarray:
+        """H x."""
+
+    def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
+        """(H^H H + noise_var I)^-1 H^H y, with one noise variance for each frame."""
+
+    def mean_taps(self) -> np.ndarray:
+        """The taps averaged over each symbol, shape (F, N, L)."""
+
+
+def system_starts(grid: Grid) -> tuple[np.ndarray, int]:
+    """The time of each system's first sample, and the samples in a system."""
+    if grid.guard in ("cp", "zp"):
+        return grid.symbol_starts, grid.delay_bins
+    return grid.symbol_starts[:1], grid.cells
+
+
+def check_length(grid: Grid, taps: int, note: str = "") -> None:
+    """Refuse a channel that the guard does not cover, or that is too large to solve."""
+    if taps - 1 > grid.guard_len:
+        raise ValueError(
+            f"the prefix is shorter than the channel: guard_len is {grid.guard_len}, and the "
+            f"channel's {taps} taps{note} need a guard_len of at least {taps - 1}"
+        )
+    most = min(MAX_TAPS, MAX_BAND // system_starts(grid)[1])
+    if taps > most:
+        raise ValueError(f"channel has {taps} taps; the limit on this grid is {most}")
+
+
+def check_paths(grid: Grid, paths: Paths) -> None:
+    """Refuse paths that are too long for the grid."""
+    note = " (fractional delays add up to 7)" if paths.latency else ""
+    check_length(grid, paths.length, note)
+
+
+def as_tap_array(grid: Grid, channel: Any) -> np.ndarray:
+    """Check h(t, l) of shape (..., frame_len, L), or h(l) of a still channel."""
+    wanted = f"an otfs.Paths, or taps h(t, l) of shape ({grid.frame_len}, L)"
+    try:
+        taps = numeric_array("channel", channel, np.complex64)
+    except ValueError:
+        raise ValueError(f"channel must be {wanted}, not {type(channel).__name__}") from None
+    if taps.shape[-1] == 0 or (taps.ndim > 1 and taps.shape[-2] != grid.frame_len):
+        raise ValueError(f"channel must be {wanted}, not of shape {taps.shape}")
+    if not np.isfinite(taps.view(np.float32)).all():
+        raise ValueError("channel must hold finite taps")
+    if taps.shape[-1] > grid.guard_len + 1:
+        used = np.flatnonzero(taps.any(axis=tuple(range(taps.ndim - 1))))
+        taps = taps[..., : used.max(initial=0) + 1]
+    check_length(grid, taps.shape[-1])
+    return np.broadcast_to(taps, (grid.frame_len, taps.size)) if taps.ndim == 1 else taps
+
+
+@dataclass(frozen=True)
+class Systems:
+    """The exact solver. `series` has the leading axes (F, systems)."""
+
+    grid: Grid
+    series: TapSeries
+
+    @classmethod
+    def from_paths(cls, grid: Grid, paths: Paths, frame_starts: np.ndarray) -> "Systems":
+        """The systems of the frames that start at the given sample times."""
+        starts, length = system_starts(grid)
+        return cls(grid, PathSeries(paths, length).at(frame_starts[:, None] + starts))
+
+    @classmethod
+    def from_taps(cls, grid: Grid, taps: np.ndarray) -> "Systems":
+        """The systems of h(t, l) of shape (F, frame_len, L)."""
+        starts, length = system_starts(grid)
+        rows = np.take(taps, starts[:, None] + np.arange(length), axis=1)
+        return cls(grid, TapSeries.from_array(rows))
+
+    @property
+    def _cyclic(self) -> bool:
+        return self.grid.guard in ("cp", "rcp")
+
+    def _rows(self, symbols: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(symbols, np.complex64).reshape(-1, system_starts(self.grid)[1])
+
+    def _coefficients(self, length: int) -> np.ndarray:
+        terms = self.series.coefficients
+        if terms.shape[-1] > length:  # with G = M, a delay of M wraps onto delay 0
+            wrapped, terms = terms[..., length], terms[..., :length].copy()
+            terms[..., 0] += wrapped * self._cyclic
+        return np.ascontiguousarray(terms).reshape(-1, *terms.shape[2:])
+
+    def apply(self, symbols: np.ndarray) -> np.ndarray:
+        """H x, for samples of shape (F, N, M)."""
+        rows = self._rows(symbols)
+        terms = self._coefficients(rows.shape[1])
+        history = rows[:, rows.shape[1] - terms.shape[-1] + 1 :]
+        padded = np.hstack([history if self._cyclic else np.zeros_like(history), rows])
+        out = np.empty_like(rows)
+        _kernels.apply_channel(terms, self.series.basis, padded, padded.shape[1], out)
+        return out.reshape(symbols.shape)
+
+    def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
+        """(H^H H + noise_var I)^-1 H^H y, for samples of shape (F, N, M)."""
+        rows = self._rows(received)
+        count, length = rows.shape
+        estimates, singular = np.empty_like(rows), np.empty(count, bool)
+        diagonal = np.empty(received.shape, np.float32) if gains else None
+        _kernels.solve_banded(
+            self._coefficients(length),
+            self.series.basis,
+            self.grid.data_rows if self.grid.guard == "zp" else length,
+            self._cyclic,
+            rows,
+            np.repeat(noise_var.astype(np.float32), count // len(received)),
+            estimates,
+            diagonal,
+            singular,
+        )
+        return Solution(
+            estimates.reshape(received.shape),
+            None if diagonal is None else diagonal.mean(axis=1),
+            singular.reshape(len(received), -1).any(axis=1),
+        )
+
+    def mean_taps(self) -> np.ndarray:
+        """The taps averaged over each symbol, shape (F, N, L)."""
+        grid, series = self.grid, self.series
+        if series.coefficients.shape[1:3] == (grid.doppler_bins, 1):
+            return series.basis.mean(axis=1) @ series.coefficients[:, :, 0]
+        taps = series.evaluate(system_starts(grid)[1])
+        return taps.reshape(len(taps), grid.doppler_bins, grid.delay_bins, -1).mean(axis=2)

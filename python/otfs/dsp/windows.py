@@ -1,0 +1,80 @@
+"""Receive windows along time: one weight for each symbol."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from .checks import numeric_array, one_of, real_number
+
+Window = str | Sequence[float] | np.ndarray
+
+WINDOWS = ("rect", "tukey", "hann", "hamming", "chebyshev")
+_ALIASES = {"rectangular": "rect", "chebwin": "chebyshev", "dolph-chebyshev": "chebyshev"}
+# Default, least and greatest value of the number after the colon.
+_PARAMETERS = {"tukey": (0.5, 0.0, 1.0), "chebyshev": (60.0, 20.0, 100.0)}
+
+
+def window_weights(window: Window, symbols: int) -> np.ndarray:
+    """Return a window's weights, float32 of shape (symbols,).
+
+    `window` is the weights themselves, used as given, or a name: "rect", "hann", "hamming",
+    "tukey[:TAPERED_SHARE]" or "chebyshev[:SIDE_LOBE_DB]". Named windows are symmetric, have unit
+    mean square and no zero sample.
+    """
+    if isinstance(window, str):
+        return _named(window, symbols)
+    weights = numeric_array("window", window, np.float32)
+    if weights.shape != (symbols,):
+        raise ValueError(
+            f"window must be a name ({', '.join(WINDOWS)}) or {symbols} weights, one for each "
+            f"symbol; not of shape {weights.shape}"
+        )
+    if not np.isfinite(weights).all():
+        raise ValueError("window must hold finite weights")
+    return weights.copy()
+
+
+def invertible_weights(window: Window, symbols: int) -> np.ndarray:
+    """Like `window_weights`, but refuse a window that an equalizer cannot undo."""
+    weights = window_weights(window, symbols)
+    lost = np.flatnonzero(np.abs(weights) <= 1e-7 * np.abs(weights).max())
+    if lost.size:
+        raise ValueError(
+            f"window has a zero weight at symbol {lost[0]}, which destroys that symbol; "
+            "use non-zero weights or a named window such as 'hann'"
+        )
+    return weights
+
+
+@functools.lru_cache(maxsize=64)
+def _named(text: str, symbols: int) -> np.ndarray:
+    name, _, number = text.partition(":")
+    name = one_of("window", _ALIASES.get(name.lower(), name), WINDOWS)
+    parameter, low, high = _PARAMETERS.get(name, (0.0, 0.0, 0.0))
+    if number:
+        if name not in _PARAMETERS:
+            raise ValueError(f"window {name!r} takes no parameter, so {text!r} is not valid")
+        try:
+            parameter = float(number)
+        except ValueError:
+            raise ValueError(f"window {text!r} must have a number after the colon") from None
+        real_number(f"the parameter of window {name!r}", parameter, low, high)
+    weights = np.ones(symbols) if name == "rect" else _shape(name, parameter, symbols)
+    weights = (weights / np.sqrt(np.mean(weights**2))).astype(np.float32)
+    weights.flags.writeable = False
+    return weights
+
+
+def _shape(name: str, parameter: float, symbols: int) -> np.ndarray:
+    from scipy.signal import windows  # slow to import, and "rect" does without
+
+    if name == "hamming":
+        return windows.hamming(symbols)
+    if name == "chebyshev":
+        with warnings.catch_warnings():  # SciPy's advice on shallow side lobes is for spectra
+            warnings.simplefilter("ignore")
+            return windows.chebwin(symbols, parameter)
+    # Two samples longer, less the zeros at the ends. Hann is Tukey tapered throughout.
+    return windows.tukey(symbols + 2, 1.0 if name == "hann" else parameter)[1:-1]

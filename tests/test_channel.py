@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from gnuradio import otfs
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import j0
+from support import oracle
+from support.oracle import error
+
+
+@pytest.mark.parametrize("doppler", [0, 2e-4, 0.01, 0.5])
+def test_whole_delays_follow_the_equation(doppler, instruction_set):
+    rng = np.random.default_rng(0)
+    paths, samples = oracle.random_paths(rng, 9, doppler), oracle.gaussian(rng, 2, 1100)
+    taps = oracle.whole_delay_taps(paths, 1100)
+    assert error(paths.taps(np.arange(1100)), taps) < 1e-12
+    assert error(otfs.apply_channel(samples, paths), samples @ oracle.convolution(taps).T) < 1e-6
+
+
+@pytest.mark.parametrize("frequency", [-0.3, 0.02, 0.2])
+def test_fractional_delay_of_a_tone(frequency):
+    paths = otfs.Paths([1, 0.5j, -0.3], [0.5, 2.27, 4], [1e-3, -2e-3, 0])
+    assert (paths.latency, paths.length) == (3, 10)
+    time = np.arange(400)
+    late = time[:, None] - paths.delays - 3
+    expected = np.exp(2j * np.pi * (frequency + paths.dopplers) * late) @ paths.gains
+    actual = otfs.apply_channel(np.exp(2j * np.pi * frequency * time), paths)
+    assert np.abs(actual - expected)[10:].max() < 0.015
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(st.integers(0, 3000), max_size=8))
+def test_output_does_not_depend_on_the_cuts(cuts):
+    paths = otfs.fading_paths("eva", 7.68e6, 500, 4e9, seed=1)
+    samples = oracle.gaussian(np.random.default_rng(1), 3000)
+    channel = otfs.Channel(paths, 0.1, seed=7)
+    pieces = [channel(piece) for piece in np.split(samples, sorted(cuts))]
+    assert np.array_equal(np.concatenate(pieces), otfs.apply_channel(samples, paths, 0.1, seed=7))
+
+
+def test_phase_is_accurate_after_days():
+    channel = otfs.Channel(otfs.Paths([1], [0], [2**-12]))
+    channel.time = 10**12 // 4096 * 4096
+    assert error(channel(np.ones(999)), np.exp(2j * np.pi * np.arange(999) / 4096)) < 1e-6
+
+
+def test_noise_is_white_circular_and_seeded():
+    still = otfs.Paths([1], [0], [0])
+    noise = otfs.apply_channel(np.zeros(200_000), still, 0.3, seed=1)
+    assert np.mean(np.abs(noise) ** 2) == pytest.approx(0.3, rel=0.01)
+    assert abs(np.mean(noise**2)) < 0.003
+    assert abs(np.mean(noise[1:] * noise[:-1].conj())) < 0.003
+    assert not np.array_equal(noise[:9], otfs.apply_channel(np.zeros(9), still, 0.3, seed=2))
+
+
+# The RMS delay spreads that TS 36.101 states; TR 38.901 normalizes its tables to 1.
+@pytest.mark.parametrize(
+    ("profile", "spread_ns"),
+    [("epa", 43), ("EVA", 357), ("etu", 991), *((f"tdl-{k}", 300) for k in "abcde")],
+)
+def test_profiles_have_their_delay_spread(profile, spread_ns):
+    paths = otfs.fading_paths(profile, 1e9, 100, 2e9, seed=0, delay_spread_s=300e-9)
+    power = np.abs(paths.gains) ** 2 / np.sum(np.abs(paths.gains) ** 2)
+    spread = np.sqrt(power @ paths.delays**2 - (power @ paths.delays) ** 2)
+    assert spread == pytest.approx(spread_ns, rel=0.01)
+
+
+@pytest.mark.parametrize("rays", [1, 16])
+def test_fading_has_unit_power_and_the_jakes_correlation(rays):
+    rng, times = np.random.default_rng(2), np.array([0, 800, 1600, 2500])
+    taps = np.array(
+        [otfs.fading_paths("eva", 7.68e6, 500, 4e9, rng, rays=rays).taps(times) for _ in range(600)]
+    )
+    correlation = np.sum(taps * taps[:, :1].conj(), axis=2).mean(axis=0)
+    assert np.abs(correlation - j0(2 * np.pi * 1853.1 / 7.68e6 * times)).max() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: otfs.Paths([1, 1], [0], [0]), "one length"),
+        (lambda: otfs.Paths([], [], []), "1 to 4096 paths"),
+        (lambda: otfs.Paths([1], [-1], [0]), "delays must be from 0"),
+        (lambda: otfs.Paths([1], [1j], [0]), "real numbers"),
+        (lambda: otfs.Paths([1], [0], [1850]), "divide hertz by the sample rate"),
+        (lambda: otfs.Paths([np.nan], [0], [0]), "gains must be finite"),
+        (lambda: otfs.fading_paths("evb", 1e6, 1, 1e9), "did you mean 'eva'"),
+        (lambda: otfs.fading_paths("eva", 1e3, 500, 4e9), "half the sample_rate"),
+        (lambda: otfs.fading_paths("tdl-a", 1e6, 5, 4e9, delay_spread_s=100), "seconds"),
+        (lambda: otfs.fading_paths("eva", 1e6, 1, 1e9, seed=-1), "seed"),
+        (lambda: otfs.Channel("eva"), "otfs.fading_paths"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
