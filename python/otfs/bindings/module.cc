@@ -5,6 +5,7 @@
 
 void bind_modem(py::module_& m);
 void bind_channel(py::module_& m);
+void bind_coding(py::module_& m);
 
 PYBIND11_MODULE(_kernels, m) {
     m.doc() = "The hot loops of gr-otfs. Private: call the functions of gnuradio.otfs.";
@@ -14,4 +15,5 @@ PYBIND11_MODULE(_kernels, m) {
     m.def("use_instruction_set", &gr::otfs::use_instruction_set);
     bind_modem(m);
     bind_channel(m);
+    bind_coding(m);
 }

@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/qam.h>
+
+#include "arrays.h"
+
+namespace {
+using gr::otfs::cfloat;
+using gr::otfs::Qam;
+
+// A new array with the leading axes of `like`, followed by `last`.
+template <class T, class U>
+Array<T> batch_like(const Array<U>& like, std::initializer_list<size_t> last) {
+    std::vector<py::ssize_t> shape(like.shape(), like.shape() + like.ndim() - 1);
+    shape.insert(shape.end(), last.begin(), last.end());
+    return Array<T>(shape);
+}
+
+template <class T>
+size_t row_length(const Array<T>& array) {
+    require(array.ndim() > 0, "the array must have at least one axis");
+    return extent(array, array.ndim() - 1);
+}
+
+template <class T>
+size_t symbols_in_row(const Qam& qam, const Array<T>& bits) {
+    require(row_length(bits) % qam.bits_per_symbol() == 0, "a row must hold whole symbols");
+    return row_length(bits) / qam.bits_per_symbol();
+}
+
+template <class Work>
+void without_gil(Work work) {
+    py::gil_scoped_release release;
+    work();
+}
+
+Array<cfloat> map_bits(const Qam& qam, const Array<uint8_t>& bits) {
+    auto symbols = batch_like<cfloat>(bits, {symbols_in_row(qam, bits)});
+    without_gil([&, out = symbols.mutable_data(), count = size(symbols)] {
+        require(qam.map(bits.data(), count, out), "bits must be 0 or 1; unpack bytes first");
+    });
+    return symbols;
+}
+
+// Each variance serves an equal run of symbols: all, a row, or one.
+Array<float> soft_bits(const Qam& qam, const Array<cfloat>& symbols,
+                       const Array<float>& noise_var) {
+    const size_t bits = qam.bits_per_symbol(), count = size(symbols), variances = size(noise_var);
+    auto llrs = batch_like<float>(symbols, {row_length(symbols) * bits});
+    if (count == 0) return llrs;
+    require(variances > 0 && count % variances == 0, "noise_var must divide the symbols evenly");
+    const bool per_symbol = variances == count;
+    const size_t run = per_symbol ? count : count / variances;
+    without_gil([&, out = llrs.mutable_data()] {
+        for (size_t i = 0; i < count / run; ++i) {
+            qam.soft_bits(symbols.data() + i * run, run, noise_var.data() + i, per_symbol,
+                          out + i * run * bits);
+        }
+    });
+    return llrs;
+}
+
+py::tuple soft_symbols(const Qam& qam, const Array<float>& llrs) {
+    auto mean = batch_like<cfloat>(llrs, {symbols_in_row(qam, llrs)});
+    auto variance = batch_like<float>(llrs, {symbols_in_row(qam, llrs)});
+    without_gil([&, means = mean.mutable_data(), variances = variance.mutable_data()] {
+        qam.soft_symbols(llrs.data(), size(mean), means, variances);
+    });
+    return py::make_tuple(mean, variance);
+}
+
+Array<cfloat> nearest(const Qam& qam, const Array<cfloat>& symbols) {
+    auto decisions = batch_like<cfloat>(symbols, {row_length(symbols)});
+    without_gil(
+        [&, out = decisions.mutable_data()] { qam.nearest(symbols.data(), size(symbols), out); });
+    return decisions;
+}
+
+Array<float> error_power(const Qam& qam, const Array<cfloat>& symbols) {
+    const size_t length = row_length(symbols);
+    auto power = batch_like<float>(symbols, {});
+    without_gil([&, out = power.mutable_data(), rows = size(power)] {
+        for (size_t i = 0; i < rows; ++i) {
+            out[i] = qam.error_power(symbols.data() + i * length, length);
+        }
+    });
+    return power;
+}
+}  // namespace
+
+void bind_coding(py::module_& m) {
+    py::class_<Qam>(m, "Qam")
+        .def(py::init<size_t>())
+        .def("points", &Qam::points)
+        .def("map", &map_bits, exact("bits"))
+        .def("soft_bits", &soft_bits, exact("symbols"), exact("noise_var"))
+        .def("soft_symbols", &soft_symbols, exact("llrs"))
+        .def("nearest", &nearest, exact("symbols"))
+        .def("error_power", &error_power, exact("symbols"));
+}
