@@ -9,3 +9,5 @@ target_include_directories(otfs-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRI
 target_link_libraries(otfs-kernels PRIVATE PkgConfig::HIGHWAY ${FFTW_THREADS} PkgConfig::FFTW)
 target_compile_options(otfs-kernels PRIVATE -Wall -Wextra -fno-math-errno
                        $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-psabi>)
+
+add_subdirectory(virtual_radio)

@@ -1,0 +1,243 @@
+// The SoapySDR device "otfs_virtual": settings like a B200's, in front of the two streams.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <memory>
+
+#include "receiver.h"
+#include "transmitter.h"
+
+namespace otfs::virtual_radio {
+namespace {
+
+using SoapySDR::Kwargs, SoapySDR::Range, SoapySDR::RangeList, SoapySDR::Stream;
+using Names = std::vector<std::string>;
+
+const char* const driver = "otfs_virtual";
+constexpr double min_rate = 62.5e3, max_rate = 61.44e6;
+constexpr int64_t second_ns = 1'000'000'000;
+
+double limit(double value, const Range& range) {
+    if (std::isnan(value)) throw std::invalid_argument("virtual radio: a setting is NaN");
+    return std::clamp(value, range.minimum(), range.maximum());
+}
+
+void require_one_of(const std::string& what, const std::string& name, const Names& names) {
+    if (std::find(names.begin(), names.end(), name) != names.end()) return;
+    std::string why = "virtual radio: " + what + " must be one of";
+    for (const auto& known : names) why += " " + known;
+    throw std::invalid_argument(why + "; not '" + name + "'");
+}
+
+class Device : public SoapySDR::Device {
+public:
+    explicit Device(const Kwargs& arguments)
+        : radio_(arguments), master_clock_rate_(radio_.options.master_clock_rate) {}
+
+    std::string getDriverKey() const override { return driver; }
+    std::string getHardwareKey() const override { return "OTFS virtual radio"; }
+    size_t getNumChannels(int) const override { return 1; }
+    bool getFullDuplex(int, size_t) const override { return true; }
+
+    // Streams
+
+    Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    std::string getNativeStreamFormat(int, size_t, double& scale) const override {
+        scale = 1;
+        return SOAPY_SDR_CF32;
+    }
+    size_t getStreamMTU(Stream*) const override { return 8192; }
+
+    Stream* setupStream(int direction, const std::string& format,
+                        const std::vector<size_t>& channels, const Kwargs&) override {
+        require_one_of("the host's sample format", format, getStreamFormats(direction, 0));
+        if (channels.size() > 1 || (channels.size() == 1 && channels[0] != 0)) {
+            throw std::invalid_argument("virtual radio: there is only channel 0");
+        }
+        if (direction == SOAPY_SDR_TX ? bool(transmitter_) : bool(receiver_)) {
+            throw std::runtime_error(
+                "virtual radio: this device already streams in that direction; "
+                "add serial=2 to the arguments for a second device");
+        }
+        if (direction == SOAPY_SDR_TX) {
+            transmitter_ = std::make_unique<Transmitter>(radio_);
+            return reinterpret_cast<Stream*>(&transmitter_);
+        }
+        receiver_ = std::make_unique<Receiver>(radio_);
+        return reinterpret_cast<Stream*>(&receiver_);
+    }
+    void closeStream(Stream* stream) override {
+        transmits(stream) ? transmitter_.reset() : receiver_.reset();
+    }
+    int activateStream(Stream* stream, int flags, long long time_ns, size_t count) override {
+        if (!transmits(stream)) receiver_->start(flags, time_ns, count);
+        return 0;
+    }
+    // UHD's empty end-of-burst packet arrives as this call.
+    int deactivateStream(Stream* stream, int, long long) override {
+        transmits(stream) ? transmitter_->stop() : receiver_->stop();
+        return 0;
+    }
+    int readStream(Stream* stream, void* const* buffers, size_t count, int& flags,
+                   long long& time_ns, long timeout_us) override {
+        if (transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
+        return receiver_->read(static_cast<Sample*>(buffers[0]), count, flags, time_ns, timeout_us);
+    }
+    int writeStream(Stream* stream, const void* const* buffers, size_t count, int& flags,
+                    long long time_ns, long timeout_us) override {
+        if (!transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
+        const auto* samples = static_cast<const Sample*>(buffers[0]);
+        return transmitter_->write(samples, count, flags, time_ns, timeout_us);
+    }
+    int readStreamStatus(Stream* stream, size_t& channels, int& flags, long long& time_ns,
+                         long timeout_us) override {
+        if (!transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
+        channels = 1;
+        return transmitter_->read_status(flags, time_ns, timeout_us);
+    }
+
+    // Antennas and gain
+
+    Names listAntennas(int direction, size_t) const override {
+        return direction == SOAPY_SDR_TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
+    }
+    void setAntenna(int direction, size_t, const std::string& name) override {
+        require_one_of("the antenna", name, listAntennas(direction, 0));
+        if (direction == SOAPY_SDR_RX) rx_antenna_ = name;
+        log_setting(direction, "antenna", name);
+    }
+    std::string getAntenna(int direction, size_t) const override {
+        return direction == SOAPY_SDR_TX ? "TX/RX" : rx_antenna_;
+    }
+
+    Names listGains(int, size_t) const override { return {"PGA"}; }
+    Range getGainRange(int direction, size_t, const std::string&) const override {
+        return direction == SOAPY_SDR_TX ? Range(0, 89.75, 0.25) : Range(0, 76, 1);
+    }
+    void setGain(int direction, size_t, const std::string& name, double gain_db) override {
+        const Range range = getGainRange(direction, 0, name);
+        gain_db = std::round(limit(gain_db, range) / range.step()) * range.step();
+        side(direction).gain_db = gain_db;
+        log_setting(direction, "gain_db", gain_db);
+    }
+    double getGain(int direction, size_t, const std::string&) const override {
+        return side(direction).gain_db;
+    }
+
+    // Tuning: an oscillator ("RF") and a digital shift ("BB")
+
+    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    RangeList getFrequencyRange(int, size_t, const std::string& name) const override {
+        return {name == "RF" ? Range(50e6, 6e9) : Range(-max_rate / 2, max_rate / 2)};
+    }
+    void setFrequency(int direction, size_t, const std::string& name, double hz,
+                      const Kwargs&) override {
+        hz = limit(hz, getFrequencyRange(direction, 0, name)[0]);
+        if (name == "RF") {
+            side(direction).oscillator_hz = hz;
+            log_setting(direction, "oscillator_hz", hz);
+        } else {
+            side(direction).shift_hz = hz;
+            const bool tx = direction == SOAPY_SDR_TX;
+            log_setting(direction, "frequency_hz",
+                        tx ? radio_.tx_frequency_hz() : radio_.rx_frequency_hz());
+        }
+    }
+    double getFrequency(int direction, size_t, const std::string& name) const override {
+        return name == "RF" ? side(direction).oscillator_hz : side(direction).shift_hz;
+    }
+
+    // Rates
+
+    RangeList getSampleRateRange(int, size_t) const override { return {{min_rate, max_rate}}; }
+    void setSampleRate(int direction, size_t, double rate) override {
+        rate = limit(rate, {min_rate, max_rate});
+        if (const double clock = master_clock_rate_) {
+            rate = clock / std::max(std::round(clock / rate), std::ceil(clock / max_rate));
+        }
+        side(direction).sample_rate = rate;
+        log_setting(direction, "sample_rate", rate);
+    }
+    double getSampleRate(int direction, size_t) const override {
+        return side(direction).sample_rate;
+    }
+    RangeList getBandwidthRange(int, size_t) const override { return {{min_rate, max_rate}}; }
+    double getBandwidth(int direction, size_t) const override {
+        return side(direction).sample_rate;
+    }
+    void setMasterClockRate(double rate) override { master_clock_rate_ = limit(rate, {1e6, 1e9}); }
+    double getMasterClockRate() const override {
+        if (master_clock_rate_) return master_clock_rate_;
+        const double rate = std::max(radio_.tx.sample_rate, radio_.rx.sample_rate);
+        return rate * std::floor(max_rate / rate);
+    }
+
+    // Clock and time
+
+    Names listClockSources() const override { return {"internal", "external", "gpsdo"}; }
+    void setClockSource(const std::string& name) override {
+        require_one_of("the clock source", name, listClockSources());
+        clock_source_ = name;
+        radio_.log.add("setting", "side", "both", "name", "clock_source", "value", name);
+    }
+    std::string getClockSource() const override { return clock_source_; }
+
+    Names listTimeSources() const override { return {"none", "internal", "external", "gpsdo"}; }
+    void setTimeSource(const std::string& name) override {
+        require_one_of("the time source", name, listTimeSources());
+        time_source_ = name;
+    }
+    std::string getTimeSource() const override { return time_source_; }
+
+    // A pulse comes at each whole second of air time. Setting the time for the next pulse moves
+    // the clock at once, so that it reads that time then.
+    bool hasHardwareTime(const std::string& what) const override {
+        return what.empty() || what == "PPS";
+    }
+    long long getHardwareTime(const std::string& what) const override {
+        const int64_t now = radio_.air.now_ns();
+        return radio_.clock_offset_ns + (what == "PPS" ? now - now % second_ns : now);
+    }
+    void setHardwareTime(long long time_ns, const std::string& what) override {
+        const int64_t now = radio_.air.now_ns();
+        if (what.empty()) radio_.clock_offset_ns = time_ns - now;
+        if (what == "PPS") radio_.clock_offset_ns = time_ns - (now - now % second_ns + second_ns);
+    }
+
+private:
+    bool transmits(const void* stream) const { return stream == &transmitter_; }
+    Frontend& side(int direction) { return direction == SOAPY_SDR_TX ? radio_.tx : radio_.rx; }
+    const Frontend& side(int direction) const {
+        return direction == SOAPY_SDR_TX ? radio_.tx : radio_.rx;
+    }
+    template <typename Value>
+    void log_setting(int direction, const char* name, const Value& value) const {
+        const char* which = direction == SOAPY_SDR_TX ? "tx" : "rx";
+        radio_.log.add("setting", "side", which, "name", name, "value", value);
+    }
+
+    Radio radio_;
+    double master_clock_rate_;
+    std::string rx_antenna_ = "RX2", clock_source_ = "internal", time_source_ = "none";
+    std::unique_ptr<Transmitter> transmitter_;
+    std::unique_ptr<Receiver> receiver_;
+};
+
+// Found only by name, so that a search for any radio never ends at this one. UHD shares a device
+// between blocks whose results here are equal, hence all the arguments are returned.
+SoapySDR::KwargsList find(const Kwargs& arguments) {
+    const auto named = arguments.find("driver");
+    if (named == arguments.end() || named->second != driver) return {};
+    return {arguments};
+}
+
+SoapySDR::Device* make(const Kwargs& arguments) { return new Device(arguments); }
+
+// Both installed copies may be on the search path; the first serves.
+const auto registration =
+    SoapySDR::Registry::listFindFunctions().count(driver)
+        ? nullptr
+        : std::make_unique<SoapySDR::Registry>(driver, find, make, SOAPY_SDR_ABI_VERSION);
+
+}  // namespace
+}  // namespace otfs::virtual_radio

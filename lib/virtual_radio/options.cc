@@ -1,0 +1,88 @@
+#include "options.h"
+
+#include <cmath>
+#include <locale>
+#include <sstream>
+#include <stdexcept>
+#include <type_traits>
+
+namespace otfs::virtual_radio {
+namespace {
+
+[[noreturn]] void refuse(const std::string& why) {
+    throw std::invalid_argument("virtual radio: " + why);
+}
+
+// Takes arguments one by one, so that those left over are the unknown ones.
+class Parser {
+public:
+    explicit Parser(SoapySDR::Kwargs arguments) : left_(std::move(arguments)) {}
+
+    bool text(const std::string& key, std::string& value) {
+        known_ += (known_.empty() ? "" : ", ") + key;
+        const auto entry = left_.extract(key);
+        if (entry) value = entry.mapped();
+        return bool(entry);
+    }
+
+    template <typename Number>
+    void number(const std::string& key, Number& value, double low, double high) {
+        std::string given;
+        if (!text(key, given)) return;
+        std::istringstream stream(given);
+        stream.imbue(std::locale::classic());
+        constexpr bool whole = std::is_integral_v<Number>;
+        double parsed;
+        if (!(stream >> parsed) || !stream.eof() || parsed < low || parsed > high ||
+            (whole && parsed != std::floor(parsed))) {
+            std::ostringstream why;
+            why << key << " must be a " << (whole ? "whole " : "") << "number from " << low
+                << " to " << high << ", not '" << given << "'";
+            refuse(why.str());
+        }
+        value = parsed;
+    }
+
+    void refuse_the_rest() const {
+        if (left_.empty()) return;
+        refuse("unknown argument '" + left_.begin()->first + "'; there are " + known_);
+    }
+
+private:
+    SoapySDR::Kwargs left_;
+    std::string known_;
+};
+
+}  // namespace
+
+Options::Options(SoapySDR::Kwargs arguments) {
+    // UHD's own keys, so that a flowgraph tuned for hardware runs unchanged.
+    for (const char* key : {"type", "driver", "label", "name", "serial", "soapy_uhd_no_deeper",
+                            "num_recv_frames", "num_send_frames", "recv_frame_size",
+                            "send_frame_size", "recv_buff_size", "send_buff_size"}) {
+        arguments.erase(key);
+    }
+    Parser parser(std::move(arguments));
+    parser.text("air", air);
+    parser.text("log", log);
+    parser.number("master_clock_rate", master_clock_rate, 1e6, 1e9);
+    parser.number("noise_db", noise_db, -300, 20);
+    parser.number("tx_delay", tx_delay_s, 0.001, 10);
+    parser.number("rx_buffer", rx_buffer_s, 0.005, 0.5);
+    parser.number("drop", drop, 1, 1e12);
+    parser.number("drop_burst", drop_burst, 0, 1e12);
+    parser.number("drop_offset", drop_offset, 0, 1e12);
+    parser.number("drop_every", drop_every, 1, 1e12);
+    parser.refuse_the_rest();
+
+    const char* letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.";
+    if (air.empty() || air.size() > 64 || air.find_first_not_of(letters) != std::string::npos) {
+        refuse("air must be 1 to 64 letters, digits, '_', '-' or '.', not '" + air + "'");
+    }
+    if ((drop > 0) != (drop_burst >= 0 || drop_every > 0) || (drop_offset && drop_burst < 0)) {
+        refuse(
+            "give drop=SAMPLES with drop_burst=NUMBER[,drop_offset=SAMPLES] or drop_every=SAMPLES");
+    }
+}
+
+}  // namespace otfs::virtual_radio

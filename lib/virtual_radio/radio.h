@@ -1,0 +1,61 @@
+// The state that a device shares with its two streams.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <complex>
+
+#include "air.h"
+#include "event_log.h"
+#include "options.h"
+
+namespace otfs::virtual_radio {
+
+using Sample = std::complex<float>;
+
+constexpr double unity_gain_db = 30;
+
+inline int64_t to_samples(int64_t ns, double sample_rate) {
+    return std::llround(ns * 1e-9L * sample_rate);
+}
+
+inline int64_t to_ns(int64_t samples, double sample_rate) {
+    return std::llround(samples * 1e9L / sample_rate);
+}
+
+// One direction's settings, which may change while it streams.
+struct Frontend {
+    std::atomic<double> sample_rate{1e6};
+    std::atomic<double> oscillator_hz{1e9};
+    std::atomic<double> shift_hz{0};
+    std::atomic<double> gain_db{unity_gain_db};
+
+    double amplitude() const { return std::pow(10.0, (gain_db - unity_gain_db) / 20); }
+};
+
+struct Radio {
+    explicit Radio(const SoapySDR::Kwargs& arguments)
+        : options(arguments), log(options.log), air(options.air) {}
+
+    // UHD's digital shift has opposite signs in the two directions.
+    double tx_frequency_hz() const { return tx.oscillator_hz + tx.shift_hz; }
+    double rx_frequency_hz() const { return rx.oscillator_hz - rx.shift_hz; }
+
+    // The device's clock is a whole number of samples from the air's, so that times stay exact.
+    int64_t air_index(int64_t device_ns, double rate) const {
+        return to_samples(device_ns, rate) - to_samples(clock_offset_ns, rate);
+    }
+    int64_t device_ns(int64_t air_index, double rate) const {
+        return to_ns(air_index + to_samples(clock_offset_ns, rate), rate);
+    }
+    int64_t air_now(double rate) const { return to_samples(air.now_ns(), rate); }
+
+    const Options options;
+    const EventLog log;
+    Air air;
+    Frontend tx, rx;
+    std::atomic<int64_t> clock_offset_ns{0};
+};
+
+}  // namespace otfs::virtual_radio

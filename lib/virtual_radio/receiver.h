@@ -1,0 +1,47 @@
+// The receive stream: noise plus every transmitter in its band, paced by the clock.
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "interpolator.h"
+#include "noise.h"
+#include "radio.h"
+
+namespace otfs::virtual_radio {
+
+class Receiver {
+public:
+    explicit Receiver(Radio& radio) : radio_(radio) {}
+
+    // These follow SoapySDR's activateStream, deactivateStream and readStream.
+    void start(int flags, int64_t time_ns, int64_t count);
+    void stop();
+    int read(Sample* out, int64_t count, int& flags, long long& time_ns, long timeout_us);
+
+private:
+    int64_t available();
+    int overrun(int64_t lost, const char* cause);
+    bool listen(Sample* out, int64_t count);
+    bool add_lane(int number, Sample* out, int64_t count);
+    bool add_segment(int number, const Segment& segment, double step, Sample* out, int64_t count);
+    bool fetch(int number, const Segment& segment, int64_t from, int64_t count);
+    void plan_drop(const Segment& segment, double step, int64_t count);
+
+    Radio& radio_;
+    std::mutex mutex_;
+    std::condition_variable changed_;
+    bool active_ = false;
+    double rate_ = 0;
+    int64_t index_ = 0;                           // of the next sample, in air time
+    int64_t remaining_ = 0;                       // of a finite acquisition
+    int64_t periodic_drop_ = 0, burst_drop_ = 0;  // air indices of the next injected overruns
+
+    Noise noise_;
+    std::optional<Interpolator> interpolators_[lane_count];
+    std::vector<Sample> fetched_, resampled_;
+};
+
+}  // namespace otfs::virtual_radio

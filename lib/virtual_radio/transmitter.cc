@@ -1,0 +1,206 @@
+#include "transmitter.h"
+
+#include <SoapySDR/Constants.h>
+#include <SoapySDR/Errors.h>
+
+#include <chrono>
+#include <thread>
+
+#include "hot_loop.h"
+
+namespace otfs::virtual_radio {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr int64_t tail_len = 512;  // held back until more samples or the end of the burst come
+constexpr size_t max_statuses = 1024;
+
+// The converter. Returns how many values it clipped; NaN is one of them.
+OTFS_HOT_LOOP int quantize(const float* values, int64_t count, int16_t* out) {
+    int clipped = 0;
+    for (int64_t i = 0; i < count; ++i) {
+        const float value = values[i];
+        const float floored = value > -1 ? value : -1;
+        const float limited = floored < 1 ? floored : 1;
+        clipped += limited != value;
+        out[i] = int32_t(limited * full_scale + std::copysign(0.5f, limited));
+    }
+    return clipped;
+}
+
+}  // namespace
+
+Transmitter::Transmitter(Radio& radio) : radio_(radio) { claim_lane(); }
+
+Transmitter::~Transmitter() {
+    stop();
+    if (lane_number_ >= 0) radio_.air.release_lane(lane_number_);
+}
+
+void Transmitter::claim_lane() {
+    if (lane_number_ >= 0) radio_.air.release_lane(lane_number_);
+    lane_number_ = -1;
+    rate_ = 0;
+    const double rate = radio_.tx.sample_rate;
+    lane_number_ = radio_.air.claim_lane(rate);
+    rate_ = rate;
+    lane_ = &radio_.air.lane(lane_number_);
+    next_index_ = lane_->head > lane_->first ? lane_->segment(lane_->head - 1).end() : 0;
+    oldest_queued_ = std::max<int64_t>(lane_->first, lane_->head - max_segments / 4);
+    burst_ends_.clear();
+}
+
+// The queue takes 5/16 of the ring; the rest is the past, kept for receivers that lag.
+int64_t Transmitter::room() {
+    const int64_t now = radio_.air_now(rate_), depth = lane_->capacity * 5 / 16;
+    while (oldest_queued_ < lane_->head && lane_->segment(oldest_queued_).end() <= now) {
+        ++oldest_queued_;
+    }
+    if (oldest_queued_ == lane_->head) return depth;
+    if (lane_->head - oldest_queued_ >= max_segments / 4) return 0;
+    const Segment& oldest = lane_->segment(oldest_queued_);
+    return depth - (lane_->written - oldest.position - std::max<int64_t>(now - oldest.start, 0));
+}
+
+int Transmitter::write(const Sample* samples, int64_t count, int flags, int64_t time_ns,
+                       long timeout_us) {
+    const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
+    std::unique_lock guard(mutex_);
+    if (!samples || count == 0) {
+        if (burst_ && (flags & SOAPY_SDR_END_BURST)) end_burst("flag");
+        return count;
+    }
+    if (!burst_ && rate_ != radio_.tx.sample_rate) claim_lane();
+    const int64_t taken = std::min(count, lane_->capacity / 16);
+    while (room() < taken) {
+        if (Clock::now() >= deadline) return SOAPY_SDR_TIMEOUT;
+        guard.unlock();
+        std::this_thread::sleep_for(std::chrono::milliseconds(5));
+        guard.lock();
+    }
+    if (!burst_) begin_burst(flags & SOAPY_SDR_HAS_TIME, time_ns);
+    burst_->accepted += taken;
+    if (!burst_->late) store(samples, taken);
+    if (taken == count && (flags & SOAPY_SDR_END_BURST)) {
+        end_burst("flag");
+    } else {
+        send(burst_->accepted - burst_->sent - tail_len);
+    }
+    return taken;
+}
+
+void Transmitter::stop() {
+    std::lock_guard guard(mutex_);
+    if (burst_) end_burst("stop");
+}
+
+void Transmitter::begin_burst(bool timed, int64_t time_ns) {
+    const int64_t now = radio_.air_now(rate_);
+    Burst& burst = burst_.emplace();
+    burst.timed = timed;
+    burst.start = timed ? radio_.air_index(time_ns, rate_)
+                        : std::max(next_index_, now + int64_t(radio_.options.tx_delay_s * rate_));
+    burst.late = burst.start < std::max(next_index_, now);
+    if (burst.late) {
+        report(SOAPY_SDR_TIME_ERROR, burst.start);
+    } else {
+        next_index_ = burst.start;
+    }
+}
+
+void Transmitter::store(const Sample* samples, int64_t count) {
+    const int64_t capacity = lane_->capacity, at = lane_->written.fetch_add(count) % capacity;
+    const int64_t before_wrap = std::min(count, capacity - at);
+    int16_t* ring = radio_.air.ring(lane_number_);
+    const float* values = reinterpret_cast<const float*>(samples);
+    burst_->clipped += quantize(values, 2 * before_wrap, ring + 2 * at);
+    burst_->clipped += quantize(values + 2 * before_wrap, 2 * (count - before_wrap), ring);
+}
+
+// Shows `count` more of the stored samples to the receivers.
+void Transmitter::send(int64_t count) {
+    Burst& burst = *burst_;
+    if (count <= 0 || burst.late) return;
+    if (const int64_t now = radio_.air_now(rate_); next_index_ < now) {
+        notice_underflow(next_index_);
+        next_index_ = now + int64_t(radio_.options.tx_delay_s * rate_);
+        if (burst.sent == 0) burst.start = next_index_;
+    }
+    const double frequency_hz = radio_.tx_frequency_hz(), amplitude = radio_.tx.amplitude();
+    Segment& last = lane_->segment(lane_->head - 1);
+    if (burst.sent > 0 && last.end() == next_index_ && last.frequency_hz == frequency_hz &&
+        last.amplitude == amplitude) {
+        last.count += count;
+    } else {
+        Segment& segment = lane_->segment(lane_->head);
+        segment.start = next_index_;
+        segment.position = lane_->written - (burst.accepted - burst.sent);
+        segment.burst = burst_number_;
+        segment.offset = burst.sent;
+        segment.frequency_hz = frequency_hz;
+        segment.amplitude = amplitude;
+        segment.count = count;
+        ++lane_->head;
+    }
+    // Receivers read only the past. If this thread was held up just now, one may have gone by.
+    burst.starved = false;
+    if (next_index_ < radio_.air_now(rate_)) notice_underflow(next_index_);
+    next_index_ += count;
+    burst.sent += count;
+}
+
+void Transmitter::end_burst(const char* cause) {
+    send(burst_->accepted - burst_->sent);
+    const Burst& burst = *burst_;
+    radio_.log.add("burst", "burst", burst_number_, "time",
+                   radio_.device_ns(burst.start, rate_) * 1e-9, "samples", burst.accepted, "timed",
+                   burst.timed, "late", burst.late, "underflows", burst.underflows, "clipped",
+                   burst.clipped, "end", cause);
+    if (!burst.late && burst_ends_.size() < max_segments) burst_ends_.push_back(next_index_);
+    ++burst_number_;
+    burst_.reset();
+}
+
+void Transmitter::notice_underflow(int64_t index) {
+    if (burst_->starved) return;
+    burst_->starved = true;
+    ++burst_->underflows;
+    report(SOAPY_SDR_UNDERFLOW, index);
+}
+
+void Transmitter::report(int code, int64_t index) {
+    const bool late = code == SOAPY_SDR_TIME_ERROR;
+    const int64_t time_ns = radio_.device_ns(index, rate_);
+    SoapySDR::log(SOAPY_SDR_SSI, late ? "L" : "U");
+    radio_.log.add(late ? "late" : "underflow", "burst", burst_number_, "time", time_ns * 1e-9);
+    if (faults_.size() < max_statuses) faults_.push_back({code, time_ns});
+    reported_.notify_all();
+}
+
+int Transmitter::read_status(int& flags, long long& time_ns, long timeout_us) {
+    const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
+    std::unique_lock guard(mutex_);
+    for (;;) {
+        const int64_t now = radio_.air_now(rate_);
+        if (burst_ && !burst_->late && next_index_ < now) notice_underflow(next_index_);
+        if (!faults_.empty()) {
+            const Status fault = faults_.front();
+            faults_.pop_front();
+            flags = SOAPY_SDR_HAS_TIME;
+            time_ns = fault.time_ns;
+            return fault.code;
+        }
+        if (!burst_ends_.empty() && burst_ends_.front() <= now) {
+            flags = SOAPY_SDR_HAS_TIME | SOAPY_SDR_END_BURST;
+            time_ns = radio_.device_ns(burst_ends_.front(), rate_);
+            burst_ends_.pop_front();
+            return 0;
+        }
+        if (Clock::now() >= deadline) return SOAPY_SDR_TIMEOUT;
+        reported_.wait_until(guard,
+                             std::min(deadline, Clock::now() + std::chrono::milliseconds(10)));
+    }
+}
+
+}  // namespace otfs::virtual_radio

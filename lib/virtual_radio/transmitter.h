@@ -1,0 +1,60 @@
+// The transmit stream: queues bursts on a lane of the air and reports what became of them.
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <optional>
+
+#include "radio.h"
+
+namespace otfs::virtual_radio {
+
+class Transmitter {
+public:
+    explicit Transmitter(Radio& radio);
+    ~Transmitter();
+
+    // These follow SoapySDR's writeStream, readStreamStatus and deactivateStream.
+    int write(const Sample* samples, int64_t count, int flags, int64_t time_ns, long timeout_us);
+    int read_status(int& flags, long long& time_ns, long timeout_us);
+    void stop();
+
+private:
+    struct Burst {
+        int64_t start = 0;  // air index
+        bool timed = false;
+        bool late = false;
+        bool starved = false;  // an underflow has been reported and nothing sent since
+        int64_t accepted = 0, sent = 0, clipped = 0, underflows = 0;
+    };
+    struct Status {
+        int code;
+        int64_t time_ns;
+    };
+
+    void claim_lane();
+    int64_t room();
+    void begin_burst(bool timed, int64_t time_ns);
+    void store(const Sample* samples, int64_t count);
+    void send(int64_t count);
+    void end_burst(const char* cause);
+    void notice_underflow(int64_t index);
+    void report(int code, int64_t index);
+
+    Radio& radio_;
+    std::mutex mutex_;
+    std::condition_variable reported_;
+    std::deque<Status> faults_;
+    std::deque<int64_t> burst_ends_;  // air indices, acknowledged when they have passed
+
+    int lane_number_ = -1;
+    Lane* lane_ = nullptr;
+    double rate_ = 0;
+    int64_t next_index_ = 0;     // where on the air the next sample goes
+    int64_t oldest_queued_ = 0;  // segment
+    int64_t burst_number_ = 0;
+    std::optional<Burst> burst_;
+};
+
+}  // namespace otfs::virtual_radio

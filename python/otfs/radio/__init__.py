@@ -1,0 +1,1 @@
+"""Where samples come from and go to: USRPs, the virtual radio and recordings."""

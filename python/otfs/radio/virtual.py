@@ -1,0 +1,39 @@
+"""Lets UHD find the virtual radio, a SoapySDR plug-in that is installed in this package."""
+
+import os
+from pathlib import Path
+
+DRIVER = "otfs_virtual"
+PLUGIN_FOLDER = Path(__file__).resolve().parent.parent / "soapy"
+
+
+def is_built() -> bool:
+    """Whether the plug-in is part of this installation."""
+    return any(PLUGIN_FOLDER.glob("*.so"))
+
+
+def make_findable() -> None:
+    """Put the plug-in on SoapySDR's search path, which is read when the first device opens."""
+    folders = [name for name in os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(":") if name]
+    if is_built() and str(PLUGIN_FOLDER) not in folders:
+        os.environ["SOAPY_SDR_PLUGIN_PATH"] = ":".join([str(PLUGIN_FOLDER), *folders])
+
+
+def is_virtual(device: str) -> bool:
+    """Whether `device` names the virtual radio, in short or in full."""
+    parts = device.replace(" ", "").split(",")
+    return parts[0].lower() == "virtual" or f"driver={DRIVER}" in parts
+
+
+def device_arguments(device: str) -> str:
+    """Return UHD's arguments for `device`: `virtual[,key=value...]` spelled out, others as is."""
+    make_findable()
+    if is_virtual(device) and not is_built():
+        raise ValueError(
+            "this gr-otfs was built without the virtual radio: "
+            "install libsoapysdr-dev and uhd-soapysdr, then build it again"
+        )
+    first, comma, rest = device.partition(",")
+    if first.strip().lower() == "virtual":
+        return f"type=soapy,driver={DRIVER}{comma}{rest}"
+    return device
