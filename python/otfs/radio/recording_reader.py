@@ -1,0 +1,138 @@
+"""Streams a recording's samples from a file or a pipe."""
+
+import hashlib
+import os
+import stat
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..dsp.checks import whole_number
+from . import recording_diagnosis as diagnosis
+from .recording_sigmf import Dataset
+
+_PROBES, _PROBE_BYTES = 16, 1 << 14
+
+
+class RecordingReader:
+    """A recording that `open_recording` has checked. It holds no file open between reads.
+
+    `sample_rate`, `frequency_hz` and `link_settings` are None if unknown. For a pipe, `samples` is
+    None until the end. `warnings` may grow while the chunks are read.
+    """
+
+    def __init__(self, dataset: Dataset, format_is_given: bool) -> None:
+        self.path = dataset.path
+        self.sample_format = dataset.sample_format.name
+        self.sample_rate = dataset.sample_rate
+        self.frequency_hz = dataset.frequency_hz
+        self.link_settings = dataset.link_settings
+        self.warnings = dataset.warnings
+        self.samples: int | None = None
+        self._dataset = dataset
+        self._format_is_given = format_is_given
+        self._diagnosed = False
+        status = os.stat(self.path)
+        if stat.S_ISDIR(status.st_mode):
+            raise ValueError(f"{self.path} is a folder: name a recording in it")
+        if stat.S_ISREG(status.st_mode):
+            if dataset.byte_count is None:
+                dataset.byte_count = status.st_size
+            self._count(dataset.byte_count)
+            self._probe(dataset.byte_count)
+
+    def chunks(self, chunk_len: int = 1 << 17) -> Iterator[np.ndarray]:
+        """Yield all the samples as complex64 arrays of at most `chunk_len`."""
+        dataset = self._dataset
+        chunk_len = whole_number("chunk_len", chunk_len, 1, 1 << 26)
+        digest, total, silent = hashlib.sha512(), 0, True
+        for data in self._blocks(chunk_len * dataset.sample_format.sample_bytes):
+            if total == 0 and dataset.byte_count is None:
+                self._refuse_container(data)
+            total += len(data)
+            if dataset.sha512:
+                digest.update(data)
+            if not self._diagnosed:
+                self._diagnose(data)
+            samples = self._finite(dataset.sample_format.decode(data))
+            silent = silent and not samples.any()
+            if len(samples):
+                yield samples
+        self._count(total)
+        if dataset.byte_count not in (None, total):
+            self._warn(f"{self.path} was truncated while it was being read")
+        if silent:
+            self._warn(f"{self.path} holds only zeros: was the recorder connected to a signal?")
+        if dataset.sha512 and digest.hexdigest() != dataset.sha512:
+            self._warn(f"{self.path} does not match its checksum: it was truncated or changed")
+
+    def _blocks(self, size: int) -> Iterator[bytes]:
+        left = self._dataset.byte_count
+        try:
+            with open(self.path, "rb") as file:
+                if left is not None:
+                    file.seek(self._dataset.first_byte)
+                while data := file.read(size if left is None else min(size, left)):
+                    left = None if left is None else left - len(data)
+                    yield data
+        except OSError as error:
+            raise ValueError(f"cannot read {self.path}: {error.strerror}") from None
+
+    def _count(self, byte_count: int) -> None:
+        self.samples, spare = divmod(byte_count, self._dataset.sample_format.sample_bytes)
+        if self.samples == 0:
+            raise ValueError(
+                f"{self.path} is empty ({byte_count} bytes, not one sample): "
+                "did the recorder run, and was there room on the disk?"
+            )
+        if spare:
+            self._warn(
+                f"{self.path} ends {spare} bytes into a sample: it is truncated, or not "
+                f"{self.sample_format}. Its {self.samples} whole samples are used"
+            )
+
+    def _probe(self, byte_count: int) -> None:
+        """Diagnose from pieces all through the file, since it may begin with silence."""
+        stride = max(_PROBE_BYTES, byte_count // _PROBES // 16 * 16)
+        pieces = []
+        with open(self.path, "rb") as file:
+            for offset in range(0, byte_count, stride):
+                file.seek(self._dataset.first_byte + offset)
+                pieces.append(file.read(min(_PROBE_BYTES, byte_count - offset)))
+        self._refuse_container(pieces[0])
+        self._diagnose(b"".join(pieces))
+
+    def _refuse_container(self, start: bytes) -> None:
+        if what := diagnosis.container(start):
+            self._doubt(f"{self.path} is not bare samples: it is {what}")
+
+    def _diagnose(self, data: bytes) -> None:
+        sample_format = self._dataset.sample_format
+        words = np.frombuffer(data, np.uint32, len(data) // 16 * 4)
+        self._diagnosed = bool(np.count_nonzero(words) >= diagnosis.MIN_VALUES)
+        if likely := diagnosis.wrong_format(data, sample_format):
+            self._doubt(
+                f"wrong sample format: {self.path} is read as {self.sample_format} "
+                f"but looks like {likely}"
+            )
+        elif diagnosis.seems_real(sample_format.decode(data)):
+            self._warn(
+                f"{self.path} looks like real data, not I and Q in turn: "
+                "was it recorded from a float or short stream instead of a complex one?"
+            )
+
+    def _finite(self, samples: np.ndarray) -> np.ndarray:
+        if not np.isfinite(samples.view(np.float32)).all():
+            samples[~np.isfinite(samples)] = 0
+            self._warn(f"{self.path} holds NaN or infinite samples, which are read as zeros")
+        return samples
+
+    def _doubt(self, message: str) -> None:
+        """Statistics can mislead, so a format that the user named is obeyed."""
+        if not self._format_is_given:
+            raise ValueError(message)
+        self._warn(message)
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
