@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/ldpc.h>
 #include <gnuradio/otfs/qam.h>
 
 #include "arrays.h"
 
 namespace {
 using gr::otfs::cfloat;
+using gr::otfs::LdpcCode;
 using gr::otfs::Qam;
 
 // A new array with the leading axes of `like`, followed by `last`.
@@ -85,6 +87,40 @@ Array<float> error_power(const Qam& qam, const Array<cfloat>& symbols) {
     });
     return power;
 }
+
+LdpcCode make_code(size_t data_bytes, size_t coded_bits, size_t bits_per_symbol, size_t blocks,
+                   size_t lifting_size, size_t data_columns,
+                   const std::vector<gr::otfs::LdpcEntry>& base_graph) {
+    return {{data_bytes, coded_bits, bits_per_symbol, blocks, lifting_size, data_columns},
+            base_graph};
+}
+
+Array<uint8_t> encode(const LdpcCode& code, const Array<uint8_t>& data) {
+    const size_t bytes = code.sizes().data_bytes, length = code.sizes().coded_bits;
+    require(row_length(data) == bytes, "a row of data must hold data_bytes");
+    auto bits = batch_like<uint8_t>(data, {length});
+    without_gil([&, out = bits.mutable_data(), rows = size(data) / bytes] {
+        for (size_t i = 0; i < rows; ++i) code.encode(data.data() + i * bytes, out + i * length);
+    });
+    return bits;
+}
+
+py::tuple decode(const LdpcCode& code, const Array<float>& llrs, size_t iterations, bool soft) {
+    const size_t bytes = code.sizes().data_bytes, length = code.sizes().coded_bits;
+    require(row_length(llrs) == length, "a row of llrs must hold coded_bits");
+    require(iterations > 0, "iterations must be at least 1");
+    auto data = batch_like<uint8_t>(llrs, {bytes});
+    auto converged = batch_like<bool>(llrs, {});
+    auto posterior = batch_like<float>(llrs, {soft ? length : 0});
+    without_gil([&, out = data.mutable_data(), flags = converged.mutable_data(),
+                 beliefs = posterior.mutable_data(), rows = size(converged)] {
+        for (size_t i = 0; i < rows; ++i) {
+            flags[i] = code.decode(llrs.data() + i * length, iterations, out + i * bytes,
+                                   soft ? beliefs + i * length : nullptr);
+        }
+    });
+    return py::make_tuple(data, converged, posterior);
+}
 }  // namespace
 
 void bind_coding(py::module_& m) {
@@ -96,4 +132,10 @@ void bind_coding(py::module_& m) {
         .def("soft_symbols", &soft_symbols, exact("llrs"))
         .def("nearest", &nearest, exact("symbols"))
         .def("error_power", &error_power, exact("symbols"));
+    py::class_<LdpcCode>(m, "LdpcCode")
+        .def(py::init(&make_code), py::arg("data_bytes"), py::arg("coded_bits"),
+             py::arg("bits_per_symbol"), py::arg("blocks"), py::arg("lifting_size"),
+             py::arg("data_columns"), py::arg("base_graph"))
+        .def("encode", &encode, exact("data"))
+        .def("decode", &decode, exact("llrs"), py::arg("iterations"), py::arg("soft"));
 }
