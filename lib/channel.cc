@@ -27,7 +27,8 @@ HWY_INLINE void AddTerm(const cfloat* filter, size_t taps, const float* weights,
         if (filter[l] == cfloat{}) continue;
         const Cx tap = Cx::Set(filter[l]);
         for (size_t u = 0; u < kUnroll; ++u) {
-            terms[u] = AddProduct(terms[u], tap, Cx::Load(re + u * kLanes - l, im + u * kLanes - l));
+            terms[u] =
+                AddProduct(terms[u], tap, Cx::Load(re + u * kLanes - l, im + u * kLanes - l));
         }
     }
     for (size_t u = 0; u < kUnroll; ++u) {

@@ -23,8 +23,9 @@ class Cholesky {
     using C = Complex<D>;
     using Index = ptrdiff_t;
     static constexpr size_t kWidth = hn::MaxLanes(D());
-    static constexpr Index kRows = 3, kColumns = 2;  // the block of sums held in registers
-    static constexpr Index kGram = 4;                // inner products computed together
+    static constexpr size_t kStored = sizeof(V) / sizeof(T);  // one lane fills a whole register
+    static constexpr Index kRows = 3, kColumns = 2;           // the block of sums held in registers
+    static constexpr Index kGram = 4;                         // inner products computed together
 
 public:
     Cholesky(const BandedSystems& systems, const Solutions& solutions, Scratch& scratch)
@@ -37,7 +38,8 @@ public:
           band_(RoundUp(std::min<size_t>(order_.bandwidth(taps_), n_ - 1), kColumns)),
           pitch_(band_ + kRows) {
         const Index rows = RoundUp(n_, kRows), terms = systems.channel.order * taps_;
-        columns_ = scratch.get<C>(n_ * taps_ + length_ + (rows + 1) * (pitch_ + 2) + terms + pitch_);
+        columns_ =
+            scratch.get<C>(n_ * taps_ + length_ + (rows + 1) * (pitch_ + 2) + terms + pitch_);
         received_ = columns_ + n_ * taps_;
         solution_ = received_ + length_;
         terms_ = solution_ + rows;
@@ -69,8 +71,8 @@ private:
             const cfloat* values = from(lanes_[lane].span);
             T* lanes = reinterpret_cast<T*>(to) + lane;
             for (Index i = 0; i < count; ++i) {
-                lanes[2 * kWidth * i] = values[i].real();
-                lanes[2 * kWidth * i + kWidth] = values[i].imag();
+                lanes[2 * kStored * i] = values[i].real();
+                lanes[2 * kStored * i + kStored] = values[i].imag();
             }
         }
     }
@@ -81,11 +83,13 @@ private:
             const double floor = std::max(1e-2 * kSingularPower * lanes_[i].power, 1e-100);
             loading_[i] = std::max<double>(systems_.noise_var[lanes_[i].span], floor);
         }
-        Transpose([&](size_t span) { return systems_.received + span * length_; }, length_, received_);
+        Transpose([&](size_t span) { return systems_.received + span * length_; }, length_,
+                  received_);
         if (!systems_.cyclic) std::memset(static_cast<void*>(columns_), 0, n_ * taps_ * sizeof(C));
         for (Index t = 0, offset = 0, segment = 0; t < length_; ++t, ++offset) {
             if (t == 0 || offset == static_cast<Index>(h.segment_len)) {
-                Transpose([&](size_t span) { return h.segment(span, segment); }, h.order * taps_, terms_);
+                Transpose([&](size_t span) { return h.segment(span, segment); }, h.order * taps_,
+                          terms_);
                 offset = 0, ++segment;
             }
             Index l = 0;
@@ -129,7 +133,10 @@ private:
         // All K columns reach taps `low` to `high` - 1 of this one; the nearer ones reach further.
         const Index low = kStep > 0 ? d + K - 1 : 0, high = kStep > 0 ? taps_ : taps_ - d - K + 1;
         for (Index l = low; l < high; ++l) {
-            for (Index k = 0; k < K; ++k) sums[k] = AddProductConj(sums[k], others[k][l], own[l]);
+            const C tap = InRegister(own[l]);
+            for (Index k = 0; k < K; ++k) {
+                sums[k] = AddProductConj(sums[k], InRegister(others[k][l]), tap);
+            }
         }
         for (Index extra = 1; extra < K; ++extra) {
             const Index l = kStep > 0 ? low - extra : high - 1 + extra;
@@ -200,18 +207,24 @@ private:
     template <Index K>
     static HWY_INLINE void SubtractOuter(C (&sums)[kRows][K], C* const (&rows)[kRows],
                                          const C* const (&above)[K], Index i) {
+        V parts[K];
+        for (Index k = 0; k < K; ++k) parts[k] = InRegister(above[k][i].re);
         for (Index r = 0; r < kRows; ++r) {
-            for (Index k = 0; k < K; ++k) {
-                sums[r][k].re = hn::NegMulAdd(rows[r][i].re, above[k][i].re, sums[r][k].re);
-                sums[r][k].im = hn::NegMulAdd(rows[r][i].im, above[k][i].re, sums[r][k].im);
-            }
+            const V re = InRegister(rows[r][i].re);
+            for (Index k = 0; k < K; ++k)
+                sums[r][k].re = hn::NegMulAdd(re, parts[k], sums[r][k].re);
+            const V im = InRegister(rows[r][i].im);
+            for (Index k = 0; k < K; ++k)
+                sums[r][k].im = hn::NegMulAdd(im, parts[k], sums[r][k].im);
         }
         asm volatile("" ::: "memory");  // reload rather than spill
+        for (Index k = 0; k < K; ++k) parts[k] = InRegister(above[k][i].im);
         for (Index r = 0; r < kRows; ++r) {
-            for (Index k = 0; k < K; ++k) {
-                sums[r][k].re = hn::NegMulAdd(rows[r][i].im, above[k][i].im, sums[r][k].re);
-                sums[r][k].im = hn::MulAdd(rows[r][i].re, above[k][i].im, sums[r][k].im);
-            }
+            const V im = InRegister(rows[r][i].im);
+            for (Index k = 0; k < K; ++k)
+                sums[r][k].re = hn::NegMulAdd(im, parts[k], sums[r][k].re);
+            const V re = InRegister(rows[r][i].re);
+            for (Index k = 0; k < K; ++k) sums[r][k].im = hn::MulAdd(re, parts[k], sums[r][k].im);
         }
     }
 
@@ -303,7 +316,7 @@ private:
             for (Index c = 0; c < n_; ++c) {
                 const Index p = order_.position(c);
                 const T* x = reinterpret_cast<const T*>(solution_ + p) + i;
-                estimates[c] = cfloat(x[0], x[kWidth]);
+                estimates[c] = cfloat(x[0], x[kStored]);
                 if (!invert) continue;
                 const double variance = reinterpret_cast<const T*>(Row(p) + p)[i];
                 trace += variance;
@@ -312,7 +325,8 @@ private:
             std::fill(estimates + n_, estimates + length_, cfloat{});
             if (gains) std::fill(gains + n_, gains + length_, 1.f);
             const double power = lanes_[i].power;
-            out_.singular[span] = MayBeSingular(i) && (power == 0 || trace * power * kSingularPower > 1);
+            out_.singular[span] =
+                MayBeSingular(i) && (power == 0 || trace * power * kSingularPower > 1);
         }
     }
 

@@ -46,6 +46,20 @@ struct Complex {
 };
 using Cx = Complex<Floats>;
 
+// Makes the compiler load a value once. Left alone, GCC loads it again for every multiply-add,
+// and the loop is then limited by loads.
+template <class V>
+HWY_INLINE V InRegister(V v) {
+#if HWY_ARCH_X86_64 && HWY_TARGET <= HWY_AVX2
+    asm volatile("" : "+v"(v.raw));
+#endif
+    return v;
+}
+template <class D>
+HWY_INLINE Complex<D> InRegister(Complex<D> z) {
+    return {InRegister(z.re), InRegister(z.im)};
+}
+
 template <class D>
 HWY_INLINE Complex<D> operator+(Complex<D> a, Complex<D> b) {
     return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)};

@@ -13,7 +13,10 @@ namespace gr::otfs {
 std::unique_lock<std::mutex> lock_fftw_planner() {
     static std::mutex mutex;
     static std::once_flag once;
-    std::call_once(once, fftwf_make_planner_thread_safe);
+    std::call_once(once, [] {
+        fftwf_init_threads();  // as GNU Radio does first, or its saved wisdom no longer matches
+        fftwf_make_planner_thread_safe();
+    });
     return std::unique_lock(mutex);
 }
 

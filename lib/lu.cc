@@ -3,10 +3,9 @@
 // number above 1000, which rules out the normal equations in single precision.
 //
 // Only `taps` rows are alive at a time. Each has a slot; the pivot row leaves its slot to the next
-// row, so rows are never swapped. Lanes lie along a row, whose columns are stored modulo `width`.
-// An eliminated entry is left holding its rounding error, which then perturbs a later column by no
-// more than rounding does anyway.
+// row, so rows are never swapped. Lanes lie along a row, which starts at the current column.
 #include <algorithm>
+#include <cstring>
 
 #include "banded.h"
 #include "scratch.h"
@@ -22,19 +21,14 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::HWY_NAMESPACE {
 
 // An array of complex numbers, addressed as vectors or one at a time.
-struct Lanes {
-    Cx* vectors;
+struct Planes {
+    float *re, *im;
 
-    HWY_INLINE float* Parts(size_t i) const {
-        return reinterpret_cast<float*>(vectors) + i + i / kLanes * kLanes;
-    }
-    HWY_INLINE cfloat Get(size_t i) const { return {Parts(i)[0], Parts(i)[kLanes]}; }
-    HWY_INLINE void Put(size_t i, cfloat z) const {
-        Parts(i)[0] = z.real(), Parts(i)[kLanes] = z.imag();
-    }
-    HWY_INLINE void Clear(size_t count) const {
-        for (size_t v = 0; v < count; ++v) vectors[v] = Cx::Zero();
-    }
+    HWY_INLINE Planes operator+(size_t i) const { return {re + i, im + i}; }
+    HWY_INLINE Cx Load(size_t i) const { return Cx::Load(re + i, im + i); }
+    HWY_INLINE void Store(size_t i, Cx z) const { z.Store(re + i, im + i); }
+    HWY_INLINE cfloat Get(size_t i) const { return {re[i], im[i]}; }
+    HWY_INLINE void Put(size_t i, cfloat z) const { re[i] = z.real(), im[i] = z.imag(); }
 };
 
 // A fixed pseudo-random right-hand side. The size of its solution reveals a singular system.
@@ -53,83 +47,87 @@ public:
           order_{h_.length, systems.cyclic},
           received_(systems.received + task.span * h_.length),
           n_(h_.length),
-          row_vectors_(order_.bandwidth(h_.taps) / kLanes + 1),
-          slot_vectors_((h_.taps + kLanes - 1) / kLanes),
-          width_(row_vectors_ * kLanes) {
-        const size_t small = (h_.taps + 2) * row_vectors_ + (5 + h_.order) * slot_vectors_;
-        const size_t pivot_vectors = (3 * n_ + kLanes - 1) / kLanes;
-        Cx* next = scratch.get<Cx>(small + pivot_vectors + n_ * row_vectors_);
-        std::fill_n(next, small, Cx::Zero());
-        const auto take = [&next](size_t count) { return (next += count) - count; };
-        slots_ = take(h_.taps * row_vectors_);
-        for (Lanes* each : {&column_, &multipliers_, &taps_, &sides_[0], &sides_[1]}) {
-            each->vectors = take(slot_vectors_);
+          height_(RoundUp(h_.taps, kLanes)),
+          width_(RoundUp(order_.bandwidth(h_.taps) + 1, kLanes)),
+          pitch_(2 * height_ + kLanes) {
+        const size_t solved = RoundUp(n_ + width_, kLanes);
+        const size_t zeroed = 2 * (h_.taps * pitch_ + (5 + 2 * h_.order) * height_ + 2 * solved);
+        float* next = scratch.get<float>(zeroed + 2 * n_ * (width_ + 3));
+        std::fill_n(next, zeroed, 0.f);
+        const auto take = [&next](size_t count) {
+            next += 2 * count;
+            return Planes{next - 2 * count, next - count};
+        };
+        slots_ = take(h_.taps * pitch_);
+        slots_.im = slots_.re + pitch_;  // the two planes of a slot lie together
+        for (Planes* each : {&column_, &factors_, &taps_, &sides_[0], &sides_[1]}) {
+            *each = take(height_);
         }
-        for (Lanes& each : solved_) each.vectors = take(row_vectors_);
-        terms_ = take(h_.order * slot_vectors_);
-        pivots_ = reinterpret_cast<cfloat*>(take(pivot_vectors));
-        upper_ = next;
-        for (size_t t = 0; t < h_.taps; ++t) Admit(t, t, 0, 0);
+        for (Planes& each : terms_) each = take(h_.order * height_);
+        for (Planes& each : solved_) each = take(solved);
+        upper_ = take(n_ * width_);
+        upper_.im = upper_.re + width_;
+        pivots_ = reinterpret_cast<cfloat*>(next);
+        for (size_t t = 0; t < h_.taps; ++t) Admit(t, t, 0);
     }
 
     // Chooses the pivot of column p and the multiple of its row that each slot is to lose.
     HWY_INLINE void ChoosePivot(size_t p) {
         const Floats d;
-        auto best = hn::Zero(d), where = hn::Zero(d);
-        for (size_t v = 0; v < slot_vectors_; ++v) {
-            const auto size = Norm(column_.vectors[v]);
-            where = hn::IfThenElse(hn::Gt(size, best), hn::Iota(d, static_cast<float>(v * kLanes)), where);
+        const Planes column = column_, factors = factors_, sides[2] = {sides_[0], sides_[1]};
+        const size_t height = height_;
+        auto best = hn::Zero(d), where = hn::Zero(d), index = hn::Iota(d, 0.f);
+        for (size_t s = 0; s < height; s += kLanes, index = hn::Add(index, hn::Set(d, kLanes))) {
+            const auto size = Norm(column.Load(s));
+            where = hn::IfThenElse(hn::Gt(size, best), index, where);
             best = hn::Max(size, best);
         }
         const auto largest = hn::MaxOfLanes(d, best);
         where = hn::MaxOfLanes(d, hn::IfThenElseZero(hn::Eq(best, largest), where));
-        slot_ = static_cast<size_t>(static_cast<int>(hn::GetLane(where)));
-        const cfloat inverse = std::conj(column_.Get(slot_)) * (1 / hn::GetLane(largest));
-        const cfloat side = sides_[0].Get(slot_), probe = sides_[1].Get(slot_);
+        slot_ = static_cast<int>(hn::GetLane(where));
+        const cfloat inverse = std::conj(column.Get(slot_)) * (1 / hn::GetLane(largest));
+        const cfloat side = sides[0].Get(slot_), probe = sides[1].Get(slot_);
         pivots_[3 * p] = inverse, pivots_[3 * p + 1] = side, pivots_[3 * p + 2] = probe;
-        for (size_t v = 0; v < slot_vectors_; ++v) {
-            const Cx factor = multipliers_.vectors[v] = column_.vectors[v] * Cx::Set(inverse);
-            sides_[0].vectors[v] = SubProduct(sides_[0].vectors[v], factor, Cx::Set(side));
-            sides_[1].vectors[v] = SubProduct(sides_[1].vectors[v], factor, Cx::Set(probe));
+        for (size_t s = 0; s < height; s += kLanes) {
+            const Cx factor = column.Load(s) * Cx::Set(inverse);
+            factors.Store(s, factor);
+            sides[0].Store(s, SubProduct(sides[0].Load(s), factor, Cx::Set(side)));
+            sides[1].Store(s, SubProduct(sides[1].Load(s), factor, Cx::Set(probe)));
         }
     }
 
     HWY_INLINE void Eliminate(size_t p) {
-        const size_t ring = ring_;
-        ring_ = ring + 1 == width_ ? 0 : ring + 1;
-        Cx* upper = upper_ + p * row_vectors_;
-        for (size_t v = 0; v < row_vectors_; v += kChunk) UpdateChunk<kChunk>(v, upper);
-        Lanes{upper}.Put(ring, 0);
+        for (size_t i = 0; i < width_; i += kChunk * kLanes) UpdateChunk<kChunk>(i, Upper(p));
+        const Planes column = column_;
+        Planes row = slots_;
+        for (size_t s = 0, slots = h_.taps, step = 2 * pitch_; s < slots; ++s, row = row + step) {
+            std::memcpy(column.re + s, row.re, sizeof(float));
+            std::memcpy(column.im + s, row.im, sizeof(float));
+        }
         if (p + h_.taps < n_) {  // the next row is the one that starts at column p + 1
             const size_t c = order_.index(p + 1);
-            Admit(order_.folded && p % 2 == 0 ? c : c + h_.taps - 1, slot_, p + 1, ring_);
+            Admit(order_.folded && p % 2 == 0 ? c : c + h_.taps - 1, slot_, p + 1);
         } else {
-            Slot(slot_).Clear(row_vectors_);
-        }
-        const float* from = Slot(0).Parts(ring_);
-        for (size_t s = 0; s < h_.taps; ++s, from += 2 * width_) {
-            column_.Put(s, {from[0], from[kLanes]});
+            std::fill_n(Slot(slot_).re, 2 * pitch_, 0.f);
+            column.Put(slot_, 0);
         }
     }
 
     // Call for p from n - 1 down to 0.
     HWY_INLINE void SubstituteBack(size_t p, cfloat* estimates) {
-        ring_ = (ring_ ? ring_ : width_) - 1;
-        const Cx* upper = upper_ + p * row_vectors_;
+        const Planes upper = Upper(p), known[2] = {solved_[0] + (p + 1), solved_[1] + (p + 1)};
         Cx sums[2] = {Cx::Zero(), Cx::Zero()};
-        for (size_t v = 0; v < row_vectors_; ++v) {
-            for (int i = 0; i < 2; ++i) sums[i] = sums[i] + upper[v] * solved_[i].vectors[v];
+        for (size_t i = width_; i > 0;) {  // the newest unknowns last, as they are still in flight
+            i -= kLanes;
+            for (int k = 0; k < 2; ++k)
+                sums[k] = AddProduct(sums[k], upper.Load(i), known[k].Load(i));
         }
-        const auto lane = hn::Eq(hn::Iota(Floats(), 0.f), hn::Set(Floats(), static_cast<int>(ring_ % kLanes)));
-        cfloat x[2];
-        for (int i = 0; i < 2; ++i) {
-            x[i] = (pivots_[3 * p + 1 + i] - Sum(sums[i])) * pivots_[3 * p];
-            Cx& old = solved_[i].vectors[ring_ / kLanes];
-            const Cx fresh = Cx::Set(x[i]);
-            old = {hn::IfThenElse(lane, fresh.re, old.re), hn::IfThenElse(lane, fresh.im, old.im)};
-        }
-        estimates[task_.span * n_ + order_.index(p)] = x[0];
-        growth_ += std::norm(x[1]);
+        const cfloat* pivot = pivots_ + 3 * p;
+        const cfloat x = (pivot[1] - Sum(sums[0])) * pivot[0];
+        const cfloat probe = (pivot[2] - Sum(sums[1])) * pivot[0];
+        solved_[0].Put(p, x), solved_[1].Put(p, probe);
+        estimates[task_.span * n_ + order_.index(p)] = x;
+        growth_ += std::norm(probe);
     }
 
     bool Doubtful() const { return !(growth_ * task_.power * kSingularPower < 1); }
@@ -137,56 +135,71 @@ public:
 private:
     static constexpr size_t kChunk = 6;  // vectors of the pivot row held in registers
 
-    HWY_INLINE Lanes Slot(size_t slot) const { return {slots_ + slot * row_vectors_}; }
+    HWY_INLINE Planes Slot(size_t slot) const { return slots_ + 2 * pitch_ * slot; }
+    HWY_INLINE Planes Upper(size_t p) const { return upper_ + 2 * width_ * p; }
 
+    // Subtracts the pivot row from part of every slot, which moves one column to the left.
     template <size_t K>
-    HWY_INLINE void UpdateChunk(size_t first, Cx* upper) {
+    HWY_INLINE void UpdateChunk(size_t first, Planes upper) {
         if constexpr (K > 1) {
-            if (row_vectors_ - first < K) return UpdateChunk<K - 1>(first, upper);
+            if (width_ - first < K * kLanes) return UpdateChunk<K - 1>(first, upper);
         }
         Cx pivot[K];
-        for (size_t k = 0; k < K; ++k) upper[first + k] = pivot[k] = Slot(slot_).vectors[first + k];
-        const Lanes multipliers = multipliers_;
-        const size_t pitch = row_vectors_;
-        Cx* row = slots_ + first;
-        for (size_t s = 0, slots = h_.taps; s < slots; ++s, row += pitch) {
-            const Cx factor = Cx::Set(multipliers.Get(s));
-            for (size_t k = 0; k < K; ++k) row[k] = SubProduct(row[k], factor, pivot[k]);
+        for (size_t k = 0; k < K; ++k) {
+            upper.Store(first + k * kLanes, pivot[k] = Slot(slot_).Load(first + k * kLanes + 1));
+        }
+        const Planes factors = factors_;
+        Planes row = slots_ + first;
+        for (size_t s = 0, slots = h_.taps, step = 2 * pitch_; s < slots; ++s, row = row + step) {
+            const Cx factor = Cx::Set(factors.Get(s));
+            for (size_t k = 0; k < K; ++k) {
+                row.Store(k * kLanes, SubProduct(row.Load(k * kLanes + 1), factor, pivot[k]));
+            }
         }
     }
 
-    // Puts row t of H into a slot. Its first column is at position p or later; p is `ring` modulo
-    // the width.
-    HWY_INLINE void Admit(size_t t, size_t slot, size_t p, size_t ring) {
+    // Puts row t of H into a slot whose first column is at position p.
+    HWY_INLINE void Admit(size_t t, size_t slot, size_t p) {
         if (t - segment_start_ >= h_.segment_len || !loaded_) LoadSegment(t / h_.segment_len);
-        const float* basis = h_.basis + (t - segment_start_);
-        for (size_t v = 0; v < slot_vectors_; ++v) {
-            Cx sum = Cx::Zero();
-            for (size_t q = 0; q < h_.order; ++q) {
-                sum = ScaleAdd(terms_[q * slot_vectors_ + v], hn::Set(Floats(), basis[q * h_.segment_len]), sum);
+        const size_t L = h_.taps;
+        const Planes row = Slot(slot);
+        // Away from the ends and the middle, the taps fill every other column, in or out of order.
+        const bool upper_half = order_.folded && t + 1 >= L && 2 * t < n_ && p == 2 * (t + 1 - L);
+        const bool lower_half = order_.folded && 2 * t >= n_ + 2 * L && p == order_.position(t);
+        if (upper_half || lower_half) {
+            for (size_t l = 0; l < height_; l += kLanes) {
+                const Cx taps = Evaluate(terms_[upper_half], t, l);
+                hn::StoreInterleaved2(taps.re, hn::Zero(Floats()), Floats(), row.re + 2 * l);
+                hn::StoreInterleaved2(taps.im, hn::Zero(Floats()), Floats(), row.im + 2 * l);
             }
-            taps_.vectors[v] = sum;
+        } else {
+            for (size_t l = 0; l < height_; l += kLanes) taps_.Store(l, Evaluate(terms_[0], t, l));
+            std::fill_n(row.re, 2 * pitch_, 0.f);
+            for (size_t l = 0; l < (order_.folded ? L : std::min(L, t + 1)); ++l) {
+                row.Put(order_.position(t >= l ? t - l : t + n_ - l) - p, taps_.Get(l));
+            }
         }
-        const Lanes row = Slot(slot), taps = taps_;
-        const Ordering order = order_;
-        const size_t width = width_, count = order.folded ? h_.taps : std::min(h_.taps, t + 1);
-        row.Clear(row_vectors_);
-        for (size_t l = 0; l < count; ++l) {
-            const size_t at = order.position(t >= l ? t - l : t + order.size - l) - p + ring;
-            row.Put(at < width ? at : at - width, taps.Get(l));
-        }
-        column_.Put(slot, row.Get(ring));
+        column_.Put(slot, row.Get(0));
         sides_[0].Put(slot, received_[t]);
         sides_[1].Put(slot, Probe(t));
     }
 
+    HWY_INLINE Cx Evaluate(Planes terms, size_t t, size_t l) const {
+        const float* basis = h_.basis + (t - segment_start_);
+        Cx sum = Cx::Zero();
+        for (size_t q = 0; q < h_.order; ++q, basis += h_.segment_len, l += height_) {
+            sum = ScaleAdd(terms.Load(l), hn::Set(Floats(), *basis), sum);
+        }
+        return sum;
+    }
+
     void LoadSegment(size_t segment) {
         const cfloat* from = h_.segment(task_.span, segment);
-        for (size_t q = 0; q < h_.order; ++q, from += h_.taps) {
-            const Lanes term{terms_ + q * slot_vectors_};
-            size_t l = 0;
-            for (; l + kLanes <= h_.taps; l += kLanes) term.vectors[l / kLanes] = Cx::Load(from + l);
-            for (; l < h_.taps; ++l) term.Put(l, from[l]);
+        for (size_t q = 0; q < h_.order; ++q) {
+            for (size_t l = 0; l < h_.taps; ++l, ++from) {
+                terms_[0].Put(q * height_ + l, *from);
+                terms_[1].Put(q * height_ + h_.taps - 1 - l, *from);
+            }
         }
         segment_start_ = segment * h_.segment_len, loaded_ = true;
     }
@@ -195,11 +208,12 @@ private:
     const Task task_;
     const Ordering order_;
     const cfloat* const received_;
-    const size_t n_, row_vectors_, slot_vectors_, width_;
-    Cx *slots_, *terms_, *upper_;
-    Lanes column_, multipliers_, taps_, sides_[2], solved_[2];
-    cfloat* pivots_;  // for each column: 1 / pivot and the two right-hand sides
-    size_t slot_ = 0, ring_ = 0, segment_start_ = 0;
+    const size_t n_, height_, width_, pitch_;
+    Planes slots_, upper_, column_, factors_, taps_;
+    Planes terms_[2];              // of the current segment, in order and reversed
+    Planes sides_[2], solved_[2];  // for the received samples and for the probe
+    cfloat* pivots_;               // for each column: 1 / pivot and the two right-hand sides
+    size_t slot_ = 0, segment_start_ = 0;
     bool loaded_ = false;
     double growth_ = 0;
 };

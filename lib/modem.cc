@@ -17,16 +17,11 @@
 #include <hwy/highway.h>
 
 #include "butterflies-inl.h"
-#define TILE tile_size
-#ifndef TS
-#define TS
-static size_t tile_size = getenv("TILE") ? atoi(getenv("TILE")) : 2048;
-#endif
 
 #ifndef OTFS_MODEM_ONCE
 #define OTFS_MODEM_ONCE
 namespace gr::otfs {
-constexpr size_t kMaxRadix = 16;
+constexpr size_t kMaxRadix = 16, kTileValues = 2048;
 
 // One frame's row DFTs. An inverse DFT is a forward one that takes its rows in reverse order.
 struct RowJob {
@@ -117,7 +112,8 @@ HWY_NOINLINE void AnyPass(size_t radix, const cfloat* const* in, const Factor* f
 bool TunedRows(const RowJob& job, size_t A, const cfloat* twiddles) {
     if (job.width < kStep) return false;
     const size_t B = job.rows / A;
-    const size_t tile_width = B == 1 ? job.width : std::max<size_t>(32, TILE / job.rows / 8 * 8);
+    const size_t tile_width =
+        B == 1 ? job.width : std::max<size_t>(32, kTileValues / job.rows / 8 * 8);
     const size_t pitch = tile_width + 8;
     thread_local Scratch scratch;
     cfloat* tile = B == 1 ? nullptr : scratch.get<cfloat>(job.rows * pitch);
@@ -174,9 +170,8 @@ void fftw_rows(const RowJob& job) {
 }
 
 // The radix of the first pass, or 0 if `n` is no product of two radices.
-size_t choose_radix(size_t n) {
-    if (getenv("RADIX")) return atoi(getenv("RADIX"));
-    if (n <= 8) return n;
+size_t choose_radix(size_t n, size_t width) {
+    if (n <= 8 || (n < kMaxRadix && width % 512)) return n;
     for (size_t a : {8, 7, 6, 5, 4, 3, 9, 10, 11, 12, 13, 14, 15, 16, 2}) {
         if (n % a == 0 && n / a <= kMaxRadix) return a;
     }
@@ -191,7 +186,7 @@ Modem::Modem(const FrameShape& shape) : shape_(shape) {
         shape.first + (N - 1) * shape.stride + M > shape.frame_len) {
         throw std::invalid_argument("the symbols do not fit in the frame");
     }
-    first_radix_ = choose_radix(N);
+    first_radix_ = choose_radix(N, M);
     for (size_t a = 0; a < first_radix_; ++a) {
         for (size_t b = 0; b < N / first_radix_; ++b) {
             twiddles_.emplace_back(std::polar(1.0, -2 * M_PI * a * b / N));
@@ -201,8 +196,10 @@ Modem::Modem(const FrameShape& shape) : shape_(shape) {
 
 void Modem::transform_rows(const cfloat* in, size_t in_stride, const float* window, cfloat* out,
                            size_t out_stride, bool inverse) const {
-    const RowJob job{in, out, in_stride, out_stride, shape_.doppler_bins, shape_.delay_bins, window, inverse};
-    if (first_radix_ && HWY_DYNAMIC_DISPATCH(TunedRows)(job, first_radix_, twiddles_.data())) return;
+    const RowJob job{in,     out,    in_stride, out_stride, shape_.doppler_bins, shape_.delay_bins,
+                     window, inverse};
+    if (first_radix_ && HWY_DYNAMIC_DISPATCH(TunedRows)(job, first_radix_, twiddles_.data()))
+        return;
     fftw_rows(job);
 }
 
@@ -226,7 +223,8 @@ void Modem::demodulate(const cfloat* samples, const float* window, cfloat* frame
                        size_t count) const {
     const auto [M, N, first, stride, frame_len] = shape_;
     for (size_t i = 0; i < count; ++i) {
-        transform_rows(samples + i * frame_len + first, stride, window, frames + i * M * N, M, false);
+        transform_rows(samples + i * frame_len + first, stride, window, frames + i * M * N, M,
+                       false);
     }
 }
 

@@ -23,7 +23,9 @@ def test_block_circulant_matrix_is_the_whole_chain(window):
     taps = oracle.whole_delay_taps(paths, GRID.frame_len)
     expected = oracle.system(GRID, taps, otfs.window_weights(window, 6))
     assert error(analysis.channel_matrix(GRID, paths, window), expected) < 1e-6
-    assert error(analysis.channel_blocks(GRID, taps, window).reshape(60, 10), expected[:, :10]) < 1e-6
+    assert (
+        error(analysis.channel_blocks(GRID, taps, window).reshape(60, 10), expected[:, :10]) < 1e-6
+    )
     response = analysis.doppler_delay_response(GRID, paths, window)
     assert error(response.ravel(order="F"), expected[:, 0]) < 1e-6
 
@@ -43,7 +45,9 @@ def test_a_channel_still_within_symbols_is_a_2d_convolution():
 def test_a_window_makes_the_doppler_response_sparser():
     grid = otfs.Grid(8, 32, 0)
     paths = otfs.Paths([1], [0], [0.5 / grid.frame_len])
-    rect, hann = (analysis.doppler_delay_response(grid, paths, w)[0, 5:-4] for w in ("rect", "hann"))
+    rect, hann = (
+        analysis.doppler_delay_response(grid, paths, w)[0, 5:-4] for w in ("rect", "hann")
+    )
     assert np.linalg.norm(hann) < 0.03 * np.linalg.norm(rect)
 
 

@@ -63,7 +63,9 @@ def test_any_shape_equals_the_dense_solution(rows, symbols, prefix, guard, noise
     paths = oracle.random_paths(rng, grid.guard_len, doppler, None if noise_var else 4)
     solution, system = dense_mmse(grid, oracle.whole_delay_taps(paths, grid.frame_len), noise_var)
     received = oracle.gaussian(rng, grid.cells)
-    assert error(otfs.equalize(grid, received, paths, "mmse", noise_var), solution @ received) < 3e-5
+    assert (
+        error(otfs.equalize(grid, received, paths, "mmse", noise_var), solution @ received) < 3e-5
+    )
     if guard in ("cp", "zp"):
         gains = np.where(oracle.data_cells(grid), np.diag(solution @ system), 1)
         unbiased = otfs.equalize(grid, received, paths, "mmse", noise_var, unbiased=True)
@@ -100,10 +102,13 @@ def test_windowed_system_with_its_coloured_noise(window):
 
 
 def test_fractional_delays_are_inverted():
-    grid = otfs.Grid()
+    grid = otfs.Grid(512, 4, 36)
     paths = otfs.fading_paths("eva", 7.68e6, 500, 4e9, seed=1)
     sent = oracle.qpsk(np.random.default_rng(5), grid.cells)
-    assert error(otfs.equalize(grid, through(grid, sent, paths), paths), sent) < 1e-4
+    # All that may remain is single-precision rounding, amplified as any noise would be.
+    inverses = 1 / np.linalg.svd(otfs.analysis.symbol_matrices(grid, paths), compute_uv=False)
+    rounding = np.finfo(np.float32).eps * np.linalg.norm(inverses) / np.sqrt(grid.cells)
+    assert error(otfs.equalize(grid, through(grid, sent, paths), paths), sent) < 5 * rounding < 1e-3
 
 
 def test_each_frame_may_have_its_own_taps():

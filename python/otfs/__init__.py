@@ -1,6 +1,6 @@
 """OTFS (orthogonal time frequency space) modulation for GNU Radio.
 
-Blocks have lower-case names, as elsewhere in GNU Radio. `otfs.analysis` holds the paper's equations.
+Blocks have lower-case names, as elsewhere in GNU Radio. `otfs.analysis` has the paper's maths.
 """
 
 from . import _kernels, analysis

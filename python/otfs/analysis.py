@@ -129,7 +129,9 @@ def _cp(grid: Grid) -> Grid:
 
 def _check_size(entries: int) -> None:
     if entries > MAX_ENTRIES:
-        raise ValueError(f"grid gives a dense result of {entries} entries; the limit is {MAX_ENTRIES}")
+        raise ValueError(
+            f"grid gives a dense result of {entries} entries; the limit is {MAX_ENTRIES}"
+        )
 
 
 def _vec(matrix: np.ndarray) -> np.ndarray:

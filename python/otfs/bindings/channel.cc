@@ -8,11 +8,13 @@ using namespace gr::otfs;
 
 namespace {
 
-// coefficients[spans][segments][order][taps] and basis[order][segment_len], for signal[spans][length].
+// coefficients[spans][segments][order][taps] and basis[order][segment_len], for
+// signal[spans][length].
 TapSeries tap_series(const Array<cfloat>& coefficients, const Array<float>& basis,
                      const Array<cfloat>& signal) {
-    const TapSeries h{coefficients.data(), basis.data(),     extent(signal, 0),      extent(signal, 1),
-                      extent(basis, 1),    extent(basis, 0), extent(coefficients, 3)};
+    const TapSeries h{coefficients.data(),    basis.data(),     extent(signal, 0),
+                      extent(signal, 1),      extent(basis, 1), extent(basis, 0),
+                      extent(coefficients, 3)};
     require(h.length && h.segment_len && h.order && h.taps, "the channel is empty");
     require(size(signal) == h.spans * h.length && size(basis) == h.order * h.segment_len &&
                 size(coefficients) == h.spans * h.segments() * h.order * h.taps,

@@ -32,12 +32,6 @@ void demodulate(const Modem& modem, const Array<cfloat>& samples, const Array<fl
     modem.demodulate(samples.data(), window.data(), out, count);
 }
 
-FftwModulator* make_baseline(bool ofdm, Array<cfloat>& in, Array<cfloat>& out) {
-    const size_t N = extent(in, 0), M = extent(in, 1), prefix = extent(out, 1) - M;
-    require(M * N > 0 && prefix <= M && size(out) == N * (M + prefix), "shapes do not match");
-    return new FftwModulator(ofdm, M, N, prefix, in.mutable_data(), out.mutable_data());
-}
-
 }  // namespace
 
 void bind_modem(py::module_& m) {
@@ -48,8 +42,5 @@ void bind_modem(py::module_& m) {
         }))
         .def("modulate", &modulate, exact("frames"), exact("samples"))
         .def("demodulate", &demodulate, exact("samples"), exact("window"), exact("frames"));
-    py::class_<FftwModulator>(m, "FftwModulator")
-        .def(py::init(&make_baseline), py::arg("ofdm"), exact("symbols"), exact("samples"),
-             py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
-        .def("run", &FftwModulator::run, py::call_guard<py::gil_scoped_release>());
+    m.def("time_transforms", &time_transforms, py::call_guard<py::gil_scoped_release>());
 }

@@ -45,6 +45,38 @@ class Block:
             log.warning("OTFS %s: %s (%s: %d)", type(self).__name__, message, counter, count)
 
 
+class StreamBlock(Block):
+    """A `Block` with a stream port, which arranges large buffers on both its sides."""
+
+    _decim: int
+    gateway: Any
+
+    def enlarge_buffers(self) -> None:
+        """Call once, at the end of `__init__`."""
+        outputs = self.gateway.output_signature()
+        if outputs.max_streams():
+            self.gateway.set_min_output_buffer(0, _buffer_items(outputs.sizeof_stream_item(0)))
+        self._claim_input_buffer()
+
+    def _claim_input_buffer(self) -> None:
+        # The block upstream sizes its buffer to twice our decimation, plus two. So overstate the
+        # decimation while buffers are made, and tell the truth before any work.
+        inputs = self.gateway.input_signature()
+        if inputs.max_streams():
+            claim = _buffer_items(inputs.sizeof_stream_item(0)) // 2 - 1
+            self.gateway.set_relative_rate(1, max(claim, self._decim))
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        self.gateway.set_relative_rate(1, self._decim)
+        return True
+
+    def stop(self) -> bool:
+        """Called by the scheduler."""
+        self._claim_input_buffer()
+        return True
+
+
 def _owner_of_connection() -> list[Block]:
     """A list that lives as long as the flowgraph whose `connect` is running.
 
@@ -87,11 +119,10 @@ def vector(length: int, dtype: type = np.complex64) -> np.dtype:
     return item
 
 
-def enlarge_output(block: Any, item: Any, at_least: int = 4) -> None:
-    """Ask for a buffer large enough to spread the cost of a Python call, in whole pages."""
-    size = np.dtype(item).itemsize
-    items = max(at_least, _BUFFER_BYTES // size)
-    block.set_min_output_buffer(math.ceil(items / _granule(size)) * _granule(size))
+def _buffer_items(item_size: int) -> int:
+    """Enough items to spread the cost of a Python call, an even number, in whole pages."""
+    step = max(2, _granule(item_size))
+    return math.ceil(max(4, _BUFFER_BYTES // item_size) / step) * step
 
 
 def _granule(item_size: int) -> int:

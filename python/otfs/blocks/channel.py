@@ -9,11 +9,11 @@ from ..dsp.channel import Channel, check_is_paths
 from ..dsp.grid import Grid, check_grid
 from ..dsp.paths import Paths
 from ..dsp.systems import check_paths
-from .base import Block, ends_on_error, enlarge_output
+from .base import StreamBlock, ends_on_error
 from .messages import CHANNEL_KEY, channel_to_pmt
 
 
-class channel_model(Block, gr.sync_block):
+class channel_model(StreamBlock, gr.sync_block):
     """Doubly dispersive channel with white noise.
 
     In: samples. Out: samples, with the channel's true state in tags if `grid` is given.
@@ -29,7 +29,7 @@ class channel_model(Block, gr.sync_block):
         self, paths: Paths, noise_var: float = 0.0, seed: Any = 0, grid: Grid | None = None
     ) -> None:
         gr.sync_block.__init__(self, "otfs_channel_model", [np.complex64], [np.complex64])
-        enlarge_output(self, np.complex64)
+        self.enlarge_buffers()
         self.grid = None if grid is None else check_grid(grid)
         self.set_paths(paths)
         self._channel = Channel(paths, noise_var, seed)

@@ -12,7 +12,7 @@ from ..dsp.checks import one_of
 from ..dsp.equalizer import SINGULAR_MESSAGE, Detector, check_channel, solver_for
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
-from .base import Block, ends_on_error, enlarge_output, vector
+from .base import StreamBlock, ends_on_error, vector
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields
 
 
@@ -21,7 +21,7 @@ class _State(NamedTuple):
     origin: int  # the frame at whose start t = 0
 
 
-class equalizer(Block, gr.sync_block):
+class equalizer(StreamBlock, gr.sync_block):
     """Doppler-delay equalizer.
 
     In: frames from the demodulator. Out: estimates of the frames sent.
@@ -48,7 +48,7 @@ class equalizer(Block, gr.sync_block):
     ) -> None:
         self.grid = check_grid(grid)
         gr.sync_block.__init__(self, "otfs_equalizer", [vector(grid.cells)], [vector(grid.cells)])
-        enlarge_output(self, vector(grid.cells))
+        self.enlarge_buffers()
         self._lock = threading.Lock()
         self._settings: dict[str, Any] = {"constellation": constellation}
         self._configure(method=method, noise_var=noise_var, window=window, unbiased=unbiased)

@@ -6,10 +6,10 @@ from gnuradio import gr
 from ..dsp.grid import Grid, as_matrix, check_grid
 from ..dsp.modem import modem_kernel
 from ..dsp.windows import Window, window_weights
-from .base import Block, ends_on_error, enlarge_output, vector
+from .base import StreamBlock, ends_on_error, vector
 
 
-class modulator(Block, gr.sync_block):
+class modulator(StreamBlock, gr.sync_block):
     """OTFS modulator: an IDFT of each delay row, then the guard.
 
     In: frames of M*N symbols. Out: frames of `grid.frame_len` samples.
@@ -20,8 +20,10 @@ class modulator(Block, gr.sync_block):
 
     def __init__(self, grid: Grid) -> None:
         self.grid = check_grid(grid)
-        gr.sync_block.__init__(self, "otfs_modulator", [vector(grid.cells)], [vector(grid.frame_len)])
-        enlarge_output(self, vector(grid.frame_len))
+        gr.sync_block.__init__(
+            self, "otfs_modulator", [vector(grid.cells)], [vector(grid.frame_len)]
+        )
+        self.enlarge_buffers()
         self._kernel = modem_kernel(grid)
 
     @ends_on_error
@@ -38,7 +40,7 @@ class modulator(Block, gr.sync_block):
         return len(samples)
 
 
-class demodulator(Block, gr.decim_block):
+class demodulator(StreamBlock, gr.decim_block):
     """OTFS demodulator: drop the guard, apply the window, then a DFT of each delay row.
 
     In: samples, starting at a frame's first. Out: frames of M*N cells.
@@ -53,7 +55,7 @@ class demodulator(Block, gr.decim_block):
         gr.decim_block.__init__(
             self, "otfs_demodulator", [np.complex64], [vector(grid.cells)], grid.frame_len
         )
-        enlarge_output(self, vector(grid.cells))
+        self.enlarge_buffers()
         # The scheduler would round offsets, moving tags in a frame's second half to the next.
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._kernel = modem_kernel(grid)

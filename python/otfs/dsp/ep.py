@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .checks import numeric_array
+from .constellation import points
 from .grid import Grid, as_matrix
 from .modem import from_symbols, to_symbols
 from .systems import Solver
@@ -21,8 +22,6 @@ def as_points(constellation: Any) -> np.ndarray:
     if constellation is None:
         raise ValueError("method 'ep' needs constellation=, such as 'qpsk' or an array of points")
     if isinstance(constellation, str):
-        from .constellation import points
-
         return points(constellation)
     given = numeric_array("constellation", constellation, np.complex64)
     finite = np.isfinite(given).all()

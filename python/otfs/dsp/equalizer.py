@@ -68,7 +68,7 @@ class Detector:
             else:
                 solution = solver.solve(received, noise * (self.method == "mmse"), self.unbiased)
             estimates = from_symbols(grid, solution.symbols)
-            if self.unbiased:
+            if self.unbiased and solution.gains is not None:
                 as_matrix(grid, estimates)[...] /= np.maximum(solution.gains, 1e-6)[:, None]
         return estimates, solution.singular
 

@@ -17,7 +17,7 @@ def frequency_response(taps: np.ndarray, subcarriers: int) -> np.ndarray:
 
 
 def solve_one_tap(mean_taps: np.ndarray, received: np.ndarray, noise_var: np.ndarray) -> Solution:
-    """Divide (F, N, M) samples by the response of (F, N, L) taps; MMSE where noise_var is above 0."""
+    """Divide (F, N, M) samples by the response of (F, N, L) taps: MMSE, or ZF if no noise."""
     response = frequency_response(mean_taps.astype(complex), received.shape[-1])
     power = np.abs(response) ** 2
     loaded = power + noise_var[:, None, None]

@@ -32,7 +32,11 @@ class Paths:
     dopplers: np.ndarray
 
     def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
-        given = (("gains", gains, complex), ("delays", delays, float), ("dopplers", dopplers, float))
+        given = (
+            ("gains", gains, complex),
+            ("delays", delays, float),
+            ("dopplers", dopplers, float),
+        )
         for name, values, dtype in given:
             array = numeric_array(name, values, dtype).copy()
             if array.ndim != 1 or not 1 <= array.size <= MAX_PATHS:

@@ -57,7 +57,6 @@ def fading_paths(
     speed_kmh: float,
     carrier_hz: float,
     seed: Any = None,
-    *,
     delay_spread_s: float = 100e-9,
     rays: int = 16,
     whole_delays: bool = False,

@@ -3,47 +3,16 @@
 import contextlib
 import errno
 import hashlib
-import os
-import secrets
-import shutil
 import tarfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..dsp.checks import numeric_array
+from ..dsp.draft import Draft
 from .recording_sigmf import ARCHIVE, DATA, META, Dataset, metadata_text
-
-
-class _Draft:
-    """A file written beside its target and then renamed. Pipes and devices are written directly."""
-
-    def __init__(self, path: Path) -> None:
-        self._target = Path(os.path.realpath(path))
-        self._temporary: Path | None = None
-        is_descriptor = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/"))
-        if is_descriptor or (path.exists() and not path.is_file()):
-            self.file: BinaryIO = open(path, "ab")  # noqa: SIM115
-            return
-        if path.exists() and not os.access(path, os.W_OK):
-            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-        self._temporary = self._target.with_name(f".otfs-{secrets.token_hex(6)}.part")
-        self.file = open(self._temporary, "x+b")  # noqa: SIM115
-        with contextlib.suppress(OSError):
-            shutil.copymode(self._target, self._temporary)
-
-    def commit(self) -> None:
-        if self._temporary:
-            os.replace(self._temporary, self._target)
-
-    def discard(self) -> None:
-        with contextlib.suppress(OSError):
-            self.file.close()
-        if self._temporary:
-            self._temporary.unlink(missing_ok=True)
 
 
 class RecordingWriter:
@@ -59,7 +28,7 @@ class RecordingWriter:
         self._dataset = dataset
         self._is_sigmf = self.path.suffix in (META, DATA, ARCHIVE)
         self._digest = hashlib.sha512()
-        self._drafts: list[_Draft] = []
+        self._drafts: list[Draft] = []
         if self._is_sigmf:
             metadata_text(dataset)  # fail now, not after the last sample
 
@@ -70,7 +39,7 @@ class RecordingWriter:
         )
         with self._failing_cleanly():
             for path in paths:
-                self._drafts.append(_Draft(path))
+                self._drafts.append(Draft(path))
             if self.path.suffix == ARCHIVE:
                 if not self._drafts[0].file.seekable():
                     raise OSError(errno.ESPIPE, "a SigMF archive must be a regular file")

@@ -22,17 +22,18 @@ from .timing import Row, best_seconds, label
 
 TAPS = 24
 NOISE_VAR = 0.01
-DOPPLER = 1853 / 7.68e6  # 500 km/h at 4 GHz on the default link
+DOPPLER = 1853 / 15e3  # in subcarriers: 500 km/h at 4 GHz
 CHANNELS = 16  # a new one for each frame; the time is their mean
 
 
-def _channels(taps: int) -> list[Paths]:
+def _channels(grid: Grid, direct_gain: float = 0) -> list[Paths]:
+    """Rayleigh taps of equal power, each with its own Doppler shift."""
     rng = np.random.default_rng(0)
     return [
         Paths(
-            complex_noise(rng, (taps,), 1 / taps),
-            np.arange(taps),
-            DOPPLER * np.cos(rng.uniform(0, np.pi, taps)),
+            complex_noise(rng, (TAPS,), 1 / TAPS) + direct_gain * (np.arange(TAPS) == 0),
+            np.arange(TAPS),
+            DOPPLER / grid.delay_bins * np.cos(rng.uniform(0, np.pi, TAPS)),
         )
         for _ in range(CHANNELS)
     ]
@@ -45,16 +46,24 @@ def _equalize_each(grid: Grid, frame: np.ndarray, channels: list[Paths], method:
             equalize(grid, frame, paths, method, NOISE_VAR)
 
 
-def _lapack(grid: Grid, paths: Paths) -> Callable[[], None]:
-    """Only the solver calls: the matrix is ready made, and lacks the wrapped corner."""
-    gains = paths.gains
-    lags = np.correlate(gains, gains, "full")[len(gains) - 1 :]
+def _lapack(grid: Grid, paths: Paths, corner: bool) -> Callable[[], None]:
+    """Only the calls to the solver, on a ready-made H^H H + noise_var I.
+
+    LAPACK has no cyclic band. To keep the wrapped corner, the unknowns are reordered 0, M - 1, 1,
+    M - 2, ..., which doubles the band. Without it LAPACK solves an easier, different system.
+    """
+    size = grid.delay_bins
+    lags = np.correlate(paths.gains, paths.gains, "full")[TAPS - 1 :]
     lags[0] += NOISE_VAR
-    band = np.asfortranarray(np.repeat(lags[:, None], grid.delay_bins, axis=1), np.complex64)
-    right = complex_noise(np.random.default_rng(0), (grid.delay_bins,), 1)
+    column = np.concatenate([lags, np.zeros(size - 2 * TAPS + 1), lags[:0:-1].conj()])
+    index = np.arange(size)
+    order = np.where(index % 2, size - 1 - index // 2, index // 2) if corner else index
+    below = np.arange(2 * TAPS - 1 if corner else TAPS)[:, None] + index
+    band = np.asfortranarray(column[order[below % size] - order], np.complex64)
+    right = complex_noise(np.random.default_rng(0), (size,), 1)
 
     def solve_frames() -> None:
-        for _ in itertools.product(range(CHANNELS), range(grid.doppler_bins)):
+        for _ in range(CHANNELS * grid.doppler_bins):
             solveh_banded(band, right, lower=True, check_finite=False)
 
     return solve_frames
@@ -62,19 +71,23 @@ def _lapack(grid: Grid, paths: Paths) -> Callable[[], None]:
 
 def solvers(budget_s: float) -> Iterator[Row]:
     """`equalize` on one frame at a time, one thread."""
-    for grid in (Grid(), Grid(256, 14, 23), Grid(128, 64, 23), Grid(2048, 8, 144)):
-        channels = _channels(TAPS)
+    for grid in (Grid(), Grid(256, 14, 23), Grid(256, 32, 23), Grid(128, 64, 23)):
+        channels = _channels(grid)
         frame = complex_noise(np.random.default_rng(1), (grid.cells,), 1)
-        calls: dict[str, Callable[[], object]] = {
+        ours: dict[str, Callable[[], object]] = {
             method: functools.partial(_equalize_each, grid, frame, channels, method)
             for method in ("zf", "mmse")
         }
+        theirs: dict[str, Callable[[], object]] = {
+            "LAPACK, no corner": _lapack(grid, channels[0], False),
+            "LAPACK, same system": _lapack(grid, channels[0], True),
+        }
         with threadpool_limits(1):
-            seconds = best_seconds(calls | {"lapack": _lapack(grid, channels[0])}, 2 * budget_s)
+            seconds = best_seconds(ours | theirs, 2 * budget_s)
         rate = {name: CHANNELS * grid.cells / each / 1e6 for name, each in seconds.items()}
-        for method in calls:
+        for method, baseline in itertools.product(ours, theirs):
             name, target = f"{label(grid)} {method}, {TAPS} taps", 6 if grid == Grid() else None
-            yield Row(name, rate[method], UNIT, "LAPACK cpbsv", rate["lapack"], target)
+            yield Row(name, rate[method], UNIT, baseline, rate[baseline], target)
 
 
 def scaling(budget_s: float) -> Iterator[Row]:
@@ -93,8 +106,12 @@ def scaling(budget_s: float) -> Iterator[Row]:
 
 
 def _whole_modem(grid: Grid, method: str) -> Callable[[], object]:
-    frame, channels = complex_noise(np.random.default_rng(1), (grid.cells,), 1), _channels(TAPS)
-    return lambda: _equalize_each(grid, demodulate(grid, modulate(grid, frame)), channels[:1], method)
+    frame = complex_noise(np.random.default_rng(1), (grid.cells,), 1)
+    # Without a direct path, long symbols are singular for ZF and take its slower fallback.
+    channels = _channels(grid, direct_gain=3)
+    return lambda: _equalize_each(
+        grid, demodulate(grid, modulate(grid, frame)), channels[:1], method
+    )
 
 
 def _peak_megabytes(grid: Grid, method: str) -> float:

@@ -13,7 +13,7 @@ from ...blocks.modem import modulator
 from ...dsp.channel import complex_noise
 from ...dsp.grid import Grid
 from ...dsp.modem import demodulate, modem_kernel, modulate
-from .timing import Row, aligned, best_seconds, label
+from .timing import Row, best_seconds, label
 
 GRIDS = [
     Grid(512, 16, 36),
@@ -29,7 +29,8 @@ UNIT = "Msymbols/s"
 def transforms(budget_s: float) -> Iterator[Row]:
     """One frame at a time, on one thread, with the data in cache."""
     for grid in GRIDS:
-        seconds = best_seconds(_contenders(grid), budget_s)
+        seconds = best_seconds(_functions(grid), budget_s / 2)
+        seconds |= _kernels.time_transforms(modem_kernel(grid), budget_s / 2)
         rate = {name: grid.cells / each / 1e6 for name, each in seconds.items()}
         default, tuned = grid == Grid(), grid.doppler_bins in (16, 32)
         for side in ("modulate", "demodulate"):
@@ -42,28 +43,23 @@ def transforms(budget_s: float) -> Iterator[Row]:
                 yield Row(f"{label(grid)} {ours}", rate[ours], UNIT, theirs, rate[theirs], target)
 
 
-def _contenders(grid: Grid) -> dict[str, Callable[[], object]]:
+def _functions(grid: Grid) -> dict[str, Callable[[], object]]:
     rows, symbols, prefix = grid.delay_bins, grid.doppler_bins, grid.guard_len
-    matrix, back, samples = aligned(symbols, rows), aligned(symbols, rows), aligned(symbols, rows + prefix)
-    ofdm, fftw_rows = (_kernels.FftwModulator(kind, matrix, samples) for kind in (True, False))
-    matrix[:] = complex_noise(np.random.default_rng(0), matrix.shape, 1)
-    frame, stream = matrix.ravel(), samples.ravel()
-    kernel, weights = modem_kernel(grid), np.ones(symbols, np.float32)
+    frame = complex_noise(np.random.default_rng(0), (grid.cells,), 1)
+    samples = modulate(grid, frame)
 
     def scipy_modulate() -> np.ndarray:
-        time_domain = scipy.fft.ifft(matrix, axis=0, norm="ortho")
-        return np.concatenate([time_domain[:, rows - prefix :], time_domain], axis=1)
+        in_time = scipy.fft.ifft(frame.reshape(symbols, rows), axis=0, norm="ortho")
+        return np.concatenate([in_time[:, rows - prefix :], in_time], axis=1)
+
+    def scipy_demodulate() -> np.ndarray:
+        return scipy.fft.fft(samples.reshape(symbols, -1)[:, prefix:], axis=0, norm="ortho")
 
     return {
         "modulate()": lambda: modulate(grid, frame),
-        "demodulate()": lambda: demodulate(grid, stream),
-        "modulate kernel": lambda: kernel.modulate(matrix, samples),
-        "demodulate kernel": lambda: kernel.demodulate(samples, weights, back),
+        "demodulate()": lambda: demodulate(grid, samples),
         "SciPy modulate": scipy_modulate,
-        "SciPy demodulate": lambda: scipy.fft.fft(samples[:, prefix:], axis=0, norm="ortho"),
-        "FFTW OFDM": ofdm.run,
-        "FFTW rows": fftw_rows.run,
-        "memcpy": lambda: np.copyto(back, matrix),
+        "SciPy demodulate": scipy_demodulate,
     }
 
 

@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...dsp.grid import Grid
 
 
@@ -52,10 +50,3 @@ def _seconds(call: Callable[[], object], repeats: int) -> float:
     for _ in range(repeats):
         call()
     return (time.perf_counter() - start) / repeats
-
-
-def aligned(*shape: int) -> np.ndarray:
-    """Complex64 zeros that start on a page, as a flowgraph's buffers do."""
-    raw = np.zeros(math.prod(shape) * 8 + 4096, np.uint8)
-    skip = -raw.ctypes.data % 4096
-    return raw[skip : skip - 4096].view(np.complex64).reshape(shape)

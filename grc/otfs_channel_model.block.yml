@@ -1,0 +1,39 @@
+id: otfs_channel_model
+label: OTFS Channel Model
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+- {id: paths, label: Paths, dtype: raw, default: 'otfs.Paths([1, 0.5j], [0, 3], [1e-4, -2e-4])'}
+- {id: noise_var, label: Noise variance, dtype: real, default: '0.0'}
+- {id: seed, label: Seed, dtype: int, default: '0', hide: part}
+- {id: grid, label: Tag frames of grid, dtype: raw, default: None}
+
+inputs:
+- {domain: stream, dtype: complex}
+outputs:
+- {domain: stream, dtype: complex}
+
+asserts:
+- "${ isinstance(paths, otfs.Paths)  # give an OTFS Fading Paths block's ID, or otfs.Paths(gains, delays, dopplers) }"
+- "${ noise_var >= 0  # a variance cannot be negative }"
+- "${ seed >= 0  # a seed cannot be negative }"
+- "${ grid is None or isinstance(grid, otfs.Grid)  # give None or an OTFS Grid block's ID }"
+- "${ not isinstance(grid, otfs.Grid) or paths.length <= grid.guard_len + 1  # the guard is shorter than the channel }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.channel_model(${paths}, ${noise_var}, ${seed}, ${grid})
+  callbacks:
+  - set_paths(${paths})
+  - set_noise_var(${noise_var})
+
+documentation: |-
+  A channel that spreads the signal in delay and in Doppler, and adds white noise.
+
+  Paths: an OTFS Fading Paths block's ID, or otfs.Paths(gains, delays, dopplers) with delays in
+  samples and Doppler in cycles per sample. Fractional delays add 3 samples of latency.
+  Noise variance: 10**(-snr_db/10) after the modulator; link.noise_var(snr_db) after the transmitter.
+  Tag frames of grid: give the grid to hand the true channel to OTFS Equalizer, frame by frame.
+
+file_format: 1

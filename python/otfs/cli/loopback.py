@@ -1,0 +1,148 @@
+"""`gr_otfs loopback`: data through the paper's modem and a moving channel, in a real flowgraph."""
+
+import argparse
+import contextlib
+import dataclasses
+import io
+import math
+import time
+from typing import Any, BinaryIO
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks.channel import channel_model
+from ..blocks.equalizer import equalizer
+from ..blocks.modem import demodulator, modulator
+from ..dsp.checks import real_number, whole_number
+from ..dsp.constellation import BITS_PER_SYMBOL
+from ..dsp.draft import replaced_on_success
+from ..dsp.equalizer import METHODS
+from ..dsp.grid import GUARDS, Grid
+from ..dsp.paths import Paths
+from ..dsp.profiles import PROFILES, fading_paths
+from ..dsp.units import with_prefix
+from .flowgraph import run_to_end
+from .loopback_ends import ByteSink, ByteSource
+from .options import add_grid_options, grid_from, number
+from .report import DONE, INCOMPLETE, Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add("--in", dest="source", metavar="FILE", help="what to send (default: random bytes)")
+    add("--out", metavar="FILE", help="where to write what arrives")
+    add("--frames", type=int, default=100, help="of random bytes, without --in (default 100)")
+    add("--plot", nargs="?", const="loopback.png", metavar="FILE", help="save a picture (PNG, PDF)")
+    add_grid_options(parser).add_argument("--guard", choices=GUARDS, help="(default cp)")
+    add = parser.add_argument_group("modem").add_argument
+    add("--modulation", choices=BITS_PER_SYMBOL, default="qpsk", help="uncoded (default qpsk)")
+    add("--method", choices=METHODS, default="mmse", help="of the equalizer (default mmse)")
+    add("--window", default="rect", help="rect (default), tukey, hann, hamming or chebyshev")
+    add = parser.add_argument_group("channel").add_argument
+    add("--channel", type=str.lower, choices=PROFILES, default="eva", help="(default eva)")
+    add("--speed", type=number, default=500.0, metavar="KMH", help="(default 500)")
+    add("--carrier", type=number, default=4e9, metavar="HZ", help="(default 4G)")
+    add("--snr", type=number, default=40.0, metavar="DB", help="(default 40)")
+    add("--seed", type=int, default=0, help="(default 0)")
+
+
+def run(args: argparse.Namespace) -> Report:
+    """Run the flowgraph. The status is 1 if a file arrived with errors."""
+    grid = grid_from(args, Grid())
+    spacing = real_number("--spacing", 15e3 if args.spacing is None else args.spacing, 1)
+    sample_rate = spacing * grid.delay_bins
+    paths = fading_paths(args.channel, sample_rate, args.speed, args.carrier, args.seed)
+    with contextlib.ExitStack() as files:
+        out = files.enter_context(replaced_on_success(args.out)) if args.out else None
+        picture = files.enter_context(replaced_on_success(args.plot)) if args.plot else None
+        source = (
+            files.enter_context(open(args.source, "rb")) if args.source else _random(args, grid)
+        )
+        sink, before, seconds = _run_flowgraph(args, grid, paths, source, out)
+        if picture:
+            from .loopback_plot import save_plot  # Matplotlib is slow to import
+
+            last = paths.advanced((sink.frames - 1) * grid.frame_len)
+            save_plot(picture, args, grid, sample_rate, last, before, sink.last_symbols)
+    frames = max(sink.frames, 1)
+    names = ("modulation", "method", "window", "channel", "seed")
+    data = {
+        **dataclasses.asdict(grid),
+        **{name: getattr(args, name) for name in names},
+        "sample_rate": sample_rate,
+        "speed_kmh": args.speed,
+        "carrier_hz": args.carrier,
+        "snr_db": args.snr,
+        "frames": sink.frames,
+        "bits": sink.bits,
+        "bit_errors": sink.bit_errors,
+        "ber": sink.bit_errors / max(sink.bits, 1),
+        "evm_percent": 100 * math.sqrt(sink.error_power / frames),
+        "samples_per_s": sink.frames * grid.frame_len / seconds,
+        "bits_per_s": sink.bits / seconds,
+    }
+    damaged = bool(args.source and sink.bit_errors)
+    return Report(data, _text(data, args, damaged), INCOMPLETE if damaged else DONE)
+
+
+def _random(args: argparse.Namespace, grid: Grid) -> BinaryIO:
+    size = grid.data_rows * grid.doppler_bins * BITS_PER_SYMBOL[args.modulation] // 8
+    frames = whole_number("--frames", args.frames, 1, 2**28 // max(size, 1))
+    return io.BytesIO(np.random.default_rng(args.seed).bytes(frames * size))
+
+
+def _run_flowgraph(
+    args: argparse.Namespace, grid: Grid, paths: Paths, data: BinaryIO, out: BinaryIO | None
+) -> tuple[ByteSink, np.ndarray, float]:
+    """Return the scores, the last frame before equalization, and the seconds taken."""
+    noise_var = 10 ** (-real_number("--snr", args.snr, -100, 300) / 10)
+    source = ByteSource(grid, args.modulation, data.read)
+    sink, probe = ByteSink(source, out), blocks.probe_signal_vc(grid.cells)
+    demodulated = demodulator(grid, args.window)
+    chain = (
+        source,
+        modulator(grid),
+        blocks.vector_to_stream(gr.sizeof_gr_complex, grid.frame_len),
+        channel_model(paths, noise_var, args.seed, grid),
+        demodulated,
+        equalizer(
+            grid,
+            None,
+            args.method,
+            noise_var,
+            args.window,
+            unbiased=args.modulation not in ("bpsk", "qpsk"),
+            constellation=args.modulation,
+        ),
+        sink,
+    )
+    top = gr.top_block()
+    top.connect(*chain)
+    top.connect(demodulated, probe)
+    start = time.perf_counter()
+    if not run_to_end(top):
+        raise KeyboardInterrupt
+    if sink.error or source.counters["failures"] or source.sent:
+        raise sink.error or OSError("the flowgraph stopped early; the cause is logged above")
+    return sink, np.array(probe.level()), time.perf_counter() - start
+
+
+def _text(data: dict[str, Any], args: argparse.Namespace, damaged: bool) -> str:
+    lines = [
+        "grid        {delay_bins} x {doppler_bins}, guard {guard} of {guard_len}, ".format(**data)
+        + with_prefix(data["sample_rate"], "Hz"),
+        "modem       uncoded {modulation}, window {window}, equalizer {method}".format(**data),
+        f"channel     {args.channel.upper()} at {args.speed:g} km/h and "
+        f"{with_prefix(args.carrier, 'Hz')}, SNR {args.snr:g} dB",
+        "bit errors  {bit_errors} in {bits} (BER {ber:.3g}), {frames} frames".format(**data),
+        "EVM         {evm_percent:.2f}%".format(**data),
+        f"throughput  {with_prefix(data['samples_per_s'], 'samples/s')}, "
+        + with_prefix(data["bits_per_s"], "bit/s"),
+    ]
+    if args.out:
+        lines.append(f"wrote       {args.out}" + (", which has errors" if damaged else ""))
+    if args.plot:
+        lines.append(f"plot        {args.plot}")
+    return "\n".join(lines)
