@@ -15,12 +15,18 @@ from .dsp.modem import demodulate, modulate
 from .dsp.paths import Paths
 from .dsp.profiles import fading_paths
 from .dsp.windows import window_weights
+from .link.receiver import receive
+from .link.reception import Packet
+from .link.settings import Link
+from .link.transmit import transmit
 
 __version__: str = _kernels.version
 
 __all__ = [
     "Channel",
     "Grid",
+    "Link",
+    "Packet",
     "Paths",
     "SingularChannelWarning",
     "analysis",
@@ -34,5 +40,7 @@ __all__ = [
     "fading_paths",
     "modulate",
     "modulator",
+    "receive",
+    "transmit",
     "window_weights",
 ]

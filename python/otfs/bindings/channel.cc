@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/equalizer.h>
+#include <gnuradio/otfs/iterative.h>
 
 #include "arrays.h"
 
@@ -49,6 +50,23 @@ void solve(const Array<cfloat>& coefficients, const Array<float>& basis, size_t 
     solve_banded({h, unknowns, cyclic, received.data(), noise_var.data()}, solutions);
 }
 
+size_t iterate(const Array<cfloat>& coefficients, const Array<float>& basis,
+               const Array<cfloat>& received, const Array<float>& noise_var, float tolerance,
+               Array<cfloat>& estimates, Array<float>& gains) {
+    const TapSeries h = tap_series(coefficients, basis, received);
+    const size_t frames = size(noise_var);
+    require(h.taps <= h.length && h.segment_len == h.length && can_iterate(h.length),
+            "the system has an impossible shape");
+    require(frames > 0 && h.spans > 0 && h.spans % frames == 0 && size(gains) == frames &&
+                size(estimates) == size(received),
+            "the arrays differ in size");
+    cfloat* out = estimates.mutable_data();
+    float* out_gains = gains.mutable_data();
+    py::gil_scoped_release release;
+    return solve_iteratively(h, h.spans / frames, received.data(), noise_var.data(), tolerance, out,
+                             out_gains);
+}
+
 }  // namespace
 
 void bind_channel(py::module_& m) {
@@ -57,4 +75,7 @@ void bind_channel(py::module_& m) {
     m.def("solve_banded", &solve, exact("coefficients"), exact("basis"), py::arg("unknowns"),
           py::arg("cyclic"), exact("received"), exact("noise_var"), exact("estimates"),
           exact("gains"), exact("singular"));
+    m.def("can_iterate", &can_iterate);
+    m.def("solve_iteratively", &iterate, exact("coefficients"), exact("basis"), exact("received"),
+          exact("noise_var"), py::arg("tolerance"), exact("estimates"), exact("gains"));
 }

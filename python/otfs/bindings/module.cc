@@ -5,6 +5,7 @@
 
 void bind_modem(py::module_& m);
 void bind_channel(py::module_& m);
+void bind_burst(py::module_& m);
 void bind_coding(py::module_& m);
 
 PYBIND11_MODULE(_kernels, m) {
@@ -15,5 +16,6 @@ PYBIND11_MODULE(_kernels, m) {
     m.def("use_instruction_set", &gr::otfs::use_instruction_set);
     bind_modem(m);
     bind_channel(m);
+    bind_burst(m);
     bind_coding(m);
 }

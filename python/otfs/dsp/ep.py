@@ -30,36 +30,56 @@ def as_points(constellation: Any) -> np.ndarray:
     return given.copy()
 
 
+class Prior:
+    """What is believed of the cells of F frames before the channel is heard: a mean (F, M*N), and
+    one variance for each frame."""
+
+    def __init__(self, mean: np.ndarray, variance: float) -> None:
+        self.mean = mean
+        self.variance = np.full(len(mean), variance, float)
+        self._floor = _LEAST_VARIANCE * variance
+
+    def extrinsic(
+        self, grid: Grid, solver: Solver, received: np.ndarray, noise_var: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What (F, N, M) samples say of each cell, leaving out that cell's own prior.
+
+        Returns unbiased estimates (F, M*N), their error variance, and which frames were singular.
+        """
+        residual = received - solver.apply(to_symbols(grid, self.mean))
+        step, gains, singular = solver.solve(residual, noise_var / self.variance, True)
+        assert gains is not None
+        gain = np.clip(gains[:, : grid.data_rows].mean(axis=1), _LEAST_VARIANCE, 1)
+        estimates = self.mean + from_symbols(grid, step) * (1 / gain[:, None]).astype(np.float32)
+        return estimates, np.maximum(self.variance * (1 - gain) / gain, self._floor), singular
+
+    def learn(
+        self, frame: int, seen: np.ndarray, error: float, best: np.ndarray, doubt: float
+    ) -> None:
+        """Take in what a denoiser added: from `seen`, with variance `error`, it made `best`, with
+        variance `doubt`."""
+        share = float(np.clip(doubt / error, _LEAST_VARIANCE, 0.95))
+        if np.isfinite(share):
+            self.mean[frame] += _DAMPING * ((best - share * seen) / (1 - share) - self.mean[frame])
+            fresh = max(error * share / (1 - share), self._floor)
+            self.variance[frame] += _DAMPING * (fresh - self.variance[frame])
+
+
 def expectation_propagation(
     grid: Grid, solver: Solver, received: np.ndarray, noise_var: np.ndarray, alphabet: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """(F, N, M) samples -> unbiased estimates (F, M*N), and which frames were singular."""
-    count, rows = len(received), grid.data_rows
-    mean = np.zeros((count, grid.cells), np.complex64)
-    as_matrix(grid, mean)[..., :rows] = alphabet.mean()
-    variance = np.full(count, alphabet.var(), float)
-    floor = _LEAST_VARIANCE * alphabet.var()
-    for round_ in range(ROUNDS):
-        residual = received - solver.apply(to_symbols(grid, mean))
-        step, gains, null = solver.solve(residual, noise_var / variance, True)
-        assert gains is not None
-        gain = np.clip(gains[:, :rows].mean(axis=1), _LEAST_VARIANCE, 1)
-        # What the channel says of each symbol, leaving out that symbol's own prior.
-        estimates = mean + from_symbols(grid, step) / gain[:, None].astype(np.float32)
-        error = np.maximum(variance * (1 - gain) / gain, floor)
-        if round_ == 0:
-            singular = null
-        if round_ == ROUNDS - 1:
-            break
-        for frame in range(count):
-            seen = as_matrix(grid, estimates[frame])[:, :rows]
-            best, doubt = _denoise(seen, error[frame], alphabet)
-            share = np.clip(doubt / error[frame], _LEAST_VARIANCE, 0.95)
-            if np.isfinite(share):
-                prior = as_matrix(grid, mean[frame])[:, :rows]
-                prior += _DAMPING * ((best - share * seen) / (1 - share) - prior)
-                fresh = max(error[frame] * share / (1 - share), floor)
-                variance[frame] += _DAMPING * (fresh - variance[frame])
+    rows = grid.data_rows
+    prior = Prior(np.zeros((len(received), grid.cells), np.complex64), float(alphabet.var()))
+    as_matrix(grid, prior.mean)[..., :rows] = alphabet.mean()
+    estimates, error, singular = prior.extrinsic(grid, solver, received, noise_var)
+    for _ in range(ROUNDS - 1):
+        for frame, seen in enumerate(estimates):
+            best = np.zeros_like(seen)
+            data = as_matrix(grid, seen)[:, :rows]
+            as_matrix(grid, best)[:, :rows], doubt = _denoise(data, error[frame], alphabet)
+            prior.learn(frame, seen, error[frame], best, doubt)
+        estimates, error, _ = prior.extrinsic(grid, solver, received, noise_var)
     return estimates, singular
 
 

@@ -50,15 +50,16 @@ class Detector:
         self._alphabet = as_points(constellation) if needed else None
 
     def __call__(
-        self, frames: np.ndarray, solver: Solver, noise_var: float | None = None
+        self, frames: np.ndarray, solver: Solver, noise_var: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Equalize (F, M*N) frames. Also return which of them met a singular channel."""
+        """Equalize (F, M*N) frames, each with its own `noise_var` if that is given.
+
+        Also return which of them met a singular channel.
+        """
         grid = self.grid
         noise = np.full(len(frames), self.noise_var if noise_var is None else noise_var)
         with np.errstate(invalid="ignore", over="ignore"):  # a NaN or infinity spoils its frame
-            received = to_symbols(grid, frames)
-            if self._unwindow is not None:
-                received *= self._unwindow
+            received = self.samples_of(frames)
             if self.method == "ep":
                 assert self._alphabet is not None
                 return expectation_propagation(grid, solver, received, noise, self._alphabet)
@@ -69,8 +70,16 @@ class Detector:
                 solution = solver.solve(received, noise * (self.method == "mmse"), self.unbiased)
             estimates = from_symbols(grid, solution.symbols)
             if self.unbiased and solution.gains is not None:
-                as_matrix(grid, estimates)[...] /= np.maximum(solution.gains, 1e-6)[:, None]
+                scale = (1 / np.maximum(solution.gains, 1e-6)).astype(np.float32)
+                as_matrix(grid, estimates)[...] *= scale[:, None]
         return estimates, solution.singular
+
+    def samples_of(self, frames: np.ndarray) -> np.ndarray:
+        """Undo the row DFTs and the window: (F, M*N) -> (F, N, M)."""
+        received = to_symbols(self.grid, frames)
+        if self._unwindow is not None:
+            received *= self._unwindow
+        return received
 
 
 def equalize(

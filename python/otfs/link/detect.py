@@ -1,0 +1,132 @@
+"""From demodulated frames and their channel to payloads."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dsp import ep
+from ..dsp.checks import one_of, whole_number
+from ..dsp.constellation import soft_symbols
+from ..dsp.equalizer import Detector
+from ..dsp.estimate import ChannelEstimate
+from ..dsp.modem import to_symbols
+from ..dsp.windows import Window
+from .estimation import refine
+from .framing import (
+    Header,
+    checked_payload,
+    data_code,
+    data_llrs,
+    decode_headers,
+    header_error,
+    header_symbols,
+)
+from .layout import Layout
+
+DETECTORS = ("turbo", "mmse", "zf", "one_tap", "ep")
+DEFAULT_ROUNDS = 6
+MAX_ROUNDS = 50
+_LEAST_PROGRESS = 0.98  # a round that leaves more of the error than this is the last
+
+
+class Outcome(NamedTuple):
+    """What became of a frame. Without a header it has only `fault`."""
+
+    header: Header | None = None
+    payload: bytes | None = None  # None unless the CRC holds
+    block: np.ndarray | None = None  # as `data_block` gives it, right or wrong
+    evm: float = math.nan  # root mean square, after the first equalization
+    rounds: int = 0  # beyond the first
+    fault: str = ""  # why the header was refused
+
+
+class FrameDecoder:
+    """Equalizer, soft demapper and decoder. It holds no state, so threads may share it.
+
+    Args:
+        layout: of the link.
+        detector: "mmse", "zf" and "one_tap" equalize once. "turbo" is "mmse", and then for a frame
+            that fails its CRC, rounds of expectation propagation with the decoder in the loop.
+            "ep" has only the constellation in that loop.
+        rounds: the most extra rounds that a frame may have.
+        window: as given to `demodulate`.
+        channel_is_known: if so, the rounds do not try to improve it.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        detector: str = "turbo",
+        rounds: int = DEFAULT_ROUNDS,
+        window: Window = "rect",
+        channel_is_known: bool = False,
+    ) -> None:
+        self.layout = layout
+        self.detector = one_of("detector", detector, DETECTORS)
+        iterative = self.detector in ("turbo", "ep")
+        self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
+        method = "mmse" if iterative else self.detector
+        self._equalizer = Detector(layout.grid, method, 0.0, window, True, None)
+        self._channel_is_known = channel_is_known
+
+    def __call__(
+        self, frames: np.ndarray, channel: ChannelEstimate, headers: Sequence[Header] | None = None
+    ) -> list[Outcome]:
+        """Decode (F, M*N) frames from the demodulator. `headers`, if given, are not decoded."""
+        layout = self.layout
+        estimates, _ = self._equalizer(frames, channel.solver(layout.grid), channel.noise_var)
+        outcomes = decode_symbols(layout, layout.from_grid(estimates), headers)
+        for i, outcome in enumerate(outcomes):
+            if self.rounds and outcome.header and outcome.payload is None:
+                one = slice(i, i + 1)
+                received = self._equalizer.samples_of(frames[one])
+                outcomes[i] = self._iterate(outcome, received, channel[one], estimates[one])
+        return outcomes
+
+    def _iterate(
+        self, outcome: Outcome, received: np.ndarray, channel: ChannelEstimate, seen: np.ndarray
+    ) -> Outcome:
+        """The extra rounds of one frame, from its first estimates `seen`."""
+        layout, grid, header = self.layout, self.layout.grid, outcome.header
+        assert header is not None
+        code = data_code(layout, header.mcs)
+        known = header_symbols(layout, [header])[0]
+        prior, error = ep.Prior(np.zeros_like(seen), 1.0), outcome.evm**2
+        llrs = data_llrs(layout, layout.from_grid(seen[0]), header.mcs, error)
+        if self.detector == "turbo":
+            llrs = code.decode_soft(llrs)[2]
+        for done in range(1, self.rounds + 1):
+            mean, variance = soft_symbols(header.mcs.modulation, llrs)
+            best = layout.to_grid(np.concatenate([known, mean])[None])
+            prior.learn(0, seen[0], error, best[0], float(variance.sum()) / grid.cells)
+            if not self._channel_is_known:
+                channel = refine(grid, channel, received, to_symbols(grid, best))
+            seen = prior.extrinsic(grid, channel.solver(grid), received, channel.noise_var)[0]
+            symbols = layout.from_grid(seen)
+            before, error = error, float(header_error(layout, symbols, [header])[0])
+            llrs = data_llrs(layout, symbols[0], header.mcs, error)
+            block, _, posterior = code.decode_soft(llrs)
+            payload = checked_payload(header, block)
+            outcome = outcome._replace(payload=payload, block=block, rounds=done)
+            if payload is not None or not error < _LEAST_PROGRESS * before:
+                break
+            llrs = posterior if self.detector == "turbo" else llrs
+        return outcome
+
+
+def decode_symbols(
+    layout: Layout, symbols: np.ndarray, known: Sequence[Header] | None = None
+) -> list[Outcome]:
+    """Decode F frames of unbiased symbols, shape (F, header_len + data_len), in one pass."""
+    headers = decode_headers(layout, symbols) if known is None else known
+    outcomes = [Outcome(fault=each if isinstance(each, str) else "") for each in headers]
+    good = {i: header for i, header in enumerate(headers) if isinstance(header, Header)}
+    if good:
+        errors = header_error(layout, symbols[list(good), : layout.header_len], [*good.values()])
+        for (i, header), error in zip(good.items(), errors.tolist(), strict=True):
+            llrs = data_llrs(layout, symbols[i], header.mcs, error)
+            block = data_code(layout, header.mcs).decode(llrs)[0]
+            outcomes[i] = Outcome(header, checked_payload(header, block), block, math.sqrt(error))
+    return outcomes

@@ -1,0 +1,71 @@
+"""Telling a gain that is too high or too low from the samples."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+
+LOW_DBFS = -60.0  # two steps of a 12-bit converter
+ADVICE = {
+    "clipping": "clipping: the signal reaches full scale; lower the receive gain, or attenuate",
+    "low": (
+        f"low level: the signal is under {LOW_DBFS:.0f} dBFS; raise the gains, and check the "
+        "frequency, the antenna port and the cable"
+    ),
+}
+_SAMPLED = 2048
+
+
+class Level(NamedTuple):
+    """The size of some samples, where full scale is 1."""
+
+    power: float
+    peak: float  # of any real or imaginary part
+    near_peak: float  # the share of those parts within 10% of the peak
+
+    @property
+    def dbfs(self) -> float:
+        """The power in decibels."""
+        return 10 * math.log10(self.power) if self.power > 0 else -math.inf
+
+    def clipped(self, samples: int) -> bool:
+        """Whether large values pile up. Of a Gaussian signal, some ten lie near the peak."""
+        return self.peak > 0.6 and self.near_peak > max(0.004, 20 / samples)
+
+
+class LevelWatch:
+    """Judges the gain over the last one or two periods: by frames, or without any by the stream."""
+
+    def __init__(self, period: int) -> None:
+        self._period = period
+        self._seen = 0
+        self._clipped_at = self._frame_at = self._loud_at = -math.inf
+        self.dbfs = -math.inf
+
+    def watch_stream(self, samples: np.ndarray) -> None:
+        """Take the next samples. Only a few are looked at."""
+        part = samples[:_SAMPLED]
+        self._seen += samples.size
+        if part.size >= 64 and self._seen - self._frame_at > self._period:
+            self._note(Level(*_kernels.measure_level(part)), part.size)
+
+    def watch_frame(self, level: Level, samples: int) -> None:
+        """Take the level of a frame of so many samples."""
+        self._frame_at = self._seen
+        self._note(level, samples)
+
+    def _note(self, level: Level, samples: int) -> None:
+        self.dbfs = level.dbfs
+        if level.clipped(samples):
+            self._clipped_at = self._seen
+        if level.dbfs > LOW_DBFS:
+            self._loud_at = self._seen
+
+    def verdict(self, final: bool = False) -> str:
+        """ "ok", or a key of ADVICE. If `final`, of the whole stream, however short."""
+        since = 0 if final else self._seen - self._period
+        if self._clipped_at >= since:
+            return "clipping"
+        return "low" if self._seen and self._loud_at < since >= 0 else "ok"

@@ -1,0 +1,186 @@
+"""The whole receiver: a stream of samples in, packets out in order."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dsp.checks import numeric_array
+from .clock import StreamClock, Time
+from .detect import DEFAULT_ROUNDS, FrameDecoder
+from .framing import Frame
+from .level import LevelWatch
+from .packets import LOSSES, Joiner
+from .pulse import SAMPLES_PER_CHIP
+from .reception import Packet, Reception, arrival_measures, quality_measures, receive_bursts
+from .search import Burst, Search, burst_span
+from .settings import Link, check_link
+from .workers import Workers, thread_count
+
+COUNTERS = ("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost")
+_QUEUE_SAMPLES = 2**23  # 64 MiB
+_BATCH_CELLS = 2**16
+_CHUNK = 2**18
+
+
+class Receiver:
+    """Searches on the caller's thread, decodes on its own, and calls `on_packet` from those.
+
+    Args:
+        link, detector, turbo_rounds, threads: as for `otfs.receiver`.
+        on_packet: takes each `Packet`.
+        on_fault: takes the name of a counter that has just risen, a message, and the rise.
+        counters: to count into.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        on_packet: Callable[[Packet], None],
+        detector: str = "turbo",
+        turbo_rounds: int = DEFAULT_ROUNDS,
+        threads: int = 0,
+        on_fault: Callable[[str, str, int], None] = lambda *_: None,
+        counters: Counter[str] | None = None,
+    ) -> None:
+        self.link, layout = check_link(link), link.layout
+        self.decoder = FrameDecoder(layout, detector, turbo_rounds)
+        self.counters: Counter[str] = Counter() if counters is None else counters
+        self.level = LevelWatch(round(link.sample_rate))
+        self.latest: Reception | None = None
+        self.live = False  # whether the source cannot wait, so that overload must drop frames
+        self._hurried = FrameDecoder(layout, "mmse")
+        self._on_packet, self._on_fault = on_packet, on_fault
+        self._search, self._joiner = Search(layout), Joiner(self.counters)
+        self._clock = StreamClock(link.sample_rate)
+        self._dropped = 0
+        threads, batch = thread_count(threads), max(1, _BATCH_CELLS // layout.grid.cells)
+        self._patient_queue = 4 * threads * batch
+        self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
+        self._workers = Workers(self._decode, self._deliver, threads, batch)
+
+    @property
+    def pending(self) -> int:
+        """Bursts found and not yet decoded."""
+        return self._workers.pending
+
+    def set_time(self, offset: int, time: Time) -> None:
+        """Give the radio's time of a sample that is about to be pushed."""
+        if lost := self._clock.mark(offset, time):
+            self.counters["samples_lost"] += lost
+            self.counters["gaps"] += 1
+            advice = "lower the sample rate, or give the computer less else to do"
+            self._on_fault("gaps", f"overrun: {lost} samples were lost; {advice}", 1)
+
+    def push(self, samples: np.ndarray) -> None:
+        """Take the next complex64 samples."""
+        for start in range(0, samples.size, _CHUNK):
+            chunk = samples[start : start + _CHUNK]
+            self.level.watch_stream(chunk)
+            if bursts := self._search.push(chunk):
+                self._queue(bursts)
+
+    def wait(self, timeout: float | None = None) -> None:
+        """Wait for the bursts that are pending."""
+        self._workers.wait(0, timeout)
+
+    def close(self) -> None:
+        """End the stream: decode a burst that lacks only its end, and stop the threads."""
+        try:
+            self.live = False
+            self._queue(self._search.push(np.zeros(burst_span(self.link.layout), np.complex64)))
+            self.wait()
+        finally:
+            self._workers.close()
+
+    def status(self) -> dict[str, Any]:
+        """The counters, the level, and the measures of the latest frame that had a header."""
+        status: dict[str, Any] = {name: self.counters[name] for name in COUNTERS}
+        if self.latest and self.latest.outcome.header:
+            status |= self._measures(self.latest) | {"mcs": self.latest.outcome.header.mcs.name}
+        return status | {"level": self.level.verdict(), "level_dbfs": self.level.dbfs}
+
+    def _queue(self, bursts: list[Burst]) -> None:
+        if not self.live:
+            self._workers.wait(self._patient_queue)
+        elif (excess := self.pending + len(bursts) - self._live_queue) > 0:
+            dropped = min(excess, len(bursts))
+            bursts = bursts[dropped:]
+            self._dropped += dropped
+            self.counters["overload"] += dropped
+            advice = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
+            self._on_fault("overload", f"overload: frames are being dropped; {advice}", dropped)
+        if bursts:
+            self._workers.put([(0 if i else self._dropped, each) for i, each in enumerate(bursts)])
+            self._dropped = 0
+
+    def _decode(self, items: list[tuple[int, Burst]]) -> list[tuple[int, Reception | None]]:
+        behind = self.live and self.pending > self._live_queue // 8
+        dropped, bursts = zip(*items, strict=True)
+        receptions = receive_bursts(self._hurried if behind else self.decoder, bursts)
+        return list(zip(dropped, receptions, strict=True))
+
+    def _deliver(self, results: list[tuple[int, Reception | None]]) -> None:
+        for dropped_before, reception in results:
+            self._joiner.skip(dropped_before)
+            if reception:
+                self._account(reception)
+
+    def _account(self, reception: Reception) -> None:
+        arrival, outcome, layout = reception.arrival, reception.outcome, self.link.layout
+        self.level.watch_frame(arrival.level, self.link.burst_len)
+        if self._clock.advance(arrival.offset + 1):
+            self._joiner.overrun()
+        rx_time = self._clock.time_at(arrival.offset)
+        length = self.link.burst_len - SAMPLES_PER_CHIP * layout.silence
+        cut = self._clock.advance(arrival.offset + length)
+        if outcome.header is None:
+            self._joiner.lose("overrun" if cut else "header")
+            if not cut:
+                self._on_fault("header", f"a header was refused: {outcome.fault}", 1)
+        elif outcome.payload is None:
+            self.latest = reception
+            self._joiner.lose("overrun" if cut else "crc", outcome.header)
+        else:
+            self.latest = reception
+            self.counters["rescued"] += outcome.rounds > 0
+            data = self._joiner.take(Frame(outcome.header, outcome.payload))
+            if data is not None:
+                header, measures = outcome.header, self._measures(reception)
+                self._on_packet(
+                    Packet(data, header.mcs.name, header.sequence, **measures, rx_time=rx_time)
+                )
+        if cut:
+            self._joiner.overrun()
+
+    def _measures(self, reception: Reception) -> dict[str, float]:
+        return (
+            quality_measures(self.link, reception.quality)
+            | arrival_measures(self.link, reception.arrival)
+            | {"evm": reception.outcome.evm}
+        )
+
+
+def receive(
+    link: Link,
+    samples: ArrayLike,
+    detector: str = "turbo",
+    turbo_rounds: int = DEFAULT_ROUNDS,
+    threads: int = 0,
+) -> list[Packet]:
+    """The packets in a stretch of samples at `link.sample_rate`.
+
+    The arguments are those of the block `otfs.receiver`, which also counts what was lost.
+    """
+    samples = numeric_array("samples", samples, np.complex64)
+    if samples.ndim != 1:
+        raise ValueError(f"samples must be one stream, not of shape {samples.shape}")
+    packets: list[Packet] = []
+    receiver = Receiver(link, packets.append, detector, turbo_rounds, threads)
+    try:
+        receiver.push(samples)
+    finally:
+        receiver.close()
+    return packets

@@ -1,0 +1,87 @@
+"""The receiver's chain of stages for a batch of bursts, and what it reports of a frame."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dsp.modem import demodulate
+from .detect import FrameDecoder, Outcome
+from .estimation import Quality, estimator_of
+from .search import Burst
+from .settings import Link
+from .synchronize import Arrival, synchronizer_of
+
+
+class Reception(NamedTuple):
+    """All that is known of a burst that was real."""
+
+    arrival: Arrival
+    quality: Quality
+    snapshots: np.ndarray  # (N + 1, taps) of the channel, one for each period of the pilot
+    outcome: Outcome
+
+
+def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Reception | None]:
+    """Synchronize, estimate, demodulate and decode. A false alarm gives None."""
+    layout = decoder.layout
+    receptions: list[Reception | None] = [None] * len(bursts)
+    with np.errstate(all="ignore"):  # samples that are not finite spoil their own frame
+        real, bodies, arrivals = synchronizer_of(layout)(bursts)
+        if real:
+            survey = estimator_of(layout)(bodies)
+            outcomes = decoder(demodulate(layout.grid, layout.frames_of(bodies)), survey.channel)
+            parts = zip(arrivals, survey.qualities, survey.snapshots, outcomes, strict=True)
+            for index, each in zip(real, parts, strict=True):
+                receptions[index] = Reception(*each)
+    return receptions
+
+
+@dataclass(frozen=True)
+class Packet:
+    """A packet that passed its CRC, and how its last frame arrived.
+
+    Attributes:
+        data: the bytes that were sent.
+        mcs, sequence: from the frame's header.
+        snr_db: in the occupied band, during this frame.
+        frequency_offset_hz: between the radios, plus the mean Doppler shift.
+        delay_spread_s, doppler_spread_hz: root mean square. The pulse's own width is included.
+        evm: root-mean-square error of the equalized symbols, as a share of their size.
+        level_dbfs: power of the samples.
+        sample_offset: where in the stream the frame's burst began, by the strongest path.
+        rx_time: that moment by the radio's clock, as whole and fractional seconds. Without an
+            `rx_time` tag the stream starts at zero.
+    """
+
+    data: bytes
+    mcs: str
+    sequence: int
+    snr_db: float
+    frequency_offset_hz: float
+    delay_spread_s: float
+    doppler_spread_hz: float
+    evm: float
+    level_dbfs: float
+    sample_offset: float
+    rx_time: tuple[int, float]
+
+
+def arrival_measures(link: Link, arrival: Arrival) -> dict[str, float]:
+    """The fields of `Packet` that the synchronizer measures."""
+    return {
+        "frequency_offset_hz": arrival.frequency * link.chip_rate,
+        "level_dbfs": arrival.level.dbfs,
+        "sample_offset": arrival.offset,
+    }
+
+
+def quality_measures(link: Link, quality: Quality) -> dict[str, float]:
+    """The fields of `Packet` that the channel estimator measures."""
+    return {
+        "snr_db": 10 * math.log10(max(quality.snr, 1e-10)),
+        "delay_spread_s": quality.delay_spread / link.chip_rate,
+        "doppler_spread_hz": quality.doppler_spread * link.chip_rate,
+    }

@@ -1,0 +1,67 @@
+"""From frames to the samples that a radio sends."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .. import _kernels
+from ..dsp.checks import real_number
+from ..dsp.modem import modulate
+from .framing import Frame, encode_frames
+from .layout import Layout
+from .mcs import Mcs
+from .packets import Splitter
+from .pulse import SAMPLES_PER_CHIP, pulse_taps
+from .settings import DEFAULT_AMPLITUDE, Link, check_link
+
+_PULSE = pulse_taps() * np.float32(np.sqrt(SAMPLES_PER_CHIP))
+
+
+def check_amplitude(amplitude: float) -> float:
+    """The root-mean-square level: above 0.35, peaks would often be limited."""
+    return real_number("amplitude", amplitude, 1e-6, 0.35)
+
+
+def shape_bursts(
+    layout: Layout, samples: np.ndarray, amplitude: float, out: np.ndarray | None = None
+) -> np.ndarray:
+    """Add the preamble and shape the pulses: (F, frame_len) -> (F * burst_len,)."""
+    chips = np.empty((len(samples), layout.burst_chips), np.complex64)
+    start, end = layout.preamble.size, layout.preamble.size + layout.body_len
+    chips[:, :start] = layout.preamble
+    layout.fill_body(samples, chips[:, start:end])
+    chips[:, end:] = 0
+    if out is None:
+        out = np.empty(len(samples) * layout.burst_len, np.complex64)
+    _kernels.shape_pulses(chips, _PULSE * np.float32(amplitude), out)
+    return out
+
+
+def make_bursts(
+    layout: Layout, frames: Sequence[Frame], amplitude: float, out: np.ndarray | None = None
+) -> np.ndarray:
+    """The whole transmitter for F frames: (F * burst_len,) samples."""
+    cells = layout.to_grid(encode_frames(layout, frames))
+    return shape_bursts(layout, modulate(layout.grid, cells), amplitude, out)
+
+
+def transmit(
+    link: Link,
+    packets: Iterable[bytes],
+    mcs: str | Mcs = "qpsk-1/2",
+    amplitude: float = DEFAULT_AMPLITUDE,
+) -> np.ndarray:
+    """The samples, at `link.sample_rate`, that carry the packets back to back."""
+    layout, mcs, amplitude = check_link(link).layout, Mcs.parse(mcs), check_amplitude(amplitude)
+    split = Splitter(layout)
+    frames = []
+    for packet in packets:
+        if not isinstance(packet, bytes | bytearray | memoryview):
+            raise ValueError(
+                f"packets must be a list of bytes objects, not of {type(packet).__name__}"
+            )
+        frames += split(bytes(packet), mcs)
+    out = np.empty((len(frames), layout.burst_len), np.complex64)
+    for start in range(0, len(frames), 8):
+        make_bursts(layout, frames[start : start + 8], amplitude, out[start : start + 8])
+    return out.ravel()

@@ -1,0 +1,110 @@
+"""Doing work on several threads, and handing over the results in order."""
+
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from ..dsp.checks import whole_number
+
+MAX_THREADS = 64
+
+
+def thread_count(threads: int) -> int:
+    """Check a number of threads. 0 asks for one for each core, up to four."""
+    return whole_number("threads", threads, 0, MAX_THREADS) or min(len(os.sched_getaffinity(0)), 4)
+
+
+class Workers:
+    """Runs `work` on batches of items, and `deliver` on each result: one at a time, in order.
+
+    An item that arrives alone is taken at once. Batches form only when items have to wait, which
+    is when saving the cost of a call matters. An exception is raised again to the caller.
+    """
+
+    def __init__(
+        self,
+        work: Callable[[list[Any]], Any],
+        deliver: Callable[[Any], None],
+        threads: int,
+        largest_batch: int,
+    ) -> None:
+        self._work, self._deliver, self._largest_batch = work, deliver, largest_batch
+        self._lock = threading.Lock()
+        self._arrived, self._left = threading.Condition(self._lock), threading.Condition(self._lock)
+        self._waiting: deque[Any] = deque()
+        self._results: dict[int, tuple[int, Any]] = {}  # by the number of the batch's first item
+        self._taken = self._delivered = 0
+        self._closed = False
+        self._error: BaseException | None = None
+        self._threads = [
+            threading.Thread(target=self._run, name="otfs-decoder", daemon=True)
+            for _ in range(threads)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def pending(self) -> int:
+        """Items put and not yet delivered."""
+        with self._lock:
+            return self._pending()
+
+    def _pending(self) -> int:
+        return len(self._waiting) + self._taken - self._delivered
+
+    def put(self, items: list[Any]) -> None:
+        """Queue items, without waiting."""
+        with self._lock:
+            self._raise_error()
+            self._waiting.extend(items)
+            self._arrived.notify(len(items))
+
+    def wait(self, at_most: int = 0, timeout: float | None = None) -> None:
+        """Wait until no more than so many items are pending."""
+        with self._lock:
+            self._left.wait_for(lambda: self._error or self._pending() <= at_most, timeout)
+            self._raise_error()
+
+    def close(self) -> None:
+        """Finish what is queued, and end the threads."""
+        with self._lock:
+            self._closed = True
+            self._arrived.notify_all()
+        for thread in self._threads:
+            thread.join()
+
+    def _raise_error(self) -> None:
+        if self._error:
+            raise self._error
+
+    def _run(self) -> None:
+        try:
+            while True:
+                with self._lock:
+                    self._arrived.wait_for(lambda: self._waiting or self._closed)
+                    if not self._waiting:
+                        return
+                    fair_share = math.ceil(len(self._waiting) / len(self._threads))
+                    first, size = self._taken, min(fair_share, self._largest_batch)
+                    batch = [self._waiting.popleft() for _ in range(size)]
+                    self._taken += size
+                self._hand_over(first, size, self._work(batch))
+        except BaseException as error:
+            with self._lock:
+                self._error = error
+                self._left.notify_all()
+
+    def _hand_over(self, first: int, size: int, result: Any) -> None:
+        """Whoever holds the next result delivers it, and any that were waiting behind it."""
+        with self._lock:
+            self._results[first] = size, result
+            ready = self._results.pop(self._delivered, None)
+        while ready:
+            self._deliver(ready[1])
+            with self._lock:
+                self._delivered += ready[0]
+                ready = self._results.pop(self._delivered, None)
+                self._left.notify_all()
