@@ -1,6 +1,6 @@
 """The LDPC kernels against py3gpp and NumPy. Run as a program, this measures AWGN thresholds."""
 
-import sys
+import argparse
 
 import numpy as np
 import py3gpp
@@ -10,7 +10,7 @@ from gnuradio.otfs.dsp.constellation import map_bits, soft_bits
 from gnuradio.otfs.link.code import ChannelCode
 from gnuradio.otfs.link.ldpc import segment
 from gnuradio.otfs.link.ldpc_tables import BASE_GRAPHS, LIFTING_SETS
-from gnuradio.otfs.link.mcs import Mcs
+from gnuradio.otfs.link.mcs import ALL_MCS, Mcs
 from py3gpp.nrDLSCHInfo import getBGNInfo, getCBSInfo, getZarray
 from py3gpp.nrLDPCEncode import _encode_thangaraj, _load_basegraph
 
@@ -41,7 +41,7 @@ class Reference:
     @classmethod
     def of(cls, code):
         cut = segment(code.data_bytes, code.coded_bits)
-        assert cut.blocks == 1
+        assert cut.blocks == 1, "the reference takes one code block: use fewer symbols"
         return cls(
             cut.base_graph, cut.lifting_size, cut.block_bits, code.coded_bits, code.bits_per_symbol
         )
@@ -281,14 +281,13 @@ def threshold_db(code, count_errors, start_db, frames):
     raise RuntimeError("no threshold within 10 dB")
 
 
-def print_thresholds(name, symbols, frames=2000):
-    mcs = Mcs.parse(name)
+def print_thresholds(mcs, symbols, compare, frames=2000):
     code = ChannelCode.for_symbols(mcs, symbols)
     capacity_db = round(10 * np.log10(2 ** (8 * code.data_bytes / symbols) - 1), 1)
     ours = threshold_db(code, lambda *frame: kernel_errors(code, *frame), capacity_db, frames)
     cut = segment(code.data_bytes, code.coded_bits)
     print(f"{mcs} in {symbols} symbols, {cut}: {ours:.2f} dB", end="", flush=True)
-    if cut.blocks == 1:
+    if compare:
         reference = Reference.of(code)
         start_db = round(ours - 0.2, 1)
         best = threshold_db(code, lambda *f: sum_product_errors(reference, *f), start_db, frames)
@@ -297,5 +296,10 @@ def print_thresholds(name, symbols, frames=2000):
 
 
 if __name__ == "__main__":
-    for mcs_name in sys.argv[2:]:
-        print_thresholds(mcs_name, int(sys.argv[1]))
+    parser = argparse.ArgumentParser(description="Find the SNR at which 1% of frames fail in AWGN.")
+    parser.add_argument("symbols", type=int, help="in a frame")
+    parser.add_argument("mcs", type=Mcs.parse, nargs="*", help="default: every coded one")
+    parser.add_argument("--sum-product", action="store_true", help="compare; one block only")
+    arguments = parser.parse_args()
+    for chosen in arguments.mcs or [mcs for mcs in ALL_MCS if mcs.rate < 1]:
+        print_thresholds(chosen, arguments.symbols, arguments.sum_product)
