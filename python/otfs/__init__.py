@@ -8,6 +8,17 @@ from .blocks.channel import channel_model
 from .blocks.equalizer import equalizer
 from .blocks.messages import channel_to_pmt
 from .blocks.modem import demodulator, modulator
+from .blocks.radio_model import radio_model
+from .blocks.receive_stages import (
+    channel_estimator,
+    grid_demapper,
+    packet_decoder,
+    soft_demapper,
+    synchronizer,
+)
+from .blocks.receiver import receiver
+from .blocks.transmit_stages import burst_shaper, grid_mapper, packet_encoder
+from .blocks.transmitter import transmitter
 from .dsp.channel import Channel, apply_channel
 from .dsp.equalizer import SingularChannelWarning, equalize
 from .dsp.grid import Grid
@@ -31,6 +42,8 @@ __all__ = [
     "SingularChannelWarning",
     "analysis",
     "apply_channel",
+    "burst_shaper",
+    "channel_estimator",
     "channel_model",
     "channel_to_pmt",
     "demodulate",
@@ -38,9 +51,18 @@ __all__ = [
     "equalize",
     "equalizer",
     "fading_paths",
+    "grid_demapper",
+    "grid_mapper",
     "modulate",
     "modulator",
+    "packet_decoder",
+    "packet_encoder",
+    "radio_model",
     "receive",
+    "receiver",
+    "soft_demapper",
+    "synchronizer",
     "transmit",
+    "transmitter",
     "window_weights",
 ]

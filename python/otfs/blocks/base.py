@@ -39,9 +39,13 @@ class Block:
 
     def report(self, counter: str, message: str, times: int = 1) -> None:
         """Count a fault, and log it whenever the count has doubled."""
-        before = self.counters[counter]
-        self.counters[counter] = count = before + times
-        if count.bit_length() > before.bit_length():
+        self.counters[counter] += times
+        self.warn(counter, message, times)
+
+    def warn(self, counter: str, message: str, times: int = 1) -> None:
+        """`report`, for a fault that has just been counted."""
+        count = self.counters[counter]
+        if count.bit_length() > (count - times).bit_length():
             log.warning("OTFS %s: %s (%s: %d)", type(self).__name__, message, counter, count)
 
 
@@ -49,6 +53,7 @@ class StreamBlock(Block):
     """A `Block` with a stream port, which arranges large buffers on both its sides."""
 
     _decim: int
+    _interp: int
     gateway: Any
 
     def enlarge_buffers(self) -> None:
@@ -62,13 +67,13 @@ class StreamBlock(Block):
         # The block upstream sizes its buffer to twice our decimation, plus two. So overstate the
         # decimation while buffers are made, and tell the truth before any work.
         inputs = self.gateway.input_signature()
-        if inputs.max_streams():
+        if inputs.max_streams() and self._interp == 1:
             claim = _buffer_items(inputs.sizeof_stream_item(0)) // 2 - 1
             self.gateway.set_relative_rate(1, max(claim, self._decim))
 
     def start(self) -> bool:
         """Called by the scheduler."""
-        self.gateway.set_relative_rate(1, self._decim)
+        self.gateway.set_relative_rate(self._interp, self._decim)
         return True
 
     def stop(self) -> bool:

@@ -10,6 +10,7 @@ from gnuradio import gr
 
 from ..dsp.checks import one_of
 from ..dsp.equalizer import SINGULAR_MESSAGE, Detector, check_channel, solver_for
+from ..dsp.estimate import ChannelEstimate
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
 from .base import StreamBlock, ends_on_error, vector
@@ -27,7 +28,8 @@ class equalizer(StreamBlock, gr.sync_block):
     In: frames from the demodulator. Out: estimates of the frames sent.
     The newest channel holds, whether from the parameter, a message on port `channel` (t = 0 at
     the stream's start) or a tag `otfs_channel` (t = 0 at the tagged frame's start). Port `config`
-    takes a dictionary or pair with `method`, `noise_var`, `window` or `unbiased`.
+    takes a dictionary or pair with `method`, `noise_var`, `window` or `unbiased`. A tag from the
+    channel estimator brings its own noise variance.
 
     Args:
         grid, method, noise_var, window, unbiased, constellation: as for `otfs.equalize`.
@@ -126,7 +128,9 @@ class equalizer(StreamBlock, gr.sync_block):
             self.report("no_channel", "no channel yet; frames pass unequalized", len(frames))
             return frames
         starts = (first - origin + np.arange(len(frames))) * self.grid.frame_len
-        estimates, singular = self._detector(frames, solver_for(self.grid, channel, starts))
+        noise_var = channel.noise_var if isinstance(channel, ChannelEstimate) else None
+        solver = solver_for(self.grid, channel, starts)
+        estimates, singular = self._detector(frames, solver, noise_var)
         if singular.any():
             self.report("singular_frames", SINGULAR_MESSAGE, int(singular.sum()))
         return estimates

@@ -1,13 +1,17 @@
 """Channels and settings as PMT messages and tags."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pmt
 
-from ..dsp.checks import numeric_array, whole_number
+from ..dsp.checks import numeric_array, real_number, whole_number
+from ..dsp.estimate import MAX_ORDER, ChannelEstimate
 from ..dsp.grid import Grid
 from ..dsp.paths import Paths
+from ..dsp.systems import MAX_TAPS
+from ..link.clock import later
 
 CHANNEL_KEY = pmt.intern("otfs_channel")
 
@@ -20,6 +24,12 @@ def channel_to_pmt(channel: Any) -> Any:
             delays=pmt.init_f64vector(len(channel), channel.delays.tolist()),
             dopplers=pmt.init_f64vector(len(channel), channel.dopplers.tolist()),
         )
+    if isinstance(channel, ChannelEstimate):
+        return pmt_dict(
+            terms=complex_vector(channel.terms[0]),
+            order=pmt.from_long(channel.terms.shape[2]),
+            noise_var=pmt.from_double(float(channel.noise_var[0])),
+        )
     return pmt_dict(taps=complex_vector(numeric_array("channel", channel, np.complex64)))
 
 
@@ -31,7 +41,23 @@ def channel_from_fields(grid: Grid, fields: dict[str, Any]) -> Any:
         taps = numeric_array("taps", fields["taps"], np.complex64)
         whole_number("the length of taps over grid.frame_len", taps.size / grid.frame_len, 1, 2**20)
         return taps.reshape(grid.frame_len, -1)
-    raise ValueError("a channel must be a dictionary of gains, delays and dopplers, or of taps")
+    if {"terms", "order", "noise_var"} <= fields.keys():
+        return _estimate(grid, fields)
+    raise ValueError(
+        "a channel must be a dictionary of gains, delays and dopplers; of taps; "
+        "or of terms, order and noise_var"
+    )
+
+
+def _estimate(grid: Grid, fields: dict[str, Any]) -> ChannelEstimate:
+    terms = numeric_array("terms", fields["terms"], np.complex64)
+    shape = (1, grid.doppler_bins, whole_number("order", fields["order"], 1, MAX_ORDER))
+    name, most = "the length of terms over doppler_bins * order", min(grid.delay_bins, MAX_TAPS)
+    taps = whole_number(name, terms.size / math.prod(shape), 1, most)
+    if grid.guard != "cp" or not np.isfinite(terms).all():
+        raise ValueError("terms must be finite, and are for guard 'cp' only")
+    noise_var = real_number("noise_var", fields["noise_var"], 0, 1e30)
+    return ChannelEstimate(terms.reshape(*shape, taps), np.array([noise_var]))
 
 
 def complex_vector(values: np.ndarray) -> Any:
@@ -45,6 +71,36 @@ def pmt_dict(**fields: Any) -> Any:
     for key, value in fields.items():
         result = pmt.dict_add(result, pmt.intern(key), value)
     return result
+
+
+def plain_dict(fields: dict[str, Any]) -> Any:
+    """A PMT dictionary of names, whole numbers, real numbers, and times as UHD writes them."""
+    return pmt_dict(**{key: _FROM_TYPE[type(value)](value) for key, value in fields.items()})
+
+
+def time_to_pmt(time: tuple[int, float]) -> Any:
+    """Whole and fractional seconds, as UHD writes them."""
+    return pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
+
+
+_FROM_TYPE = {
+    str: pmt.intern,
+    bool: pmt.from_bool,
+    int: pmt.from_long,
+    float: pmt.from_double,
+    tuple: time_to_pmt,
+}
+
+
+def read_time(name: str, value: Any) -> tuple[int, float]:
+    """Read a PMT of seconds, or of whole and fractional seconds."""
+    try:
+        plain = pmt.to_python(value)
+    except Exception:  # as in `read_fields`
+        plain = None
+    whole, rest = plain if isinstance(plain, tuple) and len(plain) == 2 else (0, plain)
+    start = whole_number(f"the whole seconds of {name}", whole, 0, 2**62)
+    return later((start, 0.0), real_number(f"the seconds of {name}", rest, 0, 2**62))
 
 
 def read_fields(message: Any) -> dict[str, Any]:

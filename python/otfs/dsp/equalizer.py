@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .checks import one_of, real_number
 from .ep import as_points, expectation_propagation
+from .estimate import ChannelEstimate
 from .grid import Grid, as_frames, as_matrix, check_grid
 from .modem import from_symbols, to_symbols
 from .one_tap import solve_one_tap
@@ -135,6 +136,8 @@ def check_channel(grid: Grid, channel: Any) -> Any:
     if isinstance(channel, Paths):
         check_paths(grid, channel)
         return channel
+    if isinstance(channel, ChannelEstimate):
+        return channel
     return as_tap_array(grid, channel)
 
 
@@ -142,6 +145,8 @@ def solver_for(grid: Grid, channel: Any, frame_starts: np.ndarray) -> Solver:
     """The solver of a checked channel, for frames that start at the given sample times."""
     if isinstance(channel, Paths):
         return Systems.from_paths(grid, channel, frame_starts)
+    if isinstance(channel, ChannelEstimate):
+        return channel[np.zeros(len(frame_starts), int)].solver(grid)
     taps = np.broadcast_to(channel, (len(frame_starts), *channel.shape[-2:]))
     return Systems.from_taps(grid, taps)
 

@@ -34,7 +34,7 @@ class ChannelEstimate:
         terms = (legendre_fit(order)[1] @ taps).astype(np.complex64)
         return cls(terms[None], np.array([noise_var]))
 
-    def __getitem__(self, frames: slice) -> "ChannelEstimate":
+    def __getitem__(self, frames: slice | np.ndarray) -> "ChannelEstimate":
         return ChannelEstimate(self.terms[frames], self.noise_var[frames])
 
     def solver(self, grid: Grid) -> "SmoothSystems":

@@ -37,10 +37,15 @@ class Layout:
         periods = max(16, math.ceil(rows / 32))
         self.training_len = TRAINING_PERIOD * periods
         training = np.tile(zadoff_chu(TRAINING_PERIOD), periods)
-        self.preamble = np.concatenate([zadoff_chu(CHIRP_LEN), training])
+        # Swept from edge to edge of the band, so that a frequency offset only delays its match.
+        chirp = np.roll(zadoff_chu(CHIRP_LEN), CHIRP_LEN // 2)
+        self.preamble = np.concatenate([chirp, training])
         self.silence = max(self.taps, 16) + 32
         self.burst_chips = self.preamble.size + self.body_len + 2 * HALF_SPAN + self.silence
         self.burst_len = SAMPLES_PER_CHIP * self.burst_chips  # in samples
+
+        # Frames to work on at once: enough to spread the cost of a call, few enough for the cache.
+        self.batch = max(1, 2**16 // grid.cells)
 
         self.header_len = min(max(grid.cells // 16, 96), 512)
         self.known = np.zeros(grid.cells, np.complex64)  # a frame of pilots alone

@@ -15,13 +15,12 @@ from .level import LevelWatch
 from .packets import LOSSES, Joiner
 from .pulse import SAMPLES_PER_CHIP
 from .reception import Packet, Reception, arrival_measures, quality_measures, receive_bursts
-from .search import Burst, Search, burst_span
+from .search import Burst, Search
 from .settings import Link, check_link
 from .workers import Workers, thread_count
 
 COUNTERS = ("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost")
 _QUEUE_SAMPLES = 2**23  # 64 MiB
-_BATCH_CELLS = 2**16
 _CHUNK = 2**18
 
 
@@ -56,7 +55,7 @@ class Receiver:
         self._search, self._joiner = Search(layout), Joiner(self.counters)
         self._clock = StreamClock(link.sample_rate)
         self._dropped = 0
-        threads, batch = thread_count(threads), max(1, _BATCH_CELLS // layout.grid.cells)
+        threads, batch = thread_count(threads), layout.batch
         self._patient_queue = 4 * threads * batch
         self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
         self._workers = Workers(self._decode, self._deliver, threads, batch)
@@ -65,6 +64,11 @@ class Receiver:
     def pending(self) -> int:
         """Bursts found and not yet decoded."""
         return self._workers.pending
+
+    @property
+    def unfinished(self) -> int:
+        """Bursts that have begun and not yet ended."""
+        return self._search.unfinished
 
     def set_time(self, offset: int, time: Time) -> None:
         """Give the radio's time of a sample that is about to be pushed."""
@@ -86,12 +90,21 @@ class Receiver:
         """Wait for the bursts that are pending."""
         self._workers.wait(0, timeout)
 
+    def try_unfinished(self) -> None:
+        """For a stream that has paused: deliver a burst that decodes without its last samples."""
+        self.wait()
+        for burst in self._search.peek():
+            [reception] = receive_bursts(self.decoder, [burst])
+            if not reception or reception.outcome.payload is None:
+                break
+            self._search.forget(1)
+            self._account(reception)
+
     def close(self) -> None:
-        """End the stream: decode a burst that lacks only its end, and stop the threads."""
+        """For a stream that has ended: decode all that has begun, and stop the threads."""
         try:
-            self.live = False
-            self._queue(self._search.push(np.zeros(burst_span(self.link.layout), np.complex64)))
-            self.wait()
+            self._queue(self._search.peek())
+            self._search.forget(self.unfinished)
         finally:
             self._workers.close()
 

@@ -68,6 +68,17 @@ class Search:
             self._matches.popleft()
         return bursts
 
+    def peek(self) -> list[Burst]:
+        """The unfinished bursts, with zeros for the samples that have not come."""
+        starts = [offset - self._before for offset, _ in self._matches]
+        padded = np.pad(self._kept, (0, self._span)) if starts else self._kept
+        return [Burst(start, padded[start - self._kept_from :][: self._span]) for start in starts]
+
+    def forget(self, bursts: int) -> None:
+        """Give up the first few unfinished bursts."""
+        for _ in range(bursts):
+            self._matches.popleft()
+
     def _note(self, offset: int, score: float) -> None:
         """Of matches that overlap, which are echoes and side lobes, keep the best."""
         if not self._matches or offset - self._matches[-1][0] > SAMPLES_PER_CHIP * CHIRP_LEN:

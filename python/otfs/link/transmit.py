@@ -62,6 +62,7 @@ def transmit(
             )
         frames += split(bytes(packet), mcs)
     out = np.empty((len(frames), layout.burst_len), np.complex64)
-    for start in range(0, len(frames), 8):
-        make_bursts(layout, frames[start : start + 8], amplitude, out[start : start + 8])
+    step = layout.batch
+    for start in range(0, len(frames), step):
+        make_bursts(layout, frames[start : start + step], amplitude, out[start : start + step])
     return out.ravel()

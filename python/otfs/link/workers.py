@@ -39,12 +39,8 @@ class Workers:
         self._taken = self._delivered = 0
         self._closed = False
         self._error: BaseException | None = None
-        self._threads = [
-            threading.Thread(target=self._run, name="otfs-decoder", daemon=True)
-            for _ in range(threads)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._thread_count = threads
+        self._threads: list[threading.Thread] = []
 
     @property
     def pending(self) -> int:
@@ -59,6 +55,9 @@ class Workers:
         """Queue items, without waiting."""
         with self._lock:
             self._raise_error()
+            while len(self._threads) < self._thread_count:
+                self._threads.append(threading.Thread(target=self._run, daemon=True))
+                self._threads[-1].start()
             self._waiting.extend(items)
             self._arrived.notify(len(items))
 
@@ -69,12 +68,14 @@ class Workers:
             self._raise_error()
 
     def close(self) -> None:
-        """Finish what is queued, and end the threads."""
+        """Finish what is queued, and end the threads until the next `put`."""
         with self._lock:
             self._closed = True
             self._arrived.notify_all()
         for thread in self._threads:
             thread.join()
+        self._threads, self._closed = [], False
+        self._raise_error()
 
     def _raise_error(self) -> None:
         if self._error:
@@ -87,7 +88,7 @@ class Workers:
                     self._arrived.wait_for(lambda: self._waiting or self._closed)
                     if not self._waiting:
                         return
-                    fair_share = math.ceil(len(self._waiting) / len(self._threads))
+                    fair_share = math.ceil(len(self._waiting) / self._thread_count)
                     first, size = self._taken, min(fair_share, self._largest_batch)
                     batch = [self._waiting.popleft() for _ in range(size)]
                     self._taken += size

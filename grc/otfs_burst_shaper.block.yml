@@ -1,0 +1,29 @@
+id: otfs_burst_shaper
+label: OTFS Burst Shaper
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+- {id: amplitude, label: Amplitude, dtype: real, default: '0.25', hide: part}
+- {id: length_tag, label: Length tag, dtype: string, default: packet_len, hide: part}
+
+inputs:
+- {domain: stream, dtype: complex, vlen: "${ link.grid.frame_len if hasattr(link, 'layout') else 1 }"}
+outputs:
+- {domain: stream, dtype: complex}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ 1e-6 <= amplitude <= 0.35  # the amplitude must be above 0 and at most 0.35 }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.burst_shaper(${link}, ${amplitude}, ${length_tag})
+  callbacks:
+  - set_amplitude(${amplitude})
+
+documentation: |-
+  Adds the preamble to each frame from the Modulator, and shapes the pulses at link.sample_rate.
+
+file_format: 1

@@ -1,0 +1,24 @@
+id: otfs_channel_estimator
+label: OTFS Channel Estimator
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+
+inputs:
+- {domain: stream, dtype: complex, vlen: "${ link.layout.body_len if hasattr(link, 'layout') else 1 }"}
+outputs:
+- {domain: stream, dtype: complex}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.channel_estimator(${link})
+
+documentation: |-
+  Estimates the channel and the noise from the pilots, and tags each frame for the Equalizer.
+
+file_format: 1

@@ -1,0 +1,24 @@
+id: otfs_grid_demapper
+label: OTFS Grid Demapper
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+
+inputs:
+- {domain: stream, dtype: complex, vlen: "${ link.grid.cells if hasattr(link, 'layout') else 1 }"}
+outputs:
+- {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.grid_demapper(${link})
+
+documentation: |-
+  Drops the pilot and undoes the interleaving. The header's symbols come first.
+
+file_format: 1

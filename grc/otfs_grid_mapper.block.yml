@@ -1,0 +1,24 @@
+id: otfs_grid_mapper
+label: OTFS Grid Mapper
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+
+inputs:
+- {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}
+outputs:
+- {domain: stream, dtype: complex, vlen: "${ link.grid.cells if hasattr(link, 'layout') else 1 }"}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.grid_mapper(${link})
+
+documentation: |-
+  Interleaves header and data symbols over the grid, and adds the pilot. Feeds the Modulator.
+
+file_format: 1

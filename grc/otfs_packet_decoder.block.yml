@@ -1,0 +1,24 @@
+id: otfs_packet_decoder
+label: OTFS Packet Decoder
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+
+inputs:
+- {domain: stream, dtype: float, vlen: "${ link.layout.data_len * 8 if hasattr(link, 'layout') else 1 }"}
+outputs:
+- {domain: message, id: out, optional: true}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.packet_decoder(${link})
+
+documentation: |-
+  Decodes the LDPC code, checks the CRC, and joins frames into PDUs.
+
+file_format: 1

@@ -1,0 +1,41 @@
+id: otfs_packet_encoder
+label: OTFS Packet Encoder
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+- id: mcs
+  label: MCS
+  dtype: string
+  default: qpsk-1/2
+  options: [
+    bpsk-1/3, bpsk-1/2, bpsk-2/3, bpsk-3/4, bpsk-5/6, bpsk-uncoded,
+    qpsk-1/3, qpsk-1/2, qpsk-2/3, qpsk-3/4, qpsk-5/6, qpsk-uncoded,
+    16qam-1/3, 16qam-1/2, 16qam-2/3, 16qam-3/4, 16qam-5/6, 16qam-uncoded,
+    64qam-1/3, 64qam-1/2, 64qam-2/3, 64qam-3/4, 64qam-5/6, 64qam-uncoded,
+    256qam-1/3, 256qam-1/2, 256qam-2/3, 256qam-3/4, 256qam-5/6, 256qam-uncoded,
+  ]
+- {id: length_tag, label: Length tag, dtype: string, default: packet_len, hide: part}
+
+inputs:
+- {domain: message, id: in}
+outputs:
+- {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ link.payload_bytes(mcs) > 0  # give an MCS such as qpsk-1/2 that fits the grid }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.packet_encoder(${link}, ${mcs}, ${length_tag})
+  callbacks:
+  - set_mcs(${mcs})
+
+documentation: |-
+  Splits PDUs into frames, and adds header, CRC, scrambling, LDPC code and constellation.
+
+  The transmitter is: Packet Encoder, Grid Mapper, Modulator, Burst Shaper.
+
+file_format: 1

@@ -1,0 +1,52 @@
+id: otfs_receiver
+label: OTFS Receiver
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+- id: detector
+  label: Detector
+  dtype: enum
+  default: turbo
+  options: [turbo, mmse]
+  option_labels: [Turbo, MMSE]
+- id: turbo_rounds
+  label: Turbo rounds
+  dtype: int
+  default: '6'
+  hide: ${ 'part' if detector == 'turbo' else 'all' }
+- {id: threads, label: Threads, dtype: int, default: '0', hide: part}
+- id: live
+  label: When overloaded
+  dtype: enum
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [Drop if from a radio, Drop frames, Hold the source up]
+  hide: part
+
+inputs:
+- {domain: stream, dtype: complex}
+outputs:
+- {domain: message, id: out, optional: true}
+- {domain: message, id: status, optional: true}
+- {domain: message, id: sounding, optional: true}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ 0 <= turbo_rounds <= 50  # give 0 to 50 rounds }"
+- "${ 0 <= threads <= 64  # give 1 to 64 threads, or 0 for one on each core }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live})
+
+documentation: |-
+  Finds and decodes packets in samples at link.sample_rate. It needs no timing, frequency or level.
+
+  out: PDUs, with SNR, frequency offset, delay and Doppler spread, EVM and rx_time as metadata.
+  status: counters of packets and of losses by cause, for an OTFS Link Panel or Message Debug.
+  sounding: the latest channel, for an OTFS Doppler-Delay Map.
+  Turbo gives extra rounds only to frames that MMSE loses. Threads: 0 is one a core, up to four.
+
+file_format: 1

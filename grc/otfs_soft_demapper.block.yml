@@ -1,0 +1,25 @@
+id: otfs_soft_demapper
+label: OTFS Soft Demapper
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+
+inputs:
+- {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}
+outputs:
+- {domain: stream, dtype: float, vlen: "${ link.layout.data_len * 8 if hasattr(link, 'layout') else 1 }"}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.soft_demapper(${link})
+
+documentation: |-
+  Decodes the header, measures the error on it, and turns data symbols into log P(0) / P(1).
+  The vector has room for 256-QAM, and is filled from the start.
+
+file_format: 1

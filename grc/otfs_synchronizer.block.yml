@@ -1,0 +1,27 @@
+id: otfs_synchronizer
+label: OTFS Synchronizer
+category: '[OTFS]/Stages'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link}
+
+inputs:
+- {domain: stream, dtype: complex}
+outputs:
+- {domain: stream, dtype: complex, vlen: "${ link.layout.body_len if hasattr(link, 'layout') else 1 }"}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.synchronizer(${link})
+
+documentation: |-
+  Finds bursts, and removes timing, frequency offset, DC and level.
+
+  The receiver is: Synchronizer, Channel Estimator, Demodulator, Equalizer (MMSE, bias removed),
+  Grid Demapper, Soft Demapper, Packet Decoder.
+
+file_format: 1

@@ -1,0 +1,221 @@
+"""The receiver opened up. In order: synchronizer, channel estimator, (demodulator, equalizer,)
+grid demapper, soft demapper, packet decoder.
+
+What the stages measure travels in tags `otfs_frame`, and ends in the PDU's metadata.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..link.clock import StreamClock
+from ..link.estimation import estimator_of
+from ..link.framing import (
+    Frame,
+    Header,
+    checked_payload,
+    data_code,
+    data_llrs,
+    decode_headers,
+    header_error,
+)
+from ..link.packets import Joiner
+from ..link.reception import arrival_measures, quality_measures
+from ..link.search import Search
+from ..link.settings import Link, check_link
+from ..link.synchronize import Arrival, synchronizer_of
+from .base import StreamBlock, ends_on_error, vector
+from .messages import CHANNEL_KEY, channel_to_pmt, plain_dict, read_fields
+from .pdus import OUT, make_pdu
+from .radio_tags import read_radio_tags
+
+FRAME_KEY, HEADER_KEY = pmt.intern("otfs_frame"), pmt.intern("otfs_header")
+_MOST_BITS = 8  # in a symbol
+
+
+class synchronizer(StreamBlock, gr.basic_block):
+    """Finds bursts, applies the matched filter, and removes timing, frequency, DC and level.
+
+    In: samples. Out: each burst's body (the frame and a little more pilot), a sample a delay bin.
+
+    Args:
+        link: an `otfs.Link`.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self.link = check_link(link)
+        bodies = vector(link.layout.body_len)
+        gr.basic_block.__init__(self, "otfs_synchronizer", [np.complex64], [bodies])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._search, self._clock = Search(link.layout), StreamClock(link.sample_rate)
+        self._found: deque[tuple[np.ndarray, Arrival]] = deque()
+        self.enlarge_buffers()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._found else 1]
+
+    @ends_on_error
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not self._found:
+            self._find(input_items[0])
+        count = min(len(self._found), len(output_items[0]))
+        for i in range(count):
+            output_items[0][i], arrival = self._found.popleft()
+            self._clock.advance(arrival.offset + 1)
+            fields = arrival_measures(self.link, arrival)
+            value = plain_dict({**fields, "rx_time": self._clock.time_at(arrival.offset)})
+            self.add_item_tag(0, self.nitems_written(0) + i, FRAME_KEY, value)
+        return count
+
+    def _find(self, samples: np.ndarray) -> None:
+        first = self.nitems_read(0)
+        for offset, time in read_radio_tags(self, self.link, first, first + samples.size):
+            self._clock.mark(offset, time)
+        if bursts := self._search.push(samples):
+            with np.errstate(all="ignore"):
+                _, bodies, arrivals = synchronizer_of(self.link.layout)(bursts)
+            self._found.extend(zip(bodies, arrivals, strict=True))
+        self.consume_each(samples.size)
+
+
+class channel_estimator(StreamBlock, gr.interp_block):
+    """Estimates the channel and the noise from the pilots.
+
+    In: bodies. Out: the frames' samples for the demodulator, tagged for the equalizer.
+
+    Args:
+        link: an `otfs.Link`.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self.link = check_link(link)
+        bodies = vector(link.layout.body_len)
+        gr.interp_block.__init__(
+            self, "otfs_channel_estimator", [bodies], [np.complex64], link.grid.frame_len
+        )
+        self.enlarge_buffers()
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        bodies, layout = input_items[0], self.link.layout
+        with np.errstate(all="ignore"):
+            survey = estimator_of(layout)(bodies)
+        for i, quality in enumerate(survey.qualities):
+            at = self.nitems_written(0) + i * layout.grid.frame_len
+            self.add_item_tag(0, at, CHANNEL_KEY, channel_to_pmt(survey.channel[i : i + 1]))
+            self.add_item_tag(0, at, FRAME_KEY, plain_dict(quality_measures(self.link, quality)))
+        output_items[0].reshape(len(bodies), -1)[:] = layout.frames_of(bodies)
+        return len(output_items[0])
+
+
+class grid_demapper(StreamBlock, gr.sync_block):
+    """Drops the pilot and undoes the interleaving.
+
+    In: equalized frames. Out: vectors of header symbols and then data symbols.
+
+    Args:
+        link: an `otfs.Link`.
+    """
+
+    def __init__(self, link: Link) -> None:
+        layout = self._layout = check_link(link).layout
+        gr.sync_block.__init__(
+            self, "otfs_grid_demapper", [vector(link.grid.cells)], [vector(layout.cells.size)]
+        )
+        self.enlarge_buffers()
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        output_items[0][:] = self._layout.from_grid(input_items[0])
+        return len(output_items[0])
+
+
+class soft_demapper(StreamBlock, gr.sync_block):
+    """Decodes the header, measures the error on it, and turns the data symbols into LLRs.
+
+    In: unbiased symbols. Out: vectors with room for 8 LLRs, log P(0) / P(1), for each data symbol,
+    filled from the start. The tag `otfs_header` holds the header's bytes, if it has any.
+
+    Args:
+        link: an `otfs.Link`.
+    """
+
+    def __init__(self, link: Link) -> None:
+        layout = self._layout = check_link(link).layout
+        llrs = vector(_MOST_BITS * layout.data_len, np.float32)
+        gr.sync_block.__init__(self, "otfs_soft_demapper", [vector(layout.cells.size)], [llrs])
+        self.enlarge_buffers()
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        symbols, out, layout = input_items[0], output_items[0], self._layout
+        out[:] = 0
+        for i, header in enumerate(decode_headers(layout, symbols)):
+            if isinstance(header, str):
+                self.report("header", f"a header was refused: {header}")
+                continue
+            error = float(header_error(layout, symbols[i : i + 1], [header])[0])
+            llrs = data_llrs(layout, symbols[i], header.mcs, error)
+            out[i, : llrs.size] = llrs
+            at, packed = self.nitems_written(0) + i, list(header.pack())
+            self.add_item_tag(0, at, HEADER_KEY, pmt.init_u8vector(len(packed), packed))
+            self.add_item_tag(0, at, FRAME_KEY, plain_dict({"evm": error**0.5}))
+        return len(out)
+
+
+class packet_decoder(StreamBlock, gr.sync_block):
+    """Decodes, descrambles, checks the CRC, and joins frames into packets.
+
+    In: tagged vectors of LLRs. Out: PDUs on port `out`.
+
+    Args:
+        link: an `otfs.Link`.
+    """
+
+    def __init__(self, link: Link) -> None:
+        layout = self._layout = check_link(link).layout
+        llrs = vector(_MOST_BITS * layout.data_len, np.float32)
+        gr.sync_block.__init__(self, "otfs_packet_decoder", [llrs], None)
+        self._joiner = Joiner(self.counters)
+        self.message_port_register_out(OUT)
+        self.enlarge_buffers()
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        for i, llrs in enumerate(input_items[0]):
+            header, measures = self._read_tags(i)
+            if header is None:
+                self._joiner.lose("header")
+                continue
+            code = data_code(self._layout, header.mcs)
+            payload = checked_payload(header, code.decode(llrs[: code.coded_bits])[0])
+            if payload is None:
+                self._joiner.lose("crc", header)
+            elif (data := self._joiner.take(Frame(header, payload))) is not None:
+                pdu = make_pdu(data, {"mcs": header.mcs.name, "sequence": header.sequence})
+                meta = pmt.dict_update(pmt.car(pdu), measures)
+                self.message_port_pub(OUT, pmt.cons(meta, pmt.cdr(pdu)))
+        return len(input_items[0])
+
+    def _read_tags(self, item: int) -> tuple[Header | None, Any]:
+        header, measures = None, pmt.make_dict()
+        for tag in self.get_tags_in_window(0, item, item + 1):
+            try:
+                if pmt.eq(tag.key, HEADER_KEY):
+                    packed = pmt.u8vector_elements(tag.value) if pmt.is_u8vector(tag.value) else []
+                    header = Header.unpack(bytes(packed), self._layout)
+                elif pmt.eq(tag.key, FRAME_KEY):
+                    measures = _merged(measures, tag.value)
+            except ValueError as error:
+                self.report("bad_tags", f"ignored a tag {tag.key}: {error}")
+        return header, measures
+
+
+def _merged(measures: Any, more: Any) -> Any:
+    read_fields(more)
+    if pmt.is_pair(more) and pmt.is_symbol(pmt.car(more)):
+        return pmt.dict_add(measures, pmt.car(more), pmt.cdr(more))
+    return pmt.dict_update(measures, more)

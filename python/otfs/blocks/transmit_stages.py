@@ -1,0 +1,89 @@
+"""The transmitter opened up: packet encoder, grid mapper, (modulator,) burst shaper."""
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..link.framing import encode_frames
+from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
+from ..link.transmit import check_amplitude, shape_bursts
+from .base import StreamBlock, ends_on_error, vector
+from .pdus import PacketSource
+
+
+class packet_encoder(PacketSource, gr.sync_block):
+    """Splits packets into frames, and adds header, CRC, scrambling, code and constellation.
+
+    In: PDUs on port `in`. Out: for each frame, a vector of header symbols and then data symbols.
+
+    Args:
+        link, mcs, length_tag: as for `otfs.transmitter`. The length is in frames.
+    """
+
+    def __init__(self, link: Link, mcs: str = "qpsk-1/2", length_tag: str = "packet_len") -> None:
+        symbols = vector(check_link(link).layout.cells.size)
+        gr.sync_block.__init__(self, "otfs_packet_encoder", None, [symbols])
+        self.take_packets(link, mcs, length_tag, 1)
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if frames := self.next_frames(len(output_items[0]), self.nitems_written(0)):
+            output_items[0][: len(frames)] = encode_frames(self.link.layout, frames)
+        return len(frames)
+
+
+class grid_mapper(StreamBlock, gr.sync_block):
+    """Interleaves symbols over the grid and adds the pilot.
+
+    In: vectors of header and data symbols. Out: frames of M*N cells, for the modulator.
+
+    Args:
+        link: an `otfs.Link`.
+    """
+
+    def __init__(self, link: Link) -> None:
+        layout = self._layout = check_link(link).layout
+        gr.sync_block.__init__(
+            self, "otfs_grid_mapper", [vector(layout.cells.size)], [vector(link.grid.cells)]
+        )
+        self.enlarge_buffers()
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        output_items[0][:] = self._layout.to_grid(input_items[0])
+        return len(output_items[0])
+
+
+class burst_shaper(StreamBlock, gr.interp_block):
+    """Adds the preamble and the closing silence, and shapes the pulses.
+
+    In: frames from the modulator. Out: samples at `link.sample_rate`.
+
+    Args:
+        link, amplitude, length_tag: as for `otfs.transmitter`. That tag is turned into samples.
+    """
+
+    def __init__(
+        self, link: Link, amplitude: float = DEFAULT_AMPLITUDE, length_tag: str = "packet_len"
+    ) -> None:
+        self._layout, self._length_tag = check_link(link).layout, length_tag
+        gr.interp_block.__init__(
+            self, "otfs_burst_shaper", [vector(link.grid.frame_len)], [np.complex64], link.burst_len
+        )
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_amplitude(amplitude)
+        self.enlarge_buffers()
+
+    def set_amplitude(self, amplitude: float) -> None:
+        """Change the level, from the next frame on."""
+        self._amplitude = check_amplitude(amplitude)
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        frames, burst_len = input_items[0], self._layout.burst_len
+        for tag in self.get_tags_in_window(0, 0, len(frames)):
+            value = tag.value
+            if str(tag.key) == self._length_tag and pmt.is_integer(value):
+                value = pmt.from_long(pmt.to_long(value) % 2**32 * burst_len)
+            self.add_item_tag(0, tag.offset * burst_len, tag.key, value, tag.srcid)
+        return shape_bursts(self._layout, frames, self._amplitude, output_items[0]).size
