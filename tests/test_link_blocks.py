@@ -75,6 +75,18 @@ def test_each_packet_is_one_tagged_burst(chain, max_items):
     ]
 
 
+def test_without_a_length_tag_bursts_have_start_and_end_flags():
+    messages, burst = [pdu(b"a", more=True), pdu(b"b"), pdu(b"c")], SMALL.burst_len
+    opened = [otfs.packet_encoder(SMALL, length_tag=""), *opened_transmitter(SMALL)[1:]]
+    for chain in ([otfs.transmitter(SMALL, length_tag="")], opened):
+        assert send(messages, *chain)[1] == [
+            (0, "tx_sob", True),
+            (2 * burst - 1, "tx_eob", True),
+            (2 * burst, "tx_sob", True),
+            (3 * burst - 1, "tx_eob", True),
+        ]
+
+
 @pytest.mark.parametrize("chain", [whole(otfs.receiver), opened_receiver])
 @pytest.mark.parametrize("link", [LINK, otfs.Link(otfs.Grid(255, 15, 17))], ids=["default", "odd"])
 def test_packets_and_their_measures_come_out(chain, link, capfd):

@@ -14,10 +14,10 @@ from .base import StreamBlock
 from .messages import plain_dict, read_time, time_to_pmt
 
 IN, OUT = pmt.intern("in"), pmt.intern("out")
-TX_TIME = pmt.intern("tx_time")
+TX_TIME, TX_SOB, TX_EOB = map(pmt.intern, ("tx_time", "tx_sob", "tx_eob"))
 MAX_QUEUED_BYTES = 2**25
 MAX_QUEUED_PACKETS = 2**16
-_MCS = pmt.intern("mcs")
+_KEYS = (pmt.intern("mcs"), TX_TIME, pmt.intern("more"))
 
 
 def make_pdu(data: bytes, fields: dict[str, Any]) -> Any:
@@ -29,6 +29,7 @@ class _Request(NamedTuple):
     data: bytes
     mcs: Mcs
     time: Time | None
+    more: bool  # whether the burst goes on with the next packet
 
 
 def _read_pdu(message: Any, mcs: Mcs) -> _Request:
@@ -37,11 +38,12 @@ def _read_pdu(message: Any, mcs: Mcs) -> _Request:
     check_packet_size(pmt.length(pmt.cdr(message)))
     if not pmt.is_dict(pmt.car(message)):
         raise ValueError("its metadata is not a dictionary")
-    name, time = (pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL) for key in (_MCS, TX_TIME))
+    name, time, more = (pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL) for key in _KEYS)
     return _Request(
         bytes(pmt.u8vector_elements(pmt.cdr(message))),
         mcs if pmt.is_null(name) else Mcs.parse(str(name) if pmt.is_symbol(name) else ""),
         None if pmt.is_null(time) else read_time("tx_time", time),
+        pmt.eq(more, pmt.PMT_T),
     )
 
 
@@ -59,7 +61,7 @@ class PacketSource(StreamBlock):
         self._split = Splitter(link.layout)
         self._requests: deque[_Request] = deque()
         self._frames: deque[Frame] = deque()
-        self._queued_bytes = 0
+        self._queued_bytes, self._more = 0, False
         self.gateway.message_port_register_in(IN)
         self.set_msg_handler(IN, self._on_pdu)  # type: ignore[attr-defined]
         self.enlarge_buffers()
@@ -91,16 +93,22 @@ class PacketSource(StreamBlock):
             if not self._frames:
                 self._begin_packet(offset + len(frames) * self._items_per_frame)
             frames.append(self._frames.popleft())
+            if not (self._frames or self._length_key or self._more):
+                last = offset + len(frames) * self._items_per_frame - 1
+                self.gateway.add_item_tag(0, last, TX_EOB, pmt.PMT_T)
         self.counters["frames"] += len(frames)
         return frames
 
     def _begin_packet(self, offset: int) -> None:
-        data, mcs, time = self._requests.popleft()
+        data, mcs, time, more = self._requests.popleft()
         self._queued_bytes -= len(data)
         self._frames.extend(self._split(data, mcs))
         self.counters["packets"] += 1
         if self._length_key:
             length = pmt.from_long(len(self._frames) * self._items_per_frame)
             self.gateway.add_item_tag(0, offset, self._length_key, length)
+        elif not self._more:
+            self.gateway.add_item_tag(0, offset, TX_SOB, pmt.PMT_T)
+        self._more = more
         if time:
             self.gateway.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))

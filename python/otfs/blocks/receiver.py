@@ -48,10 +48,10 @@ class receiver(StreamBlock, gr.basic_block):
         live: bool | None = None,
     ) -> None:
         gr.basic_block.__init__(self, "otfs_receiver", [np.complex64], None)
-        self._core = Receiver(
+        self.core = Receiver(
             link, self.deliver, detector, turbo_rounds, threads, self.warn, self.counters
         )
-        self.link, self._core.live, self._live_if_timed = link, bool(live), live is None
+        self.link, self.core.live, self._live_if_timed = link, bool(live), live is None
         self._pushed = 0
         self._pushed_at = self._delivered_at = self._reported_at = 0.0
         self._tried = self._reported = True  # since the last samples came
@@ -62,7 +62,7 @@ class receiver(StreamBlock, gr.basic_block):
 
     def status(self) -> dict[str, Any]:
         """What the `status` port sends."""
-        return self._core.status()
+        return self.core.status()
 
     def deliver(self, packet: Packet) -> None:
         """Publish a packet. Called in order, from the decoding threads."""
@@ -75,7 +75,7 @@ class receiver(StreamBlock, gr.basic_block):
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        core, first = self._core, self.nitems_read(0)
+        core, first = self.core, self.nitems_read(0)
         samples = input_items[0][self._pushed - first :]
         if samples.size:
             self._push(samples)
@@ -100,16 +100,16 @@ class receiver(StreamBlock, gr.basic_block):
     def stop(self) -> bool:
         """Called by the scheduler."""
         if not self.counters["failures"]:
-            self._core.close()
+            self.core.close()
         self._judge_level(final=True)
         return super().stop()
 
     def _push(self, samples: np.ndarray) -> None:
         end = self._pushed + samples.size
         for offset, rx_time in read_radio_tags(self, self.link, self._pushed, end):
-            self._core.live |= self._live_if_timed
-            self._core.set_time(offset, rx_time)
-        self._core.push(samples)
+            self.core.live |= self._live_if_timed
+            self.core.set_time(offset, rx_time)
+        self.core.push(samples)
         self._pushed, self._pushed_at = end, time.monotonic()
         self._tried = self._reported = False
 
@@ -118,7 +118,7 @@ class receiver(StreamBlock, gr.basic_block):
         self._judge_level(final=False)
         if not pmt.is_null(self.message_subscribers(STATUS)):
             self.message_port_pub(STATUS, plain_dict(self.status()))
-        latest = self._core.latest
+        latest = self.core.latest
         if (
             latest
             and latest is not self._sounded
@@ -132,6 +132,6 @@ class receiver(StreamBlock, gr.basic_block):
             self.message_port_pub(SOUNDING, fields)
 
     def _judge_level(self, final: bool) -> None:
-        verdict = self._core.level.verdict(final)
+        verdict = self.core.level.verdict(final)
         if verdict in ADVICE and not (final and self.counters[verdict]):
             self.report(verdict, ADVICE[verdict])

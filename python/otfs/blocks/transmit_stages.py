@@ -8,7 +8,7 @@ from ..link.framing import encode_frames
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from ..link.transmit import check_amplitude, shape_bursts
 from .base import StreamBlock, ends_on_error, vector
-from .pdus import PacketSource
+from .pdus import TX_EOB, PacketSource
 
 
 class packet_encoder(PacketSource, gr.sync_block):
@@ -85,5 +85,6 @@ class burst_shaper(StreamBlock, gr.interp_block):
             value = tag.value
             if str(tag.key) == self._length_tag and pmt.is_integer(value):
                 value = pmt.from_long(pmt.to_long(value) % 2**32 * burst_len)
-            self.add_item_tag(0, tag.offset * burst_len, tag.key, value, tag.srcid)
+            within = burst_len - 1 if pmt.eq(tag.key, TX_EOB) else 0
+            self.add_item_tag(0, tag.offset * burst_len + within, tag.key, value, tag.srcid)
         return shape_bursts(self._layout, frames, self._amplitude, output_items[0]).size

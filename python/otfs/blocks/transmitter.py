@@ -19,7 +19,8 @@ class transmitter(PacketSource, gr.sync_block):
         link: an `otfs.Link`, equal to the receiver's.
         mcs: such as "qpsk-1/2" or "64qam-uncoded".
         amplitude: root mean square of the samples, up to 0.35.
-        length_tag: the tag that gives a burst's length to a USRP Sink; "" for none.
+        length_tag: the tag that gives a burst's length to a USRP Sink. With "", bursts are
+            marked by `tx_sob` and `tx_eob`, and metadata `more` joins a packet to the next.
     """
 
     def __init__(

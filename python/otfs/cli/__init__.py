@@ -7,6 +7,7 @@ Each subcommand is a module with `add_arguments(parser)` and `run(args) -> Repor
 import argparse
 import importlib
 import json
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -42,8 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     args = _parser(argv[0] if argv else None).parse_args(argv)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
-        with results_only_on_stdout():
+        with results_only_on_stdout() as args.stdout_path:
             report = args.run(args)
     except (ValueError, OSError, KeyboardInterrupt) as error:
         interrupted = isinstance(error, KeyboardInterrupt)
@@ -52,5 +54,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         if args.json:
             print(json.dumps({"error": message}))
         return INCOMPLETE if interrupted else BAD_INPUT
-    print(json.dumps(json_ready(report.data)) if args.json else report.text)
+    text = json.dumps(json_ready(report.data)) if args.json else report.text
+    print(text, file=sys.stderr if report.stdout_is_taken else sys.stdout)
     return report.status

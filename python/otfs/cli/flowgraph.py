@@ -1,24 +1,45 @@
 """Running a flowgraph from a command."""
 
+import contextlib
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import pmt
 
-def run_to_end(
-    top: Any, each_tick: Callable[[], bool] = lambda: False, tick_s: float = 0.1
-) -> bool:
+from ..blocks.pdus import IN, make_pdu
+
+_AHEAD = 512  # packets, and
+_AHEAD_BYTES = 2**22  # bytes, that a feeder may be ahead of its transmitter
+
+
+@contextlib.contextmanager
+def _stop_requests() -> Iterator[threading.Event]:
+    """Meanwhile, Ctrl-C and SIGTERM set an event. A second Ctrl-C interrupts as usual."""
+    asked = threading.Event()
+
+    def note(*_: object) -> None:
+        asked.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    handlers = {each: signal.signal(each, note) for each in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield asked
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)
+
+
+def run_to_end(top: Any, each_tick: Callable[[], Any] = lambda: False, tick_s: float = 0.1) -> bool:
     """Run until the flowgraph ends, `each_tick()` is true, or Ctrl-C. Return False for Ctrl-C."""
-    interrupted, ended = threading.Event(), threading.Event()
+    ended = threading.Event()
 
     def wait() -> None:
         top.wait()
         ended.set()
 
-    stops = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(each, lambda *_: interrupted.set()) for each in stops]
-    try:
+    with _stop_requests() as interrupted:
         top.start()
         threading.Thread(target=wait, daemon=True).start()
         try:
@@ -27,7 +48,42 @@ def run_to_end(
         finally:
             top.stop()
             ended.wait()
-    finally:
-        for each, handler in zip(stops, handlers, strict=True):
-            signal.signal(each, handler)
     return not interrupted.is_set()
+
+
+class Feeder:
+    """Posts packets and their metadata to a transmitter as it has room, and then ends its stream.
+
+    It has a thread of its own, because the packets may come from a pipe that stalls.
+    """
+
+    def __init__(self, transmitter: Any, packets: Iterator[tuple[bytes, dict[str, Any]]]) -> None:
+        self._transmitter, self._packets = transmitter, packets
+        self._closed = threading.Event()
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._feed, daemon=True)
+
+    def tick(self) -> None:
+        """Begin, if not yet begun. Call once the flowgraph runs."""
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def close(self) -> None:
+        """Stop feeding, and raise what went wrong, if anything."""
+        self._closed.set()
+        if self._error:
+            raise self._error
+
+    def _feed(self) -> None:
+        block, counters = self._transmitter.to_basic_block(), self._transmitter.counters
+        try:
+            for posted, (data, fields) in enumerate(self._packets):
+                ahead = min(_AHEAD, 2 + _AHEAD_BYTES // (1 + len(data)))
+                while posted - counters["packets"] >= ahead and not self._closed.wait(0.005):
+                    pass
+                if self._closed.is_set():
+                    return
+                block._post(IN, make_pdu(data, fields))
+        except Exception as error:
+            self._error = error
+        block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))

@@ -20,6 +20,7 @@ class Report:
     data: dict[str, Any]
     text: str
     status: int = DONE
+    stdout_is_taken: bool = False  # by samples, so that this goes to standard error
 
 
 def json_ready(value: Any) -> Any:
@@ -34,13 +35,16 @@ def json_ready(value: Any) -> Any:
 
 
 @contextlib.contextmanager
-def results_only_on_stdout() -> Iterator[None]:
-    """Send standard output to standard error meanwhile: GNU Radio's logger writes to the first."""
+def results_only_on_stdout() -> Iterator[str]:
+    """Send standard output to standard error meanwhile: GNU Radio's logger writes to the first.
+
+    Yields a path to the real standard output.
+    """
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
-        yield
+        yield f"/dev/fd/{saved}"
     finally:
         sys.stdout.flush()
         os.dup2(saved, 1)

@@ -27,8 +27,16 @@ class Draft:
         with contextlib.suppress(OSError):
             shutil.copymode(self._target, self._temporary)
 
+    @classmethod
+    def opened(cls, path: str | Path) -> "Draft":
+        """A draft of `path`, or a ValueError that says why there can be none."""
+        try:
+            return cls(Path(path))
+        except OSError as error:
+            raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
     def commit(self) -> None:
-        """Put the closed file in its target's place."""
+        """Put the file in its target's place."""
         if self._temporary:
             os.replace(self._temporary, self._target)
 
@@ -43,10 +51,7 @@ class Draft:
 @contextlib.contextmanager
 def replaced_on_success(path: str | Path) -> Iterator[BinaryIO]:
     """Open a draft of `path`, and commit it if the block ends without an exception."""
-    try:
-        draft = Draft(Path(path))
-    except OSError as error:
-        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+    draft = Draft.opened(path)
     try:
         yield draft.file
         draft.file.close()

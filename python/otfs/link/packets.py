@@ -32,6 +32,11 @@ class Splitter:
         return frames
 
 
+def frame_count(size: int, capacity: int) -> int:
+    """How many frames of `capacity` bytes a packet takes."""
+    return 1 if size <= capacity else -(-(size + CRC_BYTES) // capacity)
+
+
 def check_packet_size(size: int) -> None:
     """Refuse a packet past the limit."""
     if size > MAX_PACKET_BYTES:

@@ -1,0 +1,93 @@
+"""What `gr_otfs rx` says, while it runs and at the end."""
+
+from typing import Any, NamedTuple
+
+from ..dsp.units import with_prefix
+from ..link.level import ADVICE
+from ..link.packets import LOSSES
+from ..link.receiver import Receiver
+from ..link.settings import Link
+from ..link.transfer import Collector
+from .report import DONE, INCOMPLETE, Report
+
+_RANGES_SHOWN = 20
+
+
+class Heard(NamedTuple):
+    """How listening ended."""
+
+    link: Link
+    receiver: Receiver
+    notes: list[str]
+    interrupted: bool
+
+
+def progress(collector: Collector, status: dict[str, Any]) -> str:
+    """The status line."""
+    if "snr_db" not in status:
+        return f"listening; level {status['level_dbfs']:.0f} dBFS ({status['level']})"
+    share = f" ({100 * collector.received // collector.size}%)" if collector.size else ""
+    lost = sum(status[cause] for cause in LOSSES)
+    level = "" if status["level"] == "ok" else f"; {status['level'].upper()}"
+    return (
+        f"{with_prefix(collector.received, 'B')}{share}; {status['frames']} frames, {lost} lost; "
+        f"SNR {status['snr_db']:.1f} dB; {status['frequency_offset_hz']:+.0f} Hz{level}"
+    )
+
+
+def report(path: str, collector: Collector, heard: Heard, intact: bool) -> Report:
+    """The result."""
+    status = heard.receiver.status() | {"level": heard.receiver.level.verdict(final=True)}
+    notes = heard.notes + _advice(collector, status, explained=bool(heard.notes))
+    if not intact:
+        notes.append("the file's checksum is wrong: it changed while it was being sent")
+    complete, missing = collector.complete and intact, collector.missing()
+    if not collector.started:
+        lines = [f"nothing of a file was received, so {path} was not written"]
+    elif collector.complete:
+        lines = [f"wrote all {collector.size} bytes to {path}"]
+    else:
+        size = "an unknown number of" if collector.size is None else collector.size
+        lines = [f"wrote {collector.received} of {size} bytes to {path}, with zeros for these:"]
+        for start, end in missing[:_RANGES_SHOWN]:
+            lines.append(f"  {start} to {'the end' if end is None else end - 1}")
+        if len(missing) > _RANGES_SHOWN:
+            lines.append(f"  and {len(missing) - _RANGES_SHOWN} more ranges; --json lists them all")
+    lost = ", ".join(f"{status[cause]} {cause.replace('_', ' ')}" for cause in LOSSES)
+    lines.append(f"{status['frames']} frames received; lost: {lost}")
+    if "snr_db" in status:
+        lines.append(
+            f"last frame: {status['mcs']}, SNR {status['snr_db']:.1f} dB, EVM {status['evm']:.1%}, "
+            f"offset {status['frequency_offset_hz']:+.0f} Hz, level {status['level_dbfs']:.0f} dBFS"
+        )
+    data = {
+        "complete": complete,
+        "interrupted": heard.interrupted,
+        "size": collector.size,
+        "received": collector.received,
+        "missing": missing,
+        "link": heard.link.to_dict(),
+        "receiver": status | collector.ignored,
+        "warnings": notes,
+    }
+    return Report(data, "\n".join(lines + notes), DONE if complete else INCOMPLETE)
+
+
+def _advice(collector: Collector, status: dict[str, Any], explained: bool) -> list[str]:
+    notes = [ADVICE[status["level"]]] if status["level"] in ADVICE else []
+    if count := collector.ignored["other_files"]:
+        notes.append(f"{count} pieces of other files were passed over: only the first is written")
+    if count := collector.ignored["other_packets"]:
+        notes.append(f"{count} packets were not from `gr_otfs tx`, and were passed over")
+    if status["frames"] or explained:
+        return notes
+    if status["crc"]:
+        notes.append("every frame failed its CRC: raise the SNR, or send with a lower --mcs")
+    elif status["header"]:
+        notes.append(
+            "bursts were found, but no header decoded: both ends need the same grid, sample "
+            "rate and version of the air format"
+        )
+    else:
+        notes.append("no burst was found: check the frequency, the sample rate and the gains")
+    return notes
