@@ -2,17 +2,10 @@
 # Builds the module, installs it under build/prefix and tests that copy. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")"
-python=$(scripts/find-python.sh)
-if ! cmp -s tests/requirements.txt build/venv/requirements.txt; then
-    "$python" -m venv --system-site-packages build/venv
-    "$python" -c 'import numpy; print(f"numpy=={numpy.__version__}")' >build/venv/constraints.txt
-    build/venv/bin/pip install -q -c build/venv/constraints.txt -r tests/requirements.txt
-    cp tests/requirements.txt build/venv/
-fi
+scripts/system-packages.sh run build test
+
+export CCACHE_DIR=${CCACHE_DIR:-$PWD/build/ccache} # shared with quickstart.sh
 [ -f build/test/build.ninja ] || cmake -S . -B build/test -G Ninja -DGR_PYTHON_DIR=python \
-    -DCMAKE_INSTALL_PREFIX="$PWD/build/prefix" -DPython_EXECUTABLE="$PWD/build/venv/bin/python"
-cmake --build build/test -j "$(nproc)"
-rm -rf build/prefix
-cmake --install build/test >/dev/null
-source scripts/test-env.sh
-exec python -m pytest "$@"
+    -DCMAKE_INSTALL_PREFIX="$PWD/build/prefix" -DCMAKE_CXX_COMPILER_LAUNCHER="$(command -v ccache)"
+cmake --build build/test -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}"
+exec scripts/test-build.sh build/test build "$@"

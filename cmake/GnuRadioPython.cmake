@@ -1,4 +1,5 @@
-# Finds the Python that GNU Radio was built for, which need not be the first on PATH.
+# Finds the Python that GNU Radio was built for, which need not be the first on PATH, and sets
+# GR_PYTHON_DIR to the folder under the prefix where that Python looks for packages.
 if(NOT Python_EXECUTABLE)
     execute_process(COMMAND ${PROJECT_SOURCE_DIR}/scripts/find-python.sh
                     OUTPUT_VARIABLE found OUTPUT_STRIP_TRAILING_WHITESPACE RESULT_VARIABLE failed)
@@ -9,5 +10,21 @@ if(NOT Python_EXECUTABLE)
     set(Python_EXECUTABLE ${found} CACHE FILEPATH "GNU Radio's Python")
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
-set(GR_PYTHON_DIR lib/python${Python_VERSION_MAJOR}.${Python_VERSION_MINOR}/dist-packages
-    CACHE STRING "Where Python packages go, relative to the prefix")
+
+# The answer is not cached, so that it follows a change of prefix.
+set(GR_PYTHON_DIR "" CACHE STRING "Where Python packages go, relative to the prefix (empty: ask Python)")
+if(SKBUILD)
+    set(GR_PYTHON_DIR .)
+    set(CMAKE_INSTALL_BINDIR ${SKBUILD_SCRIPTS_DIR})
+    set(CMAKE_INSTALL_DATADIR ${SKBUILD_DATA_DIR}/share)
+elseif(NOT GR_PYTHON_DIR)
+    execute_process(COMMAND ${Python_EXECUTABLE} ${CMAKE_CURRENT_LIST_DIR}/python_dir.py
+                            ${CMAKE_INSTALL_PREFIX}
+                    OUTPUT_VARIABLE GR_PYTHON_DIR OUTPUT_STRIP_TRAILING_WHITESPACE
+                    RESULT_VARIABLE failed)
+    if(failed)
+        message(FATAL_ERROR "${Python_EXECUTABLE} did not run. Set -DGR_PYTHON_DIR=...")
+    endif()
+endif()
+get_filename_component(GR_PYTHON_FULL_DIR ${GR_PYTHON_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+message(STATUS "gnuradio.otfs is for ${Python_EXECUTABLE} and goes to ${GR_PYTHON_FULL_DIR}")

@@ -57,6 +57,7 @@ enter() {
     umount -l /mnt
     exec setpriv --reuid user --regid user --init-groups env -i HOME=/home/user USER=user \
         LANG=C.UTF-8 PATH=/usr/local/bin:/usr/bin:/bin PIP_CERT=/etc/host-certificates.crt \
+        ${CMAKE_BUILD_PARALLEL_LEVEL:+"CMAKE_BUILD_PARALLEL_LEVEL=$CMAKE_BUILD_PARALLEL_LEVEL"} \
         ${PIP_INDEX_URL:+"PIP_INDEX_URL=$PIP_INDEX_URL"} bash -c "cd ~/gr-otfs && $command"
 }
 

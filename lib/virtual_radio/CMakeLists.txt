@@ -12,7 +12,17 @@ target_compile_options(otfs-virtual-radio PRIVATE -Wall -Wextra -fno-math-errno 
                        $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_target_properties(otfs-virtual-radio PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
-# One copy for this package's Python under any prefix, one for every other SoapySDR program.
-string(REGEX MATCH "^[0-9]+\\.[0-9]+" soapy_abi ${SOAPY_VERSION})
-install(TARGETS otfs-virtual-radio DESTINATION ${GR_PYTHON_DIR}/gnuradio/otfs/soapy)
-install(TARGETS otfs-virtual-radio DESTINATION ${CMAKE_INSTALL_LIBDIR}/SoapySDR/modules${soapy_abi})
+install(TARGETS otfs-virtual-radio DESTINATION ${OTFS_PACKAGE_DIR}/soapy)
+
+# Every other SoapySDR program finds it by a link. A second copy would register the driver twice.
+if(NOT SKBUILD)
+    string(REGEX MATCH "^[0-9]+\\.[0-9]+" soapy_abi ${SOAPY_VERSION})
+    set(modules SoapySDR/modules${soapy_abi})
+    set(name ${CMAKE_SHARED_MODULE_PREFIX}otfs-virtual-radio${CMAKE_SHARED_MODULE_SUFFIX})
+    file(RELATIVE_PATH target ${CMAKE_INSTALL_FULL_LIBDIR}/${modules}
+         ${GR_PYTHON_FULL_DIR}/gnuradio/otfs/soapy/${name})
+    file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/link)
+    file(CREATE_LINK ${target} ${CMAKE_CURRENT_BINARY_DIR}/link/${name} SYMBOLIC)
+    install(DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/link/
+            DESTINATION ${CMAKE_INSTALL_LIBDIR}/${modules})
+endif()

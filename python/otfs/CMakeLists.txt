@@ -6,7 +6,16 @@ target_link_libraries(_kernels PRIVATE otfs-kernels)
 target_compile_definitions(_kernels PRIVATE OTFS_VERSION="${PROJECT_VERSION}")
 
 # The whole tree is installed, so that no file can be forgotten.
-install(TARGETS _kernels DESTINATION ${GR_PYTHON_DIR}/gnuradio/otfs)
-install(DIRECTORY ./ DESTINATION ${GR_PYTHON_DIR}/gnuradio/otfs
+install(TARGETS _kernels DESTINATION ${OTFS_PACKAGE_DIR})
+install(DIRECTORY ./ DESTINATION ${OTFS_PACKAGE_DIR}
         FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi"
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+
+# Packages that the system lacks go into a private folder, which a .pth file makes importable.
+set(OTFS_BUNDLE "" CACHE PATH "Pure Python packages to install too (scripts/fetch-bundle.sh)")
+if(OTFS_BUNDLE)
+    file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/gr-otfs.pth "gnuradio/otfs/bundled\n")
+    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/gr-otfs.pth DESTINATION ${GR_PYTHON_DIR})
+    install(DIRECTORY ${OTFS_BUNDLE}/ DESTINATION ${OTFS_PACKAGE_DIR}/bundled
+            PATTERN bin EXCLUDE PATTERN __pycache__ EXCLUDE)
+endif()

@@ -1,0 +1,64 @@
+#!/usr/bin/env bash
+# Installs the missing system packages, builds and installs gr-otfs, and runs a loopback.
+#
+#     ./quickstart.sh [--prefix DIR] [options of gr_otfs loopback, such as --in FILE --out FILE]
+#
+# The default prefix is /usr/local. To undo: make -C build/quickstart uninstall
+set -euo pipefail
+root=$(cd "$(dirname "$0")" && pwd)
+build=$root/build/quickstart
+
+say() { printf '\n==> %s\n' "$*"; }
+refuse() { echo "quickstart.sh: $*" >&2; exit 2; }
+
+prefix=/usr/local
+loopback=()
+while [ $# -gt 0 ]; do
+    case $1 in
+        -h | --help) sed -n '2,6s/^# \?//p' "$0"; exit 0 ;;
+        --prefix) prefix=${2-}; [ $# = 1 ] || shift ;;
+        --prefix=*) prefix=${1#*=} ;;
+        *) loopback+=("$1") ;;
+    esac
+    shift
+done
+[[ $prefix && $prefix != -* ]] || refuse "--prefix needs a folder"
+[[ ${loopback[0]--} = -* ]] || refuse "unexpected '${loopback[0]}': see ./quickstart.sh --help"
+prefix=$(realpath -m -- "${prefix/#\~\//$HOME/}")
+[[ $prefix != *[:\;#\$\"\\]* ]] || refuse "CMake and GRC cannot use a prefix with any of : ; # \$ \" \\"
+
+existing=$prefix
+until [ -e "$existing" ]; do existing=$(dirname "$existing"); done
+[ -d "$existing" ] || refuse "--prefix: $existing is not a folder"
+as_owner=()
+if [ ! -w "$existing" ]; then
+    command -v sudo >/dev/null || refuse "$prefix needs root and there is no sudo: try --prefix ~/.local"
+    as_owner=(sudo)
+fi
+
+say "Checking the system packages"
+"$root/scripts/system-packages.sh" run build
+python=$("$root/scripts/find-python.sh") || refuse "no Python here imports gnuradio: install GNU Radio 3.10"
+
+bundle=$root/build/bundle
+if ! "$root/scripts/fetch-bundle.sh" "$python" "$bundle"; then
+    echo "Warning: going on without sigmf. Only SigMF recordings need it." >&2
+    bundle=
+fi
+
+say "Building for $python"
+export CCACHE_DIR=${CCACHE_DIR:-$root/build/ccache} # shared with test.sh
+cmake -S "$root" -B "$build" -G "Unix Makefiles" -DCMAKE_INSTALL_PREFIX="$prefix" \
+    -DPython_EXECUTABLE="$python" -DOTFS_BUNDLE="$bundle" \
+    -DCMAKE_CXX_COMPILER_LAUNCHER="$(command -v ccache)"
+cmake --build "$build" -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}"
+
+say "Installing into $prefix${as_owner[*]:+, with sudo}"
+rm -f "$build/install_manifest.txt" # root's, if the last install used sudo
+(umask 022 && "${as_owner[@]}" "$(command -v cmake)" --install "$build" >/dev/null)
+
+say "Making sure that Python and GRC find it"
+"$prefix/bin/gr_otfs" doctor --register || echo "Warning: see the cures above." >&2
+
+say "Running gr_otfs loopback ${loopback[*]}"
+"$prefix/bin/gr_otfs" loopback "${loopback[@]}"

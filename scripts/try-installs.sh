@@ -1,0 +1,83 @@
+#!/usr/bin/env bash
+# Installs the committed HEAD in each way named (default: all), uses it and removes it again.
+#
+#     scripts/try-debian.sh bookworm 'scripts/try-installs.sh [cmake prefix wheel git deb]'
+#
+# The ways cmake and deb write to /usr with sudo, so run this in a scratch system, as above.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+root=$PWD
+scripts/system-packages.sh run build test
+python=$(scripts/find-python.sh)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+export CCACHE_DIR=${CCACHE_DIR:-$root/build/ccache} CMAKE_CXX_COMPILER_LAUNCHER=ccache
+export HOME=$work/home
+mkdir "$HOME"
+
+make_all() {
+    cmake -S . -B build/plain -DCMAKE_INSTALL_PREFIX="$1"
+    make -C build/plain -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}"
+    rm -f build/plain/install_manifest.txt
+}
+
+try_cmake() {
+    make_all /usr/local
+    sudo make -C build/plain install >/dev/null
+    scripts/check-install.sh gr_otfs
+    sudo make -C build/plain uninstall
+}
+
+try_prefix() {
+    make_all "$work/a prefix"
+    make -C build/plain install >/dev/null
+    "$work/a prefix/bin/gr_otfs" doctor --register
+    scripts/check-install.sh "$work/a prefix/bin/gr_otfs"
+    make -C build/plain uninstall
+}
+
+with_pip() {
+    "$python" -m venv --clear --system-site-packages "$work/venv"
+    (cd "$work" && venv/bin/pip install "$1")
+    if compgen -G "$work/venv/lib/*/site-packages/gnuradio/__init__.py"; then
+        echo "The wheel has a gnuradio/__init__.py, which hides GNU Radio." >&2
+        exit 1
+    fi
+    (cd "$work" && venv/bin/python -c 'from gnuradio import otfs; import sigmf')
+    "$work/venv/bin/gr_otfs" doctor --register
+    scripts/check-install.sh "$work/venv/bin/gr_otfs"
+    "$work/venv/bin/gr_otfs" doctor --unregister
+    "$work/venv/bin/pip" uninstall -y gr-otfs
+}
+
+try_wheel() {
+    "$python" -m pip wheel --no-deps --wheel-dir "$work/dist" .
+    with_pip "$work"/dist/*.whl
+}
+
+try_git() { with_pip "git+file://$root"; }
+
+try_deb() {
+    rm -f dist/gr-otfs_*.deb
+    scripts/build-deb.sh
+    sudo apt-get install -y ./dist/gr-otfs_*.deb
+    scripts/check-install.sh gr_otfs
+    sudo apt-get remove -y gr-otfs
+}
+
+expect_none() {
+    hash -r
+    if command -v gr_otfs || "$python" -c 'from gnuradio import otfs' 2>/dev/null; then
+        echo "A gr-otfs is installed $1." >&2
+        exit 1
+    fi
+}
+
+[ $# -gt 0 ] || set -- cmake prefix wheel git deb
+expect_none "already: remove it first (make -C build/quickstart uninstall)"
+for way in "$@"; do
+    printf '\n==> %s\n' "$way"
+    "try_$way"
+    expect_none "still, after its removal"
+done
+echo "These ways work: $*"
