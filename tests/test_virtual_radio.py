@@ -37,7 +37,8 @@ def start(air, out="rx.cf32", **plan):
 def finish(air, process, out="rx.cf32"):
     stdout, stderr = process.communicate(timeout=60)
     assert process.returncode == 0, stderr
-    report = {**json.loads(stdout.splitlines()[-1]), "stderr": stderr}
+    [line] = [line for line in stdout.splitlines() if line.startswith("{")]  # gr-uhd logs here too
+    report = {**json.loads(line), "stderr": stderr}
     if "rx" in report:
         report["samples"] = np.fromfile(air.folder / out, np.complex64)
     return report
