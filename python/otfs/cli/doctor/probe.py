@@ -57,10 +57,21 @@ def ask(python: str, topic: str, *arguments: str, env: dict[str, str] | None = N
     return {"error": "".join(last_words) or f"exit status {done.returncode}"}
 
 
-def _gnuradio() -> Answer:
-    from gnuradio import gr
+def _failure(error: Exception) -> Answer:
+    return {"error": f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]}
 
-    return {"version": gr.version(), "packages": str(Path(gr.__file__).parents[2])}
+
+def _gnuradio() -> Answer:
+    import gnuradio
+
+    # Known even if the binaries do not load, as with a NumPy that they were not built for.
+    folders = [Path(name).parent for name in gnuradio.__path__ if Path(name, "gr").is_dir()]
+    answer = {"packages": str(folders[0])} if folders else {}
+    try:
+        from gnuradio import gr
+    except Exception as error:
+        return answer | _failure(error)
+    return answer | {"version": gr.version()}
 
 
 def _kernels() -> Answer:
@@ -86,7 +97,7 @@ def _module(name: str) -> Answer:
     try:
         module = importlib.import_module(name)
     except Exception as error:  # a library that does not fit its NumPy may raise anything
-        return {"error": f"{type(error).__name__}: {error}".splitlines()[0]}
+        return _failure(error)
     version = getattr(module, "__version__", None) or getattr(module, "PYQT_VERSION_STR", "")
     return {"version": str(version), "file": module.__file__}
 
@@ -141,6 +152,6 @@ if __name__ == "__main__":
     try:
         answer = globals()[f"_{sys.argv[1]}"](*sys.argv[2:])
     except Exception as error:
-        answer = {"error": f"{type(error).__name__}: {error}".splitlines()[0]}
+        answer = _failure(error)
     print(f"\n{json.dumps(answer)}", flush=True)
     os._exit(0)  # before a library logs anything more

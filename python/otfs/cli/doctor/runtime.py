@@ -70,6 +70,8 @@ def _numpy(gnuradio: Answer) -> Finding:
 def _gnuradio(gnuradio: Answer) -> Finding:
     cure = "install GNU Radio 3.10: sudo apt-get install gnuradio"
     if "error" in gnuradio:
+        if "packages" in gnuradio:
+            cure = "mend NumPy first, if it has a fault; else install GNU Radio again"
         return Finding("gnuradio", "fault", f"does not import: {gnuradio['error']}", cure)
     detail = f"{gnuradio['version']} in {gnuradio['packages']}"
     if not gnuradio["version"].lstrip("v").startswith("3.10."):
