@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from .. import _kernels
 from ..dsp.checks import real_number
-from .benchmarks import equalizer, modem
+from .benchmarks import equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
 from .report import Report
 
@@ -17,6 +17,11 @@ SECTIONS: dict[str, Callable[[float], Iterator[Row]]] = {
     "flowgraph": modem.flowgraphs,
     "equalizer": equalizer.solvers,
     "scaling": equalizer.scaling,
+    "ldpc": stages.decoders,
+    "link": link.flowgraphs,
+    "stages": stages.receiver_stages,
+    "latency": latency.latency,
+    "presets": link.presets,
 }
 
 
@@ -55,4 +60,6 @@ def _line(row: Row) -> str:
         line += f"{row.ratio:6.2f}x {row.baseline} ({row.baseline_value:.4g})"
         if row.target:
             line += f", target {row.target:g}x" + (" MISSED" if row.ratio < row.target else "")
+    if row.limit:
+        line += f"target under {row.limit:g}" + (" MISSED" if row.value >= row.limit else "")
     return line.rstrip()

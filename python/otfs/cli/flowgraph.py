@@ -86,4 +86,10 @@ class Feeder:
                 block._post(IN, make_pdu(data, fields))
         except Exception as error:
             self._error = error
-        block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        end_messages(self._transmitter)
+
+
+def end_messages(block: Any) -> None:
+    """Tell a source that no more messages will come, so that it finishes."""
+    done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+    block.to_basic_block()._post(pmt.intern("system"), done)

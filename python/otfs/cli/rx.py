@@ -125,7 +125,7 @@ def _listen(args: argparse.Namespace, collector: Collector) -> Heard:
     link = link_from(args)
     settings = radio_from(args, link)
     source = open_source(settings)
-    source.set_min_output_buffer(_RADIO_BUFFER)
+    source.set_min_output_buffer(0, _RADIO_BUFFER)
     state = read_back(source, settings)
     link = at_true_rate(link, state.sample_rate)
     top, sink = gr.top_block(), _FileReceiver(link, args.detector, args.turbo_rounds, args.threads)

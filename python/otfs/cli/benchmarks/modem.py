@@ -1,6 +1,5 @@
 """The modulator and demodulator against memcpy, FFTW, SciPy and the stock OFDM blocks."""
 
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,7 +12,7 @@ from ...blocks.modem import modulator
 from ...dsp.channel import complex_noise
 from ...dsp.grid import Grid
 from ...dsp.modem import demodulate, modem_kernel, modulate
-from .timing import Row, best_seconds, label
+from .timing import Row, best_seconds, label, run_seconds
 
 GRIDS = [
     Grid(512, 16, 36),
@@ -88,6 +87,4 @@ def flowgraphs(budget_s: float) -> Iterator[Row]:
 def _stream_rate(chain: tuple[Any, ...], symbols: int) -> float:
     top = gr.top_block()
     top.connect(blocks.null_source(8), blocks.head(8, symbols), *chain, blocks.null_sink(8))
-    start = time.perf_counter()
-    top.run()
-    return symbols / (time.perf_counter() - start) / 1e6
+    return symbols / run_seconds(top) / 1e6

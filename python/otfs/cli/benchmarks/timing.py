@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ...dsp.grid import Grid
 
@@ -18,6 +19,7 @@ class Row:
     baseline: str | None = None
     baseline_value: float | None = None
     target: float | None = None  # for the ratio
+    limit: float | None = None  # for the value
 
     @property
     def ratio(self) -> float | None:
@@ -43,6 +45,11 @@ def best_seconds(calls: dict[str, Callable[[], object]], budget_s: float) -> dic
             best[name] = min(best[name], _seconds(call, repeats[name]))
         if time.perf_counter() > deadline:
             return best
+
+
+def run_seconds(top: Any) -> float:
+    """How long a flowgraph takes to run to its end."""
+    return _seconds(top.run, 1)
 
 
 def _seconds(call: Callable[[], object], repeats: int) -> float:

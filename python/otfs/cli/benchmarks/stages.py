@@ -1,0 +1,89 @@
+"""Where the receiver's time goes, and the LDPC decoder against gr-fec's convolutional one."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from gnuradio import blocks, fec, gr
+
+from ...dsp.channel import complex_noise
+from ...dsp.constellation import map_bits, soft_bits
+from ...dsp.equalizer import Detector
+from ...dsp.modem import demodulate
+from ...link.code import ChannelCode
+from ...link.detect import FrameDecoder, decode_symbols
+from ...link.estimation import estimator_of
+from ...link.framing import data_code
+from ...link.mcs import Mcs
+from ...link.reception import receive_bursts
+from ...link.search import Search
+from ...link.settings import Link
+from ...link.synchronize import synchronizer_of
+from .link import faded_frames
+from .timing import Row, best_seconds, run_seconds
+
+_CC_BITS = 2048
+
+
+def receiver_stages(budget_s: float) -> Iterator[Row]:
+    """For a frame of the default link, on one thread, in batches as under load."""
+    link = Link()
+    layout, grid, count = link.layout, link.grid, 4 * link.layout.batch
+    samples = faded_frames(link)[: count * link.burst_len]
+    found = Search(layout).push(samples)
+    bursts = [found[i : i + layout.batch] for i in range(0, count, layout.batch)]
+    synchronize, estimate = synchronizer_of(layout), estimator_of(layout)
+    detector, decoder = Detector(grid, "mmse", 0.0, "rect", True, None), FrameDecoder(layout)
+    bodies = [synchronize(batch)[1] for batch in bursts]
+    channels = [estimate(batch).channel for batch in bodies]
+    frames = [demodulate(grid, layout.frames_of(batch)) for batch in bodies]
+
+    def equalize() -> list[np.ndarray]:
+        pairs = zip(frames, channels, strict=True)
+        return [detector(cells, h.solver(grid), h.noise_var)[0] for cells, h in pairs]
+
+    estimates = equalize()
+    calls: dict[str, Callable[[], object]] = {
+        "search": lambda: Search(layout).push(samples),
+        "synchronize, matched filter": lambda: [synchronize(batch) for batch in bursts],
+        "estimate the channel": lambda: [estimate(batch) for batch in bodies],
+        "demodulate": lambda: [demodulate(grid, layout.frames_of(batch)) for batch in bodies],
+        "equalize": equalize,
+        "header, LLRs, LDPC, CRC": lambda: [
+            decode_symbols(layout, layout.from_grid(batch)) for batch in estimates
+        ],
+        "all after the search": lambda: [receive_bursts(decoder, batch) for batch in bursts],
+        "the same, a frame at a time": lambda: [receive_bursts(decoder, [each]) for each in found],
+    }
+    for name, seconds in best_seconds(calls, 2 * budget_s).items():
+        yield Row(name, 1e6 * seconds / count, "us a frame")
+    yield Row("a frame on the air", 1e6 * link.burst_len / link.sample_rate, "us")
+
+
+def decoders(budget_s: float) -> Iterator[Row]:
+    """Information bits a second at rate 1/2, 1 dB above where 1% of frames fail; one thread."""
+    mcs = Mcs.parse("qpsk-1/2")
+    code = data_code(Link().layout, mcs)
+    snr_db = 0.0
+    while np.mean(~code.decode(_llrs(code, snr_db, 200))[1]) > 0.01:
+        snr_db += 0.1
+    llrs = _llrs(code, snr_db + 1, 32)
+    seconds = best_seconds({"ldpc": lambda: code.decode(llrs)}, budget_s)["ldpc"]
+    theirs = max(_convolutional_rate(int(budget_s * 3000) + 1) for _ in range(3))
+    ours = 8 * code.data_bytes * len(llrs) / seconds / 1e6
+    yield Row(f"LDPC at {snr_db + 1:.1f} dB", ours, "Mbit/s", "gr-fec convolutional", theirs, 3)
+
+
+def _llrs(code: ChannelCode, snr_db: float, frames: int) -> np.ndarray:
+    rng, noise_var = np.random.default_rng(0), 10 ** (-snr_db / 10)
+    sent = map_bits("qpsk", code.encode(rng.integers(0, 256, (frames, code.data_bytes), np.uint8)))
+    return soft_bits("qpsk", sent + complex_noise(rng, sent.shape, noise_var), noise_var)
+
+
+def _convolutional_rate(frames: int) -> float:
+    """Viterbi's time does not depend on its input."""
+    top, decoder = gr.top_block(), fec.cc_decoder.make(_CC_BITS, 7, 2, [79, 109])
+    chain = blocks.null_source(1), blocks.head(1, 2 * _CC_BITS * frames), fec.decoder(decoder, 1, 1)
+    for block in chain:
+        block.set_min_output_buffer(0, 2**18)
+    top.connect(*chain, blocks.null_sink(1))
+    return _CC_BITS * frames / run_seconds(top) / 1e6
