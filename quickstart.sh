@@ -3,7 +3,7 @@
 #
 #     ./quickstart.sh [--prefix DIR] [options of gr_otfs loopback, such as --in FILE --out FILE]
 #
-# The default prefix is /usr/local. To undo: make -C build/quickstart uninstall
+# The default prefix is /usr/local. To undo: [sudo] make -C build/quickstart uninstall
 set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 build=$root/build/quickstart

@@ -38,7 +38,7 @@ cmake --install "$work/test" >/dev/null
 package=$work/prefix/python/gnuradio/otfs
 mv "$package"/_kernels.*.so "$package/_kernels.so" # CMake named it after this computer's Python
 
-[ $# -gt 0 ] || { mapfile -t files < <(grep -l 'def test.*instruction_set' tests/test_*.py); set -- -k NEON "${files[@]}"; }
+[ $# -gt 0 ] || { mapfile -t files < <(grep -lw instruction_set tests/test_*.py); set -- -k NEON "${files[@]}"; }
 exec qemu-aarch64 -L "$root" -cpu cortex-a72 -E PYTHONHOME="$root/usr" -E PYTHONNOUSERSITE=1 \
     -E LD_LIBRARY_PATH="$libraries:$libraries/blas:$libraries/lapack" \
     -E PYTHONPATH="$work/prefix/python:$root/usr/lib/python3/dist-packages:$PWD/build/venv/lib/$python/site-packages" \

@@ -13,7 +13,7 @@ cmake --build "$work/test" -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}"
 scripts/test-build.sh "$work/test" "$work" --version
 otfs_work=$work source scripts/test-env.sh
 
-[ $# -gt 0 ] || { mapfile -t files < <(grep -l 'def test.*instruction_set' tests/test_*.py); set -- "${files[@]}"; }
+[ $# -gt 0 ] || { mapfile -t files < <(grep -lw instruction_set tests/test_*.py); set -- "${files[@]}"; }
 # Python is not instrumented, so the run-time library must be loaded first, and Python's own leaks
 # at exit are not looked for. Only sys.stderr is captured, or a report would die with the process.
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \

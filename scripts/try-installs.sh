@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs the committed HEAD in each way named (default: all), uses it and removes it again.
 #
-#     scripts/try-debian.sh bookworm 'scripts/try-installs.sh [cmake prefix wheel git deb]'
+#     scripts/try-debian.sh bookworm 'scripts/try-installs.sh [quickstart cmake prefix wheel git deb]'
 #
 # The ways cmake and deb write to /usr with sudo, so run this in a scratch system, as above.
 set -euo pipefail
@@ -14,6 +14,29 @@ trap 'rm -rf "$work"' EXIT
 export CCACHE_DIR=${CCACHE_DIR:-$root/build/ccache} CMAKE_CXX_COMPILER_LAUNCHER=ccache
 export HOME=$work/home
 mkdir "$HOME"
+unset PYTHONPATH GRC_BLOCKS_PATH SOAPY_SDR_PLUGIN_PATH
+
+# Uses the installation of the given gr_otfs outside the checkout, with no search path set.
+use() (
+    cd "$(mktemp -d -p "$work")"
+    "$1" doctor
+    head -c 100000 /dev/urandom >sent
+    "$1" loopback --in sent --out received
+    cmp sent received
+    cp "$root/examples/modem_loopback.grc" .
+    grcc modem_loopback.grc
+    "$python" modem_loopback.py
+    # A stock USRP block opens the virtual radio. Without a network, since UHD looks for devices.
+    unshare -rn "$python" -c 'from gnuradio import uhd
+uhd.usrp_source("type=soapy,driver=otfs_virtual,air=try-installs", uhd.stream_args("fc32"))'
+)
+
+try_quickstart() {
+    ./quickstart.sh --prefix "$work/quick start"
+    use "$work/quick start/bin/gr_otfs"
+    "$python" -c 'from gnuradio import otfs; import sigmf'
+    make -C build/quickstart uninstall
+}
 
 make_all() {
     cmake -S . -B build/plain -DCMAKE_INSTALL_PREFIX="$1"
@@ -24,7 +47,7 @@ make_all() {
 try_cmake() {
     make_all /usr/local
     sudo make -C build/plain install >/dev/null
-    scripts/check-install.sh gr_otfs
+    use gr_otfs
     sudo make -C build/plain uninstall
 }
 
@@ -32,7 +55,7 @@ try_prefix() {
     make_all "$work/a prefix"
     make -C build/plain install >/dev/null
     "$work/a prefix/bin/gr_otfs" doctor --register
-    scripts/check-install.sh "$work/a prefix/bin/gr_otfs"
+    use "$work/a prefix/bin/gr_otfs"
     make -C build/plain uninstall
 }
 
@@ -45,7 +68,7 @@ with_pip() {
     fi
     (cd "$work" && venv/bin/python -c 'from gnuradio import otfs; import sigmf')
     "$work/venv/bin/gr_otfs" doctor --register
-    scripts/check-install.sh "$work/venv/bin/gr_otfs"
+    use "$work/venv/bin/gr_otfs"
     "$work/venv/bin/gr_otfs" doctor --unregister
     "$work/venv/bin/pip" uninstall -y gr-otfs
 }
@@ -61,7 +84,7 @@ try_deb() {
     rm -f dist/gr-otfs_*.deb
     scripts/build-deb.sh
     sudo apt-get install -y ./dist/gr-otfs_*.deb
-    scripts/check-install.sh gr_otfs
+    use gr_otfs
     sudo apt-get remove -y gr-otfs
 }
 
@@ -73,8 +96,8 @@ expect_none() {
     fi
 }
 
-[ $# -gt 0 ] || set -- cmake prefix wheel git deb
-expect_none "already: remove it first (make -C build/quickstart uninstall)"
+[ $# -gt 0 ] || set -- quickstart cmake prefix wheel git deb
+expect_none "already: remove it first (sudo make -C build/quickstart uninstall)"
 for way in "$@"; do
     printf '\n==> %s\n' "$way"
     "try_$way"
