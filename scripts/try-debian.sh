@@ -38,7 +38,7 @@ copy_checkout() {
     local checkout=$tree/home/user/gr-otfs
     local git=(git -c "safe.directory=$checkout" -C "$checkout")
     mkdir -p "$checkout"
-    "${git[@]}" init -q -b main
+    "${git[@]}" -c init.defaultBranch=main init -q
     "${git[@]}" fetch -q "$PWD" HEAD
     "${git[@]}" reset -q --hard FETCH_HEAD
     chown -R --reference="$tree/home/user" "$checkout"

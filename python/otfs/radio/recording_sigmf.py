@@ -38,8 +38,8 @@ def library() -> Any:
         import sigmf
     except ImportError:
         raise ValueError(
-            "SigMF recordings need the sigmf package: run 'pip install sigmf', "
-            "or use a raw .cf32 or .sc16 file"
+            "SigMF recordings need the sigmf package: install gr-otfs with ./quickstart.sh, "
+            "run 'pip install sigmf' in a virtual environment, or use a raw .cf32 or .sc16 file"
         ) from None
     return sigmf
 
