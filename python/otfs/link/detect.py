@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp import ep
 from ..dsp.checks import one_of, whole_number
-from ..dsp.constellation import soft_symbols
 from ..dsp.equalizer import Detector
 from ..dsp.estimate import ChannelEstimate
-from ..dsp.modem import to_symbols
 from ..dsp.windows import Window
-from .estimation import refine
 from .framing import (
     Header,
     checked_payload,
@@ -21,14 +17,13 @@ from .framing import (
     data_llrs,
     decode_headers,
     header_error,
-    header_symbols,
 )
 from .layout import Layout
+from .turbo import TurboLoop
 
 DETECTORS = ("turbo", "mmse", "zf", "one_tap", "ep")
 DEFAULT_ROUNDS = 6
 MAX_ROUNDS = 50
-_LEAST_PROGRESS = 0.98  # a round that leaves more of the error than this is the last
 
 
 class Outcome(NamedTuple):
@@ -69,7 +64,7 @@ class FrameDecoder:
         self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
         method = "mmse" if iterative else self.detector
         self._equalizer = Detector(layout.grid, method, 0.0, window, True, None)
-        self._channel_is_known = channel_is_known
+        self._loop = TurboLoop(layout, self.rounds, self.detector == "turbo", channel_is_known)
 
     def __call__(
         self, frames: np.ndarray, channel: ChannelEstimate, headers: Sequence[Header] | None = None
@@ -82,38 +77,11 @@ class FrameDecoder:
             if self.rounds and outcome.header and outcome.payload is None:
                 one = slice(i, i + 1)
                 received = self._equalizer.samples_of(frames[one])
-                outcomes[i] = self._iterate(outcome, received, channel[one], estimates[one])
+                payload, block, rounds = self._loop(
+                    outcome.header, received, channel[one], estimates[one], outcome.evm**2
+                )
+                outcomes[i] = outcome._replace(payload=payload, block=block, rounds=rounds)
         return outcomes
-
-    def _iterate(
-        self, outcome: Outcome, received: np.ndarray, channel: ChannelEstimate, seen: np.ndarray
-    ) -> Outcome:
-        """The extra rounds of one frame, from its first estimates `seen`."""
-        layout, grid, header = self.layout, self.layout.grid, outcome.header
-        assert header is not None
-        code = data_code(layout, header.mcs)
-        known = header_symbols(layout, [header])[0]
-        prior, error = ep.Prior(np.zeros_like(seen), 1.0), outcome.evm**2
-        llrs = data_llrs(layout, layout.from_grid(seen[0]), header.mcs, error)
-        if self.detector == "turbo":
-            llrs = code.decode_soft(llrs)[2]
-        for done in range(1, self.rounds + 1):
-            mean, variance = soft_symbols(header.mcs.modulation, llrs)
-            best = layout.to_grid(np.concatenate([known, mean])[None])
-            prior.learn(0, seen[0], error, best[0], float(variance.sum()) / grid.cells)
-            if not self._channel_is_known:
-                channel = refine(grid, channel, received, to_symbols(grid, best))
-            seen = prior.extrinsic(grid, channel.solver(grid), received, channel.noise_var)[0]
-            symbols = layout.from_grid(seen)
-            before, error = error, float(header_error(layout, symbols, [header])[0])
-            llrs = data_llrs(layout, symbols[0], header.mcs, error)
-            block, _, posterior = code.decode_soft(llrs)
-            payload = checked_payload(header, block)
-            outcome = outcome._replace(payload=payload, block=block, rounds=done)
-            if payload is not None or not error < _LEAST_PROGRESS * before:
-                break
-            llrs = posterior if self.detector == "turbo" else llrs
-        return outcome
 
 
 def decode_symbols(
