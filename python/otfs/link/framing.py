@@ -131,12 +131,17 @@ def encode_frames(layout: Layout, frames: Sequence[Frame]) -> np.ndarray:
     return symbols
 
 
-def decode_headers(layout: Layout, symbols: np.ndarray) -> list[Header | str]:
-    """The header of each of F frames of symbols, or why it has none."""
+def decode_headers(
+    layout: Layout, symbols: np.ndarray, error_var: np.ndarray | None = None
+) -> list[Header | str]:
+    """The header of each of F frames of symbols, or why it has none.
+
+    `error_var`, of shape (F, header_len), is measured if it is not given.
+    """
     seen = np.ascontiguousarray(symbols[:, : layout.header_len])
-    llrs = soft_bits(
-        _HEADER_MODULATION, seen, error_power(_HEADER_MODULATION, seen)[:, None] + 1e-3
-    )
+    if error_var is None:
+        error_var = error_power(_HEADER_MODULATION, seen)[:, None] + 1e-3
+    llrs = soft_bits(_HEADER_MODULATION, seen, error_var)
     headers: list[Header | str] = []
     for packed in scramble(_header_code(layout).decode(llrs)[0], 0):
         try:
