@@ -27,7 +27,8 @@ add_subdirectory(apps)
 foreach(folder ${OTFS_BLOCKS_DIR} ${OTFS_PACKAGE_DIR}/grc)
     install(DIRECTORY grc/ DESTINATION ${folder} FILES_MATCHING PATTERN "*.yml")
 endforeach()
-install(DIRECTORY examples/ DESTINATION ${OTFS_EXAMPLES_DIR} FILES_MATCHING PATTERN "*.grc")
+install(DIRECTORY examples/ DESTINATION ${OTFS_EXAMPLES_DIR} FILES_MATCHING PATTERN "*.grc"
+        PATTERN "*.yaml")
 
 configure_file(cmake/Uninstall.cmake.in Uninstall.cmake @ONLY)
 add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P Uninstall.cmake VERBATIM)
