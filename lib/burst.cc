@@ -127,6 +127,16 @@ void Rotate(cfloat* chips, size_t count, cfloat offset, float gain, double cycle
     }
 }
 
+Moments FindMoments(const cfloat* values, size_t count) {
+    Cx sum = Cx::Zero();
+    auto energy = hn::Zero(Floats());
+    for (size_t i = 0; i < count; i += kLanes) {
+        const Cx z = LoadUpTo(values + i, count - i);
+        sum = sum + z, energy = hn::Add(energy, Norm(z));
+    }
+    return {Sum(sum), Sum(energy)};
+}
+
 Level MeasureLevel(const cfloat* samples, size_t count) {
     const Floats d;
     const float* parts = reinterpret_cast<const float*>(samples);
@@ -156,6 +166,7 @@ namespace gr::otfs {
 HWY_EXPORT(ShapePulses);
 HWY_EXPORT(MatchedFilter);
 HWY_EXPORT(Rotate);
+HWY_EXPORT(FindMoments);
 HWY_EXPORT(MeasureLevel);
 
 void shape_pulses(const cfloat* chips, size_t count, Pulse pulse, cfloat* samples) {
@@ -169,6 +180,10 @@ void matched_filter(const cfloat* samples, Pulse pulse, cfloat* chips, size_t co
 
 void rotate(cfloat* chips, size_t count, cfloat offset, float gain, double cycles) {
     HWY_DYNAMIC_DISPATCH(Rotate)(chips, count, offset, gain, cycles);
+}
+
+Moments moments(const cfloat* values, size_t count) {
+    return HWY_DYNAMIC_DISPATCH(FindMoments)(values, count);
 }
 
 Level measure_level(const cfloat* samples, size_t count) {

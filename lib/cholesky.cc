@@ -228,9 +228,31 @@ private:
         }
     }
 
+    struct Stream {
+        const C* next;
+        Index count;
+    };
+
+    static HWY_INLINE void Prefetch(const C* from, Index count) {
+        const char* bytes = reinterpret_cast<const char*>(from);
+        for (size_t i = 0; i < count * sizeof(C); i += 64) __builtin_prefetch(bytes + i, 0, 2);
+    }
+
     HWY_NOINLINE void FactorLeft(Index p, Index first) {
         Index j = first;
-        for (; j + kColumns <= p; j += kColumns) FactorBlock<kColumns>(p, j, first);
+        // Meanwhile, fetch what the next rows will touch: it lies beyond the second-level cache.
+        Stream streams[kRows + 1] = {{Row(p + kRows) + p + kRows - pitch_ + 1, kRows * pitch_}};
+        for (Index r = 0; r < kRows; ++r) {
+            const Index ahead = p + kRows + r;
+            streams[r + 1] = ahead < n_ ? Stream{Column(order_.index(ahead)), taps_} : Stream{};
+        }
+        const Index blocks = std::max<Index>((p - first) / kColumns, 1);
+        for (Stream& stream : streams) stream.count = (stream.count + blocks - 1) / blocks;
+        for (; j + kColumns <= p; j += kColumns) {
+            for (Stream& stream : streams)
+                Prefetch(stream.next, stream.count), stream.next += stream.count;
+            FactorBlock<kColumns>(p, j, first);
+        }
         for (; j < p; ++j) FactorBlock<1>(p, j, first);
     }
 

@@ -126,6 +126,75 @@ HWY_INLINE void Split(const cfloat* in, size_t count, size_t padded, float* re, 
     for (; i < padded; ++i) re[i] = im[i] = 0;
 }
 
+// Transposes a square of floats: each round parts the even from the odd.
+HWY_INLINE void Transpose(hn::Vec<Floats> (&rows)[kLanes]) {
+#if HWY_TARGET != HWY_SCALAR
+#pragma GCC unroll 4
+    for (size_t round = 1; round < kLanes; round *= 2) {
+        hn::Vec<Floats> parted[kLanes];
+#pragma GCC unroll 8
+        for (size_t i = 0; i < kLanes / 2; ++i) {
+            parted[i] = hn::ConcatEven(Floats(), rows[2 * i + 1], rows[2 * i]);
+            parted[i + kLanes / 2] = hn::ConcatOdd(Floats(), rows[2 * i + 1], rows[2 * i]);
+        }
+#pragma GCC unroll 16
+        for (size_t i = 0; i < kLanes; ++i) rows[i] = parted[i];
+    }
+#else
+    (void)rows;
+#endif
+}
+
+// to[i] gets rows[lane][i] in each lane.
+HWY_INLINE void RowsToLanes(const cfloat* const (&rows)[kLanes], size_t count, Cx* to) {
+    size_t i = 0;
+    for (; kLanes > 1 && i + kLanes / 2 <= count; i += kLanes / 2) {
+        hn::Vec<Floats> square[kLanes];
+        for (size_t lane = 0; lane < kLanes; ++lane) {
+            square[lane] = hn::LoadU(Floats(), reinterpret_cast<const float*>(rows[lane] + i));
+        }
+        Transpose(square);
+        for (size_t k = 0; 2 * k + 1 < kLanes; ++k) to[i + k] = {square[2 * k], square[2 * k + 1]};
+    }
+    for (; i < count; ++i) {
+        float re[kLanes], im[kLanes];
+        for (size_t lane = 0; lane < kLanes; ++lane) {
+            re[lane] = rows[lane][i].real(), im[lane] = rows[lane][i].imag();
+        }
+        to[i] = Cx::Load(re, im);
+    }
+}
+
+// rows[lane][i] gets that lane of from[i], times `scale`.
+HWY_INLINE void LanesToRows(const Cx* from, size_t count, float scale,
+                            cfloat* const (&rows)[kLanes]) {
+    const auto by = hn::Set(Floats(), scale);
+    size_t i = 0;
+    for (; kLanes > 1 && i + kLanes / 2 <= count; i += kLanes / 2) {
+        hn::Vec<Floats> square[kLanes];
+        for (size_t k = 0; k < kLanes; ++k) {
+            square[k] = hn::Mul(k % 2 ? from[i + k / 2].im : from[i + k / 2].re, by);
+        }
+        Transpose(square);
+        for (size_t lane = 0; lane < kLanes; ++lane) {
+            hn::StoreU(square[lane], Floats(), reinterpret_cast<float*>(rows[lane] + i));
+        }
+    }
+    for (; i < count; ++i) {
+        float re[kLanes], im[kLanes];
+        Scale(from[i], by).Store(re, im);
+        for (size_t lane = 0; lane < kLanes; ++lane) rows[lane][i] = {re[lane], im[lane]};
+    }
+}
+
+// Loads `count` values and then zeros, or a whole vector.
+HWY_INLINE Cx LoadUpTo(const cfloat* from, size_t count) {
+    if (count >= kLanes) return Cx::Load(from);
+    cfloat lanes[kLanes] = {};
+    for (size_t i = 0; i < count; ++i) lanes[i] = from[i];
+    return Cx::Load(lanes);
+}
+
 // Stores the first `count` lanes, or all of them.
 HWY_INLINE void StoreUpTo(Cx z, size_t count, cfloat* to) {
     if (count >= kLanes) return z.Store(to);

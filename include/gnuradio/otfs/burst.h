@@ -24,6 +24,12 @@ void matched_filter(const cfloat* samples, Pulse pulse, cfloat* chips, size_t co
 // chips[i] = (chips[i] - offset) * gain * exp(j 2 pi cycles i)
 void rotate(cfloat* chips, size_t count, cfloat offset, float gain, double cycles);
 
+struct Moments {
+    cfloat sum;
+    float energy;
+};
+Moments moments(const cfloat* values, size_t count);
+
 struct Level {
     float power;      // mean
     float peak;       // of any real or imaginary part

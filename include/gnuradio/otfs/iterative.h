@@ -13,9 +13,9 @@ bool can_iterate(size_t length);
 
 // Each span of `channel` is one cyclic symbol in one segment, with a Legendre basis.
 // received and estimates are [frames][symbols][length]; noise_var (positive) and gains are
-// [frames]. A gain is the mean share of a sample that its estimate holds. `tolerance` is the power
-// left unsolved, as a share of the noise. Returns the number of iterations.
-size_t solve_iteratively(const TapSeries& channel, size_t symbols, const cfloat* received,
-                         const float* noise_var, float tolerance, cfloat* estimates, float* gains);
+// [frames]. A gain is the mean share of a sample that its estimate holds. `tolerance` is the most
+// power left unsolved, as a share of the noise.
+void solve_iteratively(const TapSeries& channel, size_t symbols, const cfloat* received,
+                       const float* noise_var, float tolerance, cfloat* estimates, float* gains);
 
 }  // namespace gr::otfs

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/burst.h>
+#include <gnuradio/otfs/synchronizer.h>
 
 #include <tuple>
 
@@ -22,43 +23,39 @@ void shape(const Array<cfloat>& chips, const Array<float>& taps, Array<cfloat>& 
     shape_pulses(chips.data(), size(chips), pulse, out);
 }
 
-// Filters each burst from its own start with its own pulse, into a row of `chips`. Returns the
-// power, peak and share near the peak of each burst's samples.
-Array<float> filter(const std::vector<Array<cfloat>>& bursts, const std::vector<size_t>& starts,
-                    const Array<float>& pulses, Array<cfloat>& chips) {
-    const size_t rows = bursts.size(), count = extent(chips, 1), taps = extent(pulses, 1);
-    require(starts.size() == rows && size(pulses) == rows * taps && size(chips) == rows * count &&
-                taps > 0 && taps % 2 == 0,
-            "each burst needs a start, a pulse of even length and a row of chips");
-    const size_t needed = 2 * count + taps - 2;
-    for (size_t i = 0; i < rows; ++i) {
-        require(needed <= size(bursts[i]) && starts[i] <= size(bursts[i]) - needed,
-                "a burst is too short");
-    }
-    Array<float> levels({rows, size_t{3}});
-    cfloat* out = chips.mutable_data();
-    float* level = levels.mutable_data();
-    {
-        py::gil_scoped_release release;
-        for (size_t i = 0; i < rows; ++i) {
-            const cfloat* samples = bursts[i].data() + starts[i];
-            matched_filter(samples, {pulses.data() + i * taps, taps}, out + i * count, count);
-            const auto [power, peak, near_peak] = measure_level(samples, needed);
-            *level++ = power, *level++ = peak, *level++ = near_peak;
+// Fills a row of `bodies` for each burst that is real. Returns, for each of those, its index,
+// start, strongest tap, frequency, power, peak and share near the peak.
+auto synchronize(const Synchronizer& synchronizer, const std::vector<Array<cfloat>>& bursts,
+                 Array<cfloat>& bodies) {
+    require(size(bodies) == bursts.size() * synchronizer.body_len(), "each burst needs a body");
+    for (const auto& burst : bursts)
+        require(size(burst) >= synchronizer.least_samples(), "a burst is too short");
+    cfloat* body = bodies.mutable_data();
+    std::vector<std::tuple<size_t, double, size_t, double, float, float, float>> real;
+    py::gil_scoped_release release;
+    for (size_t i = 0; i < bursts.size(); ++i) {
+        if (const auto a = synchronizer(bursts[i].data(), size(bursts[i]), body)) {
+            real.emplace_back(i, a->start, a->strongest_tap, a->frequency, a->level.power,
+                              a->level.peak, a->level.near_peak);
+            body += synchronizer.body_len();
         }
     }
-    return levels;
+    return real;
 }
 
-void rotate_rows(Array<cfloat>& chips, const std::vector<cfloat>& offsets,
-                 const std::vector<float>& gains, const std::vector<double>& cycles) {
-    const size_t rows = offsets.size(), count = extent(chips, 1);
-    require(size(chips) == rows * count && gains.size() == rows && cycles.size() == rows,
-            "each row needs an offset, a gain and a frequency");
-    cfloat* row = chips.mutable_data();
-    py::gil_scoped_release release;
-    for (size_t i = 0; i < rows; ++i)
-        rotate(row + i * count, count, offsets[i], gains[i], cycles[i]);
+Synchronizer make_synchronizer(const py::dict& lengths, const Array<float>& pulses,
+                               std::vector<cfloat> chirp) {
+    const auto get = [&](const char* name) {
+        const auto length = lengths[name].cast<size_t>();
+        require(length < (1 << 24), "a length is out of range");
+        return length;
+    };
+    return {{get("silence"), get("chirp_len"), get("training_len"), get("training_period"),
+             get("body_len"), get("lead"), get("guard_len"), get("delay_bins"), get("symbols"),
+             get("pilot_rows"), get("taps"), get("clean_taps")},
+            {pulses.data(), pulses.data() + size(pulses)},
+            extent(pulses, 1),
+            std::move(chirp)};
 }
 
 // Returns how many starting chips were tried, and the (chip, score) of each match.
@@ -76,10 +73,9 @@ auto scan(const Correlator& correlator, const Array<cfloat>& samples) {
 
 void bind_burst(py::module_& m) {
     m.def("shape_pulses", &shape, exact("chips"), exact("pulse"), exact("samples"));
-    m.def("matched_filter", &filter, exact("bursts"), py::arg("starts"), exact("pulses"),
-          exact("chips"));
-    m.def("rotate", &rotate_rows, exact("chips"), py::arg("offsets"), py::arg("gains"),
-          py::arg("cycles"));
+    py::class_<Synchronizer>(m, "Synchronizer")
+        .def(py::init(&make_synchronizer))
+        .def("__call__", &synchronize, exact("bursts"), exact("bodies"));
     m.def("measure_level", [](const Array<cfloat>& samples) {
         const auto [power, peak, near_peak] = measure_level(samples.data(), size(samples));
         return std::tuple(power, peak, near_peak);

@@ -28,7 +28,7 @@ def faded_frames(link: Link) -> np.ndarray:
     """Full frames back to back, through EVA at 500 km/h and 4 GHz."""
     rng, size = np.random.default_rng(0), link.payload_bytes(MCS)
     sent = transmit(link, [rng.bytes(size) for _ in range(_LOOP_SAMPLES // link.burst_len)], MCS)
-    paths = fading_paths("eva", link.sample_rate, 500, 4e9)
+    paths = fading_paths("eva", link.sample_rate, 500, 4e9, seed=0)
     return apply_channel(sent, paths, link.noise_var(SNR_DB), rng)
 
 

@@ -1,0 +1,54 @@
+"""Trials of the default link: short in the tests, and long in tests/measure/link.py."""
+
+from collections import Counter
+
+import numpy as np
+from gnuradio import otfs
+from gnuradio.otfs.link.receiver import Receiver
+from gnuradio.otfs.link.search import Search
+from support import air
+
+LINK = otfs.Link()
+EMPTY_KINDS = ("noise", "dc", "tone", "tones", "pulses")
+_RUN = 5  # packets that share a draw of the channel and the radios
+
+
+def lost_packets(mcs, snr_db, medium, packets, detectors):
+    """How many full packets each detector loses. Fails if one delivers a wrong payload."""
+    rng, rate, lost = np.random.default_rng(1), LINK.sample_rate, [0] * len(detectors)
+    for run in range(packets // _RUN):
+        sent = [rng.bytes(LINK.payload_bytes(mcs)) for _ in range(_RUN)]
+        samples = air.padded(rng, otfs.transmit(LINK, sent, mcs))
+        if medium == "cable":
+            samples = air.resampled(samples, rng.random(), 0)
+        else:
+            samples = air.eva(rng, samples, rate)
+        if medium == "radios":
+            offset_hz, ppm = 60e3 * (-1) ** run, 40 * (-1) ** (run // 2)
+            samples = air.radios(rng, samples, rate, snr_db, offset_hz, ppm, rng.uniform(-60, 0))
+        else:
+            samples = air.with_noise(rng, samples, snr_db)
+        for i, detector in enumerate(detectors):
+            heard = [packet.data for packet in otfs.receive(LINK, samples, detector, threads=1)]
+            assert heard == [data for data in sent if data in heard]
+            lost[i] += _RUN - len(heard)
+    return lost
+
+
+def listen_to_nothing(kind, count):
+    """The receiver's counters after so many samples, and the false alarms of its search."""
+    rng, counters, alarms, size = np.random.default_rng(2), Counter(), 0, 2**18
+    receiver, search = Receiver(LINK, lambda _: None, counters=counters), Search(LINK.layout)
+    time = np.arange(size)
+    for _ in range(-(-count // size)):
+        samples = air.noise(rng, size, 1e-2 if kind == "noise" else 10 ** rng.uniform(-9, -2))
+        if kind == "dc":
+            samples += np.complex64(0.3 + 0.2j)
+        for _ in range({"tone": 1, "tones": 4, "pulses": 1}.get(kind, 0)):
+            phase = (2 * np.pi * (rng.uniform(-0.4, 0.4) * time % 1)).astype(np.float32)
+            tone = 0.1 * (np.cos(phase) + 1j * np.sin(phase))
+            samples += tone * (time // 5000 % 2) if kind == "pulses" else tone
+        receiver.push(samples)
+        alarms += len(search.push(samples))
+    receiver.close()
+    return counters, alarms

@@ -1,0 +1,170 @@
+"""The transmitter against docs/air-format.md, written out again, and a stored recording."""
+
+import math
+import shutil
+import zlib
+from fractions import Fraction
+
+import numpy as np
+import py3gpp
+import pytest
+from gnuradio import otfs
+from gnuradio.otfs.link.framing import Header
+from gnuradio.otfs.link.mcs import ALL_MCS
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from py3gpp.nrDLSCHInfo import getZarray
+from support.command import gr_otfs
+from support.ldpc import MODULATIONS, Reference
+from support.oracle import ROOT
+
+RATES = ["uncoded", "1/3", "1/2", "2/3", "3/4", "5/6"]
+NAMES = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+
+
+def zadoff_chu(n):
+    i = np.arange(n)
+    return np.exp(1j * np.pi * i * (i + n % 2) / n)
+
+
+def pulse():
+    """By integrating its spectrum."""
+    f = (np.arange(20_000) + 0.5) / 20_000 * 0.625
+    spectrum = np.cos(np.pi / 2 * np.clip((f - 0.375) / 0.25, 0, 1))
+    return 2 * 0.625 * np.mean(spectrum * np.cos(np.pi * np.arange(-16, 17)[:, None] * f), axis=1)
+
+
+def crc16(data):
+    register = 0xFFFF
+    for bit in np.unpackbits(np.frombuffer(data, np.uint8)).tolist():
+        register = (register << 1 & 0xFFFF) ^ (0x1021 if register >> 15 != bit else 0)
+    return register.to_bytes(2, "big")
+
+
+def scrambled(data, offset):
+    s = [(167 * i + 13) % 256 for i in range(23)]
+    while len(s) < 4096 + offset + len(data):
+        s.append(s[-18] ^ s[-23])
+    return np.frombuffer(data, np.uint8) ^ np.array(s[4096 + offset :], np.uint8)
+
+
+def shares(total, parts):
+    return [total // parts + (i >= parts - total % parts) for i in range(parts)]
+
+
+def coded(data, symbols, depth):
+    a, e = 8 * len(data), symbols * depth
+    graph = 2 if a <= 292 or (a <= 3824 and a / e <= 0.67) or a / e <= 0.25 else 1
+    blocks = math.ceil(a / (8448 if graph == 1 else 3840))
+    sizes = shares(len(data), blocks)
+    columns = 22 if graph == 1 else 10 if a > 640 else 9 if a > 560 else 8 if a > 192 else 6
+    z = min(z for sizes_of_set in getZarray() for z in sizes_of_set if columns * z >= 8 * sizes[-1])
+    pieces = zip(np.split(data, np.cumsum(sizes)[:-1]), shares(symbols, blocks), strict=True)
+    return np.concatenate(
+        [Reference(graph, z, 8 * sizes[-1], n * depth, depth).encode(part) for part, n in pieces]
+    )
+
+
+def mapped(bits, depth):
+    return py3gpp.nrSymbolModulate(bits.astype(int), MODULATIONS[depth])
+
+
+def bursts(m, n, g, mcs, packet):
+    modulation, rate = mcs.split("-")
+    depth = NAMES[modulation]
+    period = min(max(g, 8), m // 4)
+    rows = period if period == g else 2 * period
+    cells = [column * m + k for column in range(n) for k in range(m - rows)]
+    stride = next(s for s in range(382 * len(cells) // 1000, 10**7) if math.gcd(s, len(cells)) == 1)
+    h = min(max(m * n // 16, 96), 512)
+    d = len(cells) - h
+    size = int(d * depth * Fraction(1 if rate == "uncoded" else rate) / 8)
+    if len(packet) > size - 4:
+        packet += zlib.crc32(packet).to_bytes(4, "little")
+    payloads = [packet[i : i + size - 4] for i in range(0, len(packet), size - 4)]
+    for sequence, payload in enumerate(payloads):
+        fields = f"0001{sequence == 0:b}{sequence == len(payloads) - 1:b}"
+        fields += f"{list(NAMES).index(modulation):03b}{RATES.index(rate):03b}"
+        header = int(f"{fields}{len(payload):020b}{sequence:016b}", 2).to_bytes(6, "big")
+        header += crc16(header)
+        block = (payload + zlib.crc32(header + payload).to_bytes(4, "little")).ljust(size, b"\0")
+        block = scrambled(block, sequence % 256)
+        bits = (
+            np.unpackbits(block, count=d * depth) if rate == "uncoded" else coded(block, d, depth)
+        )
+        symbols = np.concatenate(
+            [mapped(coded(scrambled(header, 0), h, 2), 2), mapped(bits, depth)]
+        )
+        x = np.zeros(m * n, complex)
+        x[[cells[i * stride % len(cells)] for i in range(len(cells))]] = symbols
+        lead = np.tile(zadoff_chu(period), rows // period)
+        x[m - rows : m] = np.sqrt(n) * lead
+        s = np.fft.ifft(x.reshape(n, m), axis=0, norm="ortho")
+        chips = np.concatenate(
+            [
+                np.roll(zadoff_chu(256), -128),
+                np.tile(zadoff_chu(16), max(16, math.ceil(m / 32))),
+                lead,
+                np.hstack([s[:, m - g :], s]).ravel(),
+                zadoff_chu(period) if period == g else [],
+                np.zeros(48 + max(period, 16)),
+            ]
+        )
+        yield 0.25 * np.convolve(np.kron(chips, [1, 0]), pulse())[: 2 * chips.size]
+
+
+@pytest.mark.parametrize(
+    ("shape", "mcs", "size"),
+    [
+        ((512, 16, 36), "16qam-3/4", 3000),
+        ((64, 32, 8), "qpsk-1/2", 500),
+        ((255, 15, 17), "64qam-uncoded", 20),
+        ((33, 19, 2), "bpsk-2/3", 3),
+        ((1024, 4, 300), "256qam-5/6", 900),
+    ],
+)
+def test_the_transmitter_sends_what_the_specification_says(shape, mcs, size):
+    packet = np.random.default_rng(0).bytes(size)
+    sent = otfs.transmit(otfs.Link(otfs.Grid(*shape)), [packet], mcs)
+    np.testing.assert_allclose(sent, np.concatenate([*bursts(*shape, mcs, packet)]), atol=1e-5)
+
+
+def test_a_recording_of_version_1_still_opens(tmp_path):
+    for file in (ROOT / "tests" / "data").glob("air-format-1.*"):
+        shutil.copy(file, tmp_path)
+    gr_otfs("rx", "--iq", tmp_path / "air-format-1.sigmf-meta", "--out", tmp_path / "out")
+    assert (tmp_path / "out").read_bytes() == bytes(range(256)) * 2
+
+
+def test_preamble_header_and_pilots_take_under_a_quarter():
+    link = otfs.Link()
+    # Everything but the data counts here, even prefixes and silence.
+    data_symbols = link.payload_bytes("256qam-uncoded") + 4
+    assert 1 - data_symbols / (link.burst_len / 2) <= 0.25
+
+
+@pytest.mark.parametrize("preset", ["b200", "default"])
+@pytest.mark.parametrize("mcs", ["bpsk-uncoded", "qpsk-1/3", "256qam-5/6"])
+@pytest.mark.parametrize("byte", [b"", b"\0", b"\xff"])
+def test_peaks_stay_low_whatever_the_data(preset, mcs, byte):
+    link = otfs.Link.preset(preset)
+    power = abs(otfs.transmit(link, [byte * link.payload_bytes(mcs)] * 20, mcs, 0.35)) ** 2
+    assert power.max() <= 1
+    power = abs(otfs.transmit(link, [byte * link.payload_bytes(mcs)] * 20, mcs, 0.01)) ** 2
+    assert np.percentile(power, 99.9) < 10 * power.mean()
+
+
+@settings(max_examples=500, derandomize=True)
+@given(st.binary(min_size=6, max_size=6), st.booleans())
+def test_any_header_is_refused_with_a_reason_or_fits_the_frame(fields, known_version):
+    link = otfs.Link()
+    if known_version:
+        fields = bytes([0x10 | fields[0] & 15, fields[1] & 0xF0, *fields[2:]])
+    try:
+        header = Header.unpack(fields + crc16(fields), link.layout)
+    except ValueError as error:
+        assert any(word in str(error) for word in ("air format", "MCS id", "does not fit"))
+    else:
+        assert header.mcs in ALL_MCS
+        assert header.length <= link.payload_bytes(header.mcs)
+        assert header.pack()[:6] == fields
