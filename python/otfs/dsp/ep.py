@@ -10,9 +10,11 @@ from .grid import Grid, as_matrix
 from .modem import from_symbols, to_symbols
 from .systems import Solver
 
-ROUNDS = 5
+ROUNDS = 7
 MAX_POINTS = 4096
 _DAMPING = 0.9  # the share of a new belief that is taken
+# If the denoiser adds little, dividing out what it was given would blow up any misjudged variance.
+_MOST_SHARE = 0.65
 _LEAST_VARIANCE = 1e-6
 _DISTANCES_AT_ONCE = 2**18
 
@@ -58,7 +60,7 @@ class Prior:
     ) -> None:
         """Take in what a denoiser added: from `seen`, with variance `error`, it made `best`, with
         variance `doubt`."""
-        share = float(np.clip(doubt / error, _LEAST_VARIANCE, 0.95))
+        share = float(np.clip(doubt / error, _LEAST_VARIANCE, _MOST_SHARE))
         if np.isfinite(share):
             self.mean[frame] += _DAMPING * ((best - share * seen) / (1 - share) - self.mean[frame])
             fresh = max(error * share / (1 - share), self._floor)

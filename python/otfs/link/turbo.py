@@ -12,7 +12,7 @@ from .framing import Header, checked_payload, data_code, data_llrs, header_error
 from .layout import Layout
 from .refine import refine
 
-_LEAST_PROGRESS = 0.98  # a round that leaves more of the error than this is the last
+_LEAST_PROGRESS = 0.9  # a round that leaves more of the symbols' variance than this is the last
 
 
 @dataclass(frozen=True)
@@ -43,21 +43,24 @@ class TurboLoop:
         llrs = data_llrs(layout, layout.from_grid(seen[0]), header.mcs, error)
         if self.uses_decoder:
             llrs = code.decode_soft(llrs)[2]
+        mean, variance = soft_symbols(header.mcs.modulation, llrs)
         done = 0
-        while done < self.rounds:
+        while True:
             done += 1
-            mean, variance = soft_symbols(header.mcs.modulation, llrs)
             best = layout.to_grid(np.concatenate([known, mean])[None])
-            prior.learn(0, seen[0], error, best[0], float(variance.sum()) / grid.cells)
+            doubt = float(variance.sum())
+            prior.learn(0, seen[0], error, best[0], doubt / grid.cells)
             if not self.channel_is_known:
                 channel = refine(grid, channel, received, to_symbols(grid, best))
             seen = prior.extrinsic(grid, channel.solver(grid), received, channel.noise_var)[0]
             symbols = layout.from_grid(seen)
-            before, error = error, float(header_error(layout, symbols, [header])[0])
+            error = float(header_error(layout, symbols, [header])[0])
             llrs = data_llrs(layout, symbols[0], header.mcs, error)
             block, _, posterior = code.decode_soft(llrs)
             payload = checked_payload(header, block)
-            if payload is not None or not error < _LEAST_PROGRESS * before:
-                break
-            llrs = posterior if self.uses_decoder else llrs
-        return payload, block, done
+            if payload is not None or done >= self.rounds:
+                return payload, block, done
+            beliefs = posterior if self.uses_decoder else llrs
+            mean, variance = soft_symbols(header.mcs.modulation, beliefs)
+            if not variance.sum() < _LEAST_PROGRESS * doubt:
+                return None, block, done

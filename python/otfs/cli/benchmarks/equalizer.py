@@ -43,7 +43,8 @@ def _equalize_each(grid: Grid, frame: np.ndarray, channels: list[Paths], method:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SingularChannelWarning)
         for paths in channels:
-            equalize(grid, frame, paths, method, NOISE_VAR)
+            alphabet = "qpsk" if method == "ep" else None
+            equalize(grid, frame, paths, method, NOISE_VAR, constellation=alphabet)
 
 
 def _lapack(grid: Grid, paths: Paths, corner: bool) -> Callable[[], None]:
@@ -93,7 +94,7 @@ def solvers(budget_s: float) -> Iterator[Row]:
 def scaling(budget_s: float) -> Iterator[Row]:
     """Modulating, demodulating and equalizing ten times the frame, along either axis."""
     small, *large = Grid(), Grid(5120, 16, 36), Grid(512, 160, 36)
-    for method in ("zf", "mmse"):
+    for method in ("zf", "mmse", "ep"):
         calls = {label(grid): _whole_modem(grid, method) for grid in (small, *large)}
         seconds = best_seconds(calls, budget_s)
         spawn = multiprocessing.get_context("spawn")

@@ -1,0 +1,68 @@
+"""The turbo rounds: which frames get them, how many, and what they gain."""
+
+import numpy as np
+import pytest
+from gnuradio import otfs
+from gnuradio.otfs.link import turbo
+from gnuradio.otfs.link.detect import FrameDecoder
+from gnuradio.otfs.link.estimation import estimator_of
+from gnuradio.otfs.link.framing import Frame, Header, encode_frames
+from gnuradio.otfs.link.mcs import Mcs
+
+LINK = otfs.Link(otfs.Grid(256, 14, 17))
+FRAMES = 100
+
+
+def receiver_of(mcs, snr_db):
+    """The payloads sent, and a function that decodes their frames as received."""
+    rng, layout = np.random.default_rng(1), LINK.layout
+    payloads = [rng.bytes(LINK.payload_bytes(mcs)) for _ in range(FRAMES)]
+    frames = [Frame(Header(Mcs.parse(mcs), len(p), i), p) for i, p in enumerate(payloads)]
+    bodies = layout.to_body(otfs.modulate(LINK.grid, layout.to_grid(encode_frames(layout, frames))))
+    for body in bodies:
+        paths = otfs.fading_paths("eva", LINK.chip_rate, 500, 4e9, rng)
+        body[:] = otfs.apply_channel(body, paths, 10 ** (-snr_db / 10), rng)
+    cells = otfs.demodulate(LINK.grid, layout.frames_of(bodies))
+    channel = estimator_of(layout)(bodies).channel
+    return payloads, lambda *args, **options: FrameDecoder(layout, *args, **options)(cells, channel)
+
+
+def lost(outcomes):
+    return {i for i, outcome in enumerate(outcomes) if outcome.payload is None}
+
+
+@pytest.mark.parametrize(("mcs", "snr_db"), [("qpsk-1/2", 5.5), ("64qam-3/4", 22)])
+def test_turbo_rescues_most_frames_that_mmse_loses(mcs, snr_db):
+    payloads, decode = receiver_of(mcs, snr_db)
+    once, looped = decode("mmse"), decode("turbo")
+    assert len(lost(once)) >= 10
+    assert lost(looped) < lost(once)
+    assert len(lost(looped)) <= len(lost(once)) / 5
+    assert all(o.payload in (None, sent) for o, sent in zip(looped, payloads, strict=True))
+
+
+def test_the_decoder_and_the_refined_channel_each_rescue_frames():
+    _, decode = receiver_of("qpsk-1/2", 4)
+    both = len(lost(decode("turbo")))
+    assert both < len(lost(decode("ep")))
+    assert both < len(lost(decode("turbo", channel_is_known=True)))
+
+
+@pytest.mark.parametrize("budget", [0, 1, 3])
+def test_only_failed_frames_get_rounds_and_no_more_than_the_budget(budget, monkeypatch):
+    _, decode = receiver_of("16qam-3/4", 15)
+    calls, refine = [], turbo.refine
+    monkeypatch.setattr(turbo, "refine", lambda *args: calls.append(1) or refine(*args))
+    failed = lost(decode("mmse"))
+    assert 0 < len(failed) < FRAMES and not calls
+    rounds = [outcome.rounds for outcome in decode("turbo", budget)]
+    assert {i for i, count in enumerate(rounds) if count} == (failed if budget else set())
+    assert max(rounds) == budget
+    assert sum(rounds) == len(calls)
+
+
+def test_hopeless_frames_are_given_up_early():
+    _, decode = receiver_of("64qam-5/6", 10)
+    outcomes = decode("turbo", 50)
+    assert len(lost(outcomes)) == FRAMES
+    assert np.mean([outcome.rounds for outcome in outcomes]) < 5
