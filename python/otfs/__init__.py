@@ -3,6 +3,8 @@
 Blocks have lower-case names, as elsewhere in GNU Radio. `otfs.analysis` has the paper's maths.
 """
 
+from typing import Any
+
 from . import _kernels, analysis
 from .blocks.channel import channel_model
 from .blocks.equalizer import equalizer
@@ -60,9 +62,19 @@ __all__ = [
     "radio_model",
     "receive",
     "receiver",
+    "simulate",
     "soft_demapper",
     "synchronizer",
     "transmit",
     "transmitter",
     "window_weights",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The simulator is imported on first use, since no flowgraph needs it."""
+    if name == "simulate":
+        from .sim.sweep import simulate
+
+        return simulate
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

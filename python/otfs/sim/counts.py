@@ -1,0 +1,65 @@
+"""The errors counted at a point, and how far they can be trusted."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scipy.special import betaincinv, ndtri, stdtrit
+
+CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
+
+
+class Score(NamedTuple):
+    """What became of one frame."""
+
+    lost: bool
+    header_lost: bool
+    bits: int
+    bit_errors: int
+    rounds: int
+
+
+@dataclass
+class Counts:
+    """Sums over frames 0 to `frames` - 1 of a point."""
+
+    frames: int = 0
+    frame_errors: int = 0
+    header_errors: int = 0
+    bits: int = 0
+    bit_errors: int = 0
+    squared_bit_errors: int = 0  # of each frame, for the interval
+    rounds: int = 0
+
+    def add(self, score: Score) -> None:
+        """Count the next frame."""
+        self.frames += 1
+        self.frame_errors += score.lost
+        self.header_errors += score.header_lost
+        self.bits += score.bits
+        self.bit_errors += score.bit_errors
+        self.squared_bit_errors += score.bit_errors**2
+        self.rounds += score.rounds
+
+    def fer_interval(self) -> tuple[float, float]:
+        """Clopper and Pearson's interval for the frame error rate."""
+        return _binomial_interval(self.frame_errors, self.frames)
+
+    def ber_interval(self) -> tuple[float, float]:
+        """The same for bits. Their errors come in bursts, so the bits count only as so many
+        independent trials as would give the spread that is seen between frames."""
+        frames, errors = self.frames, self.bit_errors
+        rate = errors / max(self.bits, 1)
+        trials = float(frames)
+        if frames > 1 and 0 < rate < 1:
+            spread = (frames * self.squared_bit_errors - errors**2) / (frames - 1)
+            bursts = max(spread / (errors * (1 - rate)), 1)
+            few_frames = (stdtrit(frames - 1, _TAIL) / ndtri(_TAIL)) ** 2
+            trials = max(self.bits / (bursts * few_frames), frames)
+        return _binomial_interval(rate * trials, trials)
+
+
+def _binomial_interval(errors: float, trials: float) -> tuple[float, float]:
+    low = betaincinv(errors, trials - errors + 1, _TAIL) if errors > 0 else 0
+    high = betaincinv(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1
+    return float(low), float(high)
