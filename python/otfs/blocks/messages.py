@@ -1,5 +1,6 @@
 """Channels and settings as PMT messages and tags."""
 
+import functools
 import math
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..dsp.systems import MAX_TAPS
 from ..link.clock import later
 
 CHANNEL_KEY = pmt.intern("otfs_channel")
+_symbol = functools.lru_cache(maxsize=256)(pmt.intern)
 
 
 def channel_to_pmt(channel: Any) -> Any:
@@ -69,7 +71,7 @@ def pmt_dict(**fields: Any) -> Any:
     """A PMT dictionary of values that are PMTs already."""
     result = pmt.make_dict()
     for key, value in fields.items():
-        result = pmt.dict_add(result, pmt.intern(key), value)
+        result = pmt.dict_add(result, _symbol(key), value)
     return result
 
 

@@ -1,5 +1,6 @@
 """Packets as PDUs, and the source block that queues them for sending."""
 
+import struct
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from .messages import plain_dict, read_time, time_to_pmt
 
 IN, OUT = pmt.intern("in"), pmt.intern("out")
 TX_TIME, TX_SOB, TX_EOB = map(pmt.intern, ("tx_time", "tx_sob", "tx_eob"))
+_U8_VECTOR = struct.Struct(">BBIBB")  # a uniform vector, of bytes; its length; one byte of padding
 MAX_QUEUED_BYTES = 2**25
 MAX_QUEUED_PACKETS = 2**16
 _KEYS = (pmt.intern("mcs"), TX_TIME, pmt.intern("more"))
@@ -22,7 +24,9 @@ _KEYS = (pmt.intern("mcs"), TX_TIME, pmt.intern("more"))
 
 def make_pdu(data: bytes, fields: dict[str, Any]) -> Any:
     """A PDU of bytes, with plain values for metadata."""
-    return pmt.cons(plain_dict(fields), pmt.init_u8vector(len(data), list(data)))
+    # PMT's serial form is the one way in that does not convert the bytes one at a time.
+    vector = pmt.deserialize_str(_U8_VECTOR.pack(0x0A, 0, len(data), 1, 0) + data)
+    return pmt.cons(plain_dict(fields), vector)
 
 
 class _Request(NamedTuple):
@@ -40,7 +44,7 @@ def _read_pdu(message: Any, mcs: Mcs) -> _Request:
         raise ValueError("its metadata is not a dictionary")
     name, time, more = (pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL) for key in _KEYS)
     return _Request(
-        bytes(pmt.u8vector_elements(pmt.cdr(message))),
+        pmt.serialize_str(pmt.cdr(message))[_U8_VECTOR.size :],
         mcs if pmt.is_null(name) else Mcs.parse(str(name) if pmt.is_symbol(name) else ""),
         None if pmt.is_null(time) else read_time("tx_time", time),
         pmt.eq(more, pmt.PMT_T),

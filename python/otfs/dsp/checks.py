@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
+_NUMBERS = (int, float, numbers.Real)  # the last is slow to test for
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, _NUMBERS) and not isinstance(value, bool)
+
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high and value == int(value)):
+    if not (_is_number(value) and low <= value <= high and value == int(value)):
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
     return int(value)
 
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float from `low` to `high`."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high and abs(value) < 1e300):
+    if not (_is_number(value) and low <= value <= high and abs(value) < 1e300):
         if math.isfinite(high):
             bounds = f" from {low:g} to {high:g}"
         else:
@@ -41,6 +45,8 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 
 def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:
     """Return `value` as a C-ordered array of `dtype`, without a copy if it is one already."""
+    if type(value) is np.ndarray and value.dtype == dtype:
+        return np.ascontiguousarray(value)
     wanted = "numbers" if np.issubdtype(dtype, np.complexfloating) else "real numbers"
     try:
         array = np.asarray(value)

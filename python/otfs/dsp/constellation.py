@@ -33,8 +33,8 @@ def soft_bits(name: str, symbols: ArrayLike, noise_var: ArrayLike) -> np.ndarray
     `noise_var` is the complex noise variance, and broadcasts to `symbols`. Where a symbol is not
     finite, or its variance is negative or not finite, the bits are erased: their LLRs are zero.
     """
-    symbols = as_array("symbols", symbols, np.complex64)
-    noise_var = as_array("noise_var", noise_var, np.float32)
+    symbols = numeric_array("symbols", symbols, np.complex64)
+    noise_var = numeric_array("noise_var", noise_var, np.float32)
     if noise_var.shape not in ((1,), symbols.shape, (*symbols.shape[:-1], 1)):
         try:
             noise_var = np.ascontiguousarray(np.broadcast_to(noise_var, symbols.shape))
@@ -49,18 +49,18 @@ def soft_bits(name: str, symbols: ArrayLike, noise_var: ArrayLike) -> np.ndarray
 def soft_symbols(name: str, llrs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Return each symbol's mean and variance (..., n), given independent LLRs (..., n*Q)."""
     return _kernel(name).soft_symbols(
-        _whole_symbols(name, "llrs", as_array("llrs", llrs, np.float32))
+        _whole_symbols(name, "llrs", numeric_array("llrs", llrs, np.float32))
     )
 
 
 def nearest(name: str, symbols: ArrayLike) -> np.ndarray:
     """Return the point nearest to each symbol."""
-    return _kernel(name).nearest(as_array("symbols", symbols, np.complex64))
+    return _kernel(name).nearest(numeric_array("symbols", symbols, np.complex64))
 
 
 def error_power(name: str, symbols: ArrayLike) -> np.ndarray:
     """Return the mean squared distance (...) from symbols (..., n) to their nearest points."""
-    return _kernel(name).error_power(as_array("symbols", symbols, np.complex64))
+    return _kernel(name).error_power(numeric_array("symbols", symbols, np.complex64))
 
 
 def unsigned_bytes(name: str, values: ArrayLike, highest: int) -> np.ndarray:
@@ -71,13 +71,6 @@ def unsigned_bytes(name: str, values: ArrayLike, highest: int) -> np.ndarray:
     if not np.all((array >= 0) & (array <= highest) & (array == np.floor(array))):
         raise ValueError(f"{name} must hold whole numbers from 0 to {highest}")
     return array.astype(np.uint8)
-
-
-def as_array(name: str, values: ArrayLike, dtype: type) -> np.ndarray:
-    """`numeric_array`, with a short cut for the arrays that a running receiver passes."""
-    if isinstance(values, np.ndarray) and values.dtype == dtype:
-        return np.ascontiguousarray(values)
-    return numeric_array(name, values, dtype)
 
 
 def _kernel(name: str) -> Any:

@@ -1,5 +1,6 @@
 """The Doppler-delay grid, and where its symbols lie in a frame of samples."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,7 +41,7 @@ class Grid:
         longest = self.delay_bins - (self.guard == "zp")
         object.__setattr__(self, "guard_len", whole_number("guard_len", self.guard_len, 0, longest))
 
-    @property
+    @functools.cached_property
     def cells(self) -> int:
         """M*N, the length of a Doppler-delay frame."""
         return self.delay_bins * self.doppler_bins
@@ -55,7 +56,7 @@ class Grid:
         """Samples from the start of one symbol to the start of the next."""
         return self.delay_bins + (self.guard_len if self.guard == "cp" else 0)
 
-    @property
+    @functools.cached_property
     def frame_len(self) -> int:
         """Samples sent for one frame."""
         once = self.guard_len if self.guard in ("rcp", "rzp") else 0

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp.checks import whole_number
-from ..dsp.constellation import BITS_PER_SYMBOL, as_array, unsigned_bytes
+from ..dsp.checks import numeric_array, whole_number
+from ..dsp.constellation import BITS_PER_SYMBOL, unsigned_bytes
 from .ldpc import make_kernel
 from .mcs import Mcs
 
@@ -82,7 +82,7 @@ class ChannelCode:
     def _decode(
         self, llrs: ArrayLike, iterations: int, soft: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        llrs = _with_length("llrs", as_array("llrs", llrs, np.float32), self.coded_bits)
+        llrs = _with_length("llrs", numeric_array("llrs", llrs, np.float32), self.coded_bits)
         iterations = whole_number("iterations", iterations, 1, MAX_ITERATIONS)
         if self.coded:
             return self._kernel.decode(llrs, iterations, soft)

@@ -1,5 +1,6 @@
 """Modulation and coding schemes, and the numbers that stand for them on the air."""
 
+import functools
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -26,12 +27,15 @@ class Mcs:
     def __str__(self) -> str:
         return self.name
 
-    @property
+    def __hash__(self) -> int:
+        return self.id
+
+    @functools.cached_property
     def name(self) -> str:
         """Such as "qpsk-1/2" or "16qam-uncoded"."""
         return f"{self.modulation}-{'uncoded' if self.rate == 1 else self.rate}"
 
-    @property
+    @functools.cached_property
     def id(self) -> int:
         """The six-bit number in a frame's header."""
         return 8 * _MODULATIONS.index(self.modulation) + _RATES.index(self.rate)

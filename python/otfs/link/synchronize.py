@@ -3,6 +3,7 @@
 The training gives the frequency offset, and the chirp the timing; the pilots refine the first.
 """
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -38,7 +39,7 @@ class Synchronizer:
         spaced[::SAMPLES_PER_CHIP] = layout.preamble[:CHIRP_LEN]
         shaped = np.convolve(spaced, pulse_taps())
         shaped = np.roll(np.pad(shaped, (0, size - shaped.size)), -SAMPLES_PER_CHIP * HALF_SPAN)
-        lengths = vars(layout) | vars(grid) | {"symbols": grid.doppler_bins}
+        lengths = vars(layout) | dataclasses.asdict(grid) | {"symbols": grid.doppler_bins}
         self._kernel = _kernels.Synchronizer(
             lengths | {"chirp_len": CHIRP_LEN, "training_period": TRAINING_PERIOD},
             pulse_taps(np.arange(_PHASES) / _PHASES),
