@@ -24,6 +24,13 @@ struct Complex {
     using T = hn::TFromD<D>;
     hn::Vec<D> re, im;
 
+#if HWY_ARCH_ARM
+    // GCC compiles an implicit constructor without the target's attributes, and then cannot inline
+    // that of a NEON vector. So every struct that holds vectors needs its own.
+    HWY_INLINE Complex() {}
+    HWY_INLINE Complex(hn::Vec<D> real, hn::Vec<D> imag) : re(real), im(imag) {}
+#endif
+
     static HWY_INLINE Complex Zero() { return {hn::Zero(D()), hn::Zero(D())}; }
     static HWY_INLINE Complex Set(std::complex<T> z) {
         return {hn::Set(D(), z.real()), hn::Set(D(), z.imag())};

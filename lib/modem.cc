@@ -51,6 +51,10 @@ constexpr size_t kStep = hn::MaxLanes(D()) / 2;
 // Complex numbers as they lie in memory: real, imaginary, real, ...
 struct Pairs {
     hn::Vec<D> v;
+#if HWY_ARCH_ARM  // GCC cannot inline a NEON vector's constructor into an implicit one
+    HWY_INLINE Pairs() {}
+    HWY_INLINE Pairs(hn::Vec<D> values) : v(values) {}
+#endif
 };
 HWY_INLINE Pairs operator+(Pairs a, Pairs b) { return {hn::Add(a.v, b.v)}; }
 HWY_INLINE Pairs operator-(Pairs a, Pairs b) { return {hn::Sub(a.v, b.v)}; }

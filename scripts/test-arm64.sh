@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Cross-builds the kernels for arm64 and runs their NEON tests under qemu-user, with the arm64
-# Python, NumPy and GNU Radio of this Debian release. Arguments go to pytest instead of "-k NEON".
+# Python, NumPy and GNU Radio of this Debian release. Arguments go to pytest instead of that choice.
 # Run ./test.sh once before: its pure Python test tools are used.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -38,8 +38,10 @@ cmake --install "$work/test" >/dev/null
 package=$work/prefix/python/gnuradio/otfs
 mv "$package"/_kernels.*.so "$package/_kernels.so" # CMake named it after this computer's Python
 
-[ $# -gt 0 ] || { mapfile -t files < <(grep -lw instruction_set tests/test_*.py); set -- -k NEON "${files[@]}"; }
+mapfile -t files < <(grep -lw instruction_set tests/test_*.py)
+[ $# -gt 0 ] || set -- -k "NEON or test_link_blocks" "${files[@]}" tests/test_link_blocks.py
 exec qemu-aarch64 -L "$root" -cpu cortex-a72 -E PYTHONHOME="$root/usr" -E PYTHONNOUSERSITE=1 \
+    -E OPENBLAS_NUM_THREADS=1 \
     -E LD_LIBRARY_PATH="$libraries:$libraries/blas:$libraries/lapack" \
     -E PYTHONPATH="$work/prefix/python:$root/usr/lib/python3/dist-packages:$PWD/build/venv/lib/$python/site-packages" \
     "$root/usr/bin/$python" -m pytest --timeout=1800 "$@"
