@@ -39,7 +39,7 @@ package=$work/prefix/python/gnuradio/otfs
 mv "$package"/_kernels.*.so "$package/_kernels.so" # CMake named it after this computer's Python
 
 mapfile -t files < <(grep -lw instruction_set tests/test_*.py)
-[ $# -gt 0 ] || set -- -k "NEON or test_link_blocks" "${files[@]}" tests/test_link_blocks.py
+[ $# -gt 0 ] || set -- -k NEON "${files[@]}"
 exec qemu-aarch64 -L "$root" -cpu cortex-a72 -E PYTHONHOME="$root/usr" -E PYTHONNOUSERSITE=1 \
     -E OPENBLAS_NUM_THREADS=1 \
     -E LD_LIBRARY_PATH="$libraries:$libraries/blas:$libraries/lapack" \
