@@ -21,7 +21,7 @@ from support.oracle import ROOT
 STORED = ROOT / "tests" / "data" / "ber-results-1.json"  # never to be written again
 DOCUMENT = json.loads(STORED.read_text())
 KEYS = list(Settings().to_dict())
-TEXT = "delay-bins: 128\nspacing: 30k\nmcs: 16-QAM-1/2\nsnr: 10:2:14\ntitle: 500 km/h, 2.5 µs\n"
+TEXT = "delay-bins: 128\nspacing: 30k\nmcs: 16-QAM-1/2\nsnr: 10:2:14\ntitle: 500 km/h, 2.5\xa0µs\n"
 fuzz = settings(max_examples=300, deadline=None, derandomize=True, database=None)
 
 

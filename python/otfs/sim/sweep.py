@@ -28,7 +28,7 @@ class Sweep:
     def __init__(
         self, file: FileName | None, settings: Mapping[str, Any], out: FileName | Iterable[FileName]
     ) -> None:
-        names = [out] if isinstance(out, str | os.PathLike) else out
+        names = [out] if isinstance(out, str | os.PathLike) else out or ()
         self.outputs = list(dict.fromkeys(map(Path, names)))
         stores = [path for path in self.outputs if path.suffix.lower() == ".json"]
         if len(stores) > 1:

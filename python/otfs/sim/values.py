@@ -12,6 +12,7 @@ from ..dsp.units import quantity
 
 MAX_VALUES = 1000
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 T = TypeVar("T")
 Reader = Callable[[str, Any], T]  # (the setting's name, what was given) -> its checked value
@@ -41,7 +42,7 @@ def switch(name: str, value: Any) -> bool:
 
 def text(name: str, value: Any) -> str:
     """One short line."""
-    if not (isinstance(value, str) and len(value) <= 200 and value.isprintable()):
+    if not isinstance(value, str) or len(value) > 200 or _UNPRINTABLE.search(value):
         raise ValueError(f"{name} must be a line of up to 200 characters, not {value!r:.60}")
     return value
 
