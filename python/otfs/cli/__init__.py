@@ -30,7 +30,8 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"gr-otfs {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        subparser = subparsers.add_parser(name, help=summary, description=summary.capitalize())
+        sentence = summary[0].upper() + summary[1:]
+        subparser = subparsers.add_parser(name, help=summary, description=sentence)
         if name == command:
             module = importlib.import_module(f".{name}", __name__)
             module.add_arguments(subparser)
