@@ -46,6 +46,24 @@ cfloat better_dc(cfloat dc, float variance, const cfloat* quiet, float filter_ga
     return std::norm(difference) < 12 * total ? dc + difference * (variance / total) : dc;
 }
 
+// A transmitter's oscillator leaks a tone, which ends up near DC and fades like the signal. If the
+// means of the symbols' data stand far above what data alone gives, follows and removes them.
+void remove_leak(const BurstShape& s, cfloat* body) {
+    constexpr float kLeastExcess = 10;  // a peak of the fading seldom gives as much
+    const size_t period = s.delay_bins + s.guard_len, rows = s.delay_bins - s.pilot_rows;
+    const size_t first = s.lead + s.guard_len;
+    cfloat* means = Workspace(s.symbols).in;
+    for (size_t n = 0; n < s.symbols; ++n)
+        means[n] = moments(body + first + n * period, rows).sum / float(rows);
+    const float leak = moments(means, s.symbols).energy / s.symbols;
+    if (!(leak * rows > kLeastExcess) || s.symbols < 2) return;
+    for (size_t t = 0; t < s.body_len; ++t) {
+        const float place = (float(t) - first - rows / 2.f) / period;
+        const size_t n = std::clamp<float>(place, 0, s.symbols - 2);
+        body[t] -= means[n] + (means[n + 1] - means[n]) * (place - n);
+    }
+}
+
 }  // namespace
 
 Synchronizer::Synchronizer(const BurstShape& s, std::vector<float> pulses, size_t pulse_len,
@@ -173,6 +191,7 @@ double Synchronizer::remove_offsets(const cfloat* samples, double coarse, cfloat
     const double frequency =
         coarse + std::arg(cdouble(turn) * std::polar(1.0, -radians * coarse)) / radians;
     rotate(body, s.body_len, dc, 1 / std::sqrt(power), std::isfinite(frequency) ? -frequency : 0);
+    remove_leak(s, body);
     return frequency;
 }
 

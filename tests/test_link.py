@@ -85,6 +85,14 @@ def test_the_strongest_path_need_not_be_the_first():
     assert heard[0].delay_spread_s == pytest.approx(0.4 * 50.7 / LINK.sample_rate, rel=0.05)
 
 
+def test_the_transmitters_oscillator_leak_is_removed():
+    rng = np.random.default_rng(0)
+    sent = [rng.bytes(LINK.payload_bytes("16qam-3/4")) for _ in range(10)]
+    leaky = air.padded(rng, otfs.transmit(LINK, sent, "16qam-3/4")) + 0.25 * 10 ** (-10 / 20)
+    samples = air.radios(rng, air.eva(rng, leaky, LINK.sample_rate), LINK.sample_rate, 25, 60e3, 40)
+    assert [packet.data for packet in otfs.receive(LINK, samples, "mmse")] == sent
+
+
 def test_the_doppler_spread_is_measured():
     rng = np.random.default_rng(0)
     samples = air.eva(rng, otfs.transmit(LINK, [b""] * 20), LINK.sample_rate, speed_kmh=300)
