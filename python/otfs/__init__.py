@@ -27,10 +27,12 @@ from .dsp.grid import Grid
 from .dsp.modem import demodulate, modulate
 from .dsp.paths import Paths
 from .dsp.profiles import fading_paths
+from .dsp.sounding import extract_paths
 from .dsp.windows import window_weights
 from .link.receiver import receive
 from .link.reception import Packet
 from .link.settings import Link
+from .link.sounding import sound_channel
 from .link.transmit import transmit
 
 __version__: str = _kernels.version
@@ -52,6 +54,7 @@ __all__ = [
     "demodulator",
     "equalize",
     "equalizer",
+    "extract_paths",
     "fading_paths",
     "grid_demapper",
     "grid_mapper",
@@ -64,6 +67,7 @@ __all__ = [
     "receiver",
     "simulate",
     "soft_demapper",
+    "sound_channel",
     "synchronizer",
     "transmit",
     "transmitter",
