@@ -12,6 +12,7 @@ parameters:
 - {id: dc_offset, label: DC offset, dtype: real, default: '0'}
 - {id: gain_db, label: Gain (dB), dtype: real, default: '0'}
 - {id: seed, label: Seed, dtype: int, default: '0', hide: part}
+- {id: full_scale, label: Full scale, dtype: real, default: '1', hide: part}
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -19,18 +20,21 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
+- "${ sample_rate > 0  # the sample rate must be above 0 }"
 - "${ abs(frequency_offset_hz) <= sample_rate / 2  # the offset must lie within the sampled band }"
 - "${ abs(clock_offset_ppm) <= 1e4  # give at most 10,000 ppm }"
 - "${ 0 <= linewidth_hz <= sample_rate  # a linewidth cannot be negative }"
 - "${ abs(iq_imbalance_db) <= 20  # give at most 20 dB }"
 - "${ abs(dc_offset) <= 1  # full scale is 1 }"
 - "${ abs(gain_db) <= 200  # give at most 200 dB }"
+- "${ seed >= 0  # a seed cannot be negative }"
+- "${ full_scale >= 1e-6  # full scale must be above 0 }"
 
 templates:
   imports: from gnuradio import otfs
   make: >-
     otfs.radio_model(${sample_rate}, ${frequency_offset_hz}, ${clock_offset_ppm},
-    ${linewidth_hz}, ${iq_imbalance_db}, ${dc_offset}, ${gain_db}, ${seed})
+    ${linewidth_hz}, ${iq_imbalance_db}, ${dc_offset}, ${gain_db}, ${seed}, ${full_scale})
   callbacks:
   - set_frequency_offset_hz(${frequency_offset_hz})
   - set_clock_offset_ppm(${clock_offset_ppm})
@@ -40,7 +44,7 @@ templates:
   - set_gain_db(${gain_db})
 
 documentation: |-
-  What two real radios do to a signal. Zero turns each fault off. I and Q clip at 1.
+  What two real radios do to a signal. Zero turns each fault off. I and Q clip at full scale.
 
   Two B200s at 2.45 GHz may differ by 10 kHz and 4 ppm. A DC offset of 0.08 is 10 dB under the
   transmitter's default level.

@@ -3,17 +3,19 @@
 from typing import Any
 
 import numpy as np
-from gnuradio import filter, gr
+from gnuradio import blocks, filter, gr
 
 from ..dsp.checks import random_generator, real_number
 from .base import StreamBlock, ends_on_error
+
+_CLOCK_LEAD = 3  # samples that the resampler skips
 
 
 class radio_model(gr.hier_block2):
     """The faults of a pair of radios, in the order in which they occur. Zero turns each off.
 
-    In: samples. Out: samples, with I and Q limited to 1. Each argument but the first and last has
-    a setter, such as `set_gain_db`.
+    In: samples. Out: samples, with I and Q limited to `full_scale`. Each fault has a setter, such
+    as `set_gain_db`.
 
     Args:
         sample_rate: in samples a second.
@@ -24,6 +26,7 @@ class radio_model(gr.hier_block2):
         dc_offset: added before the gain. 0.08 is 10 dB under the transmitter's default level.
         gain_db: of the receiver.
         seed: for the phase noise.
+        full_scale: raise it for the bare modem, whose samples have a mean power of 1.
     """
 
     def __init__(
@@ -36,19 +39,21 @@ class radio_model(gr.hier_block2):
         dc_offset: float = 0.0,
         gain_db: float = 0.0,
         seed: Any = 0,
+        full_scale: float = 1.0,
     ) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "otfs_radio_model", samples, samples)
         self._rate = real_number("sample_rate", sample_rate, 1e-3)
         self._clock = filter.mmse_resampler_cc(0.0, 1.0)
-        self._front = _FrontEnd(seed)
+        self._front = _FrontEnd(seed, real_number("full_scale", full_scale, 1e-6))
         self.set_frequency_offset_hz(frequency_offset_hz)
         self.set_clock_offset_ppm(clock_offset_ppm)
         self.set_linewidth_hz(linewidth_hz)
         self.set_iq_imbalance_db(iq_imbalance_db)
         self.set_dc_offset(dc_offset)
         self.set_gain_db(gain_db)
-        self.connect(self, self._clock, self._front, self)
+        lead = blocks.delay(gr.sizeof_gr_complex, _CLOCK_LEAD)
+        self.connect(self, lead, self._clock, self._front, self)
 
     def set_frequency_offset_hz(self, value: float) -> None:
         limit = self._rate / 2
@@ -73,11 +78,12 @@ class radio_model(gr.hier_block2):
 
 
 class _FrontEnd(StreamBlock, gr.sync_block):
-    def __init__(self, seed: Any) -> None:
+    def __init__(self, seed: Any, full_scale: float) -> None:
         gr.sync_block.__init__(self, "otfs_front_end", [np.complex64], [np.complex64])
         self.enlarge_buffers()
         self.cycles = self.wander = self.dc = 0.0  # the first two in cycles a sample
         self.tilt = self.gain = 1.0
+        self._full_scale = full_scale
         self._rng, self._phase = random_generator(seed), 0.0
 
     @ends_on_error
@@ -94,5 +100,5 @@ class _FrontEnd(StreamBlock, gr.sync_block):
         out.real = (out.real * self.tilt + self.dc) * self.gain
         out.imag *= self.gain / self.tilt
         parts = out.view(np.float32)
-        np.clip(parts, -1, 1, out=parts)
+        np.clip(parts, -self._full_scale, self._full_scale, out=parts)
         return len(out)
