@@ -95,6 +95,15 @@ def read_back(block: Any, settings: RadioSettings) -> RadioState:
     return RadioState(rate, frequency, gain, tuple(mismatches))
 
 
+def verify(block: Any, settings: RadioSettings) -> None:
+    """Refuse a device that is tuned elsewhere, and log its other mismatches. For stock blocks."""
+    state = read_back(block, settings)
+    if abs(state.frequency_hz - settings.frequency_hz) > MAX_FREQUENCY_ERROR_HZ:
+        raise ValueError(_frequency_mismatch(block, settings))
+    for mismatch in state.mismatches:
+        _log.warning("%s", mismatch)
+
+
 def _frequency_mismatch(block: Any, settings: RadioSettings) -> str:
     span = block.get_freq_range(0)
     return (
@@ -115,13 +124,9 @@ def _open(settings: RadioSettings, kind: str, *extra: str) -> Any:
         stream = uhd.stream_args(cpu_format="fc32", channels=[0])
         block = getattr(uhd, kind)(arguments, stream, *extra)
         _configure(block, settings, uhd.tune_request(settings.frequency_hz, settings.lo_offset_hz))
-        state = read_back(block, settings)
+        verify(block, settings)
     except (RuntimeError, LookupError, OSError) as error:
         raise ValueError(_explain(settings.device, error)) from None
-    if abs(state.frequency_hz - settings.frequency_hz) > MAX_FREQUENCY_ERROR_HZ:
-        raise ValueError(_frequency_mismatch(block, settings))
-    for mismatch in state.mismatches:
-        _log.warning("%s", mismatch)
     return block
 
 
