@@ -1,0 +1,25 @@
+id: otfs_link_panel
+label: OTFS Link Panel
+category: '[OTFS]/Displays'
+flags: [python, need_qt_gui]
+
+parameters:
+- {id: title, label: Title, dtype: string, default: Link}
+- {id: gui_hint, label: GUI Hint, dtype: gui_hint, hide: part}
+
+inputs:
+- {domain: message, id: status}
+
+templates:
+  imports: from gnuradio.otfs import qt as otfs_qt
+  make: |-
+    otfs_qt.link_panel(${title})
+    ${gui_hint() % ('self.%s.widget' % id)}
+
+documentation: |-
+  Shows what OTFS Receiver measures: SNR, EVM, offset, spreads, level, packet rate, and lost frames
+  by cause. The line at its foot names clipping, a low level or the main loss, and the cure.
+
+  Connect the receiver's status port. Rates cover the last two seconds; counts, the whole run.
+
+file_format: 1

@@ -1,0 +1,118 @@
+"""The live Doppler-delay map: one block for the link, and one for the bare modem."""
+
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..blocks.base import StreamBlock, ends_on_error, vector
+from ..dsp.checks import real_number, whole_number
+from ..dsp.grid import Grid
+from ..dsp.path_fit import fit_paths, response_map
+from ..dsp.sounding import RoughFrame, check_sounding_grid
+from ..dsp.units import with_prefix
+from ..dsp.windows import Window, invertible_weights
+from ..link.settings import Link, check_link
+from ..link.sounding import Snapshots, check_snapshots
+from .display import Display
+from .map_widget import MapWidget, Picture
+
+TITLE = "Doppler-delay map"
+MAX_PATHS = 10
+_ROUNDS = 2  # of refinement: enough for the eye
+
+
+class doppler_delay_map(Display, gr.basic_block):
+    """The channel that the receiver measures, with its paths circled. Lay out its `widget`.
+
+    In: messages on port `sounding`. Delays count from the earliest path, and Doppler shifts from
+    the frequency offset that the receiver removed.
+
+    Args:
+        link: the receiver's.
+        title: shown above the map.
+        max_paths: how many to circle at most, from 1 to 64.
+    """
+
+    def __init__(self, link: Link, title: str = TITLE, max_paths: int = MAX_PATHS) -> None:
+        gr.basic_block.__init__(self, "otfs_doppler_delay_map", None, None)
+        self.link, self._max_paths = check_link(link), whole_number("max_paths", max_paths, 1, 64)
+        self.begin_drawing(lambda: MapWidget(str(title)))
+        self.listen("sounding", self._read_sounding)
+
+    def _read_sounding(self, fields: dict[str, Any]) -> tuple[np.ndarray, float]:
+        if "snapshots" not in fields:
+            raise ValueError("it has no snapshots; connect the receiver's sounding port")
+        offset_hz = real_number("frequency_offset_hz", fields.get("frequency_offset_hz"))
+        return check_snapshots(self.link, fields["snapshots"]), offset_hz
+
+    def draw(self, newest: tuple[np.ndarray, float]) -> None:
+        snapshots, offset_hz = newest
+        seen = Snapshots(self.link, snapshots)
+        paths = fit_paths(seen, self._max_paths, _ROUNDS)
+        first_s = min((path.delay_s for path in paths), default=0.0)
+        # The synchronizer moves the paths among the taps from frame to frame. The axis stays.
+        first = first_s / seen.delay_bin_s
+        seen = Snapshots(self.link, snapshots, first - seen.delays[-1] / 8)
+        power, dopplers = response_map(seen, seen.values)
+        self.widget.set_picture(
+            Picture(
+                power,
+                dopplers * seen.doppler_bin_hz,
+                (seen.delays - first) * seen.delay_bin_s,
+                [path._replace(delay_s=path.delay_s - first_s) for path in paths],
+                f"Offset removed: {with_prefix(round(offset_hz), 'Hz')}",
+            )
+        )
+
+
+class frame_map(Display, StreamBlock, gr.sync_block):
+    """The channel between a modulator and a demodulator, with its paths circled.
+
+    In: the frames sent, and the same frames received. Lay out its `widget`.
+
+    Args:
+        grid, sample_rate, window: as for `otfs.extract_paths`. The map shows the window's effect.
+        title, max_paths: as for `doppler_delay_map`.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        sample_rate: float,
+        window: Window = "rect",
+        title: str = TITLE,
+        max_paths: int = MAX_PATHS,
+    ) -> None:
+        self.grid = check_sounding_grid(grid)
+        gr.sync_block.__init__(self, "otfs_frame_map", [vector(grid.cells)] * 2, None)
+        self.enlarge_buffers()
+        self._sample_rate = real_number("sample_rate", sample_rate, 1e-3)
+        self._max_paths = whole_number("max_paths", max_paths, 1, 64)
+        self.set_window(window)
+        self.begin_drawing(lambda: MapWidget(str(title)))
+
+    def set_window(self, window: Window) -> None:
+        """Follow the demodulator's window."""
+        self._weights = invertible_weights(window, self.grid.doppler_bins)
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        sent, received = input_items
+        self.newest = sent[-1].copy(), received[-1].copy(), self._weights
+        return len(sent)
+
+    def draw(self, newest: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
+        sent, received, weights = newest
+        seen = RoughFrame(self.grid, sent, received, self._sample_rate, weights)
+        power, dopplers = response_map(seen, seen.values, weights[:, None])
+        bins = f"{seen.delay_bin_s * 1e6:.3g} µs by {with_prefix(seen.doppler_bin_hz, 'Hz')}"
+        self.widget.set_picture(
+            Picture(
+                power,
+                dopplers * seen.doppler_bin_hz,
+                seen.delays * seen.delay_bin_s,
+                fit_paths(seen, self._max_paths, _ROUNDS),
+                f"One bin is {bins}",
+            )
+        )
