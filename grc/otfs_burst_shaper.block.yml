@@ -4,7 +4,7 @@ category: '[OTFS]/Stages'
 flags: [python]
 
 parameters:
-- {id: link, label: Link, dtype: raw, default: link}
+- {id: link, label: Link, dtype: raw, default: link, hide: part}
 - {id: amplitude, label: Amplitude, dtype: real, default: '0.25', hide: part}
 - {id: length_tag, label: Length tag, dtype: string, default: packet_len, hide: part}
 

@@ -4,10 +4,10 @@ category: '[OTFS]'
 flags: [python]
 
 parameters:
-- {id: paths, label: Paths, dtype: raw, default: 'otfs.Paths([1, 0.5j], [0, 3], [1e-4, -2e-4])'}
+- {id: paths, label: Paths, dtype: raw, default: 'otfs.Paths([1, 0.5j], [0, 3], [1e-4, -2e-4])', hide: part}
 - {id: noise_var, label: Noise variance, dtype: real, default: '0.0'}
 - {id: seed, label: Seed, dtype: int, default: '0', hide: part}
-- {id: grid, label: Tag frames of grid, dtype: raw, default: None}
+- {id: grid, label: Tag frames of grid, dtype: raw, default: None, hide: part}
 
 inputs:
 - {domain: stream, dtype: complex}

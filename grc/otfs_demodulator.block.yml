@@ -4,7 +4,7 @@ category: '[OTFS]'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid, dtype: raw, default: grid}
+- {id: grid, label: Grid, dtype: raw, default: grid, hide: part}
 - id: window
   label: Window
   dtype: raw

@@ -4,8 +4,8 @@ category: '[OTFS]'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid, dtype: raw, default: grid}
-- {id: channel, label: Channel, dtype: raw, default: None}
+- {id: grid, label: Grid, dtype: raw, default: grid, hide: part}
+- {id: channel, label: Channel, dtype: raw, default: None, hide: part}
 - id: method
   label: Method
   dtype: string
@@ -44,6 +44,7 @@ outputs:
 asserts:
 - "${ isinstance(grid, otfs.Grid)  # give an OTFS Grid block's ID }"
 - "${ method in ('zf', 'mmse', 'one_tap', 'ep')  # no such method }"
+- "${ not isinstance(constellation, str) or constellation in ('bpsk', 'qpsk', '16qam', '64qam', '256qam')  # give a constellation's name or its points }"
 - "${ noise_var >= 0  # a variance cannot be negative }"
 - "${ otfs.window_weights(window, grid.doppler_bins).all()  # give a window's name, or one non-zero weight for each Doppler bin }"
 - "${ not isinstance(channel, otfs.Paths) or channel.length <= grid.guard_len + 1  # the guard is shorter than the channel }"

@@ -19,7 +19,9 @@ value: ${ otfs.Grid(delay_bins, doppler_bins, guard_len, guard) }
 
 templates:
   imports: from gnuradio import otfs
-  var_make: self.${id} = ${id} = otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}, '${guard}')
+  # Global too, because GRC leaves `self.` off a dotted name such as grid.cells in a setter.
+  var_make: >-
+    self.${id} = ${id} = globals()['${id}'] = otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}, '${guard}')
 
 documentation: |-
   The frame's shape. Give this block's ID to every block that needs a grid.

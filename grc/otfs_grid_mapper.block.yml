@@ -4,7 +4,7 @@ category: '[OTFS]/Stages'
 flags: [python]
 
 parameters:
-- {id: link, label: Link, dtype: raw, default: link}
+- {id: link, label: Link, dtype: raw, default: link, hide: part}
 
 inputs:
 - {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}

@@ -25,11 +25,12 @@ value: >-
 
 templates:
   imports: from gnuradio import otfs
+  # Global too, because GRC leaves `self.` off a dotted name such as link.sample_rate in a setter.
   var_make: |-
     % if preset == 'custom':
-    self.${id} = ${id} = otfs.Link(otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}), ${spacing_hz})
+    self.${id} = ${id} = globals()['${id}'] = otfs.Link(otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}), ${spacing_hz})
     % else:
-    self.${id} = ${id} = otfs.Link.preset('${preset}')
+    self.${id} = ${id} = globals()['${id}'] = otfs.Link.preset('${preset}')
     % endif
 
 documentation: |-

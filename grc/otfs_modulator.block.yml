@@ -4,7 +4,7 @@ category: '[OTFS]'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid, dtype: raw, default: grid}
+- {id: grid, label: Grid, dtype: raw, default: grid, hide: part}
 
 inputs:
 - {domain: stream, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}

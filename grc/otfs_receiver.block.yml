@@ -4,7 +4,7 @@ category: '[OTFS]'
 flags: [python]
 
 parameters:
-- {id: link, label: Link, dtype: raw, default: link}
+- {id: link, label: Link, dtype: raw, default: link, hide: part}
 - id: detector
   label: Detector
   dtype: enum

@@ -1,10 +1,10 @@
 id: otfs_transmitter
 label: OTFS Transmitter
 category: '[OTFS]'
-flags: [python]
+flags: [throttle, python]  # its messages set the pace
 
 parameters:
-- {id: link, label: Link, dtype: raw, default: link}
+- {id: link, label: Link, dtype: raw, default: link, hide: part}
 - id: mcs
   label: MCS
   dtype: string

@@ -1,0 +1,97 @@
+"""GRC's own verdict on each block: fine as dropped, and red with a reason when a value is wrong."""
+
+import re
+
+import pytest
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+from support.oracle import ROOT
+
+KEYS = sorted(path.name.removesuffix(".block.yml") for path in (ROOT / "grc").glob("*.block.yml"))
+# For each parameter, a wrong value and a part of the reason.
+WRONG = {
+    "grid": ("5", "OTFS Grid block's ID"),
+    "link": ("grid", "OTFS Link block's ID"),
+    "paths": ("[1, 2]", "OTFS Fading Paths block's ID"),
+    "channel": ("otfs.Paths([1], [99], [0])", "guard is shorter than the channel"),
+    "delay_bins": ("0", "delay_bins must be"),
+    "doppler_bins": ("-1", "doppler_bins must be"),
+    "guard_len": ("9999", "guard_len must be"),
+    "spacing_hz": ("0", "spacing_hz must be"),
+    "window": ("'hanning2'", "give a window's name"),
+    "method": ("mrc", "no such method"),
+    "constellation": ("'8psk'", "give a constellation"),
+    "noise_var": ("-1", "cannot be negative"),
+    "seed": ("-1", "seed"),
+    "profile": ("evb", "did you mean"),
+    "sample_rate": ("0", "sample.rate must be"),
+    "samples_per_second": ("0", "sample rate must be"),
+    "speed_kmh": ("-1", "speed_kmh must be"),
+    "carrier_hz": ("4e15", "under half the sample_rate"),
+    "delay_spread_s": ("100", "delay_spread_s .seconds."),
+    "rays": ("0", "rays must be"),
+    "mcs": ("qpsk-9/10", "give an MCS"),
+    "amplitude": ("1", "at most 0.35"),
+    "turbo_rounds": ("-1", "0 to 50 rounds"),
+    "threads": ("-1", "1 to 64 threads"),
+    "frequency_offset_hz": ("2.45e9", "within the sampled band"),
+    "clock_offset_ppm": ("1e6", "10,000 ppm"),
+    "linewidth_hz": ("-1", "cannot be negative"),
+    "iq_imbalance_db": ("50", "20 dB"),
+    "dc_offset": ("-10", "full scale is 1"),
+    "gain_db": ("1000", "200 dB"),
+    "full_scale": ("0", "must be above 0"),
+    "max_paths": ("0", "1 to 64 paths"),
+}
+FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays"}
+STOCK = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment"}
+NEEDS = {"otfs_link": {"preset": "custom"}, "otfs_fading_paths": {"profile": "tdl-a"}}
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        cache = tmp_path_factory.mktemp("grc") / "cache.json"
+        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache))
+        platform = Platform(version=gr.version(), prefs=gr.prefs())
+        platform.build_library()
+    return platform
+
+
+def drop(platform, key, mode="qt_gui", **values):
+    """A block on a canvas that has a grid, a link and a sample rate."""
+    flowgraph = platform.make_flow_graph()
+    flowgraph.options_block.params["generate_options"].set_value(mode)
+    for kind, settings in [
+        ("otfs_grid", {"id": "grid"}),
+        ("otfs_link", {"id": "link"}),
+        ("variable", {"id": "samp_rate", "value": "7.68e6"}),
+        (key, {"id": "tested", **NEEDS.get(key, {}), **values}),
+    ]:
+        block = flowgraph.new_block(kind)
+        for name, value in settings.items():
+            block.params[name].set_value(value)
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return block
+
+
+def reasons(block):
+    """Ports are left open here, so their complaints are passed over."""
+    return "\n".join(text for part, text in block.iter_error_messages() if not part.is_port)
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_a_wrong_value_turns_the_block_red_with_a_reason(platform, key):
+    block = drop(platform, key)
+    assert reasons(block) == ""
+    assert block.category[0] == "OTFS" and block.documentation[""]
+    for name, parameter in block.params.items():
+        if name not in FREE | STOCK and not parameter.is_enum():
+            value, reason = WRONG[name]
+            assert re.search(reason, reasons(drop(platform, key, **{name: value}))), name
+
+
+@pytest.mark.parametrize("key", ["otfs_doppler_delay_map", "otfs_frame_map", "otfs_link_panel"])
+def test_a_display_is_red_in_a_flowgraph_without_a_window(platform, key):
+    assert "no_gui" in reasons(drop(platform, key, mode="no_gui"))
