@@ -1,5 +1,6 @@
 import pytest
 from gnuradio.otfs import _kernels
+from support.grc import compile_examples
 
 
 @pytest.fixture(params=_kernels.instruction_sets())
@@ -9,3 +10,11 @@ def instruction_set(request):
     assert _kernels.instruction_set() == request.param
     yield request.param
     _kernels.use_instruction_set(_kernels.instruction_sets()[0])
+
+
+@pytest.fixture(scope="session")
+def examples(tmp_path_factory):
+    """A folder with the program that grcc makes of each example."""
+    folder = tmp_path_factory.mktemp("examples")
+    compile_examples(folder)
+    return folder

@@ -1,12 +1,102 @@
+"""The examples that need no radio, compiled by grcc and worked as a user would."""
+
 import re
 import subprocess
+import sys
+from pathlib import Path
 
-from support.grc import compile_example
+import numpy as np
+import pytest
+from support.air import EVA_DELAYS_NS
+from support.grc import EXAMPLES, Window
 
 
-def test_modem_loopback(tmp_path):
-    command = compile_example("modem_loopback", tmp_path)
+def test_every_example_has_a_test_and_is_in_the_manual():
+    tests = "".join(path.read_text() for path in Path(__file__).parent.glob("test_examples*.py"))
+    manual = (EXAMPLES.parent / "docs/first-flowgraph.md").read_text()
+    for example in EXAMPLES.glob("*.grc"):
+        assert f'"{example.stem}.py"' in tests
+        assert f"`{example.name}`" in manual
+
+
+def test_every_example_with_a_channel_model_has_a_radio_model():
+    for example in EXAMPLES.glob("*.grc"):
+        text = example.read_text()
+        assert text.count("id: otfs_channel_model") == text.count("id: otfs_radio_model")
+
+
+def test_modem_loopback(examples):
+    command = [sys.executable, examples / "modem_loopback.py"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     wrong, bits = map(int, re.search(r"(\d+) bit errors in (\d+)", output).groups())
     assert bits == 100 * 8192 * 2
     assert wrong < 0.003 * bits
+
+
+def holds_the_late_paths_of_eva(paths):
+    """Those that are at least two bins from any other."""
+    delays = np.sort([delay for delay, _ in paths])[-4:]
+    return delays.size == 4 and np.allclose(
+        np.diff(delays), np.diff(EVA_DELAYS_NS[-4:]) / 1e3, 0, 0.02
+    )
+
+
+def is_still(paths):
+    return paths and np.ptp([doppler for _, doppler in paths[:3]]) < 100
+
+
+def test_modem_explorer(examples):
+    with Window(examples / "modem_explorer.py") as window:
+        assert not is_still(window.until("circled()", holds_the_late_paths_of_eva))
+        window.until("percentages()", lambda shown: shown and 0.1 < shown[0] < 3)
+        window("choose('window_name', 'Hann'), choose('method', 'Zero forcing')")
+        window.until("percentages()", lambda shown: shown[0] > 5)
+        window("choose('method', 'Expectation propagation')")
+        window.until("percentages()", lambda shown: shown[0] < 0.1)
+        window("slide('snr_db', 5), slide('speed_kmh', 0), choose('method', 'MMSE')")
+        window.until("percentages()", lambda shown: shown[0] > 3)
+        window.until("circled()", is_still)
+
+
+def test_otfs_and_ofdm(examples):
+    with Window(examples / "otfs_and_ofdm.py") as window:
+        # QPSK on Rayleigh subcarriers at 18 dB loses 0.8% of its bits; this draw is near that.
+        window.until(
+            "percentages()", lambda shown: shown and 0.6 < shown[1] < 3 and shown[0] < shown[1] / 3
+        )
+        window("choose('method', 'Zero forcing')")  # which spreads a null's noise over all of OTFS
+        window.until("percentages()", lambda shown: shown[0] > 2 * shown[1])
+        window("choose('method', 'MMSE'), slide('snr_db', 0)")  # theory for OFDM: 21%
+        window.until("percentages()", lambda shown: shown == pytest.approx([21, 21], abs=2))
+
+
+def test_packet_loopback(examples):
+    with Window(examples / "packet_loopback.py") as window:
+        window.until("circled()", holds_the_late_paths_of_eva)
+        shown = window.until("panel()", lambda shown: "no losses" in shown["verdict"])
+        assert float(shown["snr_db"].removesuffix(" dB")) == pytest.approx(20, abs=5)
+        window("slide('offset_hz', -60e3), slide('speed_kmh', 0), choose('mcs', '16qam-1/2')")
+        window.until(
+            "panel()",
+            lambda shown: (
+                shown["mcs"] == "16qam-1/2"
+                and re.match(r"-(59\.9|60)", shown["frequency_offset_hz"])
+            ),
+        )
+        window.until("circled()", is_still)
+        window("slide('snr_db', 0)")
+        window.until("panel()", lambda shown: "Payloads" in shown["verdict"] and int(shown["crc"]))
+        window("slide('gain_db', 30)")
+        window.until("panel()", lambda shown: shown["verdict"].startswith("Clipping"))
+        window("slide('gain_db', -70)")
+        window.until("panel()", lambda shown: shown["verdict"].startswith("Low level"))
+
+
+def test_link_stages(examples):
+    with Window(examples / "link_stages.py") as window:
+        counters = "top.packet_decoder.counters"
+        seen = window.until(counters, lambda seen: seen.get("packets", 0) >= 20)
+        assert not {"crc", "header", "not_detected"} & seen.keys()
+        assert seen["bytes"] // 800 >= 19
+        window("choose('mcs', '256qam-5/6'), slide('snr_db', 10)")
+        window.until(counters, lambda seen: "crc" in seen)

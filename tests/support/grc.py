@@ -1,22 +1,75 @@
-"""Compiling the example flowgraphs."""
+"""Compiling the example flowgraphs, and running those that have a window."""
 
+import json
 import os
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 from support.oracle import ROOT
 
 EXAMPLES = ROOT / "examples"
 
 
-def compile_example(name, folder):
-    """Return the command that runs the example."""
+def compile_examples(folder):
+    """Write every example's program into `folder`."""
     done = subprocess.run(
-        ["grcc", "-o", folder, EXAMPLES / f"{name}.grc"],
+        ["grcc", "-o", folder, *sorted(EXAMPLES.glob("*.grc"))],
         capture_output=True,
         text=True,
         env=os.environ | {"HOME": str(folder)},
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Warning" not in done.stdout, done.stdout
-    return [sys.executable, str(folder / f"{name}.py")]
+
+
+class Window:
+    """A context manager: a running Qt example, in which the test evaluates expressions.
+
+    They see the flowgraph as `top`, and the functions of window_driver.py. `start` is `Popen`, or
+    a `PrivateAir`'s.
+    """
+
+    def __init__(self, program, *arguments, start=subprocess.Popen):
+        driver = Path(__file__).with_name("window_driver.py")
+        self._log = program.with_suffix(".log")
+        with self._log.open("w") as log:
+            self.process = start(
+                [sys.executable, str(driver), str(program), *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        with self.process:
+            try:
+                if not failure:
+                    self("top.close()")
+                    assert self.process.wait(30) == 0, self.output()
+                    assert "Traceback" not in self.output(), self.output()
+            finally:
+                self.process.kill()
+
+    def __call__(self, expression):
+        print(expression, file=self.process.stdin, flush=True)
+        answer = self.process.stdout.readline()
+        assert answer, self.output()
+        return json.loads(answer)
+
+    def until(self, expression, holds=bool, timeout=40):
+        """Wait for a value of the expression that `holds`, and return it."""
+        deadline = time.monotonic() + timeout
+        while not holds(value := self(expression)):
+            assert time.monotonic() < deadline, f"{expression} is still {value}\n{self.output()}"
+            time.sleep(0.1)
+        return value
+
+    def output(self):
+        """What the program has printed."""
+        return self._log.read_text()

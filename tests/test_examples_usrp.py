@@ -1,0 +1,59 @@
+"""The USRP examples, through the real gr-uhd and the virtual radio."""
+
+import sys
+
+import pytest
+from support.grc import Window
+from support.radio import PrivateAir
+
+
+@pytest.fixture
+def air(tmp_path):
+    with PrivateAir(tmp_path) as air:
+        yield air
+
+
+def has_packets(shown):
+    return shown["packets"].isdigit() and int(shown["packets"]) >= 40
+
+
+def test_a_transmitter_reaches_a_receiver_in_another_process(examples, air):
+    heard = ["--device", air.device(noise_db=-40), "--freq", "2.45G"]
+    sent = ["--device", air.device(), "--freq", "2.450005G"]
+    with Window(examples / "usrp_receiver.py", *heard, start=air.start) as receiver:
+        receiver.until("panel()", lambda shown: shown["packets"] == "0")
+        with Window(examples / "usrp_transmitter.py", *sent, start=air.start) as transmitter:
+            shown = receiver.until("panel()", has_packets)
+            assert float(shown["frequency_offset_hz"].split()[0]) == pytest.approx(5, abs=0.05)
+            assert receiver.until("circled()")[0] == pytest.approx([0, 0], abs=20)
+            transmitter("choose('mcs', '16qam-1/2')")
+            receiver.until("panel()", lambda shown: shown["mcs"] == "16qam-1/2")
+            receiver("slide('rx_gain', 50)")
+            receiver.until("panel()", lambda shown: shown["verdict"].startswith("Clipping"))
+    assert [burst["end"] for burst in air.events("burst")[:40]] == ["flag"] * 40
+
+
+def test_the_transceiver_hears_itself_and_names_overruns(examples, air):
+    device = air.device(noise_db=-40, drop=60_000, drop_burst=10, drop_offset=1000)
+    arguments = ["--device", device, "--tx-freq", "915M", "--rx-freq", "915M"]
+    with Window(examples / "usrp_transceiver.py", *arguments, start=air.start) as window:
+        assert int(window.until("panel()", has_packets)["overrun"]) >= 1
+
+
+@pytest.mark.parametrize(
+    ("program", "arguments", "message"),
+    [
+        ("usrp_transmitter.py", [], "give --freq in hertz"),
+        ("usrp_receiver.py", [], "give --freq in hertz"),
+        ("usrp_transceiver.py", ["--rx-freq", "915M"], "give --tx-freq and --rx-freq"),
+        ("usrp_transmitter.py", ["--freq", "2450"], "frequency mismatch"),
+    ],
+)
+def test_nothing_is_sent_without_a_frequency(
+    examples, air, monkeypatch, program, arguments, message
+):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    done = air.run([sys.executable, examples / program, "--device", air.device(), *arguments])
+    assert done.returncode == 1
+    assert message in done.stderr
+    assert not air.events("burst") and not air.events("rx_start")
