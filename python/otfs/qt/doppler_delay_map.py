@@ -8,18 +8,18 @@ from gnuradio import gr
 from ..blocks.base import StreamBlock, ends_on_error, vector
 from ..dsp.checks import real_number, whole_number
 from ..dsp.grid import Grid
-from ..dsp.path_fit import fit_paths, response_map
+from ..dsp.path_fit import Observation, SoundedPath, fit_paths, response_map
 from ..dsp.sounding import RoughFrame, check_sounding_grid
 from ..dsp.units import with_prefix
 from ..dsp.windows import Window, invertible_weights
 from ..link.settings import Link, check_link
 from ..link.sounding import Snapshots, check_snapshots
 from .display import Display
-from .map_widget import MapWidget, Picture
+from .map_widget import RANGE_DB, MapWidget, Picture
 
 TITLE = "Doppler-delay map"
 MAX_PATHS = 10
-_ROUNDS = 2  # of refinement: enough for the eye
+_ROUNDS = 4  # of refinement: enough for the eye
 
 
 class doppler_delay_map(Display, gr.basic_block):
@@ -49,7 +49,7 @@ class doppler_delay_map(Display, gr.basic_block):
     def draw(self, newest: tuple[np.ndarray, float]) -> None:
         snapshots, offset_hz = newest
         seen = Snapshots(self.link, snapshots)
-        paths = fit_paths(seen, self._max_paths, _ROUNDS)
+        paths = _visible_paths(seen, self._max_paths)
         first_s = min((path.delay_s for path in paths), default=0.0)
         # The synchronizer moves the paths among the taps from frame to frame. The axis stays.
         first = first_s / seen.delay_bin_s
@@ -112,7 +112,13 @@ class frame_map(Display, StreamBlock, gr.sync_block):
                 power,
                 dopplers * seen.doppler_bin_hz,
                 seen.delays * seen.delay_bin_s,
-                fit_paths(seen, self._max_paths, _ROUNDS),
+                _visible_paths(seen, self._max_paths),
                 f"One bin is {bins}",
             )
         )
+
+
+def _visible_paths(seen: Observation, max_paths: int) -> list[SoundedPath]:
+    paths = fit_paths(seen, max_paths, _ROUNDS)
+    least = sum(abs(path.gain) ** 2 for path in paths) / 10 ** (RANGE_DB / 10)
+    return [path for path in paths if abs(path.gain) ** 2 > least]
