@@ -16,6 +16,7 @@ ADVICE = {
     ),
 }
 _SAMPLED = 2048
+_FRAMES_A_PERIOD = 100  # at most: a loopback has no idle samples, and would take long to fill one
 
 
 class Level(NamedTuple):
@@ -53,6 +54,7 @@ class LevelWatch:
 
     def watch_frame(self, level: Level, samples: int) -> None:
         """Take the level of a frame of so many samples."""
+        self._seen += self._period // _FRAMES_A_PERIOD
         self._frame_at = self._seen
         self._note(level, samples)
 
