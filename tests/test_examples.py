@@ -52,7 +52,7 @@ def test_modem_explorer(examples):
         window("choose('window_name', 'Hann'), choose('method', 'Zero forcing')")
         window.until("percentages()", lambda shown: shown[0] > 5)
         window("choose('method', 'Expectation propagation')")
-        window.until("percentages()", lambda shown: shown[0] < 0.1)
+        window.until("percentages()", lambda shown: shown[0] < 0.05)
         window("slide('snr_db', 5), slide('speed_kmh', 0), choose('method', 'MMSE')")
         window.until("percentages()", lambda shown: shown[0] > 3)
         window.until("circled()", is_still)

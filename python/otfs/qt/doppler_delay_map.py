@@ -53,7 +53,7 @@ class doppler_delay_map(Display, gr.basic_block):
         first_s = min((path.delay_s for path in paths), default=0.0)
         # The synchronizer moves the paths among the taps from frame to frame. The axis stays.
         first = first_s / seen.delay_bin_s
-        seen = Snapshots(self.link, snapshots, first - seen.delays[-1] / 8)
+        seen = Snapshots(self.link, snapshots, first - max(seen.delays[-1] / 8, 2))
         power, dopplers = response_map(seen, seen.values)
         self.widget.set_picture(
             Picture(
