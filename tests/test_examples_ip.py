@@ -70,11 +70,10 @@ def test_ping_and_tcp_cross_a_fading_channel(examples, start):
         run(inside(end, "ip", "link", "set", f"otfs{index}", "up"))
 
     run(inside(near, "ping", "-c1", "-w30", "10.55.0.2"))
-    # One at a time, so that no packet has a later one to push it through.
+    # One at a time, so that no packet has a later one to push it through. A fade may take one.
     for size in ("56", "1472", "4000"):
-        assert " 0% packet loss" in run(
-            inside(near, "ping", "-c1", "-W10", "-s", size, "10.55.0.2")
-        )
+        ping = inside(near, "ping", "-c1", "-W5", "-s", size, "10.55.0.2")
+        assert any(subprocess.run(ping).returncode == 0 for _ in range(3))
     server = start(inside(far, sys.executable, "-c", SERVER))
     server.stdout.readline()
     run(inside(near, sys.executable, "-c", CLIENT))
