@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.markers import CARETDOWNBASE
 
 from ..dsp.channel import apply_channel
 from ..dsp.grid import as_matrix
@@ -74,18 +75,20 @@ def _name(row: dict[str, Any], keys: list[str]) -> str:
 
 
 def _error_rates(axes: Axes, settings: Settings, rate: str, rows: list[dict[str, Any]]) -> None:
-    """Bars are confidence intervals. A point with no error is an arrow from its upper bound."""
+    """Bars are confidence intervals. A point with no error is a pale triangle at its upper bound."""
     along = "speed_kmh" if len(settings.speed) > len(settings.snr) else "snr_db"
     others = [key for key in Point._fields if key != along]
     varied = [key for key in others if len({row[key] for row in rows}) > 1] or ["waveform"]
     curves: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[along]):
         curves.setdefault(_name(row, varied), []).append(row)
-    looks: dict[str, int] = {}  # curves that differ only in CSI share a colour
+    # Two curves that differ only in this share a colour, and the second is dashed.
+    paired = "csi" if "csi" in varied or len(varied) == 1 else "waveform"
+    looks: dict[str, int] = {}
     for label, curve in curves.items():
-        look = looks.setdefault(_name(curve[0], [k for k in varied if k != "csi"]), len(looks))
+        look = looks.setdefault(_name(curve[0], [k for k in varied if k != paired]), len(looks))
         colour = _COLOURS[look % len(_COLOURS)]
-        dashed = "csi" in varied and curve[0]["csi"] == "estimated"
+        dashed = paired in varied and curve[0][paired] in ("estimated", "ofdm")
         x, y, low, high = (
             np.array([row[key] for row in curve], float)
             for key in (along, rate, f"{rate}_low", f"{rate}_high")
@@ -94,7 +97,7 @@ def _error_rates(axes: Axes, settings: Settings, rate: str, rows: list[dict[str,
         face = "white" if dashed else colour
         axes.plot(x, np.where(y > 0, y, np.nan), style, c=colour, mfc=face, ms=5, label=label)
         axes.vlines(x[y > 0], low[y > 0], high[y > 0], colour, linewidth=0.8)
-        axes.plot(x[y == 0], high[y == 0], linestyle="", marker=r"$\downarrow$", c=colour, ms=9)
+        axes.plot(x[y == 0], high[y == 0], linestyle="", marker=CARETDOWNBASE, c=colour, alpha=0.5)
     if rate == next(kind for kind in settings.panels if kind != "doppler"):
         styles = itertools.cycle(("x-", "+--", "1:", "2-."))
         for (label, points), style in zip(settings.references.items(), styles, strict=False):

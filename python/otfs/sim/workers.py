@@ -77,6 +77,7 @@ def _cluster(address: str) -> Iterator[Workers]:
     if not (isinstance(address, str) and address.strip()):
         raise ValueError(f"scheduler must be an address such as tcp://HOST:8786, not {address!r}")
     try:
+        distributed.comm.resolve_address(address)  # a client with a bad one hangs when it closes
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
