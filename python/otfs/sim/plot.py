@@ -75,7 +75,7 @@ def _name(row: dict[str, Any], keys: list[str]) -> str:
 
 
 def _error_rates(axes: Axes, settings: Settings, rate: str, rows: list[dict[str, Any]]) -> None:
-    """Bars are confidence intervals. A point with no error is a pale triangle at its upper bound."""
+    """Bars are confidence intervals. With no error, a pale triangle marks the upper bound."""
     along = "speed_kmh" if len(settings.speed) > len(settings.snr) else "snr_db"
     others = [key for key in Point._fields if key != along]
     varied = [key for key in others if len({row[key] for row in rows}) > 1] or ["waveform"]
