@@ -46,21 +46,33 @@ public:
         floor_ = kLeastNoise * total + 1e-20f;
     }
 
-    SmoothingErrors Run(cfloat* terms, float* tap_powers) {
+    SmoothingFigures Run(cfloat* terms, float* tap_powers) {
         float noise = RoughNoise();
         const size_t width = LikeliestWidth(noise);
         FindModes(width);
         const Rejected rough = Weigh<false>(width, noise);
         noise = std::max(rough.energy / rough.modes, floor_);
         const Rejected rejected = Weigh<true>(width, noise);
+        V constant = hn::Zero(d_), linear = hn::Zero(d_);
         for (size_t v = 0; v < vectors_; ++v) {
+            size_t q = 0;
+            const auto use = [&](size_t row, Cx z) HWY_ATTR {
+                StoreUpTo(z, taps_ - v * kLanes, terms + row * taps_ + v * kLanes);
+                if (q == 0) constant = hn::Add(constant, Norm(z));
+                if (q == 1) linear = hn::Add(linear, Norm(z));
+                q = q + 1 == bank_.order ? 0 : q + 1;
+            };
             Multiply(bank_.to_terms + width * bank_.terms * size_, bank_.terms, modes_ + v * size_,
-                     [&](size_t row, Cx z) HWY_ATTR {
-                         StoreUpTo(z, taps_ - v * kLanes, terms + row * taps_ + v * kLanes);
-                     });
+                     use);
         }
         std::copy_n(reinterpret_cast<const float*>(powers_), taps_, tap_powers);
-        return {noise, noise * (taps_ - rejected.modes / size_)};
+        double power = 1e-30, mean = 0, square = 0;
+        for (size_t l = 0; l < taps_; ++l) power += tap_powers[l], mean += l * tap_powers[l];
+        for (size_t l = 0; l < taps_; ++l)
+            square += (l - mean / power) * (l - mean / power) * tap_powers[l];
+        return {noise, noise * (taps_ - rejected.modes / size_), float(power),
+                float(std::sqrt(square / power)),
+                std::sqrt(Sum(linear) / (Sum(constant) + 1e-30f))};
     }
 
 private:
@@ -177,8 +189,18 @@ private:
     float floor_;
 };
 
-SmoothingErrors Smooth(const SmootherBank& bank, const cfloat* snapshots, size_t taps,
-                       cfloat* terms, float* tap_powers) {
+void MeasureTaps(const cfloat* period, size_t count, const cfloat* matrix, size_t pitch,
+                 cfloat* taps) {
+    for (size_t l = 0; l < count; l += kLanes) {
+        Cx sum = Cx::Zero();
+        for (size_t i = 0; i < count; ++i)
+            sum = sum + Cx::Load(matrix + i * pitch + l) * Cx::Set(period[i]);
+        StoreUpTo(sum, count - l, taps + l);
+    }
+}
+
+SmoothingFigures Smooth(const SmootherBank& bank, const cfloat* snapshots, size_t taps,
+                        cfloat* terms, float* tap_powers) {
     return Smoothing(bank, snapshots, taps).Run(terms, tap_powers);
 }
 
@@ -187,10 +209,16 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::otfs {
+HWY_EXPORT(MeasureTaps);
 HWY_EXPORT(Smooth);
 
-SmoothingErrors smooth(const SmootherBank& bank, const cfloat* snapshots, size_t taps,
-                       cfloat* terms, float* tap_powers) {
+void measure_taps(const cfloat* period, size_t count, const cfloat* matrix, size_t pitch,
+                  cfloat* taps) {
+    HWY_DYNAMIC_DISPATCH(MeasureTaps)(period, count, matrix, pitch, taps);
+}
+
+SmoothingFigures smooth(const SmootherBank& bank, const cfloat* snapshots, size_t taps,
+                        cfloat* terms, float* tap_powers) {
     [[maybe_unused]] const NoDenormals no_denormals;
     return HWY_DYNAMIC_DISPATCH(Smooth)(bank, snapshots, taps, terms, tap_powers);
 }

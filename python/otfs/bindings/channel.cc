@@ -2,7 +2,6 @@
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/equalizer.h>
 #include <gnuradio/otfs/iterative.h>
-#include <gnuradio/otfs/smoother.h>
 
 #include "arrays.h"
 
@@ -68,34 +67,6 @@ void iterate(const Array<cfloat>& coefficients, const Array<float>& basis,
                       out_gains);
 }
 
-// `errors` gets the noise and the error of each frame.
-void smooth_frames(size_t wide, const Array<float>& values, const Array<float>& votes,
-                   const Array<float>& noise_vote, const Array<float>& to_modes,
-                   const Array<float>& to_terms, const Array<cfloat>& snapshots,
-                   Array<cfloat>& terms, Array<float>& tap_powers, Array<float>& errors) {
-    const SmootherBank bank{
-        extent(values, 0), extent(values, 1), extent(to_terms, 1), wide,           values.data(),
-        votes.data(),      noise_vote.data(), to_modes.data(),     to_terms.data()};
-    const size_t frames = extent(snapshots, 0), taps = extent(snapshots, 2),
-                 modes = bank.widths * bank.snapshots;
-    require(wide < bank.widths && modes && size(votes) == modes &&
-                size(noise_vote) == bank.widths && size(to_modes) == modes * bank.snapshots &&
-                size(to_terms) == modes * bank.terms,
-            "the tables differ in size");
-    require(taps && size(snapshots) == frames * bank.snapshots * taps &&
-                size(terms) == frames * bank.terms * taps && size(tap_powers) == frames * taps &&
-                size(errors) == 2 * frames,
-            "the arrays differ in size");
-    cfloat* out = terms.mutable_data();
-    float *powers = tap_powers.mutable_data(), *figures = errors.mutable_data();
-    py::gil_scoped_release release;
-    for (size_t i = 0; i < frames; ++i) {
-        const auto [noise, error] = smooth(bank, snapshots.data() + i * bank.snapshots * taps, taps,
-                                           out + i * bank.terms * taps, powers + i * taps);
-        figures[i] = noise, figures[frames + i] = error;
-    }
-}
-
 }  // namespace
 
 void bind_channel(py::module_& m) {
@@ -104,9 +75,6 @@ void bind_channel(py::module_& m) {
     m.def("solve_banded", &solve, exact("coefficients"), exact("basis"), py::arg("unknowns"),
           py::arg("cyclic"), exact("received"), exact("noise_var"), exact("estimates"),
           exact("gains"), exact("singular"));
-    m.def("smooth", &smooth_frames, py::arg("wide"), exact("values"), exact("votes"),
-          exact("noise_vote"), exact("to_modes"), exact("to_terms"), exact("snapshots"),
-          exact("terms"), exact("tap_powers"), exact("errors"));
     m.def("can_iterate", &can_iterate);
     m.def("solve_iteratively", &iterate, exact("coefficients"), exact("basis"), exact("received"),
           exact("noise_var"), py::arg("tolerance"), exact("estimates"), exact("gains"));

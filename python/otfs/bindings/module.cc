@@ -6,6 +6,7 @@
 void bind_modem(py::module_& m);
 void bind_channel(py::module_& m);
 void bind_burst(py::module_& m);
+void bind_estimation(py::module_& m);
 void bind_coding(py::module_& m);
 
 PYBIND11_MODULE(_kernels, m) {
@@ -17,5 +18,6 @@ PYBIND11_MODULE(_kernels, m) {
     bind_modem(m);
     bind_channel(m);
     bind_burst(m);
+    bind_estimation(m);
     bind_coding(m);
 }

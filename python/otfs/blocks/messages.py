@@ -1,6 +1,5 @@
 """Channels and settings as PMT messages and tags."""
 
-import functools
 import math
 from typing import Any
 
@@ -15,7 +14,6 @@ from ..dsp.systems import MAX_TAPS
 from ..link.clock import later
 
 CHANNEL_KEY = pmt.intern("otfs_channel")
-_symbol = functools.lru_cache(maxsize=256)(pmt.intern)
 
 
 def channel_to_pmt(channel: Any) -> Any:
@@ -71,27 +69,8 @@ def pmt_dict(**fields: Any) -> Any:
     """A PMT dictionary of values that are PMTs already."""
     result = pmt.make_dict()
     for key, value in fields.items():
-        result = pmt.dict_add(result, _symbol(key), value)
+        result = pmt.dict_add(result, pmt.intern(key), value)
     return result
-
-
-def plain_dict(fields: dict[str, Any]) -> Any:
-    """A PMT dictionary of names, whole numbers, real numbers, and times as UHD writes them."""
-    return pmt_dict(**{key: _FROM_TYPE[type(value)](value) for key, value in fields.items()})
-
-
-def time_to_pmt(time: tuple[int, float]) -> Any:
-    """Whole and fractional seconds, as UHD writes them."""
-    return pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
-
-
-_FROM_TYPE = {
-    str: pmt.intern,
-    bool: pmt.from_bool,
-    int: pmt.from_long,
-    float: pmt.from_double,
-    tuple: time_to_pmt,
-}
 
 
 def read_time(name: str, value: Any) -> tuple[int, float]:

@@ -1,6 +1,5 @@
 """Packets as PDUs, and the source block that queues them for sending."""
 
-import struct
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -12,21 +11,14 @@ from ..link.mcs import Mcs
 from ..link.packets import Splitter, check_packet_size
 from ..link.settings import Link, check_link
 from .base import StreamBlock
-from .messages import plain_dict, read_time, time_to_pmt
+from .messages import read_time
+from .serial import bytes_of, time_to_pmt
 
 IN, OUT = pmt.intern("in"), pmt.intern("out")
 TX_TIME, TX_SOB, TX_EOB = map(pmt.intern, ("tx_time", "tx_sob", "tx_eob"))
-_U8_VECTOR = struct.Struct(">BBIBB")  # a uniform vector, of bytes; its length; one byte of padding
 MAX_QUEUED_BYTES = 2**25
 MAX_QUEUED_PACKETS = 2**16
 _KEYS = (pmt.intern("mcs"), TX_TIME, pmt.intern("more"))
-
-
-def make_pdu(data: bytes, fields: dict[str, Any]) -> Any:
-    """A PDU of bytes, with plain values for metadata."""
-    # PMT's serial form is the one way in that does not convert the bytes one at a time.
-    vector = pmt.deserialize_str(_U8_VECTOR.pack(0x0A, 0, len(data), 1, 0) + data)
-    return pmt.cons(plain_dict(fields), vector)
 
 
 class _Request(NamedTuple):
@@ -44,7 +36,7 @@ def _read_pdu(message: Any, mcs: Mcs) -> _Request:
         raise ValueError("its metadata is not a dictionary")
     name, time, more = (pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL) for key in _KEYS)
     return _Request(
-        pmt.serialize_str(pmt.cdr(message))[_U8_VECTOR.size :],
+        bytes_of(pmt.cdr(message)),
         mcs if pmt.is_null(name) else Mcs.parse(str(name) if pmt.is_symbol(name) else ""),
         None if pmt.is_null(time) else read_time("tx_time", time),
         pmt.eq(more, pmt.PMT_T),

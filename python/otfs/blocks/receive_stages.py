@@ -28,9 +28,10 @@ from ..link.search import Search
 from ..link.settings import Link, check_link
 from ..link.synchronize import Arrival, synchronizer_of
 from .base import StreamBlock, ends_on_error, vector
-from .messages import CHANNEL_KEY, channel_to_pmt, plain_dict, read_fields
-from .pdus import OUT, make_pdu
+from .messages import CHANNEL_KEY, channel_to_pmt, read_fields
+from .pdus import OUT
 from .radio_tags import read_radio_tags
+from .serial import make_pdu, plain_dict
 
 FRAME_KEY, HEADER_KEY = pmt.intern("otfs_frame"), pmt.intern("otfs_header")
 _MOST_BITS = 8  # in a symbol

@@ -13,13 +13,14 @@ from ..link.receiver import Receiver
 from ..link.reception import Packet, Reception
 from ..link.settings import Link
 from .base import StreamBlock, ends_on_error
-from .messages import complex_vector, plain_dict, pmt_dict
-from .pdus import OUT, make_pdu
+from .messages import complex_vector, pmt_dict
+from .pdus import OUT
 from .radio_tags import read_radio_tags
+from .serial import make_pdu, plain_dict
 
 STATUS, SOUNDING = pmt.intern("status"), pmt.intern("sounding")
 _REPORT_S = 0.1
-_NAP_S = 0.001
+_NAP_S, _LONGEST_NAP_S = 0.001, 0.004
 _PAUSE_S = 0.02  # after which a stream counts as paused
 _LINGER_S = 0.005  # for a block downstream to take the last PDU before it is told to finish
 
@@ -52,7 +53,7 @@ class receiver(StreamBlock, gr.basic_block):
             link, self.deliver, detector, turbo_rounds, threads, self.warn, self.counters
         )
         self.link, self.core.live, self._live_if_timed = link, bool(live), live is None
-        self._pushed = 0
+        self._pushed, self._few_samples = 0, _LONGEST_NAP_S * link.sample_rate
         self._pushed_at = self._delivered_at = self._reported_at = 0.0
         self._tried = self._reported = True  # since the last samples came
         self._sounded: Reception | None = None
@@ -90,11 +91,8 @@ class receiver(StreamBlock, gr.basic_block):
         owes_status = not (self._reported or pmt.is_null(self.message_subscribers(STATUS)))
         hold = busy or owes_status or time.monotonic() < self._delivered_at + _LINGER_S
         self.consume_each(len(input_items[0]) - bool(hold))
-        # A radio hands over a few samples at a time; letting them gather saves most of the calls.
-        if (hold and not samples.size) or (
-            core.live and samples.size < _NAP_S * self.link.sample_rate
-        ):
-            time.sleep(_NAP_S)
+        if (hold and not samples.size) or (core.live and samples.size < self._few_samples):
+            self._nap()
         return 0
 
     def stop(self) -> bool:
@@ -112,6 +110,13 @@ class receiver(StreamBlock, gr.basic_block):
         self.core.push(samples)
         self._pushed, self._pushed_at = end, time.monotonic()
         self._tried = self._reported = False
+
+    def _nap(self) -> None:
+        """A radio hands over a few samples at a time. Letting them gather saves most of the calls,
+        and leaves the GIL to the thread that is decoding."""
+        until = time.monotonic() + _NAP_S
+        self.core.wait(_LONGEST_NAP_S)
+        time.sleep(max(0, until - time.monotonic()))
 
     def _report(self) -> None:
         self._reported_at = time.monotonic()

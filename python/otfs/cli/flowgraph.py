@@ -8,7 +8,8 @@ from typing import Any
 
 import pmt
 
-from ..blocks.pdus import IN, make_pdu
+from ..blocks.pdus import IN
+from ..blocks.serial import make_pdu
 
 _AHEAD = 512  # packets, and
 _AHEAD_BYTES = 2**22  # bytes, that a feeder may be ahead of its transmitter

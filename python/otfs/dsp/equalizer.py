@@ -71,8 +71,11 @@ class Detector:
                 solution = solver.solve(received, noise * (self.method == "mmse"), self.unbiased)
             estimates = from_symbols(grid, solution.symbols)
             if self.unbiased and solution.gains is not None:
-                scale = (1 / np.maximum(solution.gains, 1e-6)).astype(np.float32)
-                as_matrix(grid, estimates)[...] *= scale[:, None]
+                scale = 1 / np.maximum(solution.gains, 1e-6, dtype=np.float32)
+                if scale.shape[1] > 1:
+                    as_matrix(grid, estimates)[...] *= scale[:, None]
+                else:  # as reals, which is several times faster
+                    estimates.view(np.float32)[...] *= scale
         return estimates, solution.singular
 
     def samples_of(self, frames: np.ndarray) -> np.ndarray:

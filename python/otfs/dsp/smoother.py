@@ -25,10 +25,12 @@ class Smoothed(NamedTuple):
     """What the snapshots of F frames say."""
 
     terms: np.ndarray  # (F, N, ORDER, L), as in ChannelEstimate
+    tap_powers: np.ndarray  # (F, L)
     snapshot_noise: np.ndarray  # (F,) variance of one tap of one snapshot
     error: np.ndarray  # (F,) expected squared error of the result, summed over taps
-    tap_powers: np.ndarray  # (F, L)
-    doppler_spread: np.ndarray  # (F,) root mean square, in cycles per sample
+    power: np.ndarray  # (F,) of all taps
+    delay_spread: np.ndarray  # (F,) root mean square, in taps
+    slope: np.ndarray  # (F,) size of the linear terms over that of the constant ones
 
 
 class Smoother:
@@ -47,19 +49,12 @@ class Smoother:
         # What noise alone adds to the result, and one standard deviation more.
         noise_vote = votes.sum(axis=1) + np.linalg.norm(votes, axis=1)
         tables = (values, votes, noise_vote, vectors.swapaxes(1, 2), to_terms)
-        self.bank = (_WIDE, *(np.ascontiguousarray(table, np.float32) for table in tables))
-        self._symbol_len = grid.delay_bins
+        self._bank = (_WIDE, *(np.ascontiguousarray(table, np.float32) for table in tables))
 
     def __call__(self, snapshots: np.ndarray) -> Smoothed:
         """Smooth complex64 snapshots of shape (F, S, L)."""
         count, _, taps = snapshots.shape
         terms = np.empty((count, self._symbols, ORDER, taps), np.complex64)
-        tap_powers, errors = np.empty((count, taps), np.float32), np.empty((2, count), np.float32)
-        _kernels.smooth(*self.bank, np.ascontiguousarray(snapshots), terms, tap_powers, errors)
-        return Smoothed(terms, errors[0], errors[1], tap_powers, self._doppler_spread(terms))
-
-    def _doppler_spread(self, terms: np.ndarray) -> np.ndarray:
-        """A shift of v makes the linear term j pi v M times the constant one."""
-        parts = terms.view(np.float32)
-        power = np.einsum("fnql,fnql->fq", parts, parts)
-        return np.sqrt(power[:, 1] / (power[:, 0] + 1e-30)) / (np.pi * self._symbol_len)
+        tap_powers, figures = np.empty((count, taps), np.float32), np.empty((5, count), np.float32)
+        _kernels.smooth(*self._bank, np.ascontiguousarray(snapshots), terms, tap_powers, figures)
+        return Smoothed(terms, tap_powers, *figures)

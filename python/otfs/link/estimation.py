@@ -1,11 +1,13 @@
 """The channel and the noise of each frame, from its pilots."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import circulant
 
+from .. import _kernels
 from ..dsp.estimate import ChannelEstimate
 from ..dsp.smoother import Smoothed, Smoother
 from .layout import Layout
@@ -34,21 +36,25 @@ class Estimator:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._to_taps = np.ascontiguousarray(circulant(layout.pilot).conj() / layout.taps)
+        to_taps = circulant(layout.pilot).conj() / layout.taps
+        self._to_taps = np.ascontiguousarray(np.pad(to_taps, [(0, 0), (0, -layout.taps % 16)]))
+        self._starts = layout.snapshot_starts.tolist()
         self.times = layout.snapshot_starts - layout.lead + (layout.taps - 1) / 2
         self._smoother = Smoother(layout.grid, self.times)
 
     def __call__(self, bodies: np.ndarray) -> Survey:
         """Survey bodies of shape (F, body_len)."""
         taps = self._layout.taps
-        snapshots = self._layout.pilots_of(bodies) @ self._to_taps
+        snapshots = np.empty((len(bodies), len(self._starts), taps), np.complex64)
+        _kernels.measure_taps(np.ascontiguousarray(bodies), self._starts, self._to_taps, snapshots)
         smoothed = self._smoother(snapshots)
-        power = smoothed.tap_powers.sum(axis=1) + 1e-30
-        moments = smoothed.tap_powers[:, None] @ np.vander(np.arange(taps, dtype=float), 3)
-        square, mean = moments[:, 0, :2].T / power
-        snr = power / (taps * smoothed.snapshot_noise)
-        figures = np.stack([snr, np.sqrt(np.maximum(square - mean**2, 0)), smoothed.doppler_spread])
-        qualities = [Quality(*frame) for frame in figures.T.tolist()]
+        figures = (smoothed.power, smoothed.snapshot_noise, smoothed.delay_spread, smoothed.slope)
+        # A Doppler shift of v makes the linear term j pi v M times the constant one.
+        per_slope = 1 / (math.pi * self._layout.grid.delay_bins)
+        qualities = [
+            Quality(power / (taps * noise), delay_spread, slope * per_slope)
+            for power, noise, delay_spread, slope in np.array(figures).T.tolist()
+        ]
         return Survey(as_estimate(smoothed, taps), snapshots, qualities)
 
 

@@ -95,14 +95,6 @@ class Layout:
         symbols = self.frames_of(body).reshape(len(body), grid.doppler_bins, grid.symbol_len)
         return symbols[..., grid.guard_len :]
 
-    def pilots_of(self, body: np.ndarray) -> np.ndarray:
-        """The clean periods of the pilot within bodies, shape (F, N + 1, taps)."""
-        return np.take(body, self._pilot_index, axis=1)
-
-    @functools.cached_property
-    def _pilot_index(self) -> np.ndarray:
-        return self.snapshot_starts[:, None] + np.arange(self.taps)
-
 
 def interleave(cells: np.ndarray) -> np.ndarray:
     """Visit `cells` with a stride near the golden section, so that neighbours land far apart."""

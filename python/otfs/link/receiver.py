@@ -14,7 +14,14 @@ from .framing import Frame
 from .level import LevelWatch
 from .packets import LOSSES, Joiner
 from .pulse import SAMPLES_PER_CHIP
-from .reception import Packet, Reception, arrival_measures, quality_measures, receive_bursts
+from .reception import (
+    Packet,
+    Reception,
+    arrival_measures,
+    prepare,
+    quality_measures,
+    receive_bursts,
+)
 from .search import Burst, Search
 from .settings import Link, check_link
 from .workers import Workers, thread_count
@@ -58,6 +65,7 @@ class Receiver:
         threads, batch = thread_count(threads), layout.batch
         self._patient_queue = 4 * threads * batch
         self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
+        prepare(layout)
         self._workers = Workers(self._decode, self._deliver, threads, batch)
 
     @property

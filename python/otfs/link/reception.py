@@ -1,5 +1,6 @@
 """The receiver's chain of stages for a batch of bursts, and what it reports of a frame."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +11,13 @@ import numpy as np
 from ..dsp.modem import demodulate
 from .detect import FrameDecoder, Outcome
 from .estimation import Quality, estimator_of
-from .search import Burst
-from .settings import Link
+from .framing import Frame, Header
+from .layout import Layout
+from .mcs import Mcs
+from .search import Burst, Search
+from .settings import DEFAULT_AMPLITUDE, Link
 from .synchronize import Arrival, synchronizer_of
+from .transmit import make_bursts
 
 
 class Reception(NamedTuple):
@@ -22,6 +27,14 @@ class Reception(NamedTuple):
     quality: Quality
     snapshots: np.ndarray  # (N + 1, taps) of the channel, one for each period of the pilot
     outcome: Outcome
+
+
+@functools.lru_cache(maxsize=16)
+def prepare(layout: Layout) -> None:
+    """Make the tables and plans now, so that the first frames do not wait for them."""
+    header = Header(Mcs.parse("qpsk-uncoded"), 0, 0)
+    burst = make_bursts(layout, [Frame(header, b"")], DEFAULT_AMPLITUDE)
+    receive_bursts(FrameDecoder(layout), Search(layout).push(burst))
 
 
 def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Reception | None]:

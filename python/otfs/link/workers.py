@@ -21,7 +21,8 @@ class Workers:
     """Runs `work` on batches of items, and `deliver` on each result: one at a time, in order.
 
     An item that arrives alone is taken at once. Batches form only when items have to wait, which
-    is when saving the cost of a call matters. An exception is raised again to the caller.
+    is when saving the cost of a call matters. A few items go to one thread, since two would lose
+    more in passing the GIL than they gain. An exception is raised again to the caller.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Workers:
         largest_batch: int,
     ) -> None:
         self._work, self._deliver, self._largest_batch = work, deliver, largest_batch
+        self._least_share = max(1, largest_batch // 2)
         self._lock = threading.Lock()
         self._arrived, self._left = threading.Condition(self._lock), threading.Condition(self._lock)
         self._waiting: deque[Any] = deque()
@@ -59,7 +61,7 @@ class Workers:
                 self._threads.append(threading.Thread(target=self._run, daemon=True))
                 self._threads[-1].start()
             self._waiting.extend(items)
-            self._arrived.notify(len(items))
+            self._arrived.notify(math.ceil(len(self._waiting) / self._least_share))
 
     def wait(self, at_most: int = 0, timeout: float | None = None) -> None:
         """Wait until no more than so many items are pending."""
@@ -89,7 +91,8 @@ class Workers:
                     if not self._waiting:
                         return
                     fair_share = math.ceil(len(self._waiting) / self._thread_count)
-                    first, size = self._taken, min(fair_share, self._largest_batch)
+                    share = min(max(fair_share, self._least_share), self._largest_batch)
+                    first, size = self._taken, min(share, len(self._waiting))
                     batch = [self._waiting.popleft() for _ in range(size)]
                     self._taken += size
                 self._hand_over(first, size, self._work(batch))

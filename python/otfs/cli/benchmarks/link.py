@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from gnuradio import blocks, digital, gr
 
-from ...blocks.pdus import IN, make_pdu
+from ...blocks.pdus import IN
 from ...blocks.receiver import receiver
+from ...blocks.serial import make_pdu
 from ...blocks.transmitter import transmitter
 from ...dsp.channel import apply_channel, complex_noise
 from ...dsp.profiles import fading_paths
@@ -58,7 +59,8 @@ def presets(budget_s: float) -> Iterator[Row]:
         yield Row(f"{name} grid holds", rate, UNIT, "its preset", link.sample_rate / 1e6, 1)
 
 
-def _repeating(samples: np.ndarray, count: int) -> tuple[gr.sync_block, gr.sync_block]:
+def repeating(samples: np.ndarray, count: int) -> tuple[gr.sync_block, gr.sync_block]:
+    """A chain that gives `count` samples from a loop."""
     source = blocks.vector_source_c(samples, True)
     source.set_min_output_buffer(0, 2**17)
     return source, blocks.head(gr.sizeof_gr_complex, count)
@@ -66,7 +68,7 @@ def _repeating(samples: np.ndarray, count: int) -> tuple[gr.sync_block, gr.sync_
 
 def _receiver_rate(link: Link, samples: np.ndarray, frames: int, busy: bool = True) -> float:
     top, block = gr.top_block(), receiver(link)
-    top.connect(*_repeating(samples, frames * link.burst_len), block)
+    top.connect(*repeating(samples, frames * link.burst_len), block)
     seconds = run_seconds(top)
     if busy and block.counters["packets"] < 0.9 * frames:
         raise RuntimeError(

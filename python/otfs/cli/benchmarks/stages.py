@@ -68,9 +68,13 @@ def decoders(budget_s: float) -> Iterator[Row]:
         snr_db += 0.1
     llrs = _llrs(code, snr_db + 1, 32)
     seconds = best_seconds({"ldpc": lambda: code.decode(llrs)}, budget_s)["ldpc"]
-    theirs = max(_convolutional_rate(int(budget_s * 3000) + 1) for _ in range(3))
     ours = 8 * code.data_bytes * len(llrs) / seconds / 1e6
-    yield Row(f"LDPC at {snr_db + 1:.1f} dB", ours, "Mbit/s", "gr-fec convolutional", theirs, 3)
+    for name, bare in (
+        ("gr-fec convolutional, from floats", False),
+        ("its core, from bytes", True),
+    ):
+        theirs = max(_convolutional_rate(int(budget_s * 3000) + 1, bare) for _ in range(3))
+        yield Row(f"LDPC at {snr_db + 1:.1f} dB", ours, "Mbit/s", name, theirs, 3)
 
 
 def _llrs(code: ChannelCode, snr_db: float, frames: int) -> np.ndarray:
@@ -79,11 +83,13 @@ def _llrs(code: ChannelCode, snr_db: float, frames: int) -> np.ndarray:
     return soft_bits("qpsk", sent + complex_noise(rng, sent.shape, noise_var), noise_var)
 
 
-def _convolutional_rate(frames: int) -> float:
-    """Viterbi's time does not depend on its input."""
-    top, decoder = gr.top_block(), fec.cc_decoder.make(_CC_BITS, 7, 2, [79, 109])
-    chain = blocks.null_source(1), blocks.head(1, 2 * _CC_BITS * frames), fec.decoder(decoder, 1, 1)
-    for block in chain:
+def _convolutional_rate(frames: int, bare: bool) -> float:
+    """As GRC's FEC Extended Decoder, or bare. Viterbi's time does not depend on its input."""
+    top, code = gr.top_block(), fec.cc_decoder.make(_CC_BITS, 7, 2, [79, 109])
+    size = 1 if bare else gr.sizeof_float
+    decoder = fec.decoder(code, 1, 1) if bare else fec.extended_decoder(code, None)
+    chain = blocks.null_source(size), blocks.head(size, 2 * _CC_BITS * frames), decoder
+    for block in chain if bare else ():
         block.set_min_output_buffer(0, 2**18)
     top.connect(*chain, blocks.null_sink(1))
     return _CC_BITS * frames / run_seconds(top) / 1e6
