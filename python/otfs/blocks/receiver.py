@@ -66,7 +66,7 @@ class receiver(StreamBlock, gr.basic_block):
         return self.core.status()
 
     def deliver(self, packet: Packet) -> None:
-        """Publish a packet. Called in order, from the decoding threads."""
+        """Publish a packet. Called in order, from any of the receiver's threads."""
         fields = vars(packet).copy()
         self.gateway.message_port_pub(OUT, make_pdu(fields.pop("data"), fields))
         self._delivered_at = time.monotonic()
@@ -76,7 +76,7 @@ class receiver(StreamBlock, gr.basic_block):
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        core, first = self.core, self.nitems_read(0)
+        core, first, began = self.core, self.nitems_read(0), time.monotonic()
         samples = input_items[0][self._pushed - first :]
         if samples.size:
             self._push(samples)
@@ -92,7 +92,7 @@ class receiver(StreamBlock, gr.basic_block):
         hold = busy or owes_status or time.monotonic() < self._delivered_at + _LINGER_S
         self.consume_each(len(input_items[0]) - bool(hold))
         if (hold and not samples.size) or (core.live and samples.size < self._few_samples):
-            self._nap()
+            self._nap(began)
         return 0
 
     def stop(self) -> bool:
@@ -111,10 +111,10 @@ class receiver(StreamBlock, gr.basic_block):
         self._pushed, self._pushed_at = end, time.monotonic()
         self._tried = self._reported = False
 
-    def _nap(self) -> None:
+    def _nap(self, began: float) -> None:
         """A radio hands over a few samples at a time. Letting them gather saves most of the calls,
         and leaves the GIL to the thread that is decoding."""
-        until = time.monotonic() + _NAP_S
+        until = began + _NAP_S
         self.core.wait(_LONGEST_NAP_S)
         time.sleep(max(0, until - time.monotonic()))
 

@@ -1,6 +1,7 @@
 """Running a flowgraph from a command."""
 
 import contextlib
+import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -40,6 +41,7 @@ def run_to_end(top: Any, each_tick: Callable[[], Any] = lambda: False, tick_s: f
         top.wait()
         ended.set()
 
+    gc.freeze()  # a full collection of all that was imported would stall a receiver for 30 ms
     with _stop_requests() as interrupted:
         top.start()
         threading.Thread(target=wait, daemon=True).start()

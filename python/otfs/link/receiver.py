@@ -28,11 +28,12 @@ from .workers import Workers, thread_count
 
 COUNTERS = ("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost")
 _QUEUE_SAMPLES = 2**23  # 64 MiB
+_AT_ONCE_SAMPLES = 2**17  # half of the block's input buffer
 _CHUNK = 2**18
 
 
 class Receiver:
-    """Searches on the caller's thread, decodes on its own, and calls `on_packet` from those.
+    """Searches on the caller's thread and decodes on several. Any of them may call `on_packet`.
 
     Args:
         link, detector, turbo_rounds, threads: as for `otfs.receiver`.
@@ -126,6 +127,10 @@ class Receiver:
     def _queue(self, bursts: list[Burst]) -> None:
         if not self.live:
             self._workers.wait(self._patient_queue)
+        elif len(bursts) * self.link.burst_len <= _AT_ONCE_SAMPLES and not (
+            self.pending or self._dropped
+        ):
+            bursts = self._decode_at_once(bursts)
         elif (excess := self.pending + len(bursts) - self._live_queue) > 0:
             dropped = min(excess, len(bursts))
             bursts = bursts[dropped:]
@@ -136,6 +141,17 @@ class Receiver:
         if bursts:
             self._workers.put([(0 if i else self._dropped, each) for i, each in enumerate(bursts)])
             self._dropped = 0
+
+    def _decode_at_once(self, bursts: list[Burst]) -> list[Burst]:
+        """While a live receiver keeps up, waking a thread would only add delay. Returns the bursts
+        from the first that needs extra rounds: those would hold the search up."""
+        for i, reception in enumerate(receive_bursts(self._hurried, bursts) if bursts else ()):
+            if reception:
+                header, payload = reception.outcome[:2]
+                if self.decoder.rounds and header and payload is None:
+                    return bursts[i:]
+                self._account(reception)
+        return []
 
     def _decode(self, items: list[tuple[int, Burst]]) -> list[tuple[int, Reception | None]]:
         behind = self.live and self.pending > self._live_queue // 8
