@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio import blocks, gr
-from gnuradio.otfs.dsp.text import read_text
+from gnuradio.otfs.common.text import read_text
 from gnuradio.otfs.radio.recording import create_recording, open_recording
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st

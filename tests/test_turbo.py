@@ -13,10 +13,10 @@ LINK = otfs.Link(otfs.Grid(256, 14, 17))
 FRAMES = 100
 
 
-def receiver_of(mcs, snr_db):
+def receiver_of(mcs, snr_db, count=FRAMES):
     """The payloads sent, and a function that decodes their frames as received."""
     rng, layout = np.random.default_rng(1), LINK.layout
-    payloads = [rng.bytes(LINK.payload_bytes(mcs)) for _ in range(FRAMES)]
+    payloads = [rng.bytes(LINK.payload_bytes(mcs)) for _ in range(count)]
     frames = [Frame(Header(Mcs.parse(mcs), len(p), i), p) for i, p in enumerate(payloads)]
     bodies = layout.to_body(otfs.modulate(LINK.grid, layout.to_grid(encode_frames(layout, frames))))
     for body in bodies:
@@ -31,9 +31,11 @@ def lost(outcomes):
     return {i for i, outcome in enumerate(outcomes) if outcome.payload is None}
 
 
-@pytest.mark.parametrize(("mcs", "snr_db"), [("qpsk-1/2", 5.5), ("64qam-3/4", 22)])
-def test_turbo_rescues_most_frames_that_mmse_loses(mcs, snr_db):
-    payloads, decode = receiver_of(mcs, snr_db)
+@pytest.mark.parametrize(
+    ("mcs", "snr_db", "count"), [("qpsk-1/2", 5.5, 1000), ("64qam-3/4", 22, 100)]
+)
+def test_turbo_rescues_most_frames_that_mmse_loses(mcs, snr_db, count):
+    payloads, decode = receiver_of(mcs, snr_db, count)
     once, looped = decode("mmse"), decode("turbo")
     assert len(lost(once)) >= 10
     assert lost(looped) < lost(once)

@@ -1,5 +1,5 @@
 import pytest
-from gnuradio.otfs.dsp.units import quantity, with_prefix
+from gnuradio.otfs.common.units import quantity, with_prefix
 
 
 @pytest.mark.parametrize("text", ["7.68M", "7.68e6", "7680000", " 7680k ", "0.00768G"])

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .dsp.checks import numeric_array
+from .common.checks import numeric_array
 from .dsp.grid import Grid, as_frames, as_matrix, check_grid
 from .dsp.paths import Paths
 from .dsp.systems import as_tap_array, check_paths

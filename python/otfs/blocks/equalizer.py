@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..dsp.checks import one_of
+from ..common.checks import one_of
 from ..dsp.equalizer import SINGULAR_MESSAGE, Detector, check_channel, solver_for
 from ..dsp.estimate import ChannelEstimate
 from ..dsp.grid import Grid, check_grid

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.checks import numeric_array, real_number, whole_number
+from ..common.checks import numeric_array, real_number, whole_number
 from ..dsp.estimate import MAX_ORDER, ChannelEstimate
 from ..dsp.grid import Grid
 from ..dsp.paths import Paths

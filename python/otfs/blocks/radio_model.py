@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, filter, gr
 
-from ..dsp.checks import random_generator, real_number
+from ..common.checks import random_generator, real_number
 from .base import StreamBlock, ends_on_error
 
 _CLOCK_LEAD = 3  # samples that the resampler skips

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 from .. import _kernels
-from ..dsp.checks import real_number
+from ..common.checks import real_number
 from .benchmarks import equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
 from .report import Report

@@ -14,14 +14,14 @@ from gnuradio import blocks, gr
 from ..blocks.channel import channel_model
 from ..blocks.equalizer import equalizer
 from ..blocks.modem import demodulator, modulator
-from ..dsp.checks import real_number, whole_number
+from ..common.checks import real_number, whole_number
+from ..common.draft import replaced_on_success
+from ..common.units import with_prefix
 from ..dsp.constellation import BITS_PER_SYMBOL
-from ..dsp.draft import replaced_on_success
 from ..dsp.equalizer import METHODS
 from ..dsp.grid import GUARDS, Grid
 from ..dsp.paths import Paths
 from ..dsp.profiles import PROFILES, fading_paths
-from ..dsp.units import with_prefix
 from .flowgraph import run_to_end
 from .loopback_ends import ByteSink, ByteSource
 from .options import add_grid_options, grid_from, number

@@ -3,8 +3,8 @@
 import argparse
 import dataclasses
 
+from ..common.units import quantity
 from ..dsp.grid import Grid
-from ..dsp.units import quantity
 
 
 def number(text: str) -> float:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from gnuradio import gr
 
 from ..blocks.receiver import receiver
-from ..dsp.checks import real_number
-from ..dsp.draft import Draft
+from ..common.checks import real_number
+from ..common.draft import Draft
 from ..dsp.resample import resample_chunks
 from ..link.detect import DEFAULT_ROUNDS
 from ..link.diagnose import Excerpt, likely_mistake

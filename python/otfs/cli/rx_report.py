@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..dsp.units import with_prefix
+from ..common.units import with_prefix
 from ..link.level import ADVICE
 from ..link.packets import LOSSES
 from ..link.receiver import Receiver

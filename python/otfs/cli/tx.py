@@ -10,9 +10,9 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.transmitter import transmitter
-from ..dsp.checks import real_number, whole_number
+from ..common.checks import real_number, whole_number
+from ..common.units import with_prefix
 from ..dsp.resample import resample_chunks
-from ..dsp.units import with_prefix
 from ..link.clock import Time, later
 from ..link.mcs import Mcs
 from ..link.packets import Splitter

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .checks import numeric_array, random_generator, real_number
+from ..common.checks import numeric_array, random_generator, real_number
 from .paths import Paths
 from .series import PathSeries
 

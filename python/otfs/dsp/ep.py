@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import numeric_array
+from ..common.checks import numeric_array
 from .constellation import points
 from .grid import Grid, as_matrix
 from .modem import from_symbols, to_symbols

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import one_of, real_number
+from ..common.checks import one_of, real_number
 from .ep import as_points, expectation_propagation
 from .estimate import ChannelEstimate
 from .grid import Grid, as_frames, as_matrix, check_grid

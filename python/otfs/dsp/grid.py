@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import numeric_array, one_of, whole_number
+from ..common.checks import numeric_array, one_of, whole_number
 
 GUARDS = ("cp", "rcp", "zp", "rzp")
 MAX_BINS = 2**18

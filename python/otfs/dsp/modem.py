@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .checks import numeric_array
+from ..common.checks import numeric_array
 from .grid import Grid, as_frames, as_matrix, check_grid
 from .windows import Window, window_weights
 

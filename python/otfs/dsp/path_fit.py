@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.fft
 
-from .checks import whole_number
+from ..common.checks import whole_number
 
 DEFAULT_MAX_PATHS = 16
 MAP_STEPS = 4  # points of a map in each bin

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import numeric_array
+from ..common.checks import numeric_array
 
 MAX_DELAY = 16384
 MAX_PATHS = 4096

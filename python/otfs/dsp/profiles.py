@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import one_of, random_generator, real_number, whole_number
+from ..common.checks import one_of, random_generator, real_number, whole_number
 from .paths import MAX_DELAY, Paths, delay_filters
 
 LIGHT_KMH = 299_792_458 * 3.6

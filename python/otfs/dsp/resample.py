@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .checks import numeric_array, real_number
+from ..common.checks import numeric_array, real_number
 
 MAX_RATIO = 256
 _OCCUPIED = 0.625  # of the link's sample rate

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from .checks import real_number
+from ..common.checks import real_number
 from .grid import Grid, as_frames, check_grid
 from .modem import modulate, to_symbols
 from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit_paths

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .. import _kernels
-from .checks import numeric_array
+from ..common.checks import numeric_array
 from .grid import Grid
 from .paths import Paths
 from .series import PathSeries, TapSeries

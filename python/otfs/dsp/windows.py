@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .checks import numeric_array, one_of, real_number
+from ..common.checks import numeric_array, one_of, real_number
 
 Window = str | Sequence[float] | np.ndarray
 

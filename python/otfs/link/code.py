@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp.checks import numeric_array, whole_number
+from ..common.checks import numeric_array, whole_number
 from ..dsp.constellation import BITS_PER_SYMBOL, unsigned_bytes
 from .ldpc import make_kernel
 from .mcs import Mcs

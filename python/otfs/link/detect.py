@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.checks import one_of, whole_number
+from ..common.checks import one_of, whole_number
 from ..dsp.equalizer import Detector
 from ..dsp.estimate import ChannelEstimate
 from ..dsp.windows import Window

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.units import with_prefix
 from ..dsp.resample import MAX_RATIO, resample_chunks
-from ..dsp.units import with_prefix
 from .receiver import Receiver
 from .settings import PRESETS, Link
 

@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..dsp.checks import one_of
+from ..common.checks import one_of
 from ..dsp.constellation import BITS_PER_SYMBOL
 
 # An id is 8 * (place of the modulation) + (place of the rate). Only ever append to these.

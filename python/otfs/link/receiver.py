@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp.checks import numeric_array
+from ..common.checks import numeric_array
 from .clock import StreamClock, Time
 from .detect import DEFAULT_ROUNDS, FrameDecoder
 from .framing import Frame

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from ..dsp.checks import one_of, real_number
+from ..common.checks import one_of, real_number
 from ..dsp.grid import Grid, check_grid
 from .framing import FORMAT_VERSION, payload_capacity
 from .layout import LEAST_DATA_CELLS, Layout, layout_of

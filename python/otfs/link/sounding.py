@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import circulant
 
-from ..dsp.checks import numeric_array, whole_number
+from ..common.checks import numeric_array, whole_number
 from ..dsp.path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit_paths
 from .estimation import estimator_of
 from .pulse import SAMPLES_PER_CHIP, raised_cosine

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .. import _kernels
-from ..dsp.checks import real_number
+from ..common.checks import real_number
 from ..dsp.modem import modulate
 from .framing import Frame, encode_frames
 from .layout import Layout

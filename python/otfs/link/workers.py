@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from ..dsp.checks import whole_number
+from ..common.checks import whole_number
 
 MAX_THREADS = 64
 

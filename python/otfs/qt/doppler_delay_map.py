@@ -6,11 +6,11 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.base import StreamBlock, ends_on_error, vector
-from ..dsp.checks import real_number, whole_number
+from ..common.checks import real_number, whole_number
+from ..common.units import with_prefix
 from ..dsp.grid import Grid
 from ..dsp.path_fit import Observation, SoundedPath, fit_paths, response_map
 from ..dsp.sounding import RoughFrame, check_sounding_grid
-from ..dsp.units import with_prefix
 from ..dsp.windows import Window, invertible_weights
 from ..link.settings import Link, check_link
 from ..link.sounding import Snapshots, check_snapshots

@@ -10,8 +10,8 @@ from gnuradio import gr
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QGridLayout, QGroupBox, QLabel
 
-from ..dsp.checks import one_of, whole_number
-from ..dsp.units import with_prefix
+from ..common.checks import one_of, whole_number
+from ..common.units import with_prefix
 from ..link.level import ADVICE
 from ..link.packets import LOSSES
 from .display import Display

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..dsp.checks import real_number
+from ..common.checks import real_number
 from .recording_formats import format_of_path, named_format
 from .recording_reader import RecordingReader
 from .recording_sigmf import Dataset, read_dataset, sigmf_path

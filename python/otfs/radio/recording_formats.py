@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dsp.checks import one_of
+from ..common.checks import one_of
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..dsp.checks import whole_number
+from ..common.checks import whole_number
 from . import recording_diagnosis as diagnosis
 from .recording_sigmf import Dataset
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..dsp.checks import real_number, whole_number
-from ..dsp.text import MAX_TEXT_BYTES, decode_text, read_text
+from ..common.checks import real_number, whole_number
+from ..common.text import MAX_TEXT_BYTES, decode_text, read_text
 from .recording_formats import SampleFormat, find_format
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..dsp.checks import numeric_array
-from ..dsp.draft import Draft
+from ..common.checks import numeric_array
+from ..common.draft import Draft
 from .recording_sigmf import ARCHIVE, DATA, META, Dataset, metadata_text
 
 

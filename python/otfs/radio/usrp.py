@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..dsp.checks import real_number
+from ..common.checks import real_number
 from . import virtual
 
 _log = logging.getLogger(__name__)

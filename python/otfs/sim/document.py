@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from ..dsp.text import read_text
+from ..common.text import read_text
 
 MAX_YAML_CHARACTERS = 2**16
 _MAX_DEPTH = 8

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETDOWNBASE
 
+from ..common.units import with_prefix
 from ..dsp.channel import apply_channel
 from ..dsp.grid import as_matrix
 from ..dsp.modem import demodulate, modulate
-from ..dsp.units import with_prefix
 from .results import Results
 from .settings import Point, Settings
 from .trial import Draws

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _kernels
-from ..dsp.checks import whole_number
+from ..common.checks import whole_number
 from .counts import CONFIDENCE, Counts
 from .settings import MAX_FRAMES, MODEL, Point, Settings
 from .values import text

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..dsp.checks import one_of
+from ..common.checks import one_of
 from ..dsp.grid import MAX_BINS, Grid
 from ..dsp.paths import Paths
 from ..dsp.profiles import LIGHT_KMH, PROFILES, fading_paths

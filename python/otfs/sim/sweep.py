@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..dsp.draft import Draft, replaced_on_success
+from ..common.draft import Draft, replaced_on_success
 from .document import read_document
 from .progress import Progress
 from .results import Results

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..dsp.checks import one_of, real_number, whole_number
-from ..dsp.units import quantity
+from ..common.checks import one_of, real_number, whole_number
+from ..common.units import quantity
 
 MAX_VALUES = 1000
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from ..dsp.checks import whole_number
+from ..common.checks import whole_number
 
 MAX_WORKERS = 1024
 _CONNECT_S = 10

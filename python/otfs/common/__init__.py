@@ -1,0 +1,1 @@
+"""Argument checks, units, text files and safe writing: nothing about signals."""
