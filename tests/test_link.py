@@ -111,19 +111,22 @@ def test_a_sample_that_is_not_finite_spoils_no_other_frame(poison, where):
     assert {b"0", b"2"} <= {packet.data for packet in otfs.receive(LINK, samples)}
 
 
-def test_a_live_receiver_gives_the_same_packets_with_turbo_rounds_among_them():
+@pytest.mark.parametrize("pushes", [30, 7], ids=["keeping up", "slipping"])
+def test_a_live_receiver_gives_the_same_packets_with_turbo_rounds_among_them(pushes):
     rng, heard = np.random.default_rng(0), []
     sent = [rng.bytes(100) for _ in range(30)]
     samples = air.eva(rng, otfs.transmit(LINK, sent, "64qam-3/4"), LINK.sample_rate)
     samples = air.with_noise(rng, samples, 23)
     receiver = Receiver(LINK, heard.append)
     receiver.live = True
-    for chunk in np.array_split(samples, 13):
+    for chunk in np.array_split(samples, pushes):
         receiver.push(chunk)
         receiver.wait()
     receiver.close()
     assert 0 < receiver.counters["rescued"] < 30
-    assert heard == otfs.receive(LINK, samples)
+    offline = otfs.receive(LINK, samples)
+    assert [packet.data for packet in heard] == [packet.data for packet in offline]
+    assert pushes < 30 or heard == offline
 
 
 def test_an_overloaded_receiver_drops_whole_frames_counts_them_and_recovers():

@@ -11,7 +11,7 @@ from .series import TapSeries, legendre_basis, legendre_fit
 from .systems import Solution, Systems
 
 MAX_ORDER = 16
-_TOLERANCE = 0.02  # of the noise power: what the solver may leave unsolved
+TOLERANCE = 0.02  # of the noise power: what the solver may leave unsolved
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class ChannelEstimate:
     def __getitem__(self, frames: slice | np.ndarray) -> "ChannelEstimate":
         return ChannelEstimate(self.terms[frames], self.noise_var[frames])
 
-    def solver(self, grid: Grid) -> "SmoothSystems":
+    def solver(self, grid: Grid, tolerance: float = TOLERANCE) -> "SmoothSystems":
         """The frames' systems."""
         basis = legendre_basis(self.terms.shape[2], grid.delay_bins)
-        return SmoothSystems(grid, TapSeries(self.terms[:, :, None], basis))
+        return SmoothSystems(grid, TapSeries(self.terms[:, :, None], basis), tolerance)
 
 
 def node_times(grid: Grid, order: int) -> np.ndarray:
@@ -48,8 +48,11 @@ def node_times(grid: Grid, order: int) -> np.ndarray:
     return grid.symbol_starts[:, None] + (legendre_fit(order)[0] + 1) * grid.delay_bins / 2 - 0.5
 
 
+@dataclass(frozen=True)
 class SmoothSystems(Systems):
-    """Iterates MMSE only until what remains is far below the noise, at a tenth of the cost."""
+    """Iterates MMSE only until what remains is far below the noise, at a fraction of the cost."""
+
+    tolerance: float
 
     def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
         """As `Systems.solve`, with one gain for each frame."""
@@ -62,7 +65,7 @@ class SmoothSystems(Systems):
             self.series.basis,
             rows,
             noise_var.astype(np.float32),
-            _TOLERANCE,
+            self.tolerance,
             estimates,
             shares,
         )

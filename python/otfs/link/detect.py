@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.checks import one_of, whole_number
 from ..dsp.equalizer import Detector
-from ..dsp.estimate import ChannelEstimate
+from ..dsp.estimate import TOLERANCE, ChannelEstimate
 from ..dsp.windows import Window
 from .framing import (
     Header,
@@ -48,6 +48,7 @@ class FrameDecoder:
         rounds: the most extra rounds that a frame may have.
         window: as given to `demodulate`.
         channel_is_known: if so, the rounds do not try to improve it.
+        tolerance: what the first equalization may leave unsolved, as a share of the noise.
     """
 
     def __init__(
@@ -57,8 +58,9 @@ class FrameDecoder:
         rounds: int = DEFAULT_ROUNDS,
         window: Window = "rect",
         channel_is_known: bool = False,
+        tolerance: float = TOLERANCE,
     ) -> None:
-        self.layout = layout
+        self.layout, self._tolerance = layout, tolerance
         self.detector = one_of("detector", detector, DETECTORS)
         iterative = self.detector in ("turbo", "ep")
         self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
@@ -71,7 +73,8 @@ class FrameDecoder:
     ) -> list[Outcome]:
         """Decode (F, M*N) frames from the demodulator. `headers`, if given, are not decoded."""
         layout = self.layout
-        estimates, _ = self._equalizer(frames, channel.solver(layout.grid), channel.noise_var)
+        solver = channel.solver(layout.grid, self._tolerance)
+        estimates, _ = self._equalizer(frames, solver, channel.noise_var)
         outcomes = decode_symbols(layout, layout.from_grid(estimates), headers)
         for i, outcome in enumerate(outcomes):
             if self.rounds and outcome.header and outcome.payload is None:

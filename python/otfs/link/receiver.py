@@ -29,6 +29,7 @@ from .workers import Workers, thread_count
 COUNTERS = ("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost")
 _QUEUE_SAMPLES = 2**23  # 64 MiB
 _AT_ONCE_SAMPLES = 2**17  # half of the block's input buffer
+_FEW, _SLIP_S = 2, 0.003  # more frames and more time than this in one push mean falling behind
 _CHUNK = 2**18
 
 
@@ -59,6 +60,7 @@ class Receiver:
         self.latest: Reception | None = None
         self.live = False  # whether the source cannot wait, so that overload must drop frames
         self._hurried = FrameDecoder(layout, "mmse")
+        self._rough = FrameDecoder(layout, "mmse", tolerance=1.0)  # a quarter faster
         self._on_packet, self._on_fault = on_packet, on_fault
         self._search, self._joiner = Search(layout), Joiner(self.counters)
         self._clock = StreamClock(link.sample_rate)
@@ -144,11 +146,15 @@ class Receiver:
 
     def _decode_at_once(self, bursts: list[Burst]) -> list[Burst]:
         """While a live receiver keeps up, waking a thread would only add delay. Returns the bursts
-        from the first that needs extra rounds: those would hold the search up."""
-        for i, reception in enumerate(receive_bursts(self._hurried, bursts) if bursts else ()):
+        from the first that failed: more effort here would hold the search up."""
+        slipping = (
+            len(bursts) > _FEW
+            and len(bursts) * self.link.burst_len > _SLIP_S * self.link.sample_rate
+        )
+        decoder = self._rough if slipping else self._hurried
+        for i, reception in enumerate(receive_bursts(decoder, bursts) if bursts else ()):
             if reception:
-                header, payload = reception.outcome[:2]
-                if self.decoder.rounds and header and payload is None:
+                if reception.outcome.payload is None and (slipping or self.decoder.rounds):
                     return bursts[i:]
                 self._account(reception)
         return []

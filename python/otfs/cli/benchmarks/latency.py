@@ -18,6 +18,7 @@ from .link import faded_frames
 from .timing import Row
 
 _PACKET = 8192  # samples that arrive together
+_WARM_UP = 2**20  # samples not counted, while threads start and memory is first touched
 _OFFSET = pmt.intern("sample_offset")
 
 
@@ -66,4 +67,4 @@ def _delays(link: Link, samples: np.ndarray, count: int) -> np.ndarray:
         raise KeyboardInterrupt
     times, offsets = np.array(stopwatch.seen).T
     last = offsets + link.burst_len - SAMPLES_PER_CHIP * link.layout.silence
-    return times - min(origins) - last / link.sample_rate
+    return (times - min(origins) - last / link.sample_rate)[offsets > _WARM_UP]
