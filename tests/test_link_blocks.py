@@ -216,6 +216,21 @@ def test_a_flowgraph_can_be_locked_and_unlocked():
     assert [data for data, _ in stored(debug)] == [b"after"]
 
 
+@pytest.mark.parametrize("chain", [whole(otfs.receiver), opened_receiver])
+def test_a_flowgraph_can_be_run_again(chain):
+    top, stages, seen = gr.top_block(), chain(SMALL), []
+    source = blocks.vector_source_c(otfs.transmit(SMALL, [b"one", b"two"]))
+    top.connect(source, *stages)
+    for _ in range(2):
+        debug = blocks.message_debug()
+        top.msg_connect(stages[-1], "out", debug, "store")
+        top.run()
+        seen.append([(data, round(meta["sample_offset"])) for data, meta in stored(debug)])
+        top.msg_disconnect(stages[-1], "out", debug, "store")
+        source.rewind()
+    assert seen == [[(b"one", 0), (b"two", SMALL.burst_len)]] * 2
+
+
 def test_the_transmit_queue_is_bounded(monkeypatch, caplog):
     monkeypatch.setattr(pdus, "MAX_QUEUED_BYTES", 250)
     block = otfs.transmitter(SMALL)

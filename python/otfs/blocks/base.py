@@ -56,11 +56,14 @@ class StreamBlock(Block):
     _interp: int
     gateway: Any
 
-    def enlarge_buffers(self) -> None:
-        """Call once, at the end of `__init__`."""
+    def enlarge_buffers(self, size: int = _BUFFER_BYTES) -> None:
+        """Call once, at the end of `__init__`. `size` is in bytes."""
+        self._buffer_bytes = size
         outputs = self.gateway.output_signature()
         if outputs.max_streams():
-            self.gateway.set_min_output_buffer(0, _buffer_items(outputs.sizeof_stream_item(0)))
+            self.gateway.set_min_output_buffer(
+                0, _buffer_items(outputs.sizeof_stream_item(0), size)
+            )
         self._claim_input_buffer()
 
     def _claim_input_buffer(self) -> None:
@@ -68,7 +71,7 @@ class StreamBlock(Block):
         # decimation while buffers are made, and tell the truth before any work.
         inputs = self.gateway.input_signature()
         if inputs.max_streams() and self._interp == 1:
-            claim = _buffer_items(inputs.sizeof_stream_item(0)) // 2 - 1
+            claim = _buffer_items(inputs.sizeof_stream_item(0), self._buffer_bytes) // 2 - 1
             self.gateway.set_relative_rate(1, max(claim, self._decim))
 
     def start(self) -> bool:
@@ -124,10 +127,10 @@ def vector(length: int, dtype: type = np.complex64) -> np.dtype:
     return item
 
 
-def _buffer_items(item_size: int) -> int:
+def _buffer_items(item_size: int, size: int) -> int:
     """Enough items to spread the cost of a Python call, an even number, in whole pages."""
     step = max(2, _granule(item_size))
-    return math.ceil(max(4, _BUFFER_BYTES // item_size) / step) * step
+    return math.ceil(max(4, size // item_size) / step) * step
 
 
 def _granule(item_size: int) -> int:

@@ -51,7 +51,6 @@ class synchronizer(StreamBlock, gr.basic_block):
         bodies = vector(link.layout.body_len)
         gr.basic_block.__init__(self, "otfs_synchronizer", [np.complex64], [bodies])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._search, self._clock = Search(link.layout), StreamClock(link.sample_rate)
         self._found: deque[tuple[np.ndarray, Arrival]] = deque()
         self.enlarge_buffers()
 
@@ -73,6 +72,8 @@ class synchronizer(StreamBlock, gr.basic_block):
 
     def _find(self, samples: np.ndarray) -> None:
         first = self.nitems_read(0)
+        if not first:  # also when the flowgraph is run again
+            self._search, self._clock = Search(self.link.layout), StreamClock(self.link.sample_rate)
         for offset, time in read_radio_tags(self, self.link, first, first + samples.size):
             self._clock.mark(offset, time)
         if bursts := self._search.push(samples):

@@ -1,5 +1,6 @@
 """The receiver block."""
 
+import functools
 import time
 from typing import Any
 
@@ -19,6 +20,7 @@ from .radio_tags import read_radio_tags
 from .serial import make_pdu, plain_dict
 
 STATUS, SOUNDING = pmt.intern("status"), pmt.intern("sounding")
+_BUFFER_BYTES = 2**23  # 68 ms of the default link, so that a pause is no overrun
 _REPORT_S = 0.1
 _NAP_S, _LONGEST_NAP_S = 0.001, 0.004
 _PAUSE_S = 0.02  # after which a stream counts as paused
@@ -49,17 +51,18 @@ class receiver(StreamBlock, gr.basic_block):
         live: bool | None = None,
     ) -> None:
         gr.basic_block.__init__(self, "otfs_receiver", [np.complex64], None)
-        self.core = Receiver(
-            link, self.deliver, detector, turbo_rounds, threads, self.warn, self.counters
+        self._new_core = functools.partial(
+            Receiver, link, self.deliver, detector, turbo_rounds, threads, self.warn, self.counters
         )
-        self.link, self.core.live, self._live_if_timed = link, bool(live), live is None
-        self._pushed, self._few_samples = 0, _LONGEST_NAP_S * link.sample_rate
+        self.link, self._live = link, live
+        self._begin_stream()
+        self._few_samples = _LONGEST_NAP_S * link.sample_rate
         self._pushed_at = self._delivered_at = self._reported_at = 0.0
         self._tried = self._reported = True  # since the last samples came
         self._sounded: Reception | None = None
         for port in (OUT, STATUS, SOUNDING):
             self.message_port_register_out(port)
-        self.enlarge_buffers()
+        self.enlarge_buffers(_BUFFER_BYTES)
 
     def status(self) -> dict[str, Any]:
         """What the `status` port sends."""
@@ -88,12 +91,18 @@ class receiver(StreamBlock, gr.basic_block):
             self._reported = not busy
             self._report()
         # Keeping a sample back keeps the flowgraph alive, and this block called, until all is out.
-        owes_status = not (self._reported or pmt.is_null(self.message_subscribers(STATUS)))
+        owes_status = not self._reported and self._is_heard(STATUS)
         hold = busy or owes_status or time.monotonic() < self._delivered_at + _LINGER_S
         self.consume_each(len(input_items[0]) - bool(hold))
         if (hold and not samples.size) or (core.live and samples.size < self._few_samples):
             self._nap(began)
         return 0
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        if self._pushed and not self.nitems_read(0):  # the flowgraph is being run again
+            self._begin_stream()
+        return super().start()
 
     def stop(self) -> bool:
         """Called by the scheduler."""
@@ -102,10 +111,14 @@ class receiver(StreamBlock, gr.basic_block):
         self._judge_level(final=True)
         return super().stop()
 
+    def _begin_stream(self) -> None:
+        self.core, self._pushed = self._new_core(), 0
+        self.core.live = bool(self._live)
+
     def _push(self, samples: np.ndarray) -> None:
         end = self._pushed + samples.size
         for offset, rx_time in read_radio_tags(self, self.link, self._pushed, end):
-            self.core.live |= self._live_if_timed
+            self.core.live |= self._live is None
             self.core.set_time(offset, rx_time)
         self.core.push(samples)
         self._pushed, self._pushed_at = end, time.monotonic()
@@ -121,20 +134,16 @@ class receiver(StreamBlock, gr.basic_block):
     def _report(self) -> None:
         self._reported_at = time.monotonic()
         self._judge_level(final=False)
-        if not pmt.is_null(self.message_subscribers(STATUS)):
+        if self._is_heard(STATUS):
             self.message_port_pub(STATUS, plain_dict(self.status()))
         latest = self.core.latest
-        if (
-            latest
-            and latest is not self._sounded
-            and not pmt.is_null(self.message_subscribers(SOUNDING))
-        ):
-            self._sounded = latest
+        if latest and latest is not self._sounded and self._is_heard(SOUNDING):
+            self._sounded, taps = latest, complex_vector(latest.snapshots)
             offset = pmt.from_double(latest.arrival.frequency * self.link.chip_rate)
-            fields = pmt_dict(
-                snapshots=complex_vector(latest.snapshots), frequency_offset_hz=offset
-            )
-            self.message_port_pub(SOUNDING, fields)
+            self.message_port_pub(SOUNDING, pmt_dict(snapshots=taps, frequency_offset_hz=offset))
+
+    def _is_heard(self, port: Any) -> bool:
+        return not pmt.is_null(self.message_subscribers(port))
 
     def _judge_level(self, final: bool) -> None:
         verdict = self.core.level.verdict(final)

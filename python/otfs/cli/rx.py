@@ -33,8 +33,6 @@ from .report import Report
 from .rx_report import Heard, progress, report
 from .status_line import StatusLine
 
-_RADIO_BUFFER = 2**20  # samples
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
@@ -125,7 +123,6 @@ def _listen(args: argparse.Namespace, collector: Collector) -> Heard:
     link = link_from(args)
     settings = radio_from(args, link)
     source = open_source(settings)
-    source.set_min_output_buffer(0, _RADIO_BUFFER)
     state = read_back(source, settings)
     link = at_true_rate(link, state.sample_rate)
     top, sink = gr.top_block(), _FileReceiver(link, args.detector, args.turbo_rounds, args.threads)

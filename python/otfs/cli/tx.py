@@ -143,9 +143,8 @@ def _record(args: argparse.Namespace, plan: _Plan, line: StatusLine) -> dict[str
 
 def _radiate(args: argparse.Namespace, plan: _Plan, line: StatusLine) -> dict[str, Any]:
     settings = radio_from(args, plan.link)
-    sink = open_sink(
-        settings, length_tag=""
-    )  # one burst for the file: a radio needs gaps between two
+    # With a length tag, every burst after a timed one would be timed, with no gap between them.
+    sink = open_sink(settings, length_tag="")
     state = read_back(sink, settings)
     plan.link = at_true_rate(plan.link, state.sample_rate)
     top, source = gr.top_block(), transmitter(plan.link, plan.mcs.name, args.amplitude, "")

@@ -66,7 +66,7 @@ class LevelWatch:
             self._loud_at = self._seen
 
     def verdict(self, final: bool = False) -> str:
-        """ "ok", or a key of ADVICE. If `final`, of the whole stream, however short."""
+        """Either "ok" or a key of ADVICE. If `final`, of the whole stream, however short."""
         since = 0 if final else self._seen - self._period
         if self._clipped_at >= since:
             return "clipping"

@@ -28,8 +28,8 @@ from .workers import Workers, thread_count
 
 COUNTERS = ("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost")
 _QUEUE_SAMPLES = 2**23  # 64 MiB
-_AT_ONCE_SAMPLES = 2**17  # half of the block's input buffer
-_FEW, _SLIP_S = 2, 0.003  # more frames and more time than this in one push mean falling behind
+_AT_ONCE_SAMPLES = 2**17  # the most that the searching thread decodes itself
+_SLIP_S = 0.003  # more air time than this in one push means falling behind
 _CHUNK = 2**18
 
 
@@ -68,6 +68,7 @@ class Receiver:
         threads, batch = thread_count(threads), layout.batch
         self._patient_queue = 4 * threads * batch
         self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
+        self._keeping_up = max(2, _SLIP_S * link.sample_rate / link.burst_len)  # frames
         prepare(layout)
         self._workers = Workers(self._decode, self._deliver, threads, batch)
 
@@ -127,11 +128,10 @@ class Receiver:
         return status | {"level": self.level.verdict(), "level_dbfs": self.level.dbfs}
 
     def _queue(self, bursts: list[Burst]) -> None:
+        few = len(bursts) * self.link.burst_len <= _AT_ONCE_SAMPLES
         if not self.live:
             self._workers.wait(self._patient_queue)
-        elif len(bursts) * self.link.burst_len <= _AT_ONCE_SAMPLES and not (
-            self.pending or self._dropped
-        ):
+        elif few and not (self.pending or self._dropped):
             bursts = self._decode_at_once(bursts)
         elif (excess := self.pending + len(bursts) - self._live_queue) > 0:
             dropped = min(excess, len(bursts))
@@ -147,10 +147,7 @@ class Receiver:
     def _decode_at_once(self, bursts: list[Burst]) -> list[Burst]:
         """While a live receiver keeps up, waking a thread would only add delay. Returns the bursts
         from the first that failed: more effort here would hold the search up."""
-        slipping = (
-            len(bursts) > _FEW
-            and len(bursts) * self.link.burst_len > _SLIP_S * self.link.sample_rate
-        )
+        slipping = len(bursts) > self._keeping_up
         decoder = self._rough if slipping else self._hurried
         for i, reception in enumerate(receive_bursts(decoder, bursts) if bursts else ()):
             if reception:

@@ -58,7 +58,7 @@ class Link:
 
     @classmethod
     def preset(cls, name: str) -> "Link":
-        """ "b200" (2 Msamples/s, for a first test), "default" (15.36) or "wide" (30.72)."""
+        """One of "b200" (2 Msamples/s, for a first test), "default" (15.36) or "wide" (30.72)."""
         return cls(*PRESETS[one_of("preset", name, PRESETS)])
 
     @property
