@@ -138,21 +138,21 @@ def test_an_overloaded_receiver_drops_whole_frames_counts_them_and_recovers():
 
     receiver = Receiver(LINK, take, threads=2, on_fault=lambda *fault: faults.append(fault))
     receiver.live = True
-    sent = [i.to_bytes(2, "big") for i in range(520)]
+    sent = [i.to_bytes(2, "big") for i in range(970)]
     samples = otfs.transmit(LINK, sent)
-    receiver.push(samples[: 500 * LINK.burst_len])
+    receiver.push(samples[: 950 * LINK.burst_len])
     stalled.set()
     receiver.wait()
-    receiver.push(samples[500 * LINK.burst_len :])
+    receiver.push(samples[950 * LINK.burst_len :])
     receiver.close()
-    held = 2**23 // LINK.burst_len
+    held = 2**24 // LINK.burst_len
     assert (len(heard), heard[-20:]) == (held + 20, sent[-20:])
     assert heard == sorted(heard)
     assert +receiver.counters == {
         "frames": len(heard),
         "packets": len(heard),
         "bytes": 2 * len(heard),
-        "overload": 500 - held,
+        "overload": 950 - held,
     }
     assert "overload" in faults[0][1]
 

@@ -27,7 +27,7 @@ from .settings import Link, check_link
 from .workers import Workers, thread_count
 
 COUNTERS = ("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost")
-_QUEUE_SAMPLES = 2**23  # 64 MiB
+_QUEUE_SAMPLES = 2**24  # 128 MiB
 _AT_ONCE_SAMPLES = 2**17  # the most that the searching thread decodes itself
 _SLIP_S = 0.003  # more air time than this in one push means falling behind
 _CHUNK = 2**18
@@ -157,7 +157,7 @@ class Receiver:
         return []
 
     def _decode(self, items: list[tuple[int, Burst]]) -> list[tuple[int, Reception | None]]:
-        behind = self.live and self.pending > self._live_queue // 8
+        behind = self.live and self.pending > self._live_queue // 16
         dropped, bursts = zip(*items, strict=True)
         receptions = receive_bursts(self._hurried if behind else self.decoder, bursts)
         return list(zip(dropped, receptions, strict=True))
