@@ -4,6 +4,7 @@ import re
 
 import pytest
 from gnuradio import gr
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
 from support.oracle import ROOT
 
@@ -51,8 +52,8 @@ NEEDS = {"otfs_link": {"preset": "custom"}, "otfs_fading_paths": {"profile": "td
 @pytest.fixture(scope="module")
 def platform(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        cache = tmp_path_factory.mktemp("grc") / "cache.json"
-        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache))
+        cache = str(tmp_path_factory.mktemp("grc") / "cache.json")
+        patch.setattr("gnuradio.grc.core.platform.Cache", lambda _, **more: Cache(cache, **more))
         platform = Platform(version=gr.version(), prefs=gr.prefs())
         platform.build_library()
     return platform
