@@ -4,8 +4,7 @@ import re
 
 import pytest
 from gnuradio import gr
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform
 from support.oracle import ROOT
 
 KEYS = sorted(path.name.removesuffix(".block.yml") for path in (ROOT / "grc").glob("*.block.yml"))

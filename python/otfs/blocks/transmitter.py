@@ -32,7 +32,7 @@ class transmitter(PacketSource, gr.sync_block):
     ) -> None:
         gr.sync_block.__init__(self, "otfs_transmitter", None, [np.complex64])
         self.set_amplitude(amplitude)
-        self._unsent = np.zeros(0, np.complex64)  # the rest of a burst that did not fit
+        self._unsent: np.ndarray = np.zeros(0, np.complex64)  # the part of a burst that did not fit
         self.take_packets(link, mcs, length_tag, check_link(link).burst_len)
 
     def set_amplitude(self, amplitude: float) -> None:

@@ -27,7 +27,7 @@ class Channel:
 
     def __init__(self, paths: Paths, noise_var: float = 0.0, seed: Any = None) -> None:
         self.time = 0
-        self._history = np.zeros(0, np.complex64)
+        self._history: np.ndarray = np.zeros(0, np.complex64)
         self._rng = random_generator(seed)
         self.set_paths(paths)
         self.set_noise_var(noise_var)

@@ -138,7 +138,7 @@ def _stream(interpolator: _Interpolator, pieces: Iterator[np.ndarray]) -> Iterat
         yield np.zeros(margin, np.complex64)
 
     made, origin = 0, first_needed(0)
-    held = np.zeros(-origin, np.complex64)
+    held: np.ndarray = np.zeros(-origin, np.complex64)
     for piece in padded():
         held = np.concatenate((held, piece))
         count = math.ceil((origin + len(held) - margin) / step) - made

@@ -146,7 +146,7 @@ class Systems:
         return Solution(
             estimates.reshape(received.shape),
             None if diagonal is None else diagonal.mean(axis=1),
-            singular.reshape(len(received), -1).any(axis=1),
+            np.asarray(singular.reshape(len(received), -1).any(axis=1)),
         )
 
     def mean_taps(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import circulant
@@ -51,9 +51,10 @@ class Estimator:
         figures = (smoothed.power, smoothed.snapshot_noise, smoothed.delay_spread, smoothed.slope)
         # A Doppler shift of v makes the linear term j pi v M times the constant one.
         per_slope = 1 / (math.pi * self._layout.grid.delay_bins)
+        rows: Any = np.array(figures).T.tolist()
         qualities = [
             Quality(power / (taps * noise), delay_spread, slope * per_slope)
-            for power, noise, delay_spread, slope in np.array(figures).T.tolist()
+            for power, noise, delay_spread, slope in rows
         ]
         return Survey(as_estimate(smoothed, taps), snapshots, qualities)
 
