@@ -61,7 +61,8 @@ def _delays(link: Link, samples: np.ndarray, count: int) -> np.ndarray:
     def watch() -> bool:
         written = throttle.nitems_written(0)
         origins.append(time.perf_counter() - written / link.sample_rate)
-        return written >= count
+        # An overloaded receiver is far behind the throttle, and may have nothing to count yet.
+        return written >= count and bool(stopwatch.seen) and stopwatch.seen[-1][1] > _WARM_UP
 
     if not run_to_end(top, watch, 0.02):
         raise KeyboardInterrupt
