@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Usage: test-build.sh BUILD WORK [pytest arguments]
 # Installs a finished CMake build into WORK/prefix, puts the test tools in WORK/venv, runs pytest.
+# With no arguments, the tests that need no quiet computer run on several cores.
 set -euo pipefail
 build=$(realpath "$1") work=$(realpath -m "$2")
 shift 2
@@ -28,6 +29,7 @@ install_copy() {
     [ "$python_dir" = "$prefix/python" ] || ln -s "${python_dir#"$prefix"/}" "$work/prefix/python"
     rm -rf "$work/stage"
     sed -i '1c #!/usr/bin/env python3' "$work/prefix/bin/gr_otfs" # the venv's, first on PATH
+    "$python" -m compileall -q "$work/prefix/python/" # the tests start it hundreds of times
 }
 
 # A gr-otfs installed beside GNU Radio would win over any search path, in Python and in GRC. So
@@ -45,4 +47,7 @@ install_copy
 hide_other_copies
 otfs_work=$work source scripts/test-env.sh
 export OTFS_BUILD_DIR=$build
-exec python -m pytest "$@"
+[ $# = 0 ] || exec python -m pytest "$@"
+OPENBLAS_NUM_THREADS=1 python -m pytest -m "not real_time" --dist loadfile \
+    -n "$(nproc)" --maxprocesses 8
+exec python -m pytest -m real_time

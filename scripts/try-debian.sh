@@ -13,7 +13,7 @@ fresh=false
 [ "${1-}" != --fresh ] || { fresh=true; shift; }
 [[ ${1-} =~ ^[a-z]+$ && $EUID = 0 ]] || { sed -n '2,8s/^# \?//p' scripts/try-debian.sh >&2; exit 2; }
 suite=$1
-command=${2:-./quickstart.sh && ./test.sh -q && scripts/lint.sh}
+command=${2:-./quickstart.sh && ./test.sh && scripts/lint.sh}
 trees=${TMPDIR:-/tmp}/gr-otfs-debian
 tree=$trees/$suite
 

@@ -29,6 +29,7 @@ def test_python_samples_run(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.real_time
 @each([page for page in PAGES if any("cmp " in sample for sample in samples(page, "sh"))])
 def test_shell_samples_that_check_themselves_run(page, tmp_path):
     with PrivateAir(tmp_path) as air:

@@ -6,6 +6,8 @@ import pytest
 from support.grc import Window
 from support.radio import PrivateAir
 
+pytestmark = pytest.mark.real_time
+
 
 @pytest.fixture
 def air(tmp_path):

@@ -8,6 +8,8 @@ import pytest
 from gnuradio import otfs
 from support.radio import PrivateAir
 
+pytestmark = pytest.mark.real_time
+
 LINK = otfs.Link.preset("b200")
 PIECE = 204 - 18
 DATA = np.random.default_rng(0).bytes(40 * PIECE)

@@ -15,6 +15,8 @@ from support import station
 from support.radio import PrivateAir
 from support.station import waveform
 
+pytestmark = pytest.mark.real_time
+
 RATE = 1e6
 STEP = 1 / 32767
 

@@ -2,6 +2,7 @@ find_package(pybind11 CONFIG REQUIRED)
 
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${bindings})
+set_target_properties(_kernels PROPERTIES UNITY_BUILD ON) # pybind11's headers are slow to compile
 target_link_libraries(_kernels PRIVATE otfs-kernels)
 target_compile_definitions(_kernels PRIVATE OTFS_VERSION="${PROJECT_VERSION}")
 

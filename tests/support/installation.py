@@ -31,17 +31,19 @@ class Installation:
         kept = ["GR_CONF_GRC_GLOBAL_BLOCKS_PATH", "SOAPY_SDR_ROOT", "PATH", "LD_LIBRARY_PATH"]
         self.env = {name: os.environ[name] for name in kept if name in os.environ}
         self.env |= {"HOME": str(self.home), "LANG": "C.UTF-8"}
+        self._alone = ["flock", self.build / "layout.txt"]  # parallel tests share one manifest
         self.install()
 
     def install(self):
         # Naming the component leaves the build's own install_manifest.txt alone.
         command = ["cmake", "--install", self.build, "--component", "Unspecified"]
-        self.run(*command, DESTDIR=self.stage)
+        self.run(*self._alone, *command, DESTDIR=self.stage)
 
     def uninstall(self, status=0):
         manifest = self.build / "install_manifest_Unspecified.txt"
         script = self.build / "Uninstall.cmake"
-        self.run("cmake", f"-Dmanifest={manifest}", "-P", script, DESTDIR=self.stage, status=status)
+        command = ["cmake", f"-Dmanifest={manifest}", "-P", script]
+        self.run(*self._alone, *command, DESTDIR=self.stage, status=status)
 
     def run(self, *command, status=0, **variables):
         env = self.env | {name: str(value) for name, value in variables.items()}
