@@ -47,31 +47,68 @@ HWY_INLINE Vector NegateWhereNegative(Vector value, Vector sign) {
     return hn::Sub(hn::Xor(value, all_ones), all_ones);
 }
 
+HWY_INLINE void Order(Vector& low, Vector& high) {
+    const Vector lower = hn::Min(low, high);
+    high = hn::Max(low, high), low = lower;
+}
+
+HWY_INLINE void SortFour(Vector& a, Vector& b, Vector& c, Vector& e) {
+    Order(a, b), Order(c, e), Order(a, c), Order(b, e), Order(b, c);
+}
+
 // One vector of parity checks. Sum-product over the four weakest inputs: the weakest is answered
 // from the other three, and every other input from all four.
 class Checks {
 public:
-    HWY_INLINE Checks()
-        : first_(hn::Set(d, kMaxMessage)),
-          second_(first_),
-          third_(first_),
-          fourth_(first_),
-          sign_(hn::Zero(d)) {}
+    HWY_INLINE Checks() {}  // NEON cannot inline an implicit one.
 
-    HWY_INLINE void Take(Vector input) {
-        const Vector size = hn::Abs(input);
-        sign_ = hn::Xor(sign_, input);
-        fourth_ = hn::Min(fourth_, hn::Max(third_, size));
-        third_ = hn::Min(third_, hn::Max(second_, size));
-        second_ = hn::Min(second_, hn::Max(first_, size));
-        first_ = hn::Min(first_, size);
+    // Finds the weakest of input(0) to input(kCount - 1) with sorting networks.
+    template <size_t kCount, class Input>
+    HWY_INLINE void Open(Input input) {
+        const Vector limit = hn::Set(d, kMaxMessage);
+        Vector sign = hn::Zero(d);
+        const auto size = [&](size_t k) HWY_ATTR {
+            if (k >= kCount) return limit;
+            const Vector value = input(k);
+            sign = hn::Xor(sign, value);
+            return hn::Abs(value);
+        };
+        Vector a = size(0), b = size(1), c = size(2), e = size(3);
+        SortFour(a, b, c, e);
+        HWY_UNROLL(5)
+        for (size_t k = 4; k < kCount; k += 4) {
+            Vector w = size(k);
+            if (k + 1 == kCount) {
+                e = hn::Min(e, w);
+                Order(c, e), Order(b, c), Order(a, b);
+                break;
+            }
+            Vector x = size(k + 1);
+            if (k + 2 == kCount) {
+                Order(w, x);
+            } else {
+                Vector y = size(k + 2), z = size(k + 3);
+                SortFour(w, x, y, z);
+                a = hn::Min(a, z), b = hn::Min(b, y);
+            }
+            c = hn::Min(c, x), e = hn::Min(e, w);
+            Order(a, c), Order(b, e), Order(a, b), Order(c, e);  // A bitonic merge.
+        }
+        first_ = hn::Min(a, limit), second_ = hn::Min(b, limit);
+        third_ = hn::Min(c, limit), fourth_ = hn::Min(e, limit);
+        sign_ = sign;
     }
 
-    HWY_INLINE void Close() {
-        const Vector others = BoxPlus(BoxPlus(second_, third_), fourth_);
-        const Vector all = BoxPlus(hn::Min(first_, others), hn::Max(first_, others));
-        second_ = NegateWhereNegative(others, sign_);
-        third_ = NegateWhereNegative(all, sign_);
+    // Each step waits long for the one before it, so a step is taken for all checks in turn.
+    static HWY_INLINE void Close(Checks* begin, Checks* end) {
+        for (Checks* c = begin; c < end; ++c) c->third_ = BoxPlus(c->second_, c->third_);
+        for (Checks* c = begin; c < end; ++c) c->second_ = BoxPlus(c->third_, c->fourth_);
+        for (Checks* c = begin; c < end; ++c) {
+            const Vector others = c->second_;
+            const Vector all = BoxPlus(hn::Min(c->first_, others), hn::Max(c->first_, others));
+            c->second_ = NegateWhereNegative(others, c->sign_);
+            c->third_ = NegateWhereNegative(all, c->sign_);
+        }
     }
 
     // After Close().
@@ -223,7 +260,7 @@ private:
         }
     }
 
-    // Each degree has its own unrolled loop, which keeps a check's inputs in registers.
+    // Each degree has its own unrolled loops.
     template <size_t kDegree = 1>
     HWY_INLINE void Update(const LdpcPlan::Layer& layer, int16_t* messages, bool first, bool soft) {
         if (layer.writes.size() == kDegree)
@@ -241,25 +278,35 @@ private:
         const int16_t* parity = OwnParity(layer);
         int16_t* parity_posterior = word_ + (plan_.sizes.data_columns + layer.row) * plan_.stride;
         int16_t* store = store_;
-        for (size_t i = 0; i < z; i += kLanes, messages += kDegree * kLanes) {
+        const size_t vectors = hwy::DivCeil(z, kLanes);
+        Checks all_checks[LdpcPlan::kMaxLiftingSize / kLanes];
+        for (size_t v = 0, i = 0; v < vectors; ++v, i += kLanes) {
             const uint16_t* reads = all_reads + i / kSpan * kDegree;
             const int16_t* from = store + i % kSpan;
-            const int16_t* before = first ? kSilence : messages;
-            Vector inputs[kDegree];
-            Checks checks;
-            if (parity) checks.Take(hn::Load(d, parity + i));
-            HWY_UNROLL(19)
-            for (size_t k = 0; k < kDegree; ++k) {
-                inputs[k] =
+            int16_t* inputs = messages + i * kDegree;  // Until the answers replace them.
+            const int16_t* before = first ? kSilence : inputs;
+            const auto input = [=](size_t k) HWY_ATTR {
+                if (k == kDegree) return hn::Load(d, parity + i);
+                const Vector value =
                     hn::Sub(hn::LoadU(d, from + reads[k]), hn::Load(d, before + k * kLanes));
-                checks.Take(inputs[k]);
+                hn::Store(value, d, inputs + k * kLanes);
+                return value;
+            };
+            if (parity) {
+                all_checks[v].Open<kDegree + 1>(input);
+            } else {
+                all_checks[v].Open<kDegree>(input);
             }
-            checks.Close();
+        }
+        Checks::Close(all_checks, all_checks + vectors);
+        for (size_t v = 0, i = 0; v < vectors; ++v, i += kLanes, messages += kDegree * kLanes) {
+            const Checks checks = all_checks[v];
             HWY_UNROLL(19)
             for (size_t k = 0; k < kDegree; ++k) {
-                const Vector message = checks.Answer(inputs[k]);
+                const Vector input = hn::Load(d, messages + k * kLanes);
+                const Vector message = checks.Answer(input);
                 hn::Store(message, d, messages + k * kLanes);
-                hn::Store(hn::Add(inputs[k], message), d, store + i + writes[k]);
+                hn::Store(hn::Add(input, message), d, store + i + writes[k]);
             }
             if (soft && parity) {
                 const Vector input = hn::Load(d, parity + i);

@@ -7,7 +7,7 @@
 namespace gr::otfs {
 namespace {
 using Row = std::vector<LdpcPlan::Edge>;
-constexpr size_t kMaxRows = 46, kMaxDataColumns = 22, kMaxLiftingSize = 384;
+constexpr size_t kMaxRows = 46, kMaxDataColumns = 22;
 constexpr size_t kMaxFrameBits = size_t{1} << 30;
 
 void expect(bool condition, const char* message) {
@@ -25,7 +25,7 @@ const LdpcSizes& checked(const LdpcSizes& sizes) {
     expect(sizes.blocks > 0 && sizes.blocks <= sizes.data_bytes &&
                sizes.data_bytes <= sizes.coded_bits / 8,
            "each block must hold a byte, and the data must fit in coded_bits");
-    expect(sizes.lifting_size > 0 && sizes.lifting_size <= kMaxLiftingSize &&
+    expect(sizes.lifting_size > 0 && sizes.lifting_size <= LdpcPlan::kMaxLiftingSize &&
                sizes.data_columns <= kMaxDataColumns,
            "lifting_size must be 1 to 384, and data_columns at most 22");
     return sizes;

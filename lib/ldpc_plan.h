@@ -16,6 +16,7 @@ struct LdpcPlan {
     static constexpr size_t kCoreRows = 4;
     static constexpr size_t kPuncturedColumns = 2;
     static constexpr size_t kMaxDegree = 19;
+    static constexpr size_t kMaxLiftingSize = 384;
     // The widest vector, in 16-bit lanes. A stored column repeats its start for this long, so a
     // cyclic shift is an unaligned load.
     static constexpr size_t kSpan = 32;
