@@ -17,6 +17,14 @@ using Array = py::array_t<T, py::array::c_style>;
 
 inline py::arg exact(const char* name) { return py::arg(name).noconvert(); }
 
+// The same check for an argument taken as a handle, where a call is short. pybind11's own costs
+// 0.2 microseconds an array, because it first makes an empty one.
+template <class T>
+Array<T> borrow(py::handle argument) {
+    if (!Array<T>::check_(argument)) throw py::type_error("an array has the wrong type or order");
+    return py::reinterpret_borrow<Array<T>>(argument);
+}
+
 template <class T>
 size_t size(const Array<T>& array) {
     return static_cast<size_t>(array.size());

@@ -16,15 +16,17 @@ size_t frame_count(const Modem& modem, const Array<cfloat>& frames, const Array<
     return count;
 }
 
-void modulate(const Modem& modem, const Array<cfloat>& frames, Array<cfloat>& samples) {
+void modulate(const Modem& modem, py::handle from, py::handle to) {
+    auto frames = borrow<cfloat>(from), samples = borrow<cfloat>(to);
     const size_t count = frame_count(modem, frames, samples);
     cfloat* out = samples.mutable_data();
     py::gil_scoped_release release;
     modem.modulate(frames.data(), out, count);
 }
 
-void demodulate(const Modem& modem, const Array<cfloat>& samples, const Array<float>& window,
-                Array<cfloat>& frames) {
+void demodulate(const Modem& modem, py::handle from, py::handle weights, py::handle to) {
+    auto samples = borrow<cfloat>(from), frames = borrow<cfloat>(to);
+    const auto window = borrow<float>(weights);
     const size_t count = frame_count(modem, frames, samples);
     require(size(window) == modem.shape().doppler_bins, "the window needs one weight a symbol");
     cfloat* out = frames.mutable_data();
@@ -40,7 +42,7 @@ void bind_modem(py::module_& m) {
                          size_t frame_len) {
             return Modem({delay_bins, doppler_bins, first, stride, frame_len});
         }))
-        .def("modulate", &modulate, exact("frames"), exact("samples"))
-        .def("demodulate", &demodulate, exact("samples"), exact("window"), exact("frames"));
+        .def("modulate", &modulate)
+        .def("demodulate", &demodulate);
     m.def("time_transforms", &time_transforms, py::call_guard<py::gil_scoped_release>());
 }

@@ -20,6 +20,10 @@ def modem_kernel(grid: Grid) -> "_kernels.Modem":
     )
 
 
+def _empty_like(array: np.ndarray, length: int) -> np.ndarray:
+    return np.empty(length if array.ndim == 1 else (*array.shape[:-1], length), array.dtype)
+
+
 def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
     """S = A_CP X F_N^H: an N-point IDFT of each delay row, then the guard.
 
@@ -31,7 +35,7 @@ def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
             f"frames must be zero in delay rows {grid.data_rows} to {grid.delay_bins - 1}, "
             "which guard 'zp' keeps empty"
         )
-    samples = np.empty((*frames.shape[:-1], grid.frame_len), np.complex64)
+    samples = _empty_like(frames, grid.frame_len)
     modem_kernel(grid).modulate(frames, samples)
     return samples
 
@@ -47,7 +51,7 @@ def demodulate(grid: Grid, samples: ArrayLike, window: Window = "rect") -> np.nd
             f"samples must have a last axis of {grid.frame_len} (grid.frame_len), "
             f"not shape {samples.shape}"
         )
-    frames = np.empty((*samples.shape[:-1], grid.cells), np.complex64)
+    frames = _empty_like(samples, grid.cells)
     modem_kernel(grid).demodulate(samples, window_weights(window, grid.doppler_bins), frames)
     return frames
 
