@@ -4,38 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from support import air
-
-RATE = 7.68e6
-GAINS = np.array([0.8, 0.5j, -0.3 + 0.1j, 0.15 - 0.1j])
-
-
-def draw(rng, latest, doppler_bins):
-    """Delays and Doppler shifts in bins: paths at least two bins apart in one or the other."""
-    while True:
-        delays = rng.uniform(0, latest, GAINS.size)
-        dopplers = rng.uniform(-0.3, 0.3, GAINS.size) * doppler_bins
-        apart = np.maximum(abs(delays - delays[:, None]), abs(dopplers - dopplers[:, None]))
-        if (apart < 2).sum() == GAINS.size:
-            return delays, dopplers, GAINS * np.exp(2j * np.pi * rng.random(GAINS.size))
-
-
-def through(samples, delays, dopplers, gains):
-    """Delays in samples, Doppler in cycles per sample."""
-    times = np.arange(samples.size)
-    copies = zip(air.delayed(samples, delays), delays, dopplers, gains, strict=True)
-    return sum(g * np.exp(2j * np.pi * v * (times - d)) * copy for copy, d, v, g in copies)
-
-
-def qpsk(rng, grid):
-    frame = np.exp(
-        0.5j * np.pi * (rng.integers(4, size=(grid.doppler_bins, grid.delay_bins)) + 0.5)
-    )
-    frame[:, grid.data_rows :] = 0
-    return frame.ravel()
-
-
-def columns(paths):
-    return map(np.array, zip(*paths, strict=True))
+from support.sounding import RATE, columns, qpsk, sound_burst, sound_frame
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -46,15 +15,10 @@ def columns(paths):
 )
 def test_a_known_frame_gives_each_path_within_a_twentieth_of_a_bin(shape, seed):
     rng, grid = np.random.default_rng(seed), otfs.Grid(*shape)
-    delays, dopplers, gains = draw(rng, grid.guard_len, grid.doppler_bins)
-    sent, span = qpsk(rng, grid), grid.doppler_bins * grid.symbol_len
-    samples = through(otfs.modulate(grid, sent), delays, dopplers / span, gains)
-    window = ("rect", "hann")[seed % 2]
-    received = otfs.demodulate(grid, samples + air.noise(rng, samples.size, 0.01), window)
-    delays_s, dopplers_hz, found = columns(otfs.extract_paths(grid, sent, received, RATE, window))
-    assert delays_s * RATE == pytest.approx(delays, abs=0.05)
-    assert dopplers_hz / RATE * span == pytest.approx(dopplers, abs=0.05)
-    assert found == pytest.approx(gains, abs=0.03)
+    (delays, dopplers, gains), found = sound_frame(rng, grid, ("rect", "hann")[seed % 2])
+    assert found[0] == pytest.approx(delays, abs=0.05)
+    assert found[1] == pytest.approx(dopplers, abs=0.05)
+    assert found[2] == pytest.approx(gains, abs=0.03)
 
 
 def test_a_lone_pilot_through_the_modules_own_channel_shows_its_latency():
@@ -100,17 +64,10 @@ def test_bad_arguments_are_named(change, message):
 @pytest.mark.parametrize(("preset", "latest"), [("default", 26), ("b200", 4)])
 def test_a_burst_gives_each_path_within_a_twentieth_of_a_bin(preset, latest, seed):
     rng, link = np.random.default_rng(seed), otfs.Link.preset(preset)
-    delays, dopplers, gains = draw(rng, latest, link.grid.doppler_bins / 2)
-    bin_hz = link.chip_rate / (link.grid.doppler_bins * link.grid.symbol_len)
-    dopplers_hz = dopplers * bin_hz + rng.uniform(-0.005, 0.005) * link.chip_rate
-    burst = np.pad(otfs.transmit(link, [rng.bytes(100)]), 500)
-    samples = through(burst, 2 * delays, dopplers_hz / link.sample_rate, gains)
-    (sounding,) = otfs.sound_channel(link, 0.1 * air.with_noise(rng, samples, 20))
-
-    delays_s, found_hz, found = columns(sounding.paths)
-    assert delays_s * link.chip_rate == pytest.approx(delays - delays.min(), abs=0.05)
-    assert found_hz == pytest.approx(dopplers_hz, abs=0.05 * bin_hz)
-    assert abs(found) == pytest.approx(abs(gains), abs=0.04)
+    (delays, dopplers, gains), found, sounding = sound_burst(rng, link, latest)
+    assert found[0] == pytest.approx(delays - delays.min(), abs=0.05)
+    assert found[1] == pytest.approx(dopplers, abs=0.05)
+    assert abs(found[2]) == pytest.approx(abs(gains), abs=0.04)
     assert sounding.sample_offset == pytest.approx(500 + 2 * delays.min(), abs=0.1)
     assert sounding.level_dbfs == pytest.approx(-32, abs=0.7)
 
