@@ -21,6 +21,7 @@ def modem_kernel(grid: Grid) -> "_kernels.Modem":
 
 
 def _empty_like(array: np.ndarray, length: int) -> np.ndarray:
+    # For a single frame, building a shape tuple is a measurable part of the whole call.
     return np.empty(length if array.ndim == 1 else (*array.shape[:-1], length), array.dtype)
 
 
