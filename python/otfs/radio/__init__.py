@@ -1,1 +1,1 @@
-"""Where samples come from and go to: USRPs, the virtual radio and recordings."""
+"""Where samples come from and go to: USRPs and the virtual radio."""

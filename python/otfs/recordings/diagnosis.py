@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .recording_formats import SampleFormat
+from .sample_formats import SampleFormat
 
 MIN_VALUES = 128  # with fewer, no verdict is given
 

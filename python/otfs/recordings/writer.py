@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.checks import numeric_array
 from ..common.draft import Draft
-from .recording_sigmf import ARCHIVE, DATA, META, Dataset, metadata_text
+from .sigmf import ARCHIVE, DATA, META, Dataset, metadata_text
 
 
 class RecordingWriter:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..common.checks import whole_number
-from . import recording_diagnosis as diagnosis
-from .recording_sigmf import Dataset
+from . import diagnosis
+from .sigmf import Dataset
 
 _PROBES, _PROBE_BYTES = 16, 1 << 14
 

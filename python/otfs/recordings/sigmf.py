@@ -9,7 +9,7 @@ from typing import Any
 
 from ..common.checks import real_number, whole_number
 from ..common.text import MAX_TEXT_BYTES, decode_text, read_text
-from .recording_formats import SampleFormat, find_format
+from .sample_formats import SampleFormat, find_format
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 LINK_KEY = "otfs:link"
