@@ -1,0 +1,42 @@
+"""`gr_otfs tx --iq`: send to a recording."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..dsp.resample import resample_chunks
+from ..link.packets import Splitter
+from ..link.transmit import make_bursts
+from ..radio.recording import create_recording
+from .status_line import StatusLine
+from .tx_plan import Plan
+
+
+def record(args: argparse.Namespace, plan: Plan, line: StatusLine) -> dict[str, Any]:
+    """Write the bursts, and return what the report says of them."""
+    link, layout = plan.link, plan.link.layout
+    rate = link.sample_rate if args.rate is None else args.rate
+    if rate < link.occupied_hz:
+        raise ValueError(f"--rate must be at least {link.occupied_hz:.10g}, the signal's width")
+    split, frames = Splitter(layout), 0
+
+    def chunks() -> Iterator[np.ndarray]:
+        nonlocal frames
+        written = 0
+        for packet, _, due in plan.packets():
+            silence = 0 if due is None else max(0, round(due * link.sample_rate) - written)
+            for start in range(0, silence, 2**17):
+                yield np.zeros(min(2**17, silence - start), np.complex64)
+            bursts = make_bursts(layout, split(packet, plan.mcs), args.amplitude)
+            yield bursts
+            written += silence + bursts.size
+            frames += bursts.size // link.burst_len
+
+    path = args.stdout_path if args.iq == "-" else args.iq
+    with create_recording(path, rate, link.to_dict(), args.format, args.freq) as writer:
+        for chunk in resample_chunks(chunks(), link.sample_rate, rate, link.occupied_hz):
+            writer.write(chunk)
+            line.tick()
+    return {"frames": frames, "samples": writer.samples, "sample_rate": rate}
