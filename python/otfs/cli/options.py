@@ -2,17 +2,40 @@
 
 import argparse
 import dataclasses
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
+from ..common.checks import one_of
 from ..common.units import quantity
 from ..dsp.grid import Grid
 
+T = TypeVar("T")
 
-def number(text: str) -> float:
-    """An argparse type for values such as 2.45G."""
-    try:
-        return quantity(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+
+def parsed_by(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """An argparse type that shows the message of `parse`'s ValueError after the option's name."""
+
+    def convert(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def number_in(unit: str) -> Callable[[str], float]:
+    """An argparse type for values such as 2.45G or 2.45GHz. `unit` is as for `quantity`."""
+    return parsed_by(lambda text: quantity(text, unit))
+
+
+def name_among(choices: Iterable[str]) -> Callable[[str], str]:
+    """An argparse type for one of some names, however it is spelled."""
+    names = tuple(choices)
+    return parsed_by(lambda text: one_of("it", text, names))
+
+
+number = number_in("")
 
 
 def add_grid_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
@@ -21,7 +44,9 @@ def add_grid_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGrou
     group.add_argument("--delay-bins", type=int, metavar="M", help="subcarriers (default 512)")
     group.add_argument("--doppler-bins", type=int, metavar="N", help="symbols (default 16)")
     group.add_argument("--guard-len", type=int, metavar="G", help="samples (default 36)")
-    group.add_argument("--spacing", type=number, metavar="HZ", help="of subcarriers (default 15k)")
+    group.add_argument(
+        "--spacing", type=number_in("Hz"), metavar="HZ", help="of subcarriers (default 15k)"
+    )
     return group
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .names import folded
+
 _NUMBERS = (int, float, numbers.Real)  # the last is slow to test for
 
 
@@ -34,13 +36,21 @@ def real_number(name: str, value: Any, low: float = -math.inf, high: float = mat
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
-    """Return `value` in lower case if it is among `choices`; else suggest the nearest."""
+    """Return the choice that `value` spells; else suggest the nearest.
+
+    Case, spaces, hyphens and underscores do not matter: "One-Tap" gives "one_tap".
+    """
     choices = list(choices)
-    if isinstance(value, str) and value.lower() in choices:
-        return value.lower()
-    near = difflib.get_close_matches(value.lower(), choices, 1) if isinstance(value, str) else []
-    hint = f" (did you mean {near[0]!r}?)" if near else ""
-    raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r}{hint}")
+    hint = ""
+    if isinstance(value, str):
+        if value in choices:
+            return str(value)
+        spelled, word = {folded(choice): choice for choice in choices}, folded(value[:200])
+        if word in spelled:
+            return spelled[word]
+        for near in difflib.get_close_matches(word, spelled, 1):
+            hint = f" (did you mean {spelled[near]!r}?)"
+    raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r:.80}{hint}")
 
 
 def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:

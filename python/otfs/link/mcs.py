@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ..common.checks import one_of
+from ..common.names import folded
 from ..dsp.constellation import BITS_PER_SYMBOL
 
 # An id is 8 * (place of the modulation) + (place of the rate). Only ever append to these.
@@ -46,14 +47,11 @@ class Mcs:
 
     @staticmethod
     def parse(name: "str | Mcs") -> "Mcs":
-        """Look up a name, in either case. "16-QAM-1/2" is "16qam-1/2"; "16qam" is uncoded."""
+        """Look up a name, however spelled. "16-QAM 1/2" is "16qam-1/2"; "16qam" is uncoded."""
         if isinstance(name, Mcs):
             return name
-        if isinstance(name, str):
-            spelling = name.strip().lower().replace("-qam", "qam")
-            for known in (spelling, f"{spelling}-uncoded"):
-                if known in _BY_NAME:
-                    return _BY_NAME[known]
+        if isinstance(name, str) and (known := _BY_NAME.get(name) or _SPELLED.get(folded(name))):
+            return known
         return _BY_NAME[one_of("mcs", name, _BY_NAME)]
 
     @staticmethod
@@ -67,4 +65,5 @@ class Mcs:
 
 ALL_MCS = tuple(Mcs(modulation, rate) for modulation in _MODULATIONS for rate in _RATES)
 _BY_NAME = {mcs.name: mcs for mcs in ALL_MCS}
+_SPELLED = {folded(mcs.name).removesuffix("uncoded"): mcs for mcs in ALL_MCS}
 _BY_ID = {mcs.id: mcs for mcs in ALL_MCS}
