@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // MMSE by a banded Cholesky factorization of H^H H + noise_var I. Each lane is one system.
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 
 #include "banded.h"
@@ -52,6 +53,10 @@ public:
             // Idle lanes repeat the last system.
             for (size_t i = 0; i < kWidth; ++i) lanes_[i] = tasks[std::min(first + i, count - 1)];
             LoadSystems();
+            if (loading_[0] < 0) {
+                TestDefiniteness();
+                continue;
+            }
             for (Index p = 0; p < n_; p += kRows) FactorRows(p);
             SubstituteBack();
             Report();
@@ -59,6 +64,22 @@ public:
     }
 
 private:
+    // H^H H - s I has a Cholesky factor only if every direction of H has more power than s.
+    void TestDefiniteness() {
+        bool failed[kWidth] = {};
+        size_t standing = kWidth;
+        for (Index p = 0; p < n_ && standing; p += kRows) {
+            FactorRows(p);
+            for (Index r = p; r < std::min(p + kRows, n_); ++r) {
+                const T* inverses = reinterpret_cast<const T*>(Row(r) + r);
+                for (size_t i = 0; i < kWidth; ++i) {
+                    if (!failed[i] && !std::isfinite(inverses[i])) failed[i] = true, --standing;
+                }
+            }
+        }
+        for (size_t i = 0; i < kWidth; ++i) out_.singular[lanes_[i].span] = failed[i];
+    }
+
     // Row p of the lower factor, indexed by column. Its diagonal holds the reciprocal. The row is
     // stored from column p - band - kRows + 1, so that a block of rows needs no edge cases.
     HWY_INLINE C* Row(Index p) const { return factor_ + (p + 1) * pitch_ - 1 - p; }
@@ -81,7 +102,8 @@ private:
         const TapSeries& h = systems_.channel;
         for (size_t i = 0; i < kWidth; ++i) {
             const double floor = std::max(1e-2 * kSingularPower * lanes_[i].power, 1e-100);
-            loading_[i] = std::max<double>(systems_.noise_var[lanes_[i].span], floor);
+            const double noise = systems_.noise_var[lanes_[i].span];
+            loading_[i] = noise < 0 ? noise : std::max(noise, floor);
         }
         Transpose([&](size_t span) { return systems_.received + span * length_; }, length_,
                   received_);

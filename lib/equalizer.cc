@@ -12,6 +12,8 @@ namespace {
 // The normal equations square the condition number. Above this ratio of noise to channel power
 // single precision still keeps the error near 1e-5.
 constexpr double kLeastNoiseForSingle = 2e-3;
+// Whether a direction is weaker than a threshold needs fewer digits: this gives three.
+constexpr double kLeastThresholdForSingle = 5e-4;
 
 double mean_power(const TapSeries& h, size_t span) {
     const size_t step = h.segments() / 64 + 1;  // a sample of a long tap array is enough
@@ -35,7 +37,10 @@ void solve_banded(const BandedSystems& systems, const Solutions& solutions) {
         const Task task{span, mean_power(h, span)};
         const double noise = systems.noise_var[span];
         const bool in_range = task.power > 1e-12 && task.power < 1e12 && noise < 1e12;
-        if (in_range && noise == 0 && systems.unknowns == h.length) {
+        if (noise < 0) {  // only a test, which sets `singular`
+            (in_range && -noise >= kLeastThresholdForSingle * task.power ? single : precise)
+                .push_back(task);
+        } else if (in_range && noise == 0 && systems.unknowns == h.length) {
             lu.push_back(task);
         } else {
             (in_range && noise >= kLeastNoiseForSingle * task.power ? single : precise)

@@ -28,11 +28,11 @@ class equalizer(StreamBlock, gr.sync_block):
     In: frames from the demodulator. Out: estimates of the frames sent.
     The newest channel holds, whether from the parameter, a message on port `channel` (t = 0 at
     the stream's start) or a tag `otfs_channel` (t = 0 at the tagged frame's start). Port `config`
-    takes a dictionary or pair with `method`, `noise_var`, `window` or `unbiased`. A tag from the
-    channel estimator brings its own noise variance.
+    takes a dictionary or pair with `method`, `noise_var`, `window`, `unbiased` or `max_gain_db`
+    (nil for no ceiling). A tag from the channel estimator brings its own noise variance.
 
     Args:
-        grid, method, noise_var, window, unbiased, constellation: as for `otfs.equalize`.
+        grid, method, noise_var, window, unbiased, constellation, max_gain_db: as for `otfs.equalize`.
         channel: `otfs.Paths`, taps h(t, l) for every frame, or None to pass frames through until
             a channel arrives.
     """
@@ -47,12 +47,13 @@ class equalizer(StreamBlock, gr.sync_block):
         *,
         unbiased: bool = False,
         constellation: Any = None,
+        max_gain_db: float | None = None,
     ) -> None:
         self.grid = check_grid(grid)
         gr.sync_block.__init__(self, "otfs_equalizer", [vector(grid.cells)], [vector(grid.cells)])
         self.enlarge_buffers()
         self._lock = threading.Lock()
-        self._settings: dict[str, Any] = {"constellation": constellation}
+        self._settings: dict[str, Any] = {"constellation": constellation, "max_gain_db": max_gain_db}
         self._configure(method=method, noise_var=noise_var, window=window, unbiased=unbiased)
         self.set_channel(channel)
         for port, handler in (("channel", self._on_channel), ("config", self._on_config)):
@@ -75,6 +76,10 @@ class equalizer(StreamBlock, gr.sync_block):
         """Change the window that is undone."""
         self._configure(window=window)
 
+    def set_max_gain_db(self, max_gain_db: float | None) -> None:
+        """Change zero forcing's ceiling on noise gain. None takes it away."""
+        self._configure(max_gain_db=max_gain_db)
+
     def _configure(self, **changes: Any) -> None:
         with self._lock:
             self._detector = Detector(self.grid, **(self._settings | changes))
@@ -96,7 +101,7 @@ class equalizer(StreamBlock, gr.sync_block):
 
     def _on_config(self, message: Any) -> None:
         try:
-            names = ("method", "noise_var", "window", "unbiased")
+            names = ("method", "noise_var", "window", "unbiased", "max_gain_db")
             fields = read_fields(message).items()
             self._configure(**{one_of("a setting", name, names): value for name, value in fields})
         except ValueError as error:

@@ -12,16 +12,17 @@ from .ep import as_points, expectation_propagation
 from .estimate import ChannelEstimate
 from .grid import Grid, as_frames, as_matrix, check_grid
 from .modem import from_symbols, to_symbols
-from .one_tap import solve_one_tap
+from .one_tap import solve_one_tap, zero_force_one_tap
 from .paths import Paths
-from .systems import Solver, Systems, as_tap_array, check_paths
+from .systems import Solution, Solver, Systems, as_tap_array, check_paths
 from .windows import Window, invertible_weights
 
 METHODS = ("zf", "mmse", "one_tap", "ep")
 SINGULAR_MESSAGE = (
     "the channel is singular (it has a null 100 dB deep or more), so part of the frame is lost; "
-    "use method 'mmse' with the true noise_var"
+    "set max_gain_db, or use method 'mmse' with the true noise_var"
 )
+DEFAULT_MAX_GAIN_DB = 30.0  # of GRC and the commands
 _CELLS_AT_ONCE = 2**17
 
 
@@ -40,11 +41,14 @@ class Detector:
         window: Window,
         unbiased: bool,
         constellation: Any,
+        max_gain_db: float | None = None,
     ) -> None:
         self.grid = check_grid(grid)
         self.method = one_of("method", method, METHODS)
         self.noise_var = real_number("noise_var", noise_var, 0, 1e30)
         self.unbiased = bool(unbiased)
+        self.max_gain_db = check_max_gain_db(max_gain_db)
+        self._max_gain = None if self.max_gain_db is None else 10 ** (self.max_gain_db / 10)
         weights = invertible_weights(window, grid.doppler_bins)
         self._unwindow = None if (weights == 1).all() else 1 / weights[:, None]
         needed = self.method == "ep" or constellation is not None
@@ -64,11 +68,7 @@ class Detector:
             if self.method == "ep":
                 assert self._alphabet is not None
                 return expectation_propagation(grid, solver, received, noise, self._alphabet)
-            if self.method == "one_tap":
-                solution = solve_one_tap(solver.mean_taps(), received, noise)
-                solution.symbols[..., grid.data_rows :] = 0
-            else:
-                solution = solver.solve(received, noise * (self.method == "mmse"), self.unbiased)
+            solution = self._solve(solver, received, noise * (self.method != "zf"))
             estimates = from_symbols(grid, solution.symbols)
             if self.unbiased and solution.gains is not None:
                 scale = 1 / np.maximum(solution.gains, 1e-6, dtype=np.float32)
@@ -77,6 +77,19 @@ class Detector:
                 else:  # as reals, which is several times faster
                     estimates.view(np.float32)[...] *= scale
         return estimates, solution.singular
+
+    def _solve(self, solver: Solver, received: np.ndarray, noise: np.ndarray) -> Solution:
+        ceiling = None if noise.any() else self._max_gain  # noise is a ceiling of its own
+        if self.method != "one_tap":
+            if ceiling is None:
+                return solver.solve(received, noise, self.unbiased)
+            return solver.zero_force(received, ceiling, self.unbiased)
+        if ceiling is None:
+            solution = solve_one_tap(solver.mean_taps(), received, noise)
+        else:
+            solution = zero_force_one_tap(solver.mean_taps(), received, ceiling, self.unbiased)
+        solution.symbols[..., self.grid.data_rows :] = 0
+        return solution
 
     def samples_of(self, frames: np.ndarray) -> np.ndarray:
         """Undo the row DFTs and the window: (F, M*N) -> (F, N, M)."""
@@ -96,6 +109,7 @@ def equalize(
     *,
     unbiased: bool = False,
     constellation: Any = None,
+    max_gain_db: float | None = None,
 ) -> np.ndarray:
     """Estimate the frames that were sent: (..., M*N) -> (..., M*N), complex64.
 
@@ -109,13 +123,18 @@ def equalize(
             expectation propagation, which is unbiased and makes the fewest errors.
         noise_var: of one sample, before the window; symbols are taken to have unit mean power.
         window: as given to `demodulate`. It is undone first, which makes the noise white again.
-        unbiased: scale "mmse" and "one_tap" so that hard decisions need no correction.
+        unbiased: scale the estimates so that hard decisions need no correction.
         constellation: for "ep": a name such as "qpsk" or "16qam", or an array of points.
+        max_gain_db: a ceiling, from 0 to 200, on how far zero forcing may amplify noise in any
+            direction, beside a flat channel of the frame's mean power. 30 suits fading channels. A
+            symbol whose inverse is within it stays exact. It holds for "zf", and for "mmse" and
+            "one_tap" while `noise_var` is 0. None is the exact inverse, which is useless on a
+            channel that moves fast.
 
     Warns:
         SingularChannelWarning: if a null in the channel makes the inverse meaningless.
     """
-    detector = Detector(grid, method, noise_var, window, unbiased, constellation)
+    detector = Detector(grid, method, noise_var, window, unbiased, constellation, max_gain_db)
     frames = as_frames(grid, frames)
     batch = frames.shape[:-1]
     channel = check_channel(grid, paths)
@@ -132,6 +151,11 @@ def equalize(
     if singular.any():
         warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
     return estimates.reshape(frames.shape)
+
+
+def check_max_gain_db(max_gain_db: Any) -> float | None:
+    """Return the ceiling on noise gain, or None if there is none."""
+    return None if max_gain_db is None else real_number("max_gain_db", max_gain_db, 0, 200)
 
 
 def check_channel(grid: Grid, channel: Any) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from .systems import Solution
+from .systems import ON_THE_CEILING, Solution
 
 _SINGULAR_POWER = 1e-10  # as in the exact solver: 100 dB under the mean
 
@@ -26,3 +26,19 @@ def solve_one_tap(mean_taps: np.ndarray, received: np.ndarray, noise_var: np.nda
     weights = (response.conj() / loaded).astype(np.complex64)
     symbols = scipy.fft.ifft(scipy.fft.fft(received) * weights, overwrite_x=True)
     return Solution(symbols, (power / loaded).mean(axis=(1, 2))[:, None], null.any(axis=(1, 2)))
+
+
+def zero_force_one_tap(
+    mean_taps: np.ndarray, received: np.ndarray, max_gain: float, unbiased: bool
+) -> Solution:
+    """`Systems.zero_force`, with the subcarriers' gains for singular values."""
+    response = frequency_response(mean_taps.astype(complex), received.shape[-1])
+    power = np.abs(response) ** 2
+    least = power.mean(axis=(1, 2), keepdims=True) / max_gain
+    weak = power.min(axis=2, keepdims=True) < ON_THE_CEILING * least
+    loaded = power + least * weak + (least == 0)
+    if unbiased:
+        loaded *= np.maximum((power / loaded).mean(axis=2, keepdims=True), 0.5)
+    weights = (response.conj() / loaded).astype(np.complex64)
+    symbols = scipy.fft.ifft(scipy.fft.fft(received) * weights, overwrite_x=True)
+    return Solution(symbols, None, least.ravel() == 0)

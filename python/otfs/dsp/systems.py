@@ -16,6 +16,7 @@ from .series import PathSeries, TapSeries
 
 MAX_TAPS = 1025
 MAX_BAND = 2**25  # samples in one system, times taps
+ON_THE_CEILING = 1 - 1e-5  # a direction that meets the ceiling, to rounding, is inverted
 
 
 class Solution(NamedTuple):
@@ -34,6 +35,9 @@ class Solver(Protocol):
 
     def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
         """(H^H H + noise_var I)^-1 H^H y, with one noise variance for each frame."""
+
+    def zero_force(self, received: np.ndarray, max_gain: float, unbiased: bool) -> Solution:
+        """H^-1 y, as far as a noise gain of `max_gain` allows."""
 
     def mean_taps(self) -> np.ndarray:
         """The taps averaged over each symbol, shape (F, N, L)."""
@@ -129,25 +133,58 @@ class Systems:
     def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
         """(H^H H + noise_var I)^-1 H^H y, for samples of shape (F, N, M)."""
         rows = self._rows(received)
-        count, length = rows.shape
-        estimates, singular = np.empty_like(rows), np.empty(count, bool)
-        diagonal = np.empty(received.shape, np.float32) if gains else None
+        loading = np.repeat(noise_var, len(rows) // len(received))
+        terms = self._coefficients(rows.shape[1])
+        estimates, diagonal, singular = self._solve_rows(terms, rows, loading, gains)
+        return Solution(
+            estimates.reshape(received.shape),
+            None if diagonal is None else diagonal.reshape(received.shape).mean(axis=1),
+            np.asarray(singular.reshape(len(received), -1).any(axis=1)),
+        )
+
+    def zero_force(self, received: np.ndarray, max_gain: float, unbiased: bool) -> Solution:
+        """H^-1 y, with no direction's noise gain above `max_gain` over the frame's mean power P.
+
+        A system whose singular values s all have s^2 >= P / max_gain is inverted exactly. Any other
+        is loaded by P / max_gain, which holds its gain to a quarter of the ceiling. That leaves
+        room for `unbiased` to double an estimate.
+        """
+        rows, frames = self._rows(received), len(received)
+        terms = self._coefficients(rows.shape[1])
+        power = _mean_power(terms, self.series.basis, rows.shape[1]).reshape(frames, -1)
+        power = np.repeat(power.mean(axis=1), power.shape[1])
+        # A power of two changes no digit, and brings the loading within single precision's range.
+        scale = np.ldexp(np.float32(1), np.clip(-np.frexp(power)[1] // 2, -126, 126))
+        terms, rows = terms * scale[:, None, None, None], rows * scale[:, None]
+        least = np.where(power > 0, power * scale * scale, 1) / max_gain
+        weak = self._solve_rows(terms, rows, -ON_THE_CEILING * least, False)[2]
+        estimates, diagonal, singular = self._solve_rows(terms, rows, least * weak, unbiased)
+        if diagonal is not None:
+            estimates /= np.maximum(diagonal, 0.5)
+        singular = (singular | (power == 0)).reshape(frames, -1).any(axis=1)
+        return Solution(estimates.reshape(received.shape), None, np.asarray(singular))
+
+    def _solve_rows(
+        self, terms: np.ndarray, rows: np.ndarray, loading: np.ndarray, gains: bool
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """Each system's estimates, their gains if asked for, and whether it is singular.
+
+        Negative loadings only ask the last: whether some direction has less power than that.
+        """
+        estimates, singular = np.empty_like(rows), np.empty(len(rows), bool)
+        diagonal = np.empty(rows.shape, np.float32) if gains else None
         _kernels.solve_banded(
-            self._coefficients(length),
+            terms,
             self.series.basis,
-            self.grid.data_rows if self.grid.guard == "zp" else length,
+            self.grid.data_rows if self.grid.guard == "zp" else rows.shape[1],
             self._cyclic,
             rows,
-            np.repeat(noise_var.astype(np.float32), count // len(received)),
+            loading.astype(np.float32),
             estimates,
             diagonal,
             singular,
         )
-        return Solution(
-            estimates.reshape(received.shape),
-            None if diagonal is None else diagonal.mean(axis=1),
-            np.asarray(singular.reshape(len(received), -1).any(axis=1)),
-        )
+        return estimates, diagonal, singular
 
     def mean_taps(self) -> np.ndarray:
         """The taps averaged over each symbol, shape (F, N, L)."""
@@ -156,3 +193,12 @@ class Systems:
             return series.basis.mean(axis=1) @ series.coefficients[:, :, 0]
         taps = series.evaluate(system_starts(grid)[1])
         return taps.reshape(len(taps), grid.doppler_bins, grid.delay_bins, -1).mean(axis=2)
+
+
+def _mean_power(terms: np.ndarray, basis: np.ndarray, length: int) -> np.ndarray:
+    """The mean over t of the sum over l of |h(t, l)|^2: (S, segments, order, L) -> (S,)."""
+    parts, basis = terms.view(np.float32).astype(float), basis.astype(float)
+    last = basis[:, : length - (terms.shape[1] - 1) * basis.shape[1]]  # may be cut short
+    products = np.einsum("sgql,sgrl->sgqr", parts, parts)
+    whole = (products[:, :-1] * (basis @ basis.T)).sum(axis=(1, 2, 3))
+    return (whole + (products[:, -1] * (last @ last.T)).sum(axis=(1, 2))) / length
