@@ -66,7 +66,7 @@ def test_exact_just_inside_the_ceiling_and_loaded_just_outside(guard, ceiling, i
 def test_only_the_ill_conditioned_symbols_are_loaded(unbiased, from_paths, instruction_set):
     rng = np.random.default_rng(2)
     grid = otfs.Grid(47, 21, 2)
-    paths = otfs.Paths([1, 0.9, 0.4], [0, 1, 2], [0.0004, -0.0007, 0.013])
+    paths = otfs.Paths([1, 0.8, 0.3], [0, 1, 2], [0.0004, -0.0007, 0.013])
     taps = oracle.whole_delay_taps(paths, grid.frame_len)
     matrices = otfs.analysis.symbol_matrices(grid, taps)
     least = np.sum(np.abs(matrices) ** 2) / grid.cells / 10**2.5

@@ -61,14 +61,22 @@ class Detector:
 
         Also return which of them met a singular channel.
         """
+        estimates, _, singular = self.solve(frames, solver, noise_var)
+        return estimates, singular
+
+    def solve(
+        self, frames: np.ndarray, solver: Solver, noise_var: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """As a call, with the `Solution`'s gains between the two results, if it has any."""
         grid = self.grid
         noise = np.full(len(frames), self.noise_var if noise_var is None else noise_var)
         with np.errstate(invalid="ignore", over="ignore"):  # a NaN or infinity spoils its frame
             received = self.samples_of(frames)
             if self.method == "ep":
                 assert self._alphabet is not None
-                return expectation_propagation(grid, solver, received, noise, self._alphabet)
-            solution = self._solve(solver, received, noise * (self.method != "zf"))
+                found = expectation_propagation(grid, solver, received, noise, self._alphabet)
+                return found[0], None, found[1]
+            solution = self._linear(solver, received, noise * (self.method != "zf"))
             estimates = from_symbols(grid, solution.symbols)
             if self.unbiased and solution.gains is not None:
                 scale = 1 / np.maximum(solution.gains, 1e-6, dtype=np.float32)
@@ -76,9 +84,9 @@ class Detector:
                     as_matrix(grid, estimates)[...] *= scale[:, None]
                 else:  # as reals, which is several times faster
                     estimates.view(np.float32)[...] *= scale
-        return estimates, solution.singular
+        return estimates, solution.gains, solution.singular
 
-    def _solve(self, solver: Solver, received: np.ndarray, noise: np.ndarray) -> Solution:
+    def _linear(self, solver: Solver, received: np.ndarray, noise: np.ndarray) -> Solution:
         ceiling = None if noise.any() else self._max_gain  # noise is a ceiling of its own
         if self.method != "one_tap":
             if ceiling is None:
