@@ -7,12 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from gnuradio.otfs.dsp.resample import resample_chunks
+from gnuradio.otfs.dsp.resample import Resampler, resample_chunks
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 LINK = 15.36e6
-OTHERS = [10e6, 16e6, 20e6, 25e6, 30.72e6, 61.44e6, 100e6 / 7, LINK * 1.000002, 17_123_456.7]
+N210 = [100e6 / divisor for divisor in (4, 5, 6, 7, 8, 10)]
+OTHERS = [*N210, 16e6, 30.72e6, 61.44e6, LINK * 1.000002, 17_123_456.7]
 
 
 def resample(samples, *rates, cuts=()):
@@ -28,6 +29,20 @@ def test_each_tone_in_the_band_comes_out_undelayed_within_55_db(rates, bandwidth
         error = out - np.exp(2j * np.pi * tone / rates[1] * np.arange(len(out)))
         assert out.dtype == np.complex64
         assert np.mean(abs(error[300:-300]) ** 2) < 10**-5.5
+
+
+@pytest.mark.parametrize("rate", [12.5e6, 100e6 / 6, 17_123_456.7, 256 * LINK])
+def test_a_resampler_starts_afresh_after_a_flush_on_every_instruction_set(rate, instruction_set):
+    resampler, count = Resampler(rate, LINK, 0.625 * LINK), round(501.3 * rate / LINK)
+    tone = np.exp(2j * np.pi * 4e6 / rate * np.arange(count))
+    first, second = (
+        np.concatenate([*map(resampler.push, np.split(tone, cuts)), resampler.flush()])
+        for cuts in ([], [0, 1, 2, 40, 41])
+    )
+    assert len(first) == math.ceil(count * LINK / rate)
+    np.testing.assert_array_equal(first, second)
+    assert abs(first - np.exp(2j * np.pi * 4e6 / LINK * np.arange(len(first))))[30:-30].max() < 2e-3
+    assert resampler.flush().size == 0
 
 
 def test_time_does_not_drift_at_an_awkward_ratio():

@@ -8,6 +8,7 @@ void bind_channel(py::module_& m);
 void bind_burst(py::module_& m);
 void bind_estimation(py::module_& m);
 void bind_coding(py::module_& m);
+void bind_resample(py::module_& m);
 
 PYBIND11_MODULE(_kernels, m) {
     m.doc() = "The hot loops of gr-otfs. Private: call the functions of gnuradio.otfs.";
@@ -20,4 +21,5 @@ PYBIND11_MODULE(_kernels, m) {
     bind_burst(m);
     bind_estimation(m);
     bind_coding(m);
+    bind_resample(m);
 }
