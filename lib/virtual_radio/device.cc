@@ -1,9 +1,11 @@
-// The SoapySDR device "otfs_virtual": settings like a B200's, in front of the two streams.
+// The SoapySDR device "otfs_virtual": the settings of a model, in front of the two streams.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <memory>
 
+#include "empty_start.h"
+#include "rates.h"
 #include "receiver.h"
 #include "transmitter.h"
 
@@ -14,8 +16,8 @@ using SoapySDR::Kwargs, SoapySDR::Range, SoapySDR::RangeList, SoapySDR::Stream;
 using Names = std::vector<std::string>;
 
 const char* const driver = "otfs_virtual";
-constexpr double min_rate = 62.5e3, max_rate = 61.44e6;
 constexpr int64_t second_ns = 1'000'000'000;
+constexpr int64_t lock_ns = second_ns / 5;  // that the clock takes to lock to a reference
 
 double limit(double value, const Range& range) {
     if (std::isnan(value)) throw std::invalid_argument("virtual radio: a setting is NaN");
@@ -32,10 +34,10 @@ void require_one_of(const std::string& what, const std::string& name, const Name
 class Device : public SoapySDR::Device {
 public:
     explicit Device(const Kwargs& arguments)
-        : radio_(arguments), master_clock_rate_(radio_.options.master_clock_rate) {}
+        : radio_(arguments), model_(radio_.options.model), rates_(radio_) {}
 
     std::string getDriverKey() const override { return driver; }
-    std::string getHardwareKey() const override { return "OTFS virtual radio"; }
+    std::string getHardwareKey() const override { return model_.product; }
     size_t getNumChannels(int) const override { return 1; }
     bool getFullDuplex(int, size_t) const override { return true; }
 
@@ -70,12 +72,20 @@ public:
         transmits(stream) ? transmitter_.reset() : receiver_.reset();
     }
     int activateStream(Stream* stream, int flags, long long time_ns, size_t count) override {
-        if (!transmits(stream)) receiver_->start(flags, time_ns, count);
+        if (!transmits(stream)) {
+            receiver_->start(flags, time_ns, count);
+        } else if (model_.caches_empty_start) {
+            empty_start_.activated(EmptyStart::callers());
+        }
         return 0;
     }
     // UHD's empty end-of-burst packet arrives as this call.
     int deactivateStream(Stream* stream, int, long long) override {
-        transmits(stream) ? transmitter_->stop() : receiver_->stop();
+        if (!transmits(stream)) {
+            receiver_->stop();
+        } else if (empty_start_.deactivated() && !model_.buffer_len) {
+            transmitter_->stop();
+        }
         return 0;
     }
     int readStream(Stream* stream, void* const* buffers, size_t count, int& flags,
@@ -87,7 +97,11 @@ public:
                     long long time_ns, long timeout_us) override {
         if (!transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
         const auto* samples = static_cast<const Sample*>(buffers[0]);
-        return transmitter_->write(samples, count, flags, time_ns, timeout_us);
+        if (empty_start_.awaits_write()) empty_start_.first_write(EmptyStart::callers());
+        const int kept = empty_start_.clears_end_flag() ? flags & ~SOAPY_SDR_END_BURST : flags;
+        const int taken = transmitter_->write(samples, count, kept, time_ns, timeout_us);
+        if (taken == int(count)) empty_start_.send_finished(flags & SOAPY_SDR_END_BURST);
+        return taken;
     }
     int readStreamStatus(Stream* stream, size_t& channels, int& flags, long long& time_ns,
                          long timeout_us) override {
@@ -112,7 +126,7 @@ public:
 
     Names listGains(int, size_t) const override { return {"PGA"}; }
     Range getGainRange(int direction, size_t, const std::string&) const override {
-        return direction == SOAPY_SDR_TX ? Range(0, 89.75, 0.25) : Range(0, 76, 1);
+        return direction == SOAPY_SDR_TX ? model_.tx_gain_db : model_.rx_gain_db;
     }
     void setGain(int direction, size_t, const std::string& name, double gain_db) override {
         const Range range = getGainRange(direction, 0, name);
@@ -128,10 +142,14 @@ public:
 
     Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
     RangeList getFrequencyRange(int, size_t, const std::string& name) const override {
-        return {name == "RF" ? Range(50e6, 6e9) : Range(-max_rate / 2, max_rate / 2)};
+        const double shift_hz = widest_shift_hz();
+        return {name == "RF" ? model_.oscillator_hz : Range(-shift_hz, shift_hz)};
     }
     void setFrequency(int direction, size_t, const std::string& name, double hz,
                       const Kwargs&) override {
+        // A USRP's digital oscillator runs at the master clock, and wraps around at half of it.
+        if (name != "RF" && model_.clock != Clocking::exact)
+            hz = std::remainder(hz, rates_.clock_hz());
         hz = limit(hz, getFrequencyRange(direction, 0, name)[0]);
         if (name == "RF") {
             side(direction).oscillator_hz = hz;
@@ -149,38 +167,54 @@ public:
 
     // Rates
 
-    RangeList getSampleRateRange(int, size_t) const override { return {{min_rate, max_rate}}; }
+    RangeList getSampleRateRange(int, size_t) const override {
+        return {{model_.min_rate, model_.max_rate}};
+    }
     void setSampleRate(int direction, size_t, double rate) override {
-        rate = limit(rate, {min_rate, max_rate});
-        if (const double clock = master_clock_rate_) {
-            rate = clock / std::max(std::round(clock / rate), std::ceil(clock / max_rate));
-        }
-        side(direction).sample_rate = rate;
-        log_setting(direction, "sample_rate", rate);
+        rates_.set_sample_rate(side(direction), limit(rate, {0, INFINITY}));
+        log_setting(direction, "sample_rate", getSampleRate(direction, 0));
+        log_setting(direction, "master_clock_rate", rates_.clock_hz());
     }
     double getSampleRate(int direction, size_t) const override {
         return side(direction).sample_rate;
     }
-    RangeList getBandwidthRange(int, size_t) const override { return {{min_rate, max_rate}}; }
-    double getBandwidth(int direction, size_t) const override {
-        return side(direction).sample_rate;
+    RangeList getBandwidthRange(int, size_t) const override {
+        return {{0, model_.analog_bandwidth_hz}};
     }
-    void setMasterClockRate(double rate) override { master_clock_rate_ = limit(rate, {1e6, 1e9}); }
-    double getMasterClockRate() const override {
-        if (master_clock_rate_) return master_clock_rate_;
-        const double rate = std::max(radio_.tx.sample_rate, radio_.rx.sample_rate);
-        return rate * std::floor(max_rate / rate);
-    }
+    double getBandwidth(int, size_t) const override { return model_.analog_bandwidth_hz; }
+    void setMasterClockRate(double rate) override { rates_.set_clock(limit(rate, {0, INFINITY})); }
+    double getMasterClockRate() const override { return rates_.clock_hz(); }
 
     // Clock and time
 
-    Names listClockSources() const override { return {"internal", "external", "gpsdo"}; }
+    Names listClockSources() const override { return model_.clock_sources; }
     void setClockSource(const std::string& name) override {
         require_one_of("the clock source", name, listClockSources());
+        const bool outside = name != "internal", present = radio_.options.reference_present;
+        if (outside && !present && model_.throws_if_unlocked) {
+            throw std::runtime_error("virtual radio: the clock failed to lock to " + name);
+        }
+        if (name != clock_source_) locked_at_ns_ = radio_.air.now_ns() + lock_ns;
         clock_source_ = name;
+        radio_.disciplined = outside && present;
         radio_.log.add("setting", "side", "both", "name", "clock_source", "value", name);
     }
     std::string getClockSource() const override { return clock_source_; }
+
+    Names listSensors() const override { return {"ref_locked"}; }
+    SoapySDR::ArgInfo getSensorInfo(const std::string& key) const override {
+        SoapySDR::ArgInfo info;
+        info.key = info.name = key;
+        info.type = SoapySDR::ArgInfo::BOOL;
+        return info;
+    }
+    std::string readSensor(const std::string& key) const override {
+        require_one_of("the sensor", key, listSensors());
+        const bool locked = clock_source_ == "internal"
+                                ? model_.internal_reads_locked
+                                : radio_.disciplined && radio_.air.now_ns() >= locked_at_ns_;
+        return locked ? "true" : "false";
+    }
 
     Names listTimeSources() const override { return {"none", "internal", "external", "gpsdo"}; }
     void setTimeSource(const std::string& name) override {
@@ -205,6 +239,9 @@ public:
     }
 
 private:
+    double widest_shift_hz() const {
+        return (model_.clock == Clocking::exact ? model_.max_rate : rates_.clock_hz()) / 2;
+    }
     bool transmits(const void* stream) const { return stream == &transmitter_; }
     Frontend& side(int direction) { return direction == SOAPY_SDR_TX ? radio_.tx : radio_.rx; }
     const Frontend& side(int direction) const {
@@ -217,7 +254,10 @@ private:
     }
 
     Radio radio_;
-    double master_clock_rate_;
+    const Model& model_;
+    Rates rates_;
+    EmptyStart empty_start_;
+    int64_t locked_at_ns_ = 0;
     std::string rx_antenna_ = "RX2", clock_source_ = "internal", time_source_ = "none";
     std::unique_ptr<Transmitter> transmitter_;
     std::unique_ptr<Receiver> receiver_;
@@ -228,7 +268,12 @@ private:
 SoapySDR::KwargsList find(const Kwargs& arguments) {
     const auto named = arguments.find("driver");
     if (named == arguments.end() || named->second != driver) return {};
-    return {arguments};
+    Kwargs found = arguments;
+    if (const auto model = arguments.find("model"); model != arguments.end()) {
+        // Left to `make` to refuse, since discovery swallows errors.
+        if (const Model* known = find_model(model->second)) found["product"] = known->product;
+    }
+    return {found};
 }
 
 SoapySDR::Device* make(const Kwargs& arguments) { return new Device(arguments); }

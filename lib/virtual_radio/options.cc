@@ -1,5 +1,6 @@
 #include "options.h"
 
+#include <algorithm>
 #include <cmath>
 #include <locale>
 #include <sstream>
@@ -53,16 +54,37 @@ private:
     std::string known_;
 };
 
+void check_clock(const Model& model, double hz) {
+    const auto& listed = model.clocks_hz;
+    std::ostringstream why;
+    why << "master_clock_rate of model " << model.name << " must be ";
+    if (model.clock == Clocking::automatic && hz > model.max_rate) {
+        why << "at most " << model.max_rate / 1e6 << "e6";
+    } else if (!listed.empty() && std::find(listed.begin(), listed.end(), hz) == listed.end()) {
+        for (double each : listed) why << (each == listed[0] ? "" : " or ") << each / 1e6 << "e6";
+    } else {
+        return;
+    }
+    refuse(why.str());
+}
+
 }  // namespace
 
 Options::Options(SoapySDR::Kwargs arguments) {
     // UHD's own keys, so that a flowgraph tuned for hardware runs unchanged.
-    for (const char* key : {"type", "driver", "label", "name", "serial", "soapy_uhd_no_deeper",
-                            "num_recv_frames", "num_send_frames", "recv_frame_size",
-                            "send_frame_size", "recv_buff_size", "send_buff_size"}) {
+    for (const char* key :
+         {"type", "driver", "label", "name", "serial", "product", "soapy_uhd_no_deeper",
+          "num_recv_frames", "num_send_frames", "recv_frame_size", "send_frame_size",
+          "recv_buff_size", "send_buff_size"}) {
         arguments.erase(key);
     }
     Parser parser(std::move(arguments));
+    std::string name = model.name, reference = "present";
+    parser.text("model", name);
+    model = model_named(name);
+    parser.text("reference", reference);
+    parser.number("ppm", model.error_ppm, -1000, 1000);
+    if (model.buffer_len) parser.number("buffer", model.buffer_len, 1, 1 << 17);
     parser.text("air", air);
     parser.text("log", log);
     parser.number("master_clock_rate", master_clock_rate, 1e6, 1e9);
@@ -75,6 +97,11 @@ Options::Options(SoapySDR::Kwargs arguments) {
     parser.number("drop_every", drop_every, 1, 1e12);
     parser.refuse_the_rest();
 
+    if (master_clock_rate) check_clock(model, master_clock_rate);
+    reference_present = reference == "present";
+    if (!reference_present && reference != "absent") {
+        refuse("reference must be present or absent, not '" + reference + "'");
+    }
     const char* letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.";
     if (air.empty() || air.size() > 64 || air.find_first_not_of(letters) != std::string::npos) {
         refuse("air must be 1 to 64 letters, digits, '_', '-' or '.', not '" + air + "'");

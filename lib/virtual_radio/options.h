@@ -5,14 +5,18 @@
 #include <cstdint>
 #include <string>
 
+#include "model.h"
+
 namespace otfs::virtual_radio {
 
 struct Options {
     explicit Options(SoapySDR::Kwargs arguments);
 
+    Model model;  // with `ppm` and `buffer` applied
+    bool reference_present = true;
     std::string air = "default";
     std::string log;
-    double master_clock_rate = 0;  // 0: follows the sample rate
+    double master_clock_rate = 0;  // 0: the model's own
     double noise_db = -60;
     double tx_delay_s = 0.05;
     double rx_buffer_s = 0.5;

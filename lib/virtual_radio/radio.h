@@ -14,7 +14,7 @@ namespace otfs::virtual_radio {
 
 using Sample = std::complex<float>;
 
-constexpr double unity_gain_db = 30;
+constexpr double rx_unity_gain_db = 30;
 
 inline int64_t to_samples(int64_t ns, double sample_rate) {
     return std::llround(ns * 1e-9L * sample_rate);
@@ -26,6 +26,9 @@ inline int64_t to_ns(int64_t samples, double sample_rate) {
 
 // One direction's settings, which may change while it streams.
 struct Frontend {
+    explicit Frontend(double unity_db) : unity_gain_db(unity_db) {}
+
+    const double unity_gain_db;
     std::atomic<double> sample_rate{1e6};
     std::atomic<double> oscillator_hz{1e9};
     std::atomic<double> shift_hz{0};
@@ -36,11 +39,18 @@ struct Frontend {
 
 struct Radio {
     explicit Radio(const SoapySDR::Kwargs& arguments)
-        : options(arguments), log(options.log), air(options.air) {}
+        : options(arguments),
+          log(options.log),
+          air(options.air),
+          tx(options.model.tx_unity_gain_db),
+          rx(rx_unity_gain_db) {}
 
     // UHD's digital shift has opposite signs in the two directions.
     double tx_frequency_hz() const { return tx.oscillator_hz + tx.shift_hz; }
     double rx_frequency_hz() const { return rx.oscillator_hz - rx.shift_hz; }
+
+    // Where a carrier really lies, relative to where it is set.
+    double carrier_scale() const { return disciplined ? 1 : 1 + options.model.error_ppm * 1e-6; }
 
     // The device's clock is a whole number of samples from the air's, so that times stay exact.
     int64_t air_index(int64_t device_ns, double rate) const {
@@ -56,6 +66,7 @@ struct Radio {
     Air air;
     Frontend tx, rx;
     std::atomic<int64_t> clock_offset_ns{0};
+    std::atomic<bool> disciplined{false};  // by a reference from outside
 };
 
 }  // namespace otfs::virtual_radio

@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <limits>
+#include <utility>
 
 #include "hot_loop.h"
 
@@ -104,13 +105,15 @@ int Receiver::read(Sample* out, int64_t count, int& flags, long long& time_ns, l
         changed_.wait_until(guard, active_ ? std::min(deadline, Clock::now() + packet) : deadline);
     }
     if (ready > radio_.options.rx_buffer_s * rate_) return overrun(ready, "slow");
+    if (const int64_t lost = std::exchange(uncarried_, 0)) return overrun(lost, "cable");
     count = std::min({count, ready, remaining_, max_read});
     if (!listen(out, count)) return overrun(available(), "slow");
     const int64_t until_drop = std::min(periodic_drop_, burst_drop_) - index_;
     if (until_drop <= 0) return overrun(radio_.options.drop, "injected");
     count = std::min(count, until_drop);
 
-    flags = SOAPY_SDR_HAS_TIME;
+    uncarried_ = count * std::max(rate_ / radio_.options.model.cable_rate - 1, 0.0);
+    flags = radio_.options.model.buffer_len ? 0 : SOAPY_SDR_HAS_TIME;
     time_ns = radio_.device_ns(index_, rate_);
     index_ += count;
     if ((remaining_ -= count) == 0) {
@@ -161,7 +164,8 @@ bool Receiver::add_lane(int number, Sample* out, int64_t count) {
 
 bool Receiver::add_segment(int number, const Segment& segment, double step, Sample* out,
                            int64_t count) {
-    const double cycles = (segment.frequency_hz - radio_.rx_frequency_hz()) / rate_;
+    const double tuned_hz = radio_.rx_frequency_hz() * radio_.carrier_scale();
+    const double cycles = (segment.frequency_hz - tuned_hz) / rate_;
     if (std::abs(cycles) >= 0.5) return true;
     plan_drop(segment, step, count);
 

@@ -37,6 +37,7 @@ private:
     double rate_ = 0;
     int64_t index_ = 0;                           // of the next sample, in air time
     int64_t remaining_ = 0;                       // of a finite acquisition
+    int64_t uncarried_ = 0;                       // samples for which the cable had no room
     int64_t periodic_drop_ = 0, burst_drop_ = 0;  // air indices of the next injected overruns
 
     Noise noise_;

@@ -13,8 +13,7 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-constexpr int64_t tail_len = 512;  // held back until more samples or the end of the burst come
-constexpr size_t max_statuses = 1024;
+constexpr size_t max_statuses = 1 << 15;
 
 // The converter. Returns how many values it clipped; NaN is one of them.
 OTFS_HOT_LOOP int quantize(const float* values, int64_t count, int16_t* out) {
@@ -31,7 +30,9 @@ OTFS_HOT_LOOP int quantize(const float* values, int64_t count, int16_t* out) {
 
 }  // namespace
 
-Transmitter::Transmitter(Radio& radio) : radio_(radio) { claim_lane(); }
+Transmitter::Transmitter(Radio& radio) : radio_(radio), model_(radio.options.model) {
+    claim_lane();
+}
 
 Transmitter::~Transmitter() {
     stop();
@@ -48,7 +49,7 @@ void Transmitter::claim_lane() {
     lane_ = &radio_.air.lane(lane_number_);
     next_index_ = lane_->head > lane_->first ? lane_->segment(lane_->head - 1).end() : 0;
     oldest_queued_ = std::max<int64_t>(lane_->first, lane_->head - max_segments / 4);
-    burst_ends_.clear();
+    statuses_.clear();
 }
 
 // The queue takes 5/16 of the ring; the rest is the past, kept for receivers that lag.
@@ -67,6 +68,7 @@ int Transmitter::write(const Sample* samples, int64_t count, int flags, int64_t 
                        long timeout_us) {
     const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
     std::unique_lock guard(mutex_);
+    if (model_.buffer_len) flags = 0;
     if (!samples || count == 0) {
         if (burst_ && (flags & SOAPY_SDR_END_BURST)) end_burst("flag");
         return count;
@@ -80,12 +82,14 @@ int Transmitter::write(const Sample* samples, int64_t count, int flags, int64_t 
         guard.lock();
     }
     if (!burst_) begin_burst(flags & SOAPY_SDR_HAS_TIME, time_ns);
-    burst_->accepted += taken;
-    if (!burst_->late) store(samples, taken);
+    const int64_t discarded = std::min(recover(count), taken);
+    burst_->discarded += discarded;
+    burst_->accepted += taken - discarded;
+    burst_->late ? refuse_as_late(taken) : store(samples + discarded, taken - discarded);
     if (taken == count && (flags & SOAPY_SDR_END_BURST)) {
         end_burst("flag");
     } else {
-        send(burst_->accepted - burst_->sent - tail_len);
+        send(burst_->accepted - burst_->sent - held_back());
     }
     return taken;
 }
@@ -103,10 +107,41 @@ void Transmitter::begin_burst(bool timed, int64_t time_ns) {
                         : std::max(next_index_, now + int64_t(radio_.options.tx_delay_s * rate_));
     burst.late = burst.start < std::max(next_index_, now);
     if (burst.late) {
-        report(SOAPY_SDR_TIME_ERROR, burst.start);
+        log_fault("late", "L", burst.start);
+        if (!model_.packet_len) report(SOAPY_SDR_TIME_ERROR, std::max(next_index_, now));
     } else {
         next_index_ = burst.start;
     }
+}
+
+// A USRP that has run dry discards the next packet: returns its length, in a write of `count`.
+// In a timed burst each packet carries its time, so all that follow are late.
+int64_t Transmitter::recover(int64_t count) {
+    Burst& burst = *burst_;
+    if (!model_.packet_len || burst.late || !burst.sent) return 0;
+    const int64_t now = radio_.air_now(rate_);
+    if (next_index_ >= now && rate_ <= model_.cable_rate) return 0;
+    notice_underflow(next_index_);
+    if (burst.timed) {
+        burst.late = true;
+        log_fault("late", "L", next_index_);
+    } else {
+        next_index_ = std::max(next_index_, now + int64_t(radio_.options.tx_delay_s * rate_));
+    }
+    return std::min(count, model_.packet_len);
+}
+
+// A USRP reports each packet of a late burst.
+void Transmitter::refuse_as_late(int64_t count) {
+    if (!model_.packet_len) return;
+    const int64_t index = std::max(next_index_, radio_.air_now(rate_));
+    for (int64_t done = 0; done < count; done += model_.packet_len) {
+        report(SOAPY_SDR_TIME_ERROR, index);
+    }
+}
+
+int64_t Transmitter::held_back() const {
+    return model_.buffer_len ? burst_->accepted % model_.buffer_len : model_.tail_len;
 }
 
 void Transmitter::store(const Sample* samples, int64_t count) {
@@ -127,7 +162,8 @@ void Transmitter::send(int64_t count) {
         next_index_ = now + int64_t(radio_.options.tx_delay_s * rate_);
         if (burst.sent == 0) burst.start = next_index_;
     }
-    const double frequency_hz = radio_.tx_frequency_hz(), amplitude = radio_.tx.amplitude();
+    const double frequency_hz = radio_.tx_frequency_hz() * radio_.carrier_scale();
+    const double amplitude = radio_.tx.amplitude();
     Segment& last = lane_->segment(lane_->head - 1);
     if (burst.sent > 0 && last.end() == next_index_ && last.frequency_hz == frequency_hz &&
         last.amplitude == amplitude) {
@@ -151,13 +187,14 @@ void Transmitter::send(int64_t count) {
 }
 
 void Transmitter::end_burst(const char* cause) {
-    send(burst_->accepted - burst_->sent);
+    send(burst_->accepted - burst_->sent - (model_.buffer_len ? held_back() : 0));
     const Burst& burst = *burst_;
-    radio_.log.add("burst", "burst", burst_number_, "time",
-                   radio_.device_ns(burst.start, rate_) * 1e-9, "samples", burst.accepted, "timed",
-                   burst.timed, "late", burst.late, "underflows", burst.underflows, "clipped",
-                   burst.clipped, "end", cause);
-    if (!burst.late && burst_ends_.size() < max_segments) burst_ends_.push_back(next_index_);
+    radio_.log.add(
+        "burst", "burst", burst_number_, "time", radio_.device_ns(burst.start, rate_) * 1e-9,
+        "samples", burst.accepted + burst.discarded, "lost",
+        burst.accepted + burst.discarded - burst.sent, "timed", burst.timed, "late", burst.late,
+        "underflows", burst.underflows, "clipped", burst.clipped, "end", cause);
+    if (!burst.late) report(0, next_index_);
     ++burst_number_;
     burst_.reset();
 }
@@ -166,15 +203,18 @@ void Transmitter::notice_underflow(int64_t index) {
     if (burst_->starved) return;
     burst_->starved = true;
     ++burst_->underflows;
+    log_fault("underflow", "U", index);
     report(SOAPY_SDR_UNDERFLOW, index);
 }
 
+void Transmitter::log_fault(const char* event, const char* letter, int64_t index) const {
+    SoapySDR::log(SOAPY_SDR_SSI, letter);
+    radio_.log.add(event, "burst", burst_number_, "time", radio_.device_ns(index, rate_) * 1e-9);
+}
+
 void Transmitter::report(int code, int64_t index) {
-    const bool late = code == SOAPY_SDR_TIME_ERROR;
-    const int64_t time_ns = radio_.device_ns(index, rate_);
-    SoapySDR::log(SOAPY_SDR_SSI, late ? "L" : "U");
-    radio_.log.add(late ? "late" : "underflow", "burst", burst_number_, "time", time_ns * 1e-9);
-    if (faults_.size() < max_statuses) faults_.push_back({code, time_ns});
+    if (model_.buffer_len) return;
+    if (statuses_.size() < max_statuses) statuses_.push_back({code, index});
     reported_.notify_all();
 }
 
@@ -184,18 +224,12 @@ int Transmitter::read_status(int& flags, long long& time_ns, long timeout_us) {
     for (;;) {
         const int64_t now = radio_.air_now(rate_);
         if (burst_ && !burst_->late && next_index_ < now) notice_underflow(next_index_);
-        if (!faults_.empty()) {
-            const Status fault = faults_.front();
-            faults_.pop_front();
-            flags = SOAPY_SDR_HAS_TIME;
-            time_ns = fault.time_ns;
-            return fault.code;
-        }
-        if (!burst_ends_.empty() && burst_ends_.front() <= now) {
-            flags = SOAPY_SDR_HAS_TIME | SOAPY_SDR_END_BURST;
-            time_ns = radio_.device_ns(burst_ends_.front(), rate_);
-            burst_ends_.pop_front();
-            return 0;
+        if (!statuses_.empty() && statuses_.front().index <= now) {
+            const Status status = statuses_.front();
+            statuses_.pop_front();
+            flags = SOAPY_SDR_HAS_TIME | (status.code ? 0 : SOAPY_SDR_END_BURST);
+            time_ns = radio_.device_ns(status.index, rate_);
+            return status.code;
         }
         if (Clock::now() >= deadline) return SOAPY_SDR_TIMEOUT;
         reported_.wait_until(guard,

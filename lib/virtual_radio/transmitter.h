@@ -27,26 +27,31 @@ private:
         bool late = false;
         bool starved = false;  // an underflow has been reported and nothing sent since
         int64_t accepted = 0, sent = 0, clipped = 0, underflows = 0;
+        int64_t discarded = 0;  // after underflows; not among the accepted
     };
     struct Status {
-        int code;
-        int64_t time_ns;
+        int code;       // 0 acknowledges the end of a burst
+        int64_t index;  // when on the air it is reported
     };
 
     void claim_lane();
     int64_t room();
     void begin_burst(bool timed, int64_t time_ns);
+    int64_t recover(int64_t count);
+    void refuse_as_late(int64_t count);
+    int64_t held_back() const;
     void store(const Sample* samples, int64_t count);
     void send(int64_t count);
     void end_burst(const char* cause);
     void notice_underflow(int64_t index);
+    void log_fault(const char* event, const char* letter, int64_t index) const;
     void report(int code, int64_t index);
 
     Radio& radio_;
+    const Model& model_;
     std::mutex mutex_;
     std::condition_variable reported_;
-    std::deque<Status> faults_;
-    std::deque<int64_t> burst_ends_;  // air indices, acknowledged when they have passed
+    std::deque<Status> statuses_;  // in order of time
 
     int lane_number_ = -1;
     Lane* lane_ = nullptr;
