@@ -74,7 +74,7 @@ def test_only_the_ill_conditioned_symbols_are_loaded(unbiased, from_paths, instr
     assert 3 < weak.sum() < 18
     adjoints = matrices.conj().swapaxes(1, 2)
     inverses = np.linalg.solve(
-        adjoints @ matrices + least * weak[:, None, None] * np.eye(47), adjoints
+        adjoints @ matrices + 2 * least * weak[:, None, None] * np.eye(47), adjoints
     )
     if unbiased:
         inverses /= np.einsum("nij,nji->ni", inverses, matrices).real[..., None]

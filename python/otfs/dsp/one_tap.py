@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from .systems import ON_THE_CEILING, Solution
+from .systems import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, Solution
 
 _SINGULAR_POWER = 1e-10  # as in the exact solver: 100 dB under the mean
 
@@ -36,9 +36,9 @@ def zero_force_one_tap(
     power = np.abs(response) ** 2
     least = power.mean(axis=(1, 2), keepdims=True) / max_gain
     weak = power.min(axis=2, keepdims=True) < ON_THE_CEILING * least
-    loaded = power + least * weak + (least == 0)
+    loaded = power + CEILING_LOADING * least * weak + (least == 0)
     if unbiased:
-        loaded *= np.maximum((power / loaded).mean(axis=2, keepdims=True), 0.5)
+        loaded *= np.maximum((power / loaded).mean(axis=2, keepdims=True), LEAST_GAIN)
     weights = (response.conj() / loaded).astype(np.complex64)
     symbols = scipy.fft.ifft(scipy.fft.fft(received) * weights, overwrite_x=True)
     return Solution(symbols, None, least.ravel() == 0)

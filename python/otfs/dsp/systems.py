@@ -17,6 +17,8 @@ from .series import PathSeries, TapSeries
 MAX_TAPS = 1025
 MAX_BAND = 2**25  # samples in one system, times taps
 ON_THE_CEILING = 1 - 1e-5  # a direction that meets the ceiling, to rounding, is inverted
+CEILING_LOADING = 2.0  # with 1, QPSK on EVA at 20 dB has 1.6 times the errors; 4 costs 64-QAM more
+LEAST_GAIN = (4 * CEILING_LOADING) ** -0.5  # to divide by less would pass the ceiling
 
 
 class Solution(NamedTuple):
@@ -146,8 +148,8 @@ class Systems:
         """H^-1 y, with no direction's noise gain above `max_gain` over the frame's mean power P.
 
         A system whose singular values s all have s^2 >= P / max_gain is inverted exactly. Any other
-        is loaded by P / max_gain, which holds its gain to a quarter of the ceiling. That leaves
-        room for `unbiased` to double an estimate.
+        is loaded by 2 P / max_gain, which holds its gain to an eighth of the ceiling. That leaves
+        room for `unbiased` to scale the estimates up.
         """
         rows, frames = self._rows(received), len(received)
         terms = self._coefficients(rows.shape[1])
@@ -158,9 +160,10 @@ class Systems:
         terms, rows = terms * scale[:, None, None, None], rows * scale[:, None]
         least = np.where(power > 0, power * scale * scale, 1) / max_gain
         weak = self._solve_rows(terms, rows, -ON_THE_CEILING * least, False)[2]
-        estimates, diagonal, singular = self._solve_rows(terms, rows, least * weak, unbiased)
+        loading = CEILING_LOADING * least * weak
+        estimates, diagonal, singular = self._solve_rows(terms, rows, loading, unbiased)
         if diagonal is not None:
-            estimates /= np.maximum(diagonal, 0.5)
+            estimates /= np.maximum(diagonal, LEAST_GAIN)
         singular = (singular | (power == 0)).reshape(frames, -1).any(axis=1)
         return Solution(estimates.reshape(received.shape), None, np.asarray(singular))
 
