@@ -94,3 +94,58 @@ def test_fading_has_unit_power_and_the_jakes_correlation(rays):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def summed_path_by_path(paths, samples):
+    """Whole delays only."""
+    out, time = np.zeros(samples.size, complex), np.arange(samples.size)
+    for gain, delay, doppler in zip(paths.gains, paths.delays, paths.dopplers, strict=True):
+        count = max(samples.size - int(delay), 0)
+        turning = np.exp(2j * np.pi * doppler * time[:count])
+        out[int(delay) :] += gain * turning * samples[:count]
+    return out
+
+
+def test_the_most_paths_at_the_most_doppler_and_delay():
+    rng = np.random.default_rng(3)
+    delays = np.append(rng.integers(0, 1500, 4095), 16384)
+    paths = otfs.Paths(oracle.gaussian(rng, 4096), delays, np.linspace(-0.5, 0.5, 4096))
+    samples = oracle.gaussian(rng, 1500)
+    assert error(otfs.apply_channel(samples, paths), summed_path_by_path(paths, samples)) < 3e-6
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(
+    st.sampled_from([1, 7, 600]),
+    st.sampled_from([3, 2500]),
+    st.sampled_from([1e-4, 0.03, 0.2, 0.5]),
+    st.lists(st.integers(0, 900), max_size=3),
+)
+def test_any_paths_act_as_their_taps_say_however_the_stream_is_cut(count, longest, doppler, cuts):
+    rng = np.random.default_rng([count, longest])
+    delays = np.append(rng.uniform(0, longest, count - 1), 0.3)
+    paths = otfs.Paths(oracle.gaussian(rng, count), delays, rng.uniform(-doppler, doppler, count))
+    samples, channel = oracle.gaussian(rng, 900), otfs.Channel(paths)
+    past = np.append(np.zeros(paths.length), samples)
+    inputs = past[paths.length + np.arange(900)[:, None] - np.arange(paths.length)]
+    whole = otfs.apply_channel(samples, paths)
+    assert error(whole, np.sum(paths.taps(np.arange(900)) * inputs, axis=1)) < 3e-6
+    pieces = [channel(piece) for piece in np.split(samples, sorted(cuts))]
+    assert np.array_equal(np.concatenate(pieces), whole)
+
+
+def test_sizes_beyond_the_limits_are_refused():
+    many = otfs.Paths(np.ones(4096), np.zeros(4096), np.full(4096, 0.5))
+    long, huge = otfs.Paths([1], [16384], [0]), otfs.Grid(2**18, 2, 0)
+    for call in (
+        lambda: many.taps(np.arange(2**18 + 1)),
+        lambda: long.taps(np.arange(2**14)),
+        lambda: otfs.equalize(huge, np.zeros(huge.cells), many),
+        lambda: otfs.analysis.doppler_delay_response(huge, many),
+    ):
+        with pytest.raises(ValueError, match="the limits are"):
+            call()
+    assert otfs.window_weights("rect", 2**24).size == 2**24
+    for symbols in (2**24 + 1, 10**9, 0, -1, 2.5):
+        with pytest.raises(ValueError, match="symbols must be a whole number from 1 to 16777216"):
+            otfs.window_weights("hann", symbols)

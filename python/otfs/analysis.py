@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .common.arrays import as_given, as_rows
 from .common.checks import numeric_array
 from .dsp.grid import Grid, as_frames, as_matrix, check_grid
 from .dsp.paths import Paths
@@ -31,12 +32,14 @@ MAX_ENTRIES = 2**26  # of any dense result: 1 GiB
 
 def inverse_sfft(symbols: ArrayLike) -> np.ndarray:
     """Y = F_M X F_N^H: (..., M, N) Doppler-delay -> (..., M, N) time-frequency."""
-    return np.fft.ifft(np.fft.fft(symbols, axis=-2, norm="ortho"), axis=-1, norm="ortho")
+    matrix = _as_matrices("symbols", symbols)
+    return np.fft.ifft(np.fft.fft(matrix, axis=-2, norm="ortho"), axis=-1, norm="ortho")
 
 
 def sfft(samples: ArrayLike) -> np.ndarray:
     """X = F_M^H Z F_N: (..., M, N) time-frequency -> (..., M, N) Doppler-delay."""
-    return np.fft.fft(np.fft.ifft(samples, axis=-2, norm="ortho"), axis=-1, norm="ortho")
+    matrix = _as_matrices("samples", samples)
+    return np.fft.fft(np.fft.ifft(matrix, axis=-2, norm="ortho"), axis=-1, norm="ortho")
 
 
 def unfused_modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
@@ -44,7 +47,7 @@ def unfused_modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
     matrix = as_matrix(_cp(grid), as_frames(grid, frames)).swapaxes(-1, -2).astype(complex)
     symbols = np.fft.ifft(inverse_sfft(matrix), axis=-2, norm="ortho")
     prefix = symbols[..., grid.delay_bins - grid.guard_len :, :]
-    return _vec(np.concatenate([prefix, symbols], axis=-2))
+    return as_given(_vec(np.concatenate([prefix, symbols], axis=-2)), frames)
 
 
 def unfused_demodulate(
@@ -54,13 +57,12 @@ def unfused_demodulate(
 
     `window` is w^r along time; `frequency_window` is w^c along the M subcarriers, in DFT order.
     """
-    samples = numeric_array("samples", samples, complex)
-    if samples.shape[-1] != _cp(grid).frame_len:
-        raise ValueError(f"samples must have a last axis of {grid.frame_len}, not {samples.shape}")
-    symbols = samples.reshape(*samples.shape[:-1], grid.doppler_bins, grid.symbol_len)
+    rows = as_rows("samples", samples, _cp(grid).frame_len, "grid.frame_len", complex)
+    symbols = rows.reshape(*rows.shape[:-1], grid.doppler_bins, grid.symbol_len)
     received = np.fft.fft(symbols[..., grid.guard_len :], norm="ortho").swapaxes(-1, -2)
     along_frequency = window_weights(frequency_window, grid.delay_bins)[:, None]
-    return _vec(sfft(along_frequency * received * window_weights(window, grid.doppler_bins)))
+    cells = sfft(along_frequency * received * window_weights(window, grid.doppler_bins))
+    return as_given(_vec(cells), samples)
 
 
 def symbol_matrices(grid: Grid, channel: Paths | ArrayLike) -> np.ndarray:
@@ -134,6 +136,16 @@ def _check_size(entries: int) -> None:
         )
 
 
+def _as_matrices(name: str, value: ArrayLike) -> np.ndarray:
+    array = numeric_array(name, value, complex)
+    if array.ndim < 2 or 0 in array.shape[-2:]:
+        raise ValueError(
+            f"{name} must be an M x N matrix, not of shape {array.shape}: "
+            "make one of a frame x with x.reshape(M, N, order='F')"
+        )
+    return array
+
+
 def _vec(matrix: np.ndarray) -> np.ndarray:
     return matrix.swapaxes(-1, -2).reshape(*matrix.shape[:-2], math.prod(matrix.shape[-2:]))
 
@@ -144,10 +156,11 @@ def _symbol_taps(grid: Grid, channel: Paths | ArrayLike) -> np.ndarray:
     if isinstance(channel, Paths):
         check_paths(grid, channel)
         _check_size(grid.cells * channel.length)
-        return np.stack([channel.taps(symbol) for symbol in times])
+        return channel.taps(times)
     taps = as_tap_array(grid, channel)
     if taps.ndim != 2:
         raise ValueError(f"channel must be the taps of one frame, not of shape {taps.shape}")
+    _check_size(grid.cells * taps.shape[1])
     return taps[times]
 
 

@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from ..common.checks import one_of
-from ..dsp.equalizer import SINGULAR_MESSAGE, Detector, check_channel, solver_for
+from ..dsp.equalizer import SINGULAR_MESSAGE, Detector, check_channel, frames_at_once, solver_for
 from ..dsp.estimate import ChannelEstimate
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
@@ -53,7 +53,10 @@ class equalizer(StreamBlock, gr.sync_block):
         gr.sync_block.__init__(self, "otfs_equalizer", [vector(grid.cells)], [vector(grid.cells)])
         self.enlarge_buffers()
         self._lock = threading.Lock()
-        self._settings: dict[str, Any] = {"constellation": constellation, "max_gain_db": max_gain_db}
+        self._settings: dict[str, Any] = {
+            "constellation": constellation,
+            "max_gain_db": max_gain_db,
+        }
         self._configure(method=method, noise_var=noise_var, window=window, unbiased=unbiased)
         self.set_channel(channel)
         for port, handler in (("channel", self._on_channel), ("config", self._on_config)):
@@ -117,6 +120,7 @@ class equalizer(StreamBlock, gr.sync_block):
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         frames, out = input_items[0], output_items[0]
+        frames = frames[: frames_at_once(self.grid, self._state.channel)]
         first = self.nitems_read(0)
         tags = self.get_tags_in_window(0, 0, len(frames), CHANNEL_KEY)
         cuts = sorted({0, len(frames), *(tag.offset - first for tag in tags)})
@@ -125,7 +129,7 @@ class equalizer(StreamBlock, gr.sync_block):
                 if tag.offset == first + start:
                     self._on_tag(tag)
             out[start:end] = self._equalize(frames[start:end], first + start)
-        return len(out)
+        return len(frames)
 
     def _equalize(self, frames: np.ndarray, first: int) -> np.ndarray:
         channel, origin = self._state

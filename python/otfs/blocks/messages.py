@@ -30,7 +30,15 @@ def channel_to_pmt(channel: Any) -> Any:
             order=pmt.from_long(channel.terms.shape[2]),
             noise_var=pmt.from_double(float(channel.noise_var[0])),
         )
-    return pmt_dict(taps=complex_vector(numeric_array("channel", channel, np.complex64)))
+    taps = numeric_array("channel", channel, np.complex64)
+    if taps.ndim > 1 and (
+        taps.size > math.prod(taps.shape[-2:]) or 1 < taps.shape[-2] < taps.shape[-1]
+    ):
+        raise ValueError(
+            f"channel must be one frame's taps, of shape (frame_len, L), not {taps.shape}: "
+            "a row for each sample, and a column for each delay"
+        )
+    return pmt_dict(taps=complex_vector(taps))
 
 
 def channel_from_fields(grid: Grid, fields: dict[str, Any]) -> Any:

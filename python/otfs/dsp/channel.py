@@ -5,13 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _kernels
-from ..common.checks import numeric_array, random_generator, real_number
+from ..common.arrays import as_given, as_signals, as_stream
+from ..common.checks import random_generator, real_number
+from .filters import filter_for
 from .paths import Paths
-from .series import PathSeries
-
-_STRETCH = 512  # samples; stretches start at its multiples, wherever the caller cuts the stream
-_VALUES_AT_ONCE = 2**18
 
 
 class Channel:
@@ -36,7 +33,7 @@ class Channel:
         """Change the channel. Its t = 0 is still the stream's first sample."""
         check_is_paths(paths)
         self.paths = paths
-        self._series = PathSeries(paths, _STRETCH)
+        self._filter = filter_for(paths)
         kept = paths.length - 1
         self._history = np.concatenate([np.zeros(kept, np.complex64), self._history])
         self._history = self._history[self._history.size - kept :]
@@ -45,30 +42,32 @@ class Channel:
         """Change the noise variance."""
         self.noise_var = real_number("noise_var", noise_var, 0, 1e30)
 
+    def restart(self) -> None:
+        """Go back to t = 0, after silence. The noise goes on."""
+        self.time = 0
+        self._history[:] = 0
+
     def __call__(self, samples: ArrayLike) -> np.ndarray:
         """Return the output for the next samples: (T,) -> (T,), complex64."""
-        samples = numeric_array("samples", samples, np.complex64)
-        if samples.ndim != 1:
-            raise ValueError(f"samples must be one stream, not of shape {samples.shape}")
-        out = np.empty_like(samples)
-        step = _STRETCH * max(1, _VALUES_AT_ONCE // self._series.size)
-        for start in range(0, samples.size, step):
-            out[start : start + step] = self._filter(samples[start : start + step])
+        stream = as_stream("samples", samples)
+        out = np.empty_like(stream)
+        step = self._filter.stretch * self._filter.stretches_at_once
+        for start in range(0, stream.size, step):
+            out[start : start + step] = self._advance(stream[start : start + step])
         if self.noise_var:
             out += complex_noise(self._rng, out.shape, self.noise_var)
-        return out
+        return as_given(out, samples)
 
-    def _filter(self, samples: np.ndarray) -> np.ndarray:
-        lead = self.time % _STRETCH
-        stretches = -(-(lead + samples.size) // _STRETCH)
+    def _advance(self, samples: np.ndarray) -> np.ndarray:
+        stretch = self._filter.stretch  # its edges stay put, wherever the caller cuts the stream
+        lead = self.time % stretch
+        stretches = -(-(lead + samples.size) // stretch)
         kept = self._history.size
         end = lead + kept + samples.size
-        padded = np.zeros(kept + stretches * _STRETCH, np.complex64)
+        padded = np.zeros(kept + stretches * stretch, np.complex64)
         padded[lead : lead + kept] = self._history
         padded[lead + kept : end] = samples
-        series = self._series.at(self.time - lead + _STRETCH * np.arange(stretches))
-        out = np.empty((stretches, _STRETCH), np.complex64)
-        _kernels.apply_channel(series.coefficients, series.basis, padded, _STRETCH, out)
+        out = self._filter(padded, self.time - lead + stretch * np.arange(stretches))
         self._history = padded[end - kept : end].copy()
         self.time += samples.size
         return out.ravel()[lead : lead + samples.size]
@@ -79,14 +78,16 @@ def apply_channel(
 ) -> np.ndarray:
     """r(t) = sum over l of h(t, l) s(t - l), plus noise: (..., T) -> (..., T), complex64.
 
-    Every row of a batch starts at t = 0, after silence. For a stream, use `Channel`.
+    Every row of a batch starts at t = 0, after silence. A column (T, 1) is one signal. For a
+    stream, use `Channel`.
     """
-    samples = numeric_array("samples", samples, np.complex64)
-    rng = random_generator(seed)
-    out = np.empty_like(samples)
-    for row in np.ndindex(samples.shape[:-1]):
-        out[row] = Channel(paths, noise_var, rng)(samples[row])
-    return out
+    channel = Channel(paths, noise_var, seed)
+    signals = as_signals("samples", samples, paths.length)
+    out = np.empty_like(signals)
+    for row in np.ndindex(signals.shape[:-1]):
+        channel.restart()
+        out[row] = channel(signals[row])
+    return as_given(out, samples)
 
 
 def check_is_paths(paths: Any) -> None:

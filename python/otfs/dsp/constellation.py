@@ -78,7 +78,7 @@ def _kernel(name: str) -> Any:
 
 
 def _whole_symbols(modulation: str, name: str, array: np.ndarray) -> np.ndarray:
-    bits = BITS_PER_SYMBOL[modulation.lower()]
+    bits = BITS_PER_SYMBOL[one_of("modulation", modulation, _KERNELS)]
     if array.shape[-1] % bits:
         raise ValueError(
             f"the last axis of {name} must be a multiple of {bits} for {modulation}, "

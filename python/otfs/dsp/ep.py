@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common.checks import numeric_array
+from ..common.arrays import as_vector
+from ..common.scalars import plain
 from .constellation import points
 from .grid import Grid, as_matrix
 from .modem import from_symbols, to_symbols
@@ -23,9 +24,9 @@ def as_points(constellation: Any) -> np.ndarray:
     """A constellation's points, from its name or from the points themselves."""
     if constellation is None:
         raise ValueError("method 'ep' needs constellation=, such as 'qpsk' or an array of points")
-    if isinstance(constellation, str):
-        return points(constellation)
-    given = numeric_array("constellation", constellation, np.complex64)
+    if isinstance(name := plain(constellation), str):
+        return points(name)
+    given = as_vector("constellation", constellation, np.complex64)
     finite = np.isfinite(given).all()
     if given.ndim != 1 or not finite or not 2 <= np.unique(given).size <= given.size <= MAX_POINTS:
         raise ValueError(f"constellation must be a name, or 2 to {MAX_POINTS} finite points")

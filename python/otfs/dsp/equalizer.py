@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import as_given
 from ..common.checks import one_of, real_number
 from .ep import as_points, expectation_propagation
 from .estimate import ChannelEstimate
@@ -24,6 +25,7 @@ SINGULAR_MESSAGE = (
 )
 DEFAULT_MAX_GAIN_DB = 30.0  # of GRC and the commands
 _CELLS_AT_ONCE = 2**17
+_TAP_VALUES_AT_ONCE = 2**23
 
 
 class SingularChannelWarning(RuntimeWarning):
@@ -143,22 +145,32 @@ def equalize(
         SingularChannelWarning: if a null in the channel makes the inverse meaningless.
     """
     detector = Detector(grid, method, noise_var, window, unbiased, constellation, max_gain_db)
-    frames = as_frames(grid, frames)
-    batch = frames.shape[:-1]
+    cells = as_frames(grid, frames)
+    batch = cells.shape[:-1]
     channel = check_channel(grid, paths)
     one_each = isinstance(channel, np.ndarray) and channel.ndim > 2
     if one_each:
         channel = _one_for_each_frame(channel, batch)
-    flat = frames.reshape(-1, grid.cells)
+    flat = cells.reshape(-1, grid.cells)
     estimates, singular = np.empty_like(flat), np.zeros(len(flat), bool)
-    step = math.ceil(_CELLS_AT_ONCE / grid.cells)
+    step, solvers = frames_at_once(grid, channel), {}
     for start in range(0, len(flat), step):
         part = slice(start, start + step)
-        solver = solver_for(grid, channel[part] if one_each else channel, np.zeros(len(flat[part])))
-        estimates[part], singular[part] = detector(flat[part], solver)
+        count = len(flat[part])
+        if one_each or count not in solvers:
+            solvers = {
+                count: solver_for(grid, channel[part] if one_each else channel, np.zeros(count))
+            }
+        estimates[part], singular[part] = detector(flat[part], solvers[count])
     if singular.any():
         warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
-    return estimates.reshape(frames.shape)
+    return as_given(estimates.reshape(cells.shape), frames)
+
+
+def frames_at_once(grid: Grid, channel: Any) -> int:
+    """How many frames to give one solver, so that their taps take little memory."""
+    taps = channel.length if isinstance(channel, Paths) else 1
+    return math.ceil(min(_CELLS_AT_ONCE, _TAP_VALUES_AT_ONCE / taps) / grid.cells)
 
 
 def check_max_gain_db(max_gain_db: Any) -> float | None:

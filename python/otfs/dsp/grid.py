@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common.checks import numeric_array, one_of, whole_number
+from ..common.arrays import as_rows
+from ..common.checks import one_of, whole_number
 
 GUARDS = ("cp", "rcp", "zp", "rzp")
 MAX_BINS = 2**18
@@ -78,15 +79,7 @@ def check_grid(grid: Any) -> Grid:
 
 def as_frames(grid: Grid, frames: Any, name: str = "frames") -> np.ndarray:
     """Return `frames` as complex64 of shape (..., M*N)."""
-    array = numeric_array(name, frames, np.complex64)
-    if array.shape[-1] != check_grid(grid).cells:
-        size = f"{grid.delay_bins} x {grid.doppler_bins}"
-        is_matrix = array.shape[-2:] == (grid.delay_bins, grid.doppler_bins)
-        hint = "; flatten an M x N matrix X with X.ravel(order='F')" if is_matrix else ""
-        raise ValueError(
-            f"{name} must have a last axis of {grid.cells} ({size}), not shape {array.shape}{hint}"
-        )
-    return array
+    return as_rows(name, frames, check_grid(grid).cells, "grid.cells")
 
 
 def as_matrix(grid: Grid, frames: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from ..common.checks import numeric_array
+from ..common.arrays import as_given, as_rows
 from .grid import Grid, as_frames, as_matrix, check_grid
 from .windows import Window, window_weights
 
@@ -30,15 +30,15 @@ def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
 
     Shapes: (..., M*N) -> (..., grid.frame_len), complex64.
     """
-    frames = as_frames(grid, frames)
-    if grid.guard == "zp" and as_matrix(grid, frames)[..., grid.data_rows :].any():
+    cells = as_frames(grid, frames)
+    if grid.guard == "zp" and as_matrix(grid, cells)[..., grid.data_rows :].any():
         raise ValueError(
             f"frames must be zero in delay rows {grid.data_rows} to {grid.delay_bins - 1}, "
             "which guard 'zp' keeps empty"
         )
-    samples = _empty_like(frames, grid.frame_len)
-    modem_kernel(grid).modulate(frames, samples)
-    return samples
+    samples = _empty_like(cells, grid.frame_len)
+    modem_kernel(grid).modulate(cells, samples)
+    return samples if cells is frames else as_given(samples, frames)
 
 
 def demodulate(grid: Grid, samples: ArrayLike, window: Window = "rect") -> np.ndarray:
@@ -46,15 +46,10 @@ def demodulate(grid: Grid, samples: ArrayLike, window: Window = "rect") -> np.nd
 
     Shapes: (..., grid.frame_len) -> (..., M*N), complex64. `window` is a name or N weights.
     """
-    samples = numeric_array("samples", samples, np.complex64)
-    if samples.shape[-1] != check_grid(grid).frame_len:
-        raise ValueError(
-            f"samples must have a last axis of {grid.frame_len} (grid.frame_len), "
-            f"not shape {samples.shape}"
-        )
-    frames = _empty_like(samples, grid.cells)
-    modem_kernel(grid).demodulate(samples, window_weights(window, grid.doppler_bins), frames)
-    return frames
+    rows = as_rows("samples", samples, check_grid(grid).frame_len, "grid.frame_len")
+    frames = _empty_like(rows, grid.cells)
+    modem_kernel(grid).demodulate(rows, window_weights(window, grid.doppler_bins), frames)
+    return frames if rows is samples else as_given(frames, samples)
 
 
 @functools.lru_cache(maxsize=64)

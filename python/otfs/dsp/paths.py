@@ -2,14 +2,19 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import numeric_array
+from ..common.arrays import as_vector
+from ..common.checks import numeric_array, real_number
 
 MAX_DELAY = 16384
 MAX_PATHS = 4096
+MAX_PHASORS = 2**30  # paths times instants, for one array of taps
+MAX_TAP_VALUES = 2**28  # in one array of taps
+_VALUES_AT_ONCE = 2**20
 # A fractional delay is a Kaiser-windowed sinc, kept short so that it costs little prefix.
 KERNEL_TAPS = 8
 KERNEL_LATENCY = KERNEL_TAPS // 2 - 1
@@ -38,7 +43,7 @@ class Paths:
             ("dopplers", dopplers, float),
         )
         for name, values, dtype in given:
-            array = numeric_array(name, values, dtype).copy()
+            array = as_vector(name, values, dtype).copy()
             if array.ndim != 1 or not 1 <= array.size <= MAX_PATHS:
                 raise ValueError(
                     f"{name} must list 1 to {MAX_PATHS} paths, not have shape {array.shape}"
@@ -83,13 +88,37 @@ class Paths:
 
     def advanced(self, samples: float) -> "Paths":
         """The same channel with t = 0 moved `samples` later."""
-        return Paths(self.gains * phasors(self.dopplers * samples), self.delays, self.dopplers)
+        turns = phasors(self.dopplers * real_number("samples", samples))
+        return Paths(self.gains * turns, self.delays, self.dopplers)
 
     def taps(self, times: ArrayLike) -> np.ndarray:
-        """h(t, l) at the given sample times: shape (T,) -> (T, length), complex128."""
-        delays, group = np.unique(self.delays, return_inverse=True)
-        elapsed = np.asarray(times)[..., None] - self.delays - self.latency
-        return (self.gains * phasors(self.dopplers * elapsed)) @ delay_filters(delays)[group]
+        """h(t, l) at the given sample times: shape (T,) -> (T, length), complex128.
+
+        T * length may be at most 2**28, and T times the number of paths at most 2**30.
+        """
+        instants, length = numeric_array("times", times, float).reshape(-1, 1), self.length
+        check_tap_cost(len(instants) * len(self), len(instants) * length)
+        if len(self) * length <= _VALUES_AT_ONCE:
+            delays, group = np.unique(self.delays, return_inverse=True)
+            filters = delay_filters(delays)[group]
+        else:
+            filters = sparse_delay_filters(self.delays)
+        taps = np.empty((len(instants), length), complex)
+        step = _VALUES_AT_ONCE // max(len(self), length)
+        for start in range(0, len(taps), step):
+            elapsed = instants[start : start + step] - self.delays - self.latency
+            taps[start : start + step] = (self.gains * phasors(self.dopplers * elapsed)) @ filters
+        return taps.reshape(*np.shape(times), length)
+
+
+def check_tap_cost(phasor_count: int, tap_values: int) -> None:
+    """Refuse an array of taps that would take minutes to compute, or gigabytes to hold."""
+    if phasor_count > MAX_PHASORS or tap_values > MAX_TAP_VALUES:
+        raise ValueError(
+            f"paths would need {tap_values:,} tap values from {phasor_count:,} phase terms; the "
+            f"limits are {MAX_TAP_VALUES:,} and {MAX_PHASORS:,}. Use fewer samples at a time, or "
+            "fewer paths with less delay and Doppler"
+        )
 
 
 def phasors(cycles: np.ndarray) -> np.ndarray:
@@ -102,16 +131,33 @@ def delay_filters(delays: np.ndarray) -> np.ndarray:
     return _delay_filters(np.asarray(delays, float).tobytes())
 
 
+def sparse_delay_filters(delays: np.ndarray) -> Any:
+    """`delay_filters` as a sparse matrix, for many long delays."""
+    from scipy.sparse import csr_matrix  # slow to import, and most channels do without
+
+    rows, lags, weights = _filter_entries(delays)
+    return csr_matrix((weights, (rows, lags)), (delays.size, _length(delays)))
+
+
 @functools.lru_cache(maxsize=16)
 def _delay_filters(packed: bytes) -> np.ndarray:
     delays = np.frombuffer(packed)
-    offsets = np.arange(_length(delays)) - _latency(delays) - delays[:, None]
-    filters = (offsets == 0).astype(float)
-    near = (offsets % 1 != 0) & (np.abs(offsets) < KERNEL_TAPS / 2)
-    taper = np.i0(_KAISER_BETA * np.sqrt(1 - (2 * offsets[near] / KERNEL_TAPS) ** 2))
-    filters[near] = np.sinc(offsets[near]) * taper / np.i0(_KAISER_BETA)
+    rows, lags, weights = _filter_entries(delays)
+    filters = np.zeros((delays.size, _length(delays)))
+    filters[rows, lags] = weights
     filters.flags.writeable = False
     return filters
+
+
+def _filter_entries(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each tap that is not zero: which delay it serves, its lag, and its weight."""
+    lags = np.floor(delays)[:, None] + np.arange(KERNEL_TAPS) - KERNEL_LATENCY
+    offsets = lags - delays[:, None]
+    used = (offsets == 0) | (delays % 1 != 0)[:, None]
+    offsets = offsets[used]
+    taper = np.i0(_KAISER_BETA * np.sqrt(1 - (2 * offsets / KERNEL_TAPS) ** 2))
+    weights = np.sinc(offsets) * taper / np.i0(_KAISER_BETA)
+    return np.nonzero(used)[0], lags[used].astype(int) + _latency(delays), weights
 
 
 def _latency(delays: np.ndarray) -> int:

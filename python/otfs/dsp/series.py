@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from .paths import Paths, delay_filters, phasors
+from .paths import Paths, check_tap_cost, delay_filters, phasors
 
 _TOLERANCE = 5e-8  # below the rounding of single precision
 _MAX_CYCLES = 0.5  # of Doppler phase in one segment
+_SHORTEST_SEGMENT = 4  # below this, a series has several terms for each sample
+_VALUES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,7 @@ class PathSeries:
     """Expands paths, exactly to single precision, over stretches of `length` samples."""
 
     def __init__(self, paths: Paths, length: int) -> None:
-        top = float(np.abs(paths.dopplers).max())
-        self.segment_len = math.ceil(length / max(1, math.ceil(top * length / _MAX_CYCLES)))
-        self.order = _order(np.pi * top * self.segment_len)
+        self.segment_len, self.order = plan_segments(paths, length)
         self._segment_starts = np.arange(0, length, self.segment_len)
         by_delay = np.argsort(paths.delays, kind="stable")
         delays, self._groups = np.unique(paths.delays[by_delay], return_index=True)
@@ -74,11 +74,28 @@ class PathSeries:
 
     def at(self, starts: np.ndarray) -> TapSeries:
         """The taps of the stretches that begin at the sample times `starts`, of any shape."""
-        times = starts[..., None] + self._segment_starts
-        terms = phasors(times[..., None, None] * self._dopplers) * self._terms
-        by_delay = np.add.reduceat(terms, self._groups, axis=-1).astype(np.complex64)
-        # One small product for each segment: the bits do not depend on how many are asked for.
-        return TapSeries(by_delay @ self._filters, legendre_basis(self.order, self.segment_len))
+        segments, (order, paths) = starts.size * self._segment_starts.size, self._terms.shape
+        taps = self._filters.shape[1]
+        check_tap_cost(segments * paths, segments * order * taps)
+        times = (starts[..., None] + self._segment_starts).reshape(-1, 1, 1)
+        coefficients = np.empty((segments, order, taps), np.complex64)
+        step = max(1, _VALUES_AT_ONCE // self._terms.size)
+        for first in range(0, segments, step):
+            terms = phasors(times[first : first + step] * self._dopplers) * self._terms
+            by_delay = np.add.reduceat(terms, self._groups, axis=-1).astype(np.complex64)
+            # One small product for each segment: the bits do not depend on how many are asked for.
+            np.matmul(by_delay, self._filters, out=coefficients[first : first + step])
+        shape = (*starts.shape, self._segment_starts.size, order, taps)
+        return TapSeries(coefficients.reshape(shape), legendre_basis(order, self.segment_len))
+
+
+def plan_segments(paths: Paths, length: int) -> tuple[int, int]:
+    """The samples in a segment, and the terms of its series, for a stretch of `length`."""
+    top = float(np.abs(paths.dopplers).max())
+    segment_len = math.ceil(length / max(1, math.ceil(top * length / _MAX_CYCLES)))
+    if segment_len < _SHORTEST_SEGMENT:
+        return 1, 1
+    return segment_len, _order(np.pi * top * segment_len)
 
 
 def _order(radians: float) -> int:

@@ -37,7 +37,8 @@ class KnownFrame:
         sent, received = _one_frame(grid, sent, "sent"), _one_frame(grid, received, "received")
         if not sent.any():
             raise ValueError("sent is all zeros: give the frame that went into the modulator")
-        self.delay_bin_s = 1 / real_number("sample_rate", sample_rate, 1e-3)
+        sample_rate = real_number("sample_rate", sample_rate, 1e-3)
+        self.delay_bin_s = 1 / sample_rate
         self.doppler_bin_hz = sample_rate / (grid.doppler_bins * grid.symbol_len)
         reach = min(max(grid.guard_len, 8) + 2 * _MARGIN, rows)
         self.delays = np.arange(MAP_STEPS * reach) / MAP_STEPS - _MARGIN

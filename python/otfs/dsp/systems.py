@@ -77,6 +77,8 @@ def as_tap_array(grid: Grid, channel: Any) -> np.ndarray:
         taps = numeric_array("channel", channel, np.complex64)
     except ValueError:
         raise ValueError(f"channel must be {wanted}, not {type(channel).__name__}") from None
+    if taps.ndim == 2 and 1 in taps.shape and len(taps) != grid.frame_len:
+        taps = taps.ravel()  # h(l) as a row or a column
     if taps.shape[-1] == 0 or (taps.ndim > 1 and taps.shape[-2] != grid.frame_len):
         raise ValueError(f"channel must be {wanted}, not of shape {taps.shape}")
     if not np.isfinite(taps.view(np.float32)).all():
@@ -99,7 +101,11 @@ class Systems:
     def from_paths(cls, grid: Grid, paths: Paths, frame_starts: np.ndarray) -> "Systems":
         """The systems of the frames that start at the given sample times."""
         starts, length = system_starts(grid)
-        return cls(grid, PathSeries(paths, length).at(frame_starts[:, None] + starts))
+        repeats = len(frame_starts) if np.ptp(frame_starts) == 0 else 1
+        series = PathSeries(paths, length).at(frame_starts[::repeats, None] + starts)
+        if repeats > 1:
+            series = TapSeries(np.repeat(series.coefficients, repeats, axis=0), series.basis)
+        return cls(grid, series)
 
     @classmethod
     def from_taps(cls, grid: Grid, taps: np.ndarray) -> "Systems":

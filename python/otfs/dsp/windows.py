@@ -6,12 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.checks import numeric_array, one_of, real_number
+from ..common.arrays import as_vector
+from ..common.checks import one_of, real_number, whole_number
+from ..common.scalars import plain
+from .grid import MAX_BINS
 
 Window = str | Sequence[float] | np.ndarray
 
 WINDOWS = ("rect", "tukey", "hann", "hamming", "chebyshev")
-_ALIASES = {"rectangular": "rect", "chebwin": "chebyshev", "dolph-chebyshev": "chebyshev"}
+MAX_WEIGHTS = 2**24
 # Default, least and greatest value of the number after the colon.
 _PARAMETERS = {"tukey": (0.5, 0.0, 1.0), "chebyshev": (60.0, 20.0, 100.0)}
 
@@ -21,11 +24,13 @@ def window_weights(window: Window, symbols: int) -> np.ndarray:
 
     `window` is the weights themselves, used as given, or a name: "rect", "hann", "hamming",
     "tukey[:TAPERED_SHARE]" or "chebyshev[:SIDE_LOBE_DB]". Named windows are symmetric, have unit
-    mean square and no zero sample.
+    mean square and no zero sample. `symbols` is at most 16,777,216.
     """
-    if isinstance(window, str):
-        return _named(window, symbols)
-    weights = numeric_array("window", window, np.float32)
+    if type(symbols) is not int or not 0 < symbols <= MAX_WEIGHTS:
+        symbols = whole_number("symbols", symbols, 1, MAX_WEIGHTS)
+    if isinstance(name := plain(window), str):
+        return (_remembered if symbols <= MAX_BINS else _named)(name, symbols)
+    weights = as_vector("window", window, np.float32)
     if weights.shape != (symbols,):
         raise ValueError(
             f"window must be a name ({', '.join(WINDOWS)}) or {symbols} weights, one for each "
@@ -48,10 +53,9 @@ def invertible_weights(window: Window, symbols: int) -> np.ndarray:
     return weights
 
 
-@functools.lru_cache(maxsize=64)
 def _named(text: str, symbols: int) -> np.ndarray:
     name, _, number = text.partition(":")
-    name = one_of("window", _ALIASES.get(name.lower(), name), WINDOWS)
+    name = one_of("window", name, WINDOWS)
     parameter, low, high = _PARAMETERS.get(name, (0.0, 0.0, 0.0))
     if number:
         if name not in _PARAMETERS:
@@ -65,6 +69,9 @@ def _named(text: str, symbols: int) -> np.ndarray:
     weights = (weights / np.sqrt(np.mean(weights**2))).astype(np.float32)
     weights.flags.writeable = False
     return weights
+
+
+_remembered = functools.lru_cache(maxsize=64)(_named)
 
 
 def _shape(name: str, parameter: float, symbols: int) -> np.ndarray:

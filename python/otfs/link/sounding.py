@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import circulant
 
+from ..common.arrays import as_received
 from ..common.checks import numeric_array, whole_number
 from ..dsp.path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit_paths
 from .estimation import estimator_of
@@ -85,9 +86,7 @@ def sound_channel(
 ) -> list[Sounding]:
     """A `Sounding` for each burst in samples at `link.sample_rate`. Its data need not decode."""
     layout, max_paths = check_link(link).layout, whole_number("max_paths", max_paths, 1, 64)
-    samples = numeric_array("samples", samples, np.complex64)
-    if samples.ndim != 1:
-        raise ValueError(f"samples must be one stream, not of shape {samples.shape}")
+    samples = as_received("samples", samples)
     chunks = [samples[start : start + _CHUNK] for start in range(0, samples.size, _CHUNK)]
     search, soundings = Search(layout), []
     for chunk in [*chunks, np.zeros(burst_span(layout), np.complex64)]:
