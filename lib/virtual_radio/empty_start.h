@@ -22,7 +22,7 @@ public:
         constexpr int most = 16, own = 3;
         void* frames[most];
         const int count = backtrace(frames, most);
-        return {frames + std::min(own, count), frames + count};
+        return Callers(frames + std::min(own, count), frames + count);
     }
 
     void activated(Callers by) { activator_ = std::move(by); }
