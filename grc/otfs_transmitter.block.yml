@@ -17,7 +17,23 @@ parameters:
     256qam-1/3, 256qam-1/2, 256qam-2/3, 256qam-3/4, 256qam-5/6, 256qam-uncoded,
   ]
 - {id: amplitude, label: Amplitude, dtype: real, default: '0.25', hide: part}
-- {id: length_tag, label: Length tag, dtype: string, default: packet_len, hide: part}
+- id: sample_rate
+  label: Radio's sample rate
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sample_rate is None else 'none' }
+- id: fill_idle
+  label: Between bursts
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Nothing, Zeros]
+  hide: ${ 'none' if fill_idle == 'True' else 'part' }
+- id: length_tag
+  label: Length tag
+  dtype: string
+  default: packet_len
+  hide: ${ 'all' if fill_idle == 'True' else 'part' }
 
 inputs:
 - {domain: message, id: in}
@@ -28,20 +44,22 @@ asserts:
 - "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
 - "${ link.payload_bytes(mcs) > 0  # give an MCS such as qpsk-1/2 that fits the grid }"
 - "${ 1e-6 <= amplitude <= 0.35  # the amplitude must be above 0 and at most 0.35 }"
+- "${ sample_rate is None or link.occupied_hz <= sample_rate <= 256 * link.sample_rate  # the sample rate must be None, or from 0.625 to 256 times the link's }"
 
 templates:
   imports: from gnuradio import otfs
-  make: otfs.transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag})
+  make: otfs.transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag}, sample_rate=${sample_rate}, fill_idle=${fill_idle})
   callbacks:
   - set_mcs(${mcs})
   - set_amplitude(${amplitude})
 
 documentation: |-
-  Turns each PDU (up to 1 MiB) into one burst at link.sample_rate. Nothing is sent in between.
+  Turns each PDU (up to 1 MiB) into one burst. For a file or another stream of bytes, use the OTFS Stream Transmitter.
 
-  In the USRP Sink, set "TSB tag name" to the length tag.
   MCS: the receiver learns it from each frame's header.
   Amplitude: root mean square. Set the power with the radio's gain instead.
-  A PDU's metadata may hold its own mcs, and a tx_time.
+  Radio's sample rate: None for link.sample_rate. Any other is reached by resampling.
+  Between bursts: Nothing for a USRP Sink; set its "TSB tag name" to the length tag. Zeros for Pluto, HackRF, LimeSDR and bladeRF sinks; that adds 0.1 s of delay.
+  A PDU's metadata may hold its own mcs, and for a USRP Sink tx_time, tx_freq and tx_command.
 
 file_format: 1

@@ -19,6 +19,7 @@ from .blocks.receive_stages import (
     synchronizer,
 )
 from .blocks.receiver import receiver
+from .blocks.streams import packets_to_stream, stream_transmitter
 from .blocks.transmit_stages import burst_shaper, grid_mapper, packet_encoder
 from .blocks.transmitter import transmitter
 from .dsp.channel import Channel, apply_channel
@@ -62,12 +63,14 @@ __all__ = [
     "modulator",
     "packet_decoder",
     "packet_encoder",
+    "packets_to_stream",
     "radio_model",
     "receive",
     "receiver",
     "simulate",
     "soft_demapper",
     "sound_channel",
+    "stream_transmitter",
     "synchronizer",
     "transmit",
     "transmitter",

@@ -1,65 +1,51 @@
-"""Packets as PDUs, and the source block that queues them for sending."""
+"""The source blocks that queue PDUs for sending, and the tags of their bursts."""
 
-from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import pmt
 
-from ..link.clock import Time
-from ..link.framing import Frame, payload_capacity
+from ..link.framing import payload_capacity
 from ..link.mcs import Mcs
-from ..link.packets import Splitter, check_packet_size
 from ..link.settings import Link, check_link
-from .base import StreamBlock
-from .messages import read_time
-from .serial import bytes_of, time_to_pmt
+from .base import WORK_DONE, StreamBlock
+from .bursts import BurstQueue, Slot
+from .pacing import AirClock
+from .requests import Request, read_pdu
 
 IN, OUT = pmt.intern("in"), pmt.intern("out")
-TX_TIME, TX_SOB, TX_EOB = map(pmt.intern, ("tx_time", "tx_sob", "tx_eob"))
+TX_SOB, TX_EOB, TX_COMMAND = map(pmt.intern, ("tx_sob", "tx_eob", "tx_command"))
 MAX_QUEUED_BYTES = 2**25
 MAX_QUEUED_PACKETS = 2**16
-_KEYS = (pmt.intern("mcs"), TX_TIME, pmt.intern("more"))
+POLL_MS, _IDLE_MS = 2, 250  # the scheduler's waits after a call that wrote nothing
+_HORIZON_S = 1.0
+_SPLIT_SAMPLES = 32  # within a frame's closing silence
 
 
-class _Request(NamedTuple):
-    data: bytes
-    mcs: Mcs
-    time: Time | None
-    more: bool  # whether the burst goes on with the next packet
+def split_first_send(block: Any, frame_end: int) -> None:
+    """Make a USRP Sink send the first frame, which ends before sample `frame_end`, in two parts.
+
+    Without a length tag the sink begins with an empty send. On an X310, N310 or X410, UHD then
+    clears the end flag of the next. A sink starts a new send at a command, even an empty one.
+    """
+    block.add_item_tag(0, frame_end - _SPLIT_SAMPLES, TX_COMMAND, pmt.make_dict())
 
 
-def _read_pdu(message: Any, mcs: Mcs) -> _Request:
-    if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
-        raise ValueError("it is not a PDU: a pair of a dictionary and a vector of bytes")
-    check_packet_size(pmt.length(pmt.cdr(message)))
-    if not pmt.is_dict(pmt.car(message)):
-        raise ValueError("its metadata is not a dictionary")
-    name, time, more = (pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL) for key in _KEYS)
-    return _Request(
-        bytes_of(pmt.cdr(message)),
-        mcs if pmt.is_null(name) else Mcs.parse(str(name) if pmt.is_symbol(name) else ""),
-        None if pmt.is_null(time) else read_time("tx_time", time),
-        pmt.eq(more, pmt.PMT_T),
-    )
+class BurstSource(StreamBlock):
+    """A block in which packets wait, and from which they leave as frames in tagged bursts."""
 
-
-class PacketSource(StreamBlock):
-    """What the transmitter and the packet encoder share: PDUs wait here and leave as frames."""
-
-    def take_packets(self, link: Link, mcs: str, length_tag: str, items_per_frame: int) -> None:
-        """Call once, from `__init__`."""
+    def queue_packets(
+        self, link: Link, mcs: str, length_tag: str, lead_s: float = 0.0, tagged: bool = True
+    ) -> None:
+        """Call once, from `__init__`. `lead_s` is how far ahead of the air it runs when idle."""
         if not isinstance(length_tag, str):
             raise ValueError(f"length_tag must be a name such as 'packet_len', not {length_tag!r}")
         self.link = check_link(link)
         self.set_mcs(mcs)
         self._length_key = pmt.intern(length_tag) if length_tag else None
-        self._items_per_frame = items_per_frame
-        self._split = Splitter(link.layout)
-        self._requests: deque[_Request] = deque()
-        self._frames: deque[Frame] = deque()
-        self._queued_bytes, self._more = 0, False
-        self.gateway.message_port_register_in(IN)
-        self.set_msg_handler(IN, self._on_pdu)  # type: ignore[attr-defined]
+        self._tagged, self._flagged = tagged, tagged and not length_tag
+        self._clock = AirClock(_HORIZON_S + lead_s)
+        self._queue = BurstQueue(link, self._flagged, self._clock)
+        self._ending = False  # whether the last packet has come
         self.enlarge_buffers()
 
     def set_mcs(self, mcs: str) -> None:
@@ -68,43 +54,92 @@ class PacketSource(StreamBlock):
         payload_capacity(self.link.layout, chosen)
         self._mcs = chosen
 
+    def next_slots(self, most: int) -> list[Slot]:
+        """Take the frames that should be written now."""
+        slots = self._queue.take(most, self._ending)
+        if slots:
+            self.counters["frames"] += len(slots)
+            self.counters["packets"] += sum(slot.frame.header.first for slot in slots)
+        return slots
+
+    def tag_opening(self, offset: int, tags: dict[str, Any], packet_items: int) -> None:
+        """Mark the item at which a burst begins."""
+        if self._flagged:
+            self.gateway.add_item_tag(0, offset, TX_SOB, pmt.PMT_T)
+        elif self._tagged:
+            self.gateway.add_item_tag(0, offset, self._length_key, pmt.from_long(packet_items))
+        for key, value in tags.items():
+            self.gateway.add_item_tag(0, offset, pmt.intern(key), value)
+
+    def tag_closing(self, end: int) -> None:
+        """Mark the burst that ends before item `end`."""
+        if self._flagged:
+            self.gateway.add_item_tag(0, end - 1, TX_EOB, pmt.PMT_T)
+
+    def tag_slots(self, slots: list[Slot], offset: int, frame_items: int) -> None:
+        """Mark the bursts of frames that are written from item `offset` on."""
+        for slot in slots:
+            if slot.opening is not None:
+                self.tag_opening(offset, slot.opening, slot.packet_frames * frame_items)
+            offset += frame_items
+            if slot.closes:
+                self.tag_closing(offset)
+
+
+class PacketSource(BurstSource):
+    """A `BurstSource` whose packets are the PDUs on port `in`."""
+
+    def take_pdus(self) -> None:
+        """Call once, from `__init__`."""
+        self.gateway.message_port_register_in(IN)
+        self.set_msg_handler(IN, self._on_pdu)  # type: ignore[attr-defined]
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        self._ending &= bool(self._queue)  # unless it ended, and is being run again
+        return super().start()
+
+    def rest(self, busy: bool, polling: bool = False) -> int:
+        """What `work` returns when it has nothing to write now. `busy`: it will have, unasked."""
+        gateway = self.gateway
+        if gateway.finished():  # the scheduler would end the block now, whatever it holds
+            gateway.clear_finished()
+            self._ending = True
+        if self._ending and not busy and not gateway.nmsgs(IN):
+            return WORK_DONE
+        gateway.set_blkd_input_timer_value(POLL_MS if busy or polling else _IDLE_MS)
+        return 0
+
     def _on_pdu(self, message: Any) -> None:
         try:
-            request = _read_pdu(message, self._mcs)
-            payload_capacity(self.link.layout, request.mcs)
+            request = self._obeyable(read_pdu(message, self._mcs))
         except ValueError as error:
             self.report("bad_messages", f"ignored a message: {error}")
             return
-        size = self._queued_bytes + len(request.data)
-        if size > MAX_QUEUED_BYTES or len(self._requests) >= MAX_QUEUED_PACKETS:
-            self.report("dropped", "packets come faster than the link carries them; dropped one")
+        size = self._queue.waiting_bytes + len(request.data)
+        if size > MAX_QUEUED_BYTES or len(self._queue) >= MAX_QUEUED_PACKETS:
+            self.report(
+                "dropped",
+                "packets come faster than the link carries them; dropped one. "
+                "The OTFS Stream Transmitter holds its source up instead",
+            )
         else:
-            self._queued_bytes = size
-            self._requests.append(request)
+            self._queue.put(request)
 
-    def next_frames(self, most: int, offset: int) -> list[Frame]:
-        """Take frames that will be written from item `offset` on, and tag the packets' starts."""
-        frames: list[Frame] = []
-        while len(frames) < most and (self._frames or self._requests):
-            if not self._frames:
-                self._begin_packet(offset + len(frames) * self._items_per_frame)
-            frames.append(self._frames.popleft())
-            if not (self._frames or self._length_key or self._more):
-                last = offset + len(frames) * self._items_per_frame - 1
-                self.gateway.add_item_tag(0, last, TX_EOB, pmt.PMT_T)
-        self.counters["frames"] += len(frames)
-        return frames
-
-    def _begin_packet(self, offset: int) -> None:
-        data, mcs, time, more = self._requests.popleft()
-        self._queued_bytes -= len(data)
-        self._frames.extend(self._split(data, mcs))
-        self.counters["packets"] += 1
-        if self._length_key:
-            length = pmt.from_long(len(self._frames) * self._items_per_frame)
-            self.gateway.add_item_tag(0, offset, self._length_key, length)
-        elif not self._more:
-            self.gateway.add_item_tag(0, offset, TX_SOB, pmt.PMT_T)
-        self._more = more
-        if time:
-            self.gateway.add_item_tag(0, offset, TX_TIME, time_to_pmt(time))
+    def _obeyable(self, request: Request) -> Request:
+        payload_capacity(self.link.layout, request.mcs)
+        if request.tags and not self._tagged:
+            for key in request.tags.keys() - {"tx_time"}:
+                raise ValueError(
+                    f"{key} cannot be obeyed with fill_idle, which writes no tags; "
+                    "send the setting to the sink's own message port"
+                )
+            self.report("untimed", "tx_time cannot be honoured with fill_idle; sent at once")
+            request = request._replace(tags={})
+        if request.unknown_keys:
+            self.report(
+                "ignored_keys",
+                f"ignored the metadata {request.unknown_keys[0][:40]!r}: "
+                "only tx_time, tx_freq and tx_command reach the radio",
+            )
+        return request

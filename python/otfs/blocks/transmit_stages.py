@@ -8,7 +8,7 @@ from ..link.framing import encode_frames
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from ..link.transmit import check_amplitude, shape_bursts
 from .base import StreamBlock, ends_on_error, vector
-from .pdus import TX_EOB, PacketSource
+from .pdus import TX_EOB, TX_SOB, PacketSource, split_first_send
 
 
 class packet_encoder(PacketSource, gr.sync_block):
@@ -23,12 +23,17 @@ class packet_encoder(PacketSource, gr.sync_block):
     def __init__(self, link: Link, mcs: str = "qpsk-1/2", length_tag: str = "packet_len") -> None:
         symbols = vector(check_link(link).layout.cells.size)
         gr.sync_block.__init__(self, "otfs_packet_encoder", None, [symbols])
-        self.take_packets(link, mcs, length_tag, 1)
+        self.queue_packets(link, mcs, length_tag)
+        self.take_pdus()
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if frames := self.next_frames(len(output_items[0]), self.nitems_written(0)):
-            output_items[0][: len(frames)] = encode_frames(self.link.layout, frames)
+        slots = self.next_slots(len(output_items[0]))
+        if not slots:
+            return self.rest(busy=bool(self._queue))
+        self.tag_slots(slots, self.nitems_written(0), 1)
+        frames = [slot.frame for slot in slots]
+        output_items[0][: len(frames)] = encode_frames(self.link.layout, frames)
         return len(frames)
 
 
@@ -72,7 +77,13 @@ class burst_shaper(StreamBlock, gr.interp_block):
         )
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_amplitude(amplitude)
+        self._sink_is_fresh = True
         self.enlarge_buffers()
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        self._sink_is_fresh = True
+        return super().start()
 
     def set_amplitude(self, amplitude: float) -> None:
         """Change the level, from the next frame on."""
@@ -87,4 +98,7 @@ class burst_shaper(StreamBlock, gr.interp_block):
                 value = pmt.from_long(pmt.to_long(value) % 2**32 * burst_len)
             within = burst_len - 1 if pmt.eq(tag.key, TX_EOB) else 0
             self.add_item_tag(0, tag.offset * burst_len + within, tag.key, value, tag.srcid)
+            if self._sink_is_fresh and pmt.eq(tag.key, TX_SOB):
+                self._sink_is_fresh = False
+                split_first_send(self, (tag.offset + 1) * burst_len)
         return shape_bursts(self._layout, frames, self._amplitude, output_items[0]).size

@@ -1,26 +1,119 @@
 """The transmitter block."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from gnuradio import gr
 
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
-from ..link.transmit import check_amplitude, make_bursts
+from ..link.transmit import BurstResampler, check_amplitude, check_radio_rate, make_bursts
 from .base import ends_on_error
-from .pdus import PacketSource
+from .bursts import Slot
+from .pacing import IdleFiller, fill_lead_s, unread_items
+from .pdus import BurstSource, PacketSource, split_first_send
 
 
-class transmitter(PacketSource, gr.sync_block):
+class SampleSource(BurstSource):
+    """A `BurstSource` that writes the samples for a radio."""
+
+    def make_samples(
+        self,
+        link: Link,
+        mcs: str,
+        amplitude: float,
+        length_tag: str,
+        sample_rate: float | None,
+        fill_idle: bool,
+    ) -> None:
+        """Call once, from `__init__`."""
+        rate = self.sample_rate = check_radio_rate(check_link(link), sample_rate)
+        if fill_idle not in (True, False):
+            raise ValueError(f"fill_idle must be True or False, not {fill_idle!r}")
+        self.set_amplitude(amplitude)
+        self.queue_packets(link, mcs, length_tag, fill_lead_s(rate), tagged=not fill_idle)
+        self._resampler = None if rate == link.sample_rate else BurstResampler(link, rate)
+        self._frame_len = self._resampler.length(1) if self._resampler else link.burst_len
+        self._filler = IdleFiller(self._clock, rate) if fill_idle else None
+        self._unsent: np.ndarray = np.zeros(0, np.complex64)  # the part of a burst that did not fit
+        self._sink_is_fresh = True
+
+    def set_amplitude(self, amplitude: float) -> None:
+        """Change the level, from the next frame on."""
+        self._amplitude = check_amplitude(amplitude)
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        self._sink_is_fresh = True
+        return super().start()
+
+    @property
+    def busy(self) -> bool:
+        """Whether to stop now would lose part of a packet."""
+        return bool(self._queue or self._unsent.size or (self._filler and self._filler.owed))
+
+    def write(self, out: np.ndarray) -> int:
+        """Fill the start of `out` with what should go now, and return how many samples that is."""
+        count = self._write_bursts(out)
+        if self._filler and count:
+            self._filler.note_burst()
+        elif self._filler:
+            count = self._filler.take(len(out), unread_items(self.gateway))
+            out[:count] = 0
+        return count
+
+    def _write_bursts(self, out: np.ndarray) -> int:
+        if not self._unsent.size:
+            layout, room = self.link.layout, len(out) // self._frame_len
+            slots = self.next_slots(min(max(room, 1), layout.batch))
+            if not slots:
+                return 0
+            offset, frames = self.gateway.nitems_written(0), [slot.frame for slot in slots]
+            if self._sink_is_fresh and self._flagged:
+                self._sink_is_fresh = False
+                split_first_send(self.gateway, offset + self._frame_len)
+            if self._resampler:
+                self._unsent = np.concatenate(list(self._resampled(self._resampler, slots, offset)))
+            else:
+                self.tag_slots(slots, offset, self._frame_len)
+                if room:
+                    out = out[: len(frames) * self._frame_len]
+                    return make_bursts(layout, frames, self._amplitude, out).size
+                self._unsent = make_bursts(layout, frames, self._amplitude)
+        count = min(len(out), self._unsent.size)
+        out[:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        return count
+
+    def _resampled(
+        self, resampler: BurstResampler, slots: list[Slot], offset: int
+    ) -> Iterator[np.ndarray]:
+        """The samples of each frame at the radio's rate. Tags them as written from `offset` on."""
+        bursts = make_bursts(self.link.layout, [slot.frame for slot in slots], self._amplitude)
+        for slot, frame in zip(slots, bursts.reshape(len(slots), -1), strict=True):
+            if slot.opening is not None:
+                self.tag_opening(offset, slot.opening, resampler.length(slot.packet_frames))
+            samples = resampler.push(frame, slot.closes)
+            offset += samples.size
+            if slot.closes:
+                self.tag_closing(offset)
+            yield samples
+
+
+class transmitter(SampleSource, PacketSource, gr.sync_block):
     """OTFS transmitter: coding, pilots, the modulator, preamble and pulse shaping.
 
-    In: PDUs of up to 1 MiB on port `in`, whose metadata may hold `mcs` and `tx_time`.
-    Out: one tagged burst for each, at `link.sample_rate`, and nothing in between.
+    In: PDUs of up to 1 MiB on port `in`, whose metadata may hold `mcs`, `more`, `tx_time`,
+    `tx_freq` and `tx_command`. Out: one tagged burst for each, and nothing in between.
 
     Args:
         link: an `otfs.Link`, equal to the receiver's.
         mcs: such as "qpsk-1/2" or "64qam-uncoded".
         amplitude: root mean square of the samples, up to 0.35.
         length_tag: the tag that gives a burst's length to a USRP Sink. With "", bursts are
-            marked by `tx_sob` and `tx_eob`, and metadata `more` joins a packet to the next.
+            marked by `tx_sob` and `tx_eob`, and metadata `more` joins a packet to the next,
+            if that comes in time.
+        sample_rate: the radio's, if it is not `link.sample_rate`.
+        fill_idle: write zeros between bursts and no tags, for a radio that needs a steady stream.
+            The zeros run 0.1 s ahead of the air.
     """
 
     def __init__(
@@ -29,28 +122,14 @@ class transmitter(PacketSource, gr.sync_block):
         mcs: str = "qpsk-1/2",
         amplitude: float = DEFAULT_AMPLITUDE,
         length_tag: str = "packet_len",
+        *,
+        sample_rate: float | None = None,
+        fill_idle: bool = False,
     ) -> None:
         gr.sync_block.__init__(self, "otfs_transmitter", None, [np.complex64])
-        self.set_amplitude(amplitude)
-        self._unsent: np.ndarray = np.zeros(0, np.complex64)  # the part of a burst that did not fit
-        self.take_packets(link, mcs, length_tag, check_link(link).burst_len)
-
-    def set_amplitude(self, amplitude: float) -> None:
-        """Change the level, from the next frame on."""
-        self._amplitude = check_amplitude(amplitude)
+        self.make_samples(link, mcs, amplitude, length_tag, sample_rate, fill_idle)
+        self.take_pdus()
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        out, layout = output_items[0], self.link.layout
-        if not self._unsent.size:
-            room = min(len(out) // layout.burst_len, layout.batch)
-            frames = self.next_frames(max(room, 1), self.nitems_written(0))
-            if not frames:
-                return 0
-            if room:
-                out = out[: len(frames) * layout.burst_len]
-                return make_bursts(layout, frames, self._amplitude, out).size
-            self._unsent = make_bursts(layout, frames, self._amplitude)
-        count = min(len(out), self._unsent.size)
-        out[:count], self._unsent = self._unsent[:count], self._unsent[count:]
-        return count
+        return self.write(output_items[0]) or self.rest(self.busy, polling=bool(self._filler))

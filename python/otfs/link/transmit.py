@@ -1,5 +1,6 @@
 """From frames to the samples that a radio sends."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .. import _kernels
 from ..common.checks import real_number
 from ..dsp.modem import modulate
+from ..dsp.resample import MAX_RATIO, Resampler
 from .framing import Frame, encode_frames
 from .layout import Layout
 from .mcs import Mcs
@@ -20,6 +22,39 @@ _PULSE = pulse_taps() * np.float32(np.sqrt(SAMPLES_PER_CHIP))
 def check_amplitude(amplitude: float) -> float:
     """The root-mean-square level: above 0.35, peaks would often be limited."""
     return real_number("amplitude", amplitude, 1e-6, 0.35)
+
+
+def check_radio_rate(link: Link, sample_rate: float | None) -> float:
+    """The rate of a radio that can carry the link. None stands for the link's own."""
+    if sample_rate is None:
+        return link.sample_rate
+    rate, most = real_number("sample_rate", sample_rate), MAX_RATIO * link.sample_rate
+    if not link.occupied_hz <= rate <= most:
+        raise ValueError(
+            f"sample_rate must be from {link.occupied_hz:.10g}, the signal's width, "
+            f"to {most:.10g} samples/s; not {rate:.10g}"
+        )
+    return rate
+
+
+class BurstResampler:
+    """Brings bursts to a radio's rate, each one whole and of a length that is known beforehand."""
+
+    def __init__(self, link: Link, sample_rate: float) -> None:
+        self._resampler = Resampler(link.sample_rate, sample_rate, link.occupied_hz)
+        self._per_frame = link.burst_len / self._resampler.step
+
+    def length(self, frames: int) -> int:
+        """The samples in a burst of so many frames."""
+        return math.ceil(frames * self._per_frame)
+
+    def push(self, frame: np.ndarray, last: bool) -> np.ndarray:
+        """Take one frame's samples. The `last` of a burst brings out all that the filter holds."""
+        samples = self._resampler.push(frame)
+        if last:
+            samples = np.concatenate((samples, self._resampler.flush()))
+        parts = samples.view(np.float32)  # a peak between two samples may pass full scale
+        return np.clip(parts, -1, 1, out=parts).view(np.complex64)
 
 
 def shape_bursts(

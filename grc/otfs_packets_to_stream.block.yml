@@ -1,0 +1,26 @@
+id: otfs_packets_to_stream
+label: OTFS Packets to Stream
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link, hide: part}
+
+inputs:
+- {domain: message, id: in}
+outputs:
+- {domain: stream, dtype: byte}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.packets_to_stream(${link})
+
+documentation: |-
+  Joins the PDUs of an OTFS Receiver into a stream of bytes: the counterpart of the OTFS Stream Transmitter. The stream ends when the receiver's has.
+
+  Lost frames are left out. They are logged and counted, and the byte after them has the tag otfs_gap.
+
+file_format: 1

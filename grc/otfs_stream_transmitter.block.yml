@@ -1,0 +1,67 @@
+id: otfs_stream_transmitter
+label: OTFS Stream Transmitter
+category: '[OTFS]'
+flags: [throttle, python]  # a finite stream needs none
+
+parameters:
+- {id: link, label: Link, dtype: raw, default: link, hide: part}
+- id: mcs
+  label: MCS
+  dtype: string
+  default: qpsk-1/2
+  options: [
+    bpsk-1/3, bpsk-1/2, bpsk-2/3, bpsk-3/4, bpsk-5/6, bpsk-uncoded,
+    qpsk-1/3, qpsk-1/2, qpsk-2/3, qpsk-3/4, qpsk-5/6, qpsk-uncoded,
+    16qam-1/3, 16qam-1/2, 16qam-2/3, 16qam-3/4, 16qam-5/6, 16qam-uncoded,
+    64qam-1/3, 64qam-1/2, 64qam-2/3, 64qam-3/4, 64qam-5/6, 64qam-uncoded,
+    256qam-1/3, 256qam-1/2, 256qam-2/3, 256qam-3/4, 256qam-5/6, 256qam-uncoded,
+  ]
+- {id: unit_bytes, label: Unit (bytes), dtype: int, default: '1'}
+- {id: amplitude, label: Amplitude, dtype: real, default: '0.25', hide: part}
+- id: sample_rate
+  label: Radio's sample rate
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sample_rate is None else 'none' }
+- id: fill_idle
+  label: Between bursts
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Nothing, Zeros]
+  hide: ${ 'none' if fill_idle == 'True' else 'part' }
+- id: length_tag
+  label: Length tag
+  dtype: string
+  default: packet_len
+  hide: ${ 'all' if fill_idle == 'True' else 'part' }
+
+inputs:
+- {domain: stream, dtype: byte}
+outputs:
+- {domain: stream, dtype: complex}
+
+asserts:
+- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ link.payload_bytes(mcs) > 0  # give an MCS such as qpsk-1/2 that fits the grid }"
+- "${ 1 <= unit_bytes <= 2**20  # give a unit of 1 to 1,048,576 bytes }"
+- "${ 1e-6 <= amplitude <= 0.35  # the amplitude must be above 0 and at most 0.35 }"
+- "${ sample_rate is None or link.occupied_hz <= sample_rate <= 256 * link.sample_rate  # the sample rate must be None, or from 0.625 to 256 times the link's }"
+
+templates:
+  imports: from gnuradio import otfs
+  make: otfs.stream_transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag}, sample_rate=${sample_rate}, fill_idle=${fill_idle}, unit_bytes=${unit_bytes})
+  callbacks:
+  - set_mcs(${mcs})
+  - set_amplitude(${amplitude})
+
+documentation: |-
+  Sends a stream of bytes, such as a File Source's. It holds the source up, so nothing is dropped. At the far end, connect the OTFS Receiver to OTFS Packets to Stream.
+
+  Unit: packets hold whole units of this many bytes, so that a loss leaves the rest aligned. 188 for MPEG-TS video.
+  MCS: the receiver learns it from each frame's header.
+  Amplitude: root mean square. Set the power with the radio's gain instead.
+  Radio's sample rate: None for link.sample_rate. Any other is reached by resampling.
+  Between bursts: Nothing for a USRP Sink; set its "TSB tag name" to the length tag. Zeros for Pluto, HackRF, LimeSDR and bladeRF sinks; that adds 0.1 s of delay.
+
+file_format: 1
