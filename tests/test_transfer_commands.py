@@ -159,7 +159,6 @@ def test_ctrl_c_keeps_what_was_received(samples, folder):
         ("tx --in in --iq out --mcs 8psk", "mcs must be one of"),
         ("rx --iq in --out in", "both the input and the output"),
         ("rx --iq in --out no/out", "cannot write no/out"),
-        ("rx --iq in --out -", "--out must be a file"),
     ],
 )
 def test_bad_usage_is_named_and_writes_nothing(arguments, message, folder):

@@ -5,14 +5,18 @@ Each subcommand is a module with `add_arguments(parser)` and `run(args) -> Repor
 """
 
 import argparse
+import contextlib
 import importlib
 import json
-import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from .. import __version__
-from .report import BAD_INPUT, INCOMPLETE, json_ready, results_only_on_stdout
+from ..common import interrupts, streams
+from ..common.text import StoredValueError
+from .console import consoles, logging_reworded
+from .parser import Parser, Wording
+from .report import BAD_INPUT, INCOMPLETE, Report, json_ready
 
 COMMANDS = {
     "loopback": "send data through the modem and a moving channel in a flowgraph",
@@ -26,7 +30,7 @@ COMMANDS = {
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
     """Build the parser, importing only the subcommand that was asked for."""
-    parser = argparse.ArgumentParser(prog="gr_otfs", description="OTFS modem for GNU Radio.")
+    parser = Parser(prog="gr_otfs", description="OTFS modem for GNU Radio.")
     parser.add_argument("--version", action="version", version=f"gr-otfs {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
@@ -36,25 +40,69 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
             module = importlib.import_module(f".{name}", __name__)
             module.add_arguments(subparser)
             subparser.add_argument("--json", action="store_true", help="print one JSON object")
-            subparser.set_defaults(run=module.run)
+            subparser.set_defaults(run=module.run, actions=subparser._actions)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
-    args = _parser(argv[0] if argv else None).parse_args(argv)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    with consoles() as out:
+        args = _parser(argv[0] if argv else None).parse_args(argv)
+        wording = Wording(args.actions, argv)
+        wording.only_given = getattr(args, "file", None) is not None
+        with contextlib.suppress(KeyboardInterrupt), interrupts.handled():
+            report = _run(args, wording)
+            with interrupts.deferred():
+                text = json.dumps(json_ready(report.data)) if args.json else report.text
+                if text:
+                    print(text, file=sys.stderr if streams.stdout.has_data else out)
+                if out.error and not isinstance(out.error, BrokenPipeError):
+                    return _failure(args.command, out.error, wording).status
+            return report.status
+    return INCOMPLETE
+
+
+def _run(args: argparse.Namespace, wording: Wording) -> Report:
     try:
-        with results_only_on_stdout() as args.stdout_path:
+        with (
+            streams.stdout_set_aside(),
+            contextlib.redirect_stdout(sys.stderr),
+            logging_reworded(wording),
+        ):
+            args.stdout_path = "/dev/stdout"
             report = args.run(args)
-    except (ValueError, OSError, KeyboardInterrupt) as error:
-        interrupted = isinstance(error, KeyboardInterrupt)
-        message = "interrupted" if interrupted else str(error)
-        print(f"gr_otfs {args.command}: {message}", file=sys.stderr)
-        if args.json:
-            print(json.dumps({"error": message}))
-        return INCOMPLETE if interrupted else BAD_INPUT
-    text = json.dumps(json_ready(report.data)) if args.json else report.text
-    print(text, file=sys.stderr if report.stdout_is_taken else sys.stdout)
-    return report.status
+    except (Exception, KeyboardInterrupt) as error:
+        # A library may turn an interrupt into any error, as one in the middle of an import does.
+        expected = isinstance(error, ValueError | OSError | MemoryError | KeyboardInterrupt)
+        if not (expected or interrupts.stop_requested()):
+            raise
+        return _failure(args.command, error if expected else KeyboardInterrupt(), wording)
+    text, warnings = report.text, report.data.get("warnings", [])
+    for warning in warnings:
+        text = text.replace(warning, wording(warning))
+    data = report.data | ({"warnings": list(map(wording, warnings))} if warnings else {})
+    return Report(data, text, report.status)
+
+
+def _failure(command: str, error: BaseException, wording: Wording) -> Report:
+    """Say what went wrong on standard error. The report is for `--json`."""
+    causes, status, message = list(_causes(error)), BAD_INPUT, str(error)
+    if isinstance(error, KeyboardInterrupt) or any(isinstance(c, streams.Stalled) for c in causes):
+        status, message = INCOMPLETE, "interrupted"
+    elif any(isinstance(cause, BrokenPipeError) for cause in causes):
+        status, message = INCOMPLETE, "the program that was reading the output has closed it"
+    elif isinstance(error, MemoryError):
+        message = "out of memory: try a smaller grid, or close other programs"
+    elif isinstance(error, OSError) and error.strerror:
+        message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    wording.only_given |= any(isinstance(cause, StoredValueError) for cause in causes)
+    message = wording(". ".join([message, *getattr(error, "__notes__", [])]))
+    print(f"gr_otfs {command}: {message}", file=sys.stderr)
+    return Report({"error": message}, "", status)
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__context__

@@ -10,6 +10,7 @@ from .. import _kernels
 from ..common.checks import real_number
 from .benchmarks import equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
+from .options import name_among, number_in
 from .report import Report
 
 SECTIONS: dict[str, Callable[[float], Iterator[Row]]] = {
@@ -27,12 +28,22 @@ SECTIONS: dict[str, Callable[[float], Iterator[Row]]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, help="run just these sections")
     parser.add_argument(
-        "--seconds", type=float, default=1.0, help="rough length of one measurement (default 1)"
+        "--only",
+        nargs="+",
+        type=name_among(SECTIONS),
+        choices=SECTIONS,
+        help="run just these sections",
     )
     parser.add_argument(
-        "--instruction-set", choices=_kernels.instruction_sets(), help="default: the first"
+        "--seconds",
+        type=number_in("s"),
+        default=1.0,
+        help="rough length of one measurement (default 1)",
+    )
+    sets = _kernels.instruction_sets()
+    parser.add_argument(
+        "--instruction-set", type=name_among(sets), choices=sets, help="default: the first"
     )
 
 

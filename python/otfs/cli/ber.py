@@ -3,21 +3,22 @@
 import argparse
 import dataclasses
 import json
-import re
 import sys
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from ..sim.settings import SWEPT, Point, Settings
-from ..sim.sweep import Sweep
-from .report import DONE, INCOMPLETE, Report
+from ..common.streams import is_stream
+from ..common.terminal import escaped
+from ..sim.settings import OTHER_NAMES, SWEPT, Point, Settings
+from ..sim.sweep import KINDS, Sweep
+from .options import name_among, whole
+from .report import DONE, INCOMPLETE, Report, describe_ceiling
 
 _FLAGS = [field for field in dataclasses.fields(Settings) if field.metadata["meaning"]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options: one for each setting, and those that say where to run and write."""
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -4:2:4 is no option
     add = parser.add_argument
     add("file", nargs="?", help="settings (YAML), or results to go on with (JSON); name it first")
     add(
@@ -26,9 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="FILE",
-        help="write .json, .csv, .png or .pdf; if the .json exists, resume from it",
+        help="write .json, .csv, .png, .pdf or - (a pipe); if the .json exists, resume from it",
     )
-    add("--workers", type=int, metavar="COUNT", help="processes (default: one for each core)")
+    add(
+        "--out-format",
+        type=name_among(KINDS),
+        choices=KINDS,
+        default="json",
+        help="what a pipe gets (default json)",
+    )
+    add("--workers", type=whole, metavar="COUNT", help="processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster instead")
     add("--quiet", action="store_true", help="show no progress")
     titles = dict.fromkeys(field.metadata["group"] for field in _FLAGS)
@@ -42,17 +50,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             meaning += f" (default {default:{'g' if isinstance(default, float) else ''}})"
         if field.metadata["group"] == SWEPT or field.name == "panels":
             form |= {"nargs": "+", "action": "extend"}
-        flag = "--" + field.name.replace("_", "-")
-        groups[field.metadata["group"]].add_argument(flag, help=meaning, **form)
+        names = filter(None, (field.name.replace("_", "-"), OTHER_NAMES.get(field.name)))
+        flags = [f"--{name}" for name in names]
+        groups[field.metadata["group"]].add_argument(*flags, help=meaning, **form)
 
 
 def run(args: argparse.Namespace) -> Report:
     """Run the sweep. If it is cut short, the counts so far are reported with status 1."""
     given = {field.name: getattr(args, field.name) for field in _FLAGS}
-    sweep = Sweep(args.file, {k: v for k, v in given.items() if v is not None}, args.out)
-    written, status = sweep.outputs, DONE
+    chosen = {name: value for name, value in given.items() if value is not None}
+    sweep = Sweep(args.file, chosen, args.out, args.out_format)
+    written, status = [name for name in sweep.outputs if not is_stream(name)], DONE
     try:
         sweep.run(args.workers, args.scheduler, not args.quiet)
+    except BrokenPipeError:
+        raise
     except (KeyboardInterrupt, ConnectionError, ChildProcessError, BrokenExecutor) as error:
         written, status = [], INCOMPLETE
         advice = (
@@ -60,10 +72,13 @@ def run(args: argparse.Namespace) -> Report:
             if sweep.store
             else "With --out FILE.json a sweep can be resumed"
         )
-        print(f"gr_otfs ber: {str(error) or 'interrupted'}. {advice}.", file=sys.stderr)
-    data = json.loads(sweep.results.to_json())
-    lines = [*_table(data["points"]), *(f"wrote {path}" for path in written)]
-    return Report(data, "\n".join(lines), status)
+        print(escaped(f"gr_otfs ber: {str(error) or 'interrupted'}. {advice}."), file=sys.stderr)
+    data, settings = json.loads(sweep.results.to_json()), sweep.results.settings
+    lines = _table(data["points"])
+    if "zf" in settings.detector:
+        lines.append(f"zf: {describe_ceiling(settings.max_gain_db)}")
+    lines += [f"wrote {name}" for name in written]
+    return Report(data, "\n".join(map(escaped, lines)), status)
 
 
 def _table(points: list[dict[str, Any]]) -> list[str]:

@@ -1,8 +1,6 @@
 """Running a flowgraph from a command."""
 
-import contextlib
 import gc
-import signal
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,26 +9,11 @@ import pmt
 
 from ..blocks.pdus import IN
 from ..blocks.serial import make_pdu
+from ..common import interrupts
+from ..common.streams import Stalled
 
 _AHEAD = 512  # packets, and
 _AHEAD_BYTES = 2**22  # bytes, that a feeder may be ahead of its transmitter
-
-
-@contextlib.contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    """Meanwhile, Ctrl-C and SIGTERM set an event. A second Ctrl-C interrupts as usual."""
-    asked = threading.Event()
-
-    def note(*_: object) -> None:
-        asked.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    handlers = {each: signal.signal(each, note) for each in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield asked
-    finally:
-        for each, handler in handlers.items():
-            signal.signal(each, handler)
 
 
 def run_to_end(top: Any, each_tick: Callable[[], Any] = lambda: False, tick_s: float = 0.1) -> bool:
@@ -42,16 +25,16 @@ def run_to_end(top: Any, each_tick: Callable[[], Any] = lambda: False, tick_s: f
         ended.set()
 
     gc.freeze()  # a full collection of all that was imported would stall a receiver for 30 ms
-    with _stop_requests() as interrupted:
+    with interrupts.handled(), interrupts.deferred():
         top.start()
         threading.Thread(target=wait, daemon=True).start()
         try:
-            while not (ended.wait(tick_s) or interrupted.is_set() or each_tick()):
+            while not (ended.wait(tick_s) or interrupts.stop_requested() or each_tick()):
                 pass
         finally:
             top.stop()
             ended.wait()
-    return not interrupted.is_set()
+        return not interrupts.stop_requested()
 
 
 class Feeder:
@@ -87,6 +70,8 @@ class Feeder:
                 if self._closed.is_set():
                     return
                 block._post(IN, make_pdu(data, fields))
+        except Stalled:
+            pass
         except Exception as error:
             self._error = error
         end_messages(self._transmitter)

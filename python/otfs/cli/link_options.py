@@ -3,8 +3,11 @@
 import argparse
 import os
 
+from ..common.streams import FileName
+from ..common.terminal import escaped
 from ..link.settings import PRESETS, Link
-from .options import add_grid_options, grid_from
+from ..recordings import files_of
+from .options import add_grid_options, grid_from, name_among, parsed_by
 from .radio_options import add_radio_options
 from .recording_options import add_recording_options
 
@@ -13,9 +16,19 @@ def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
     """Add the medium, the link, and the settings of a radio and of a recording."""
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--iq", metavar="FILE", help="a recording: .cf32, .sc16, .sigmf...; - is a pipe")
-    add("--usrp", metavar="ARGS", help="UHD's device arguments, such as type=b200; or virtual")
+    add(
+        "--usrp",
+        type=parsed_by(_device),
+        metavar="ARGS",
+        help="UHD's device arguments, such as type=b200; or virtual",
+    )
     add = add_grid_options(parser).add_argument
-    add("--preset", choices=PRESETS, help="what the other grid options change (default: default)")
+    add(
+        "--preset",
+        type=name_among(PRESETS),
+        choices=PRESETS,
+        help="what the other grid options change (default: default)",
+    )
     parser.set_defaults(
         radio_only=add_radio_options(parser, receiving),
         recording_only=add_recording_options(parser, receiving),
@@ -38,13 +51,17 @@ def refuse_unused(args: argparse.Namespace) -> None:
             raise ValueError(f"{option.option_strings[0]} goes with {medium} only")
 
 
-def refuse_overwriting(read: str | None, written: str | None) -> None:
-    """Refuse to write the file that is being read."""
-    if (
-        read
-        and written
-        and os.path.isfile(written)
-        and os.path.exists(read)
-        and os.path.samefile(read, written)
-    ):
-        raise ValueError(f"{written} is both the input and the output; it would be overwritten")
+def recording_files(args: argparse.Namespace, receiving: bool) -> dict[str, list[FileName]]:
+    """Every file of the recording, if there is one, for `refuse_overlap`."""
+    if args.iq is None:
+        return {}
+    files: list[FileName] = [args.iq, *files_of(args.iq)]
+    if receiving:  # one file of a pair may be given through a link, or as standard input
+        files += files_of(os.path.realpath("/dev/stdin" if args.iq == "-" else args.iq))
+    return {f"--iq {args.iq}": files}
+
+
+def _device(text: str) -> str:
+    if escaped(text) != text:  # UHD would print them as they are
+        raise ValueError(f"{text!r} has control characters")
+    return text

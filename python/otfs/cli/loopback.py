@@ -15,51 +15,107 @@ from ..blocks.channel import channel_model
 from ..blocks.equalizer import equalizer
 from ..blocks.modem import demodulator, modulator
 from ..common.checks import real_number, whole_number
+from ..common.claims import claimed, refuse_overlap
 from ..common.draft import replaced_on_success
-from ..common.units import with_prefix
+from ..common.streams import is_terminal, open_input
+from ..common.terminal import escaped
+from ..common.units import CARRIER, with_prefix
 from ..dsp.constellation import BITS_PER_SYMBOL
-from ..dsp.equalizer import METHODS
+from ..dsp.equalizer import DEFAULT_MAX_GAIN_DB, METHODS
 from ..dsp.grid import GUARDS, Grid
 from ..dsp.paths import Paths
 from ..dsp.profiles import PROFILES, fading_paths
+from ..link.mcs import Mcs
+from ..sim.values import ceiling_db
 from .flowgraph import run_to_end
 from .loopback_ends import ByteSink, ByteSource
-from .options import add_grid_options, grid_from, number
-from .report import DONE, INCOMPLETE, Report
+from .options import (
+    add_grid_options,
+    frequency_of,
+    grid_from,
+    name_among,
+    number_in,
+    parsed_by,
+    whole,
+)
+from .report import DONE, INCOMPLETE, Report, describe_ceiling
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
-    add("--in", dest="source", metavar="FILE", help="what to send (default: random bytes)")
-    add("--out", metavar="FILE", help="where to write what arrives")
-    add("--frames", type=int, default=100, help="of random bytes, without --in (default 100)")
+    add("--in", dest="source", metavar="FILE", help="what to send; - is a pipe (default: random)")
+    add("--out", metavar="FILE", help="where to write what arrives; - is a pipe")
+    add("--frames", type=whole, default=100, help="of random bytes, without --in (default 100)")
     add("--plot", nargs="?", const="loopback.png", metavar="FILE", help="save a picture (PNG, PDF)")
-    add_grid_options(parser).add_argument("--guard", choices=GUARDS, help="(default cp)")
+    add = add_grid_options(parser).add_argument
+    add("--guard", type=name_among(GUARDS), choices=GUARDS, help="(default cp)")
     add = parser.add_argument_group("modem").add_argument
-    add("--modulation", choices=BITS_PER_SYMBOL, default="qpsk", help="uncoded (default qpsk)")
-    add("--method", choices=METHODS, default="mmse", help="of the equalizer (default mmse)")
+    add(
+        "--mcs",
+        "--modulation",
+        dest="modulation",
+        type=parsed_by(_uncoded),
+        choices=BITS_PER_SYMBOL,
+        default="qpsk",
+        help="uncoded (default qpsk)",
+    )
+    add(
+        "--detector",
+        "--method",
+        dest="method",
+        type=name_among(METHODS),
+        choices=METHODS,
+        default="mmse",
+        help="of the equalizer (default mmse)",
+    )
+    add(
+        "--max-gain-db",
+        default=DEFAULT_MAX_GAIN_DB,
+        metavar="DB",
+        help="the ceiling on zf's noise gain; off for none (default %(default)g)",
+    )
     add("--window", default="rect", help="rect (default), tukey, hann, hamming or chebyshev")
     add = parser.add_argument_group("channel").add_argument
-    add("--channel", type=str.lower, choices=PROFILES, default="eva", help="(default eva)")
-    add("--speed", type=number, default=500.0, metavar="KMH", help="(default 500)")
-    add("--carrier", type=number, default=4e9, metavar="HZ", help="(default 4G)")
-    add("--snr", type=number, default=40.0, metavar="DB", help="(default 40)")
-    add("--seed", type=int, default=0, help="(default 0)")
+    add(
+        "--channel",
+        type=name_among(PROFILES),
+        choices=PROFILES,
+        default="eva",
+        help="(default eva)",
+    )
+    add("--speed", type=number_in("km/h"), default=500.0, metavar="KMH", help="(default 500)")
+    add(
+        "--carrier",
+        "--freq",
+        type=frequency_of(CARRIER),
+        default=4e9,
+        metavar="HZ",
+        help="(default 4G)",
+    )
+    add("--snr", type=number_in("dB"), default=40.0, metavar="DB", help="(default 40)")
+    add("--seed", type=whole, default=0, help="(default 0)")
+
+
+def _uncoded(text: str) -> str:
+    mcs = Mcs.parse(text)
+    if mcs.rate != 1:
+        raise ValueError(
+            f"loopback has no code: give {mcs.modulation}, or use gr_otfs ber for {mcs}"
+        )
+    return mcs.modulation
 
 
 def run(args: argparse.Namespace) -> Report:
     """Run the flowgraph. The status is 1 if a file arrived with errors."""
     grid = grid_from(args, Grid())
+    args.max_gain_db = ceiling_db("max_gain_db", args.max_gain_db)
     spacing = real_number("--spacing", 15e3 if args.spacing is None else args.spacing, 1)
     sample_rate = spacing * grid.delay_bins
     paths = fading_paths(args.channel, sample_rate, args.speed, args.carrier, args.seed)
     with contextlib.ExitStack() as files:
-        out = files.enter_context(replaced_on_success(args.out)) if args.out else None
-        picture = files.enter_context(replaced_on_success(args.plot)) if args.plot else None
-        source = (
-            files.enter_context(open(args.source, "rb")) if args.source else _random(args, grid)
-        )
+        source, out, picture = _open_files(args, files)
+        source = source or _random(args, grid)
         sink, before, seconds = _run_flowgraph(args, grid, paths, source, out)
         if picture:
             from .loopback_plot import save_plot  # Matplotlib is slow to import
@@ -67,7 +123,7 @@ def run(args: argparse.Namespace) -> Report:
             last = paths.advanced((sink.frames - 1) * grid.frame_len)
             save_plot(picture, args, grid, sample_rate, last, before, sink.last_symbols)
     frames = max(sink.frames, 1)
-    names = ("modulation", "method", "window", "channel", "seed")
+    names = ("modulation", "method", "max_gain_db", "window", "channel", "seed")
     data = {
         **dataclasses.asdict(grid),
         **{name: getattr(args, name) for name in names},
@@ -85,6 +141,20 @@ def run(args: argparse.Namespace) -> Report:
     }
     damaged = bool(args.source and sink.bit_errors)
     return Report(data, _text(data, args, damaged), INCOMPLETE if damaged else DONE)
+
+
+def _open_files(args: argparse.Namespace, files: contextlib.ExitStack) -> list[BinaryIO | None]:
+    """The input, the output and the picture; None for each that was not asked for."""
+    written = {"--out": args.out, "--plot": args.plot}
+    outputs = {f"{flag} {name}": [name] for flag, name in written.items() if name is not None}
+    refuse_overlap({} if args.source is None else {f"--in {args.source}": [args.source]}, outputs)
+    if args.plot is not None and is_terminal(args.plot):
+        raise ValueError(f"--plot {args.plot} is a terminal: send the picture to a file or a pipe")
+    files.enter_context(claimed(names[0] for names in outputs.values()))
+    opened = [None if args.source is None else files.enter_context(open_input(args.source))]
+    for name in written.values():
+        opened.append(None if name is None else files.enter_context(replaced_on_success(name)))
+    return opened
 
 
 def _random(args: argparse.Namespace, grid: Grid) -> BinaryIO:
@@ -115,6 +185,7 @@ def _run_flowgraph(
             args.window,
             unbiased=args.modulation not in ("bpsk", "qpsk"),
             constellation=args.modulation,
+            max_gain_db=args.max_gain_db,
         ),
         sink,
     )
@@ -124,8 +195,10 @@ def _run_flowgraph(
     start = time.perf_counter()
     if not run_to_end(top):
         raise KeyboardInterrupt
-    if sink.error or source.counters["failures"] or source.sent:
-        raise sink.error or OSError("the flowgraph stopped early; the cause is logged above")
+    if error := sink.error or source.error:
+        raise error
+    if source.counters["failures"] or source.sent:
+        raise OSError("the flowgraph stopped early; the cause is logged above")
     return sink, np.array(probe.level()), time.perf_counter() - start
 
 
@@ -133,7 +206,8 @@ def _text(data: dict[str, Any], args: argparse.Namespace, damaged: bool) -> str:
     lines = [
         "grid        {delay_bins} x {doppler_bins}, guard {guard} of {guard_len}, ".format(**data)
         + with_prefix(data["sample_rate"], "Hz"),
-        "modem       uncoded {modulation}, window {window}, equalizer {method}".format(**data),
+        "modem       uncoded {modulation}, window {window}, equalizer {method}".format(**data)
+        + (f" ({describe_ceiling(args.max_gain_db)})" if args.method == "zf" else ""),
         f"channel     {args.channel.upper()} at {args.speed:g} km/h and "
         f"{with_prefix(args.carrier, 'Hz')}, SNR {args.snr:g} dB",
         "bit errors  {bit_errors} in {bits} (BER {ber:.3g}), {frames} frames".format(**data),
@@ -145,4 +219,4 @@ def _text(data: dict[str, Any], args: argparse.Namespace, damaged: bool) -> str:
         lines.append(f"wrote       {args.out}" + (", which has errors" if damaged else ""))
     if args.plot:
         lines.append(f"plot        {args.plot}")
-    return "\n".join(lines)
+    return "\n".join(map(escaped, lines))

@@ -32,11 +32,16 @@ class ByteSource(StreamBlock, gr.sync_block):
         if self._bits < 8:
             raise ValueError("the grid must hold at least one byte")
         self._rng = np.random.default_rng(0)
+        self.error: OSError | None = None
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         for count, frame in enumerate(as_matrix(self.grid, output_items[0])):
-            data = np.frombuffer(self._read(self._bits // 8), np.uint8)
+            try:
+                data = np.frombuffer(self._read(self._bits // 8), np.uint8)
+            except OSError as error:
+                self.error = error
+                return WORK_DONE
             if not data.size:
                 return count or WORK_DONE
             mask = self._rng.integers(0, 2, self._bits, np.uint8)

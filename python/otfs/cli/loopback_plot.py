@@ -1,6 +1,7 @@
 """The picture that `gr_otfs loopback --plot` saves."""
 
 import argparse
+import io
 from pathlib import Path
 from typing import BinaryIO
 
@@ -47,4 +48,6 @@ def save_plot(
             axes.plot(symbols.real[:_MOST_POINTS], symbols.imag[:_MOST_POINTS], ".", markersize=2)
         axes.set(title=title, xlabel="In phase", ylabel="Quadrature", aspect="equal")
         axes.set(xlim=(-2.5, 2.5), ylim=(-2.5, 2.5))
-    figure.savefig(file, format=Path(args.plot).suffix[1:] or "png", dpi=110)
+    picture = io.BytesIO()  # a pipe cannot seek
+    figure.savefig(picture, format=Path(args.plot).suffix[1:] or "png", dpi=110)
+    file.write(picture.getvalue())

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from ..common.checks import one_of
-from ..common.units import quantity
+from ..common.units import SPACING, Magnitude, frequency, quantity
 from ..dsp.grid import Grid
 
 T = TypeVar("T")
@@ -29,6 +29,20 @@ def number_in(unit: str) -> Callable[[str], float]:
     return parsed_by(lambda text: quantity(text, unit))
 
 
+def frequency_of(kind: Magnitude) -> Callable[[str], float]:
+    """As `number_in`, and refuse a value whose prefix was forgotten, as in `--freq 2.4`."""
+    return parsed_by(lambda text: frequency(text, kind))
+
+
+def _whole(text: str) -> int:
+    if text.strip().isdecimal():
+        return int(text)  # exactly, however large
+    value = quantity(text)
+    if not value.is_integer():
+        raise ValueError(f"{text!r} is not a whole number")
+    return int(value)
+
+
 def name_among(choices: Iterable[str]) -> Callable[[str], str]:
     """An argparse type for one of some names, however it is spelled."""
     names = tuple(choices)
@@ -36,16 +50,17 @@ def name_among(choices: Iterable[str]) -> Callable[[str], str]:
 
 
 number = number_in("")
+whole = parsed_by(_whole)  # such as 100, 1e4 or 10k
 
 
 def add_grid_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     """Add the grid's sizes and the subcarrier spacing. Those not given are None."""
     group = parser.add_argument_group("grid")
-    group.add_argument("--delay-bins", type=int, metavar="M", help="subcarriers (default 512)")
-    group.add_argument("--doppler-bins", type=int, metavar="N", help="symbols (default 16)")
-    group.add_argument("--guard-len", type=int, metavar="G", help="samples (default 36)")
+    group.add_argument("--delay-bins", type=whole, metavar="M", help="subcarriers (default 512)")
+    group.add_argument("--doppler-bins", type=whole, metavar="N", help="symbols (default 16)")
+    group.add_argument("--guard-len", type=whole, metavar="G", help="samples (default 36)")
     group.add_argument(
-        "--spacing", type=number_in("Hz"), metavar="HZ", help="of subcarriers (default 15k)"
+        "--spacing", type=frequency_of(SPACING), metavar="HZ", help="of subcarriers (default 15k)"
     )
     return group
 

@@ -1,10 +1,6 @@
-"""What a subcommand hands back, and how it reaches standard output."""
+"""What a subcommand hands back."""
 
-import contextlib
 import math
-import os
-import sys
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +16,11 @@ class Report:
     data: dict[str, Any]
     text: str
     status: int = DONE
-    stdout_is_taken: bool = False  # by samples, so that this goes to standard error
+
+
+def describe_ceiling(max_gain_db: float | None) -> str:
+    """Which kind of zero forcing a result is of."""
+    return "the exact inverse" if max_gain_db is None else f"noise gain at most {max_gain_db:g} dB"
 
 
 def json_ready(value: Any) -> Any:
@@ -32,20 +32,3 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [json_ready(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@contextlib.contextmanager
-def results_only_on_stdout() -> Iterator[str]:
-    """Send standard output to standard error meanwhile: GNU Radio's logger writes to the first.
-
-    Yields a path to the real standard output.
-    """
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield f"/dev/fd/{saved}"
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)

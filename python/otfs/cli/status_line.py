@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Callable
 
+from ..common.terminal import rewrite_line
+
 
 class StatusLine:
     """Rewrites one line on a terminal, and adds one every two seconds to a log."""
@@ -23,11 +25,10 @@ class StatusLine:
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + self._period
             if self._terminal:
-                line = self._text()[: shutil.get_terminal_size().columns - 1]
-                print(f"\x1b[K{line}", end="\r", file=sys.stderr, flush=True)
+                rewrite_line(self._text()[: shutil.get_terminal_size().columns - 1])
             else:
                 print(self._text(), file=sys.stderr, flush=True)
 
     def __exit__(self, *_: object) -> None:
         if self._terminal:
-            print("\x1b[K", end="", file=sys.stderr, flush=True)
+            rewrite_line("")

@@ -1,13 +1,18 @@
 """`gr_otfs tx`: send a file as packets, to a USRP or a recording."""
 
 import argparse
+import itertools
 
+from ..common.claims import claimed, refuse_overlap
+from ..common.streams import is_terminal, open_input
+from ..common.terminal import escaped
 from ..common.units import with_prefix
+from ..link.mcs import Mcs
 from ..link.settings import DEFAULT_AMPLITUDE
 from ..link.transfer import Sender
 from ..link.transmit import check_amplitude
-from .link_options import add_link_options, link_from, refuse_overwriting, refuse_unused
-from .options import number
+from .link_options import add_link_options, link_from, recording_files, refuse_unused
+from .options import number, number_in, parsed_by, whole
 from .report import DONE, INCOMPLETE, Report
 from .status_line import StatusLine
 from .tx_plan import Plan
@@ -19,27 +24,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("--in", dest="source", required=True, metavar="FILE", help="what to send; - is a pipe")
-    add("--mcs", default="qpsk-1/2", help="bpsk to 256qam; 1/3 to 5/6 (default qpsk-1/2)")
+    add(
+        "--mcs",
+        "--modulation",
+        type=parsed_by(Mcs.parse),
+        default="qpsk-1/2",
+        help="bpsk to 256qam; 1/3 to 5/6 (default qpsk-1/2)",
+    )
     add("--amplitude", type=number, default=DEFAULT_AMPLITUDE, help="(default 0.25)")
-    add("--repeat", type=int, default=1, metavar="TIMES", help="0 is until Ctrl-C (default 1)")
-    add("--period", type=number, metavar="S", help="from the start of one repeat to the next")
-    add("--start-in", type=number, metavar="S", help="time the first burst this far ahead")
+    add("--repeat", type=whole, default=1, metavar="TIMES", help="0 is until Ctrl-C (default 1)")
+    add(
+        "--period",
+        type=number_in("s"),
+        metavar="S",
+        help="from the start of one repeat to the next",
+    )
+    add("--start-in", type=number_in("s"), metavar="S", help="time the first burst this far ahead")
     add_link_options(parser, receiving=False)
 
 
 def run(args: argparse.Namespace) -> Report:
-    """Send. The status is 1 if Ctrl-C came before the file had gone once."""
+    """Send. The status is 1 if the radio lost bursts, or Ctrl-C came before the file had gone."""
     refuse_unused(args)
     link = link_from(args)
     check_amplitude(args.amplitude)
-    try:
-        file = open("/dev/stdin" if args.source == "-" else args.source, "rb")  # noqa: SIM115
-    except OSError as error:
-        raise ValueError(f"cannot read {args.source}: {error.strerror}") from None
-    with file:
+    recording = recording_files(args, receiving=False)
+    refuse_overlap({f"--in {args.source}": [args.source]}, recording)
+    if args.iq is not None and is_terminal(args.iq):
+        raise ValueError(f"--iq {args.iq} is a terminal: send the samples to a file or a pipe")
+    with open_input(args.source) as file, claimed(itertools.chain(*recording.values())):
         if args.repeat != 1 and not file.seekable():
             raise ValueError("--repeat needs a file: a pipe can be read only once")
-        refuse_overwriting(args.source, args.iq)
         plan = Plan(args, link, Sender(file, link.payload_bytes(args.mcs)))
         with StatusLine(plan.progress) as line:
             details = (record if args.usrp is None else radiate)(args, plan, line)
@@ -50,6 +65,9 @@ def run(args: argparse.Namespace) -> Report:
         f"sent {data['bytes']} bytes in {details['frames']} frames of {plan.mcs}: {seconds:.4g} s "
         f"at {with_prefix(details['sample_rate'], 'samples/s')}"
     )
+    faults = list(details.get("faults", []))
     if not plan.repeats_done:
-        text += "\ninterrupted before the end of the file"
-    return Report(data, text, DONE if plan.repeats_done else INCOMPLETE, args.iq == "-")
+        faults.append("interrupted before the end of the file")
+    if "partial" in details:
+        faults.append(f"what was written is in {details['partial']}; {args.iq} is unchanged")
+    return Report(data, "\n".join([text, *map(escaped, faults)]), INCOMPLETE if faults else DONE)

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterator
 
 from ..common.checks import real_number, whole_number
+from ..common.streams import is_stream
 from ..common.units import with_prefix
 from ..link.mcs import Mcs
 from ..link.settings import Link
@@ -22,7 +23,7 @@ class Plan:
         self._start = (
             None if args.start_in is None else real_number("--start-in", args.start_in, 0, 1e6)
         )
-        if args.iq and not self._repeats and args.iq != "-":
+        if args.iq and not self._repeats and not is_stream(args.iq):
             raise ValueError("--repeat 0 would fill the disk: give a number of repeats")
         length = sender.frames() * link.burst_len / link.sample_rate
         if self._period is not None and self._period < length:

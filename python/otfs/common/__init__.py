@@ -1,1 +1,1 @@
-"""Argument checks, units, text files and safe writing: nothing about signals."""
+"""Argument checks, names, units, text, safe writing and interruptions: no signal processing."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .names import folded
+from .scalars import plain
 
 _NUMBERS = (int, float, numbers.Real)  # the last is slow to test for
 
@@ -19,6 +20,7 @@ def _is_number(value: Any) -> bool:
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`."""
+    value = plain(value)
     if not (_is_number(value) and low <= value <= high and value == int(value)):
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
     return int(value)
@@ -26,6 +28,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float from `low` to `high`."""
+    value = plain(value)
     if not (_is_number(value) and low <= value <= high and abs(value) < 1e300):
         if math.isfinite(high):
             bounds = f" from {low:g} to {high:g}"
@@ -40,7 +43,7 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 
     Case, spaces, hyphens and underscores do not matter: "One-Tap" gives "one_tap".
     """
-    choices = list(choices)
+    value, choices = plain(value), list(choices)
     hint = ""
     if isinstance(value, str):
         if value in choices:
@@ -69,6 +72,9 @@ def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:
 
 def random_generator(seed: Any) -> np.random.Generator:
     """Return a generator for `seed`: a whole number, a generator, or None for a new sequence."""
+    seed = plain(seed)
+    if isinstance(seed, float) and seed.is_integer():
+        seed = int(seed)
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

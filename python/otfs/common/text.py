@@ -3,6 +3,8 @@
 import codecs
 import os
 
+from .streams import open_input
+
 MAX_TEXT_BYTES = 32 << 20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -21,10 +23,14 @@ _ZERO_PATTERNS = (
 )
 
 
+class StoredValueError(ValueError):
+    """A bad value that was read from a file, so that its name is the file's and not an option."""
+
+
 def read_text(path: str | os.PathLike[str]) -> str:
     """Return a UTF-8, -16 or -32 file of up to 32 MiB, with no byte-order mark and \\n endings."""
     try:
-        with open(path, "rb") as file:
+        with open_input(path) as file:
             data = file.read(MAX_TEXT_BYTES + 1)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None

@@ -2,9 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
+
+from .terminal import log
 
 _PREFIXES = {"k": 3, "K": 3, "M": 6, "G": 9, "g": 9, "m": -3, "u": -6, "n": -9}
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00b5\u03bc", "--uu")  # minus, en dash, micro, mu
@@ -14,7 +17,7 @@ _LONGEST_TEXT = 200
 
 class _Unit(NamedTuple):
     examples: str
-    spellings: dict[str, int | Fraction]  # in lower case, each with its size in the unit itself
+    spellings: Mapping[str, int | Fraction]  # in lower case, each with its size in the unit itself
     prefixes: dict[str, int]  # that may stand before a spelling, each with its power of ten
 
 
@@ -40,7 +43,7 @@ _UNITS = {
     "dB": _Unit("20, -3.5 or 20 dB", {"db": 1}, {}),
     "km/h": _Unit(
         "120, 120 km/h or 30 m/s",
-        dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km/hr"), 1)
+        dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km/hr"), Fraction(1))
         | {"m/s": Fraction("3.6"), "mph": Fraction("1.609344")},
         {},
     ),
@@ -70,6 +73,37 @@ def quantity(text: str, unit: str = "") -> float:
     elif found and not scale and is_unit(found[2]):
         advice = f": its unit must be {unit}" if unit else ": it takes no unit"
     raise ValueError(f"{text!r:.60} is not a number such as {kind.examples}{advice}")
+
+
+class Magnitude(NamedTuple):
+    """How large a frequency of some kind is, so that a forgotten prefix is noticed."""
+
+    unit: str
+    prefixes: str  # that may have been forgotten, the likeliest first
+    refused_under: float
+    doubted_under: float = 0.0
+
+
+CARRIER = Magnitude("Hz", "GM", 1e5)
+SPACING = Magnitude("Hz", "k", 125, 1e3)
+SAMPLE_RATE = Magnitude("S/s", "M", 1e3)
+
+
+def frequency(given: str | float, kind: Magnitude) -> float:
+    """As `quantity`, but refuse a value such as a carrier of 2.4, unless its unit is written."""
+    value = quantity(given, kind.unit) if isinstance(given, str) else given
+    found = _NUMBER.fullmatch(str(given).strip())
+    if 0 < value < max(kind[2:]) and not (found and len(found[2]) > 1):
+        digits = found[1] if found else f"{value:g}"
+        prefix = kind.prefixes[0 if float(digits) < 100 else -1]
+        message = (
+            f"{given} means {value:g} {kind.unit}: did you mean {digits}{prefix}? "
+            f"If not, write {value:g}{kind.unit}"
+        )
+        if value < kind.refused_under:
+            raise ValueError(message)
+        log.warning("%s", message)
+    return value
 
 
 def is_unit(word: str) -> bool:

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from ..common.checks import one_of
 from ..common.names import folded
+from ..common.scalars import plain
 from ..dsp.constellation import BITS_PER_SYMBOL
 
 # An id is 8 * (place of the modulation) + (place of the rate). Only ever append to these.
@@ -50,6 +51,7 @@ class Mcs:
         """Look up a name, however spelled. "16-QAM 1/2" is "16qam-1/2"; "16qam" is uncoded."""
         if isinstance(name, Mcs):
             return name
+        name = plain(name)
         if isinstance(name, str) and (known := _BY_NAME.get(name) or _SPELLED.get(folded(name))):
             return known
         return _BY_NAME[one_of("mcs", name, _BY_NAME)]

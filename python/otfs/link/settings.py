@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..common.checks import one_of, real_number
+from ..common.text import StoredValueError
+from ..common.units import SPACING, frequency
 from ..dsp.grid import Grid, check_grid
 from .framing import FORMAT_VERSION, payload_capacity
 from .layout import LEAST_DATA_CELLS, Layout, layout_of
@@ -30,7 +32,8 @@ class Link:
     Args:
         grid: with guard "cp", at least 8 delay bins, at most 256 Doppler bins, a prefix of at
             most 1024 and at most 1,048,576 cells. The smallest that hold a header have some 200.
-        spacing_hz: of the subcarriers. The sample rate is 2 * delay_bins * spacing_hz.
+        spacing_hz: of the subcarriers, as a number or as text such as "15 kHz". The sample rate
+            is 2 * delay_bins * spacing_hz.
     """
 
     grid: Grid = PRESETS["default"][0]
@@ -38,9 +41,13 @@ class Link:
 
     def __post_init__(self) -> None:
         grid = check_grid(self.grid)
-        object.__setattr__(
-            self, "spacing_hz", real_number("spacing_hz", self.spacing_hz, 1e-3, 1e9)
-        )
+        spacing = self.spacing_hz
+        if isinstance(spacing, str):
+            try:
+                spacing = frequency(spacing, SPACING)
+            except ValueError as error:
+                raise ValueError(f"spacing_hz: {error}") from None
+        object.__setattr__(self, "spacing_hz", real_number("spacing_hz", spacing, 1e-3, 1e9))
         if grid.guard != "cp":
             raise ValueError(f"a link needs guard 'cp', not {grid.guard!r}")
         for name, value, most in (
@@ -109,14 +116,17 @@ class Link:
     def from_dict(cls, settings: dict[str, Any]) -> "Link":
         """Undo `to_dict`. Keys that it does not write are passed over."""
         if missing := [key for key in cls().to_dict() if key not in settings]:
-            raise ValueError(f"the link settings lack {', '.join(missing)}")
+            raise StoredValueError(f"the link settings lack {', '.join(missing)}")
         if settings["air_format"] != FORMAT_VERSION:
             raise ValueError(
                 f"air_format is {settings['air_format']!r}, and this gr-otfs reads version "
                 f"{FORMAT_VERSION}: upgrade it"
             )
-        grid = Grid(*(settings[field.name] for field in dataclasses.fields(Grid)))
-        return cls(grid, settings["spacing_hz"])
+        try:
+            grid = Grid(*(settings[field.name] for field in dataclasses.fields(Grid)))
+            return cls(grid, settings["spacing_hz"])
+        except ValueError as error:
+            raise StoredValueError(f"in the link settings, {error}") from None
 
 
 def check_link(link: Any) -> Link:

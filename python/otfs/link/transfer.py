@@ -1,6 +1,7 @@
 """A file as packets that each say where they belong, and the file put together again."""
 
 import bisect
+import math
 import os
 import secrets
 import stat
@@ -9,6 +10,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+from ..common.terminal import log
+from ..common.units import with_prefix
 from .packets import frame_count
 
 MAX_FILE_BYTES = 2**44
@@ -99,10 +102,17 @@ def checksum(file: BinaryIO) -> int:
     return crc
 
 
+def free_bytes(file: BinaryIO) -> float:
+    """The room on a file's disk; infinite if its file system does not say."""
+    disk = os.fstatvfs(file.fileno())
+    return disk.f_bavail * disk.f_frsize if disk.f_blocks else math.inf
+
+
 class Collector:
     """Writes the pieces of the first file that it hears, each at its offset.
 
-    `ignored` counts "other_packets", and pieces of "other_files".
+    `ignored` counts "other_packets", pieces of "other_files", and pieces that claim a place in a
+    file "too_large" for the disk.
     """
 
     def __init__(self, file: BinaryIO) -> None:
@@ -111,6 +121,7 @@ class Collector:
         self._edges: list[int] = []  # start, end, start, end... of what has arrived
         self.size: int | None = None
         self.ignored: Counter[str] = Counter()
+        self.refusal = ""  # why the first piece that was too large was passed over
 
     @property
     def started(self) -> bool:
@@ -128,6 +139,17 @@ class Collector:
         edges = self._edges.copy()
         return sum(edges[1::2]) - sum(edges[::2])
 
+    @property
+    def unbroken(self) -> int:
+        """How many have come before the first gap."""
+        edges = self._edges[:2]
+        return edges[1] if edges and not edges[0] else 0
+
+    @property
+    def extent(self) -> int:
+        """The offset after the last byte that has come."""
+        return sum(self._edges[-1:])
+
     def missing(self) -> list[tuple[int, int | None]]:
         """Each gap's first byte and the one after its last; None if the size is not known."""
         edges = [0, *self._edges]
@@ -141,9 +163,18 @@ class Collector:
             self.ignored["other_packets"] += 1
         elif not self._belongs(piece):
             self.ignored["other_files"] += 1
+        elif (size := self._new_extent(piece)) and size - self.received > free_bytes(self._file):
+            self.ignored["too_large"] += 1
+            if not self.refusal:
+                self.refusal = (
+                    f"a file of {with_prefix(size, 'B')} was passed over: "
+                    f"only {with_prefix(free_bytes(self._file), 'B')} of the disk is free"
+                )
+                log.warning("%s", self.refusal)
         else:
             self._file.seek(piece.offset)
             self._file.write(piece.data)
+            self._file.flush()  # so that nothing counts as received that a full disk did not take
             self._add(piece.offset, piece.offset + len(piece.data))
             self._first = self._first or piece
             self.size = self.size if piece.size is None else piece.size
@@ -162,9 +193,16 @@ class Collector:
         if self._first is None:
             return True
         size = self.size if piece.size is None else piece.size
-        end = max([piece.offset + len(piece.data), *self._edges[-1:]])
+        end = max(piece.offset + len(piece.data), self.extent)
         fits = size is None or (end <= size and self.size in (None, size))
         return piece[:2] == self._first[:2] and fits
+
+    def _new_extent(self, piece: Piece) -> int:
+        """The size that a piece claims for the file, if that is news and is more than it brings."""
+        end = piece.offset + len(piece.data)
+        claimed = end if piece.size is None else piece.size
+        only_appends = claimed == end and piece.offset <= self.extent
+        return 0 if self.size is not None or only_appends or claimed <= self.extent else claimed
 
     def _add(self, start: int, end: int) -> None:
         if start < end:

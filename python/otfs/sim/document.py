@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from ..common.text import read_text
+from ..common.text import StoredValueError, read_text
 
 MAX_YAML_CHARACTERS = 2**16
 _MAX_DEPTH = 8
@@ -18,7 +18,7 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         return parse_document(text, str(path).lower().endswith(".json"))
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise StoredValueError(f"{path}: {error}") from None
 
 
 def parse_document(text: str, is_json: bool = False) -> dict[str, Any]:

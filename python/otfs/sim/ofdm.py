@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from ..dsp.constellation import soft_bits, soft_symbols
+from ..dsp.equalizer import DEFAULT_MAX_GAIN_DB
 from ..dsp.estimate import ChannelEstimate
 from ..dsp.smoother import Smoother
 from ..link.detect import Outcome
@@ -41,11 +42,18 @@ _comb_of = functools.lru_cache(maxsize=16)(Comb)
 class Ofdm:
     """A `Waveform` whose symbols are interleaved over all subcarriers and the whole frame."""
 
-    def __init__(self, layout: Layout, point: Point, rounds: int) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        point: Point,
+        rounds: int,
+        max_gain_db: float | None = DEFAULT_MAX_GAIN_DB,
+    ) -> None:
         self._layout, self._comb, self._point = layout, _comb_of(layout), point
         iterative = point.detector in ("turbo", "ep")
         self._method = "mmse" if iterative else point.detector
         self._rounds = rounds * iterative
+        self._max_gain_db = max_gain_db
 
     def send(self, symbols: np.ndarray) -> np.ndarray:
         layout = self._layout
@@ -107,5 +115,7 @@ class Ofdm:
         self, received: np.ndarray, channel: ChannelEstimate, belief: np.ndarray, doubt: float
     ) -> tuple[np.ndarray, np.ndarray]:
         grid, cells = self._layout.grid, self._comb.cells
-        seen, error = equalize_subcarriers(grid, self._method, received, channel, belief, doubt)
+        seen, error = equalize_subcarriers(
+            grid, self._method, received, channel, belief, doubt, self._max_gain_db
+        )
         return seen.ravel()[cells], error.ravel()[cells]

@@ -19,12 +19,14 @@ def equalize_subcarriers(
     channel: ChannelEstimate,
     belief: np.ndarray,
     doubt: float,
+    max_gain_db: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """(1, N, M) samples -> estimates and variances, each of shape (N, M).
 
     What `belief` (N, M), the subcarriers' prior means, would give is cancelled first; `doubt` is
     their variance. "one_tap" divides, and counts inter-carrier interference as noise. "mmse" and
-    "zf" solve each symbol's whole system, which undoes that interference.
+    "zf" solve each symbol's whole system, which undoes that interference. With `max_gain_db`, "zf"
+    loads the system by that much under the channel's mean power.
     """
     solver, noise_var, doubt = channel.solver(grid), float(channel.noise_var[0]), max(doubt, 1e-4)
     residual = received - solver.apply(scipy.fft.ifft(belief, norm="ortho")[None])
@@ -39,6 +41,8 @@ def equalize_subcarriers(
     instants = (legendre_basis(order, _INSTANTS).T @ terms.view(np.float32)).view(np.complex64)
     power = instants.real**2 + instants.imag**2 + np.float32(_TINY)
     loading = noise_var / doubt if method == "mmse" else 0.0
+    if method == "zf" and max_gain_db is not None:
+        loading = float(power.mean()) / 10 ** (max_gain_db / 10)
     solved = solver.solve(residual, np.array([loading]), False).symbols[0]
     inverse = 1 / (power + np.float32(loading))
     gain = np.mean(power * inverse, axis=1)

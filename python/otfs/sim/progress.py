@@ -4,6 +4,7 @@ import datetime
 import sys
 import time
 
+from ..common.terminal import rewrite_line
 from .results import Results
 
 _TERMINAL_PERIOD_S, _LOG_PERIOD_S = 0.25, 10.0
@@ -34,7 +35,7 @@ class Progress:
             if not last:
                 line += f", about {datetime.timedelta(seconds=round(self._left() / rate))} left"
         if self._terminal:
-            print(f"\r{line}\x1b[K", end="\n" if last else "", file=sys.stderr, flush=True)
+            rewrite_line(line, last)
         else:
             print(line, file=sys.stderr, flush=True)
 

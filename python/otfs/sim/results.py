@@ -42,9 +42,13 @@ class Results:
 
     def continued(self, settings: Settings) -> "Results":
         """These counts, as the start of a sweep that may have more points and other limits."""
-        for name, value in self.settings.to_dict(MODEL).items():
+        made_with = self.settings.to_dict(MODEL)
+        if not any(counts.frames for p, counts in self.counts.items() if p.detector == "zf"):
+            del made_with["max_gain_db"]  # no count depends on it
+        for name, value in made_with.items():
             if value != getattr(settings, name):
-                raise ValueError(f"it was made with {name} {value}, not {getattr(settings, name)}")
+                old, new = ("off" if v is None else v for v in (value, getattr(settings, name)))
+                raise ValueError(f"it was made with {name} {old}, not {new}")
         results = Results.empty(settings)
         for point, counts in self.counts.items():
             if point in results.counts:
@@ -118,7 +122,7 @@ class Results:
         settings, rows = document.get("settings"), document.get("points")
         if not (isinstance(settings, dict) and isinstance(rows, list)):
             raise ValueError("it lacks its settings or its points")
-        results = cls.empty(Settings.from_dict(settings))
+        results = cls.empty(Settings.from_stored(settings))
         results.version = text("version", document.get("version"))
         link, waiting = results.settings.link, {point: point for point in results.counts}
         for number, row in enumerate(rows, 1):

@@ -1,6 +1,7 @@
 """Hands out frames, and counts them in order whatever the order in which they come back."""
 
 import copy
+import heapq
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from time import sleep
@@ -16,6 +17,39 @@ _MOST_FRAMES_IN_A_TASK = 64
 _PATIENCE_S = 0.5
 
 
+class _Queue:
+    """Gives the point with the least under way, so that little is done beyond a stopping rule."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        # For each unfinished point, its first frame that has not been handed out.
+        self.handed = {p: c.frames for p, c in results.counts.items() if not results.is_done(p)}
+        self._places = {point: place for place, point in enumerate(self.handed)}
+        self._heap = sorted(map(self._entry, self.handed))
+
+    def take(self, size: int) -> tuple[Point, range] | None:
+        """The next point and up to `size` of its frames; None if all are handed out."""
+        while self._heap:
+            entry = heapq.heappop(self._heap)
+            point, limit = entry[-1], self._results.settings.frames
+            start = self.handed[point]
+            if entry == self._entry(point) and start < limit and not self._results.is_done(point):
+                self.handed[point] = min(start + size, limit)
+                self.update(point)
+                return point, range(start, self.handed[point])
+        return None
+
+    def update(self, point: Point) -> None:
+        """Call when a point's counts change. Its older entries are passed over as they come up."""
+        heapq.heappush(self._heap, self._entry(point))
+        if len(self._heap) > 4 * len(self.handed):
+            self._heap = sorted(map(self._entry, self.handed))
+
+    def _entry(self, point: Point) -> tuple[int, int, int, Point]:
+        start = self.handed[point]
+        return start - self._results.counts[point].frames, start, self._places[point], point
+
+
 def advance(results: Results, workers: Workers) -> Iterator[int]:
     """Run the sweep to its end, yielding the workers' capacity after each step.
 
@@ -24,36 +58,28 @@ def advance(results: Results, workers: Workers) -> Iterator[int]:
     """
     settings = results.settings
     size = min(max(_CELLS_IN_A_TASK // settings.link.grid.cells, 1), _MOST_FRAMES_IN_A_TASK)
-    # For each unfinished point: its first frame not yet handed out, and scores that came early.
-    handed = {p: counts.frames for p, counts in results.counts.items() if not results.is_done(p)}
-    early: dict[Point, dict[int, list[Score]]] = {point: {} for point in handed}
+    queue = _Queue(results)
+    # For each unfinished point, the scores that came before those of earlier frames.
+    early: dict[Point, dict[int, list[Score]]] = {point: {} for point in queue.handed}
     running: dict[Future, tuple[Point, int]] = {}
-    while handed:
+    while early:
         capacity = workers.capacity()
-        while len(running) < capacity:
-            # The point with the least under way, so that little is done beyond a stopping rule.
-            waiting = (point for point, start in handed.items() if start < settings.frames)
-            point = min(
-                waiting,
-                key=lambda p: (handed[p] - results.counts[p].frames, handed[p]),
-                default=None,
-            )
-            if point is None:
-                break
-            numbers = range(handed[point], min(handed[point] + size, settings.frames))
+        while len(running) < capacity and (task := queue.take(size)):
+            point, numbers = task
             future = workers.submit(score_frames, settings, point, numbers, results.version)
-            running[future], handed[point] = (point, numbers.start), numbers.stop
+            running[future] = point, numbers.start
         if running:
             wait(running, _PATIENCE_S, FIRST_COMPLETED)
         else:
             sleep(_PATIENCE_S)
         for future in [future for future in running if future.done()]:
             point, start = running.pop(future)
-            if point in handed:
+            if point in early:
                 early[point][start] = _scores_of(future)
                 _count(results, point, early[point])
                 if results.is_done(point):
-                    del handed[point], early[point]
+                    del early[point]
+                queue.update(point)
         yield capacity
 
 

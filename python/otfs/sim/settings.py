@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..common.checks import one_of
+from ..common.names import folded
+from ..common.units import CARRIER, SPACING, frequency
+from ..dsp.equalizer import DEFAULT_MAX_GAIN_DB
 from ..dsp.grid import MAX_BINS, Grid
 from ..dsp.paths import Paths
 from ..dsp.profiles import LIGHT_KMH, PROFILES, fading_paths
@@ -16,12 +19,25 @@ from ..dsp.windows import invertible_weights
 from ..link.detect import DEFAULT_ROUNDS, DETECTORS, MAX_ROUNDS
 from ..link.mcs import Mcs
 from ..link.settings import Link
-from .values import MAX_VALUES, Reader, choice, real, several, switch, text, whole
+from .values import (
+    MAX_VALUES,
+    Reader,
+    ceiling_db,
+    choice,
+    real,
+    several,
+    several_numbers,
+    switch,
+    text,
+    whole,
+)
 
 MAX_POINTS = 10_000
 MAX_FRAMES = 10**9
 MAX_DOPPLER = 2  # subcarriers: beyond it, the series of a known channel would not be exact
 MAX_REFERENCES = 20
+OTHER_NAMES = {"mcs": "modulation", "detector": "method", "carrier": "freq"}  # as in other commands
+_MAGNITUDES = {"spacing": SPACING, "carrier": CARRIER}
 
 # The groups of settings. Counts can be pooled only if those of the first group are the same.
 MODEL, SWEPT, STOPPING, FIGURE = "model", "swept (one value or several)", "stopping", "figure"
@@ -75,10 +91,10 @@ class Settings:
     delay_bins: int = _setting(MODEL, 512, whole(1, MAX_BINS), "subcarriers, M")
     doppler_bins: int = _setting(MODEL, 16, whole(1, MAX_BINS), "symbols, N")
     guard_len: int = _setting(MODEL, 36, whole(0, MAX_BINS), "cyclic prefix, in samples")
-    spacing: float = _setting(MODEL, 15e3, real(1, 1e9), "of the subcarriers, in Hz")
+    spacing: float = _setting(MODEL, 15e3, real(1, 1e9, "Hz"), "of the subcarriers, in Hz")
     channel: str = _setting(MODEL, "eva", choice(*PROFILES), ", ".join(PROFILES))
-    carrier: float = _setting(MODEL, 4e9, real(1, 1e13), "in Hz")
-    delay_spread: float = _setting(MODEL, 100e-9, real(0, 1), "of a TDL channel, in seconds")
+    carrier: float = _setting(MODEL, 4e9, real(1, 1e13, "Hz"), "in Hz")
+    delay_spread: float = _setting(MODEL, 100e-9, real(0, 1, "s"), "of a TDL channel, in seconds")
     rays: int = _setting(MODEL, 1, whole(1, 128), "Doppler shifts a path; 16 for Jakes' spectrum")
     whole_delays: bool = _setting(MODEL, False, switch, "round delays to whole bins")
     whole_dopplers: bool = _setting(MODEL, False, switch, "round Doppler shifts to whole bins")
@@ -102,9 +118,9 @@ class Settings:
     window: tuple[str, ...] = _setting(
         SWEPT, "rect", several(text), "of OTFS: rect, tukey, hann, hamming, chebyshev"
     )
-    speed: tuple[float, ...] = _setting(SWEPT, 500, several(real(0, 1e6), True), "in km/h")
+    speed: tuple[float, ...] = _setting(SWEPT, 500, several_numbers(0, 1e6, "km/h"), "in km/h")
     snr: tuple[float, ...] = _setting(
-        SWEPT, "0:2:12", several(real(-50, 100), True), "in dB; a range is FIRST:STEP:LAST"
+        SWEPT, "0:2:12", several_numbers(-50, 100, "dB"), "in dB; a range is FIRST:STEP:LAST"
     )
 
     frames: int = _setting(STOPPING, 1000, whole(1, MAX_FRAMES), "the most frames for a point")
@@ -117,6 +133,10 @@ class Settings:
     )
     title: str = _setting(FIGURE, "", text, "above the figure")
     references: Mapping[str, Mapping[float, float]] = _setting(FIGURE, {}, _references, "")
+
+    max_gain_db: float | None = _setting(
+        MODEL, DEFAULT_MAX_GAIN_DB, ceiling_db, "the ceiling on zf's noise gain; off for none"
+    )
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -136,6 +156,15 @@ class Settings:
     def from_dict(cls, given: Mapping[Any, Any]) -> "Settings":
         """From keys as a user writes them."""
         return cls(**with_known_keys(given))
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[Any, Any]) -> "Settings":
+        """Undo `to_dict`. A sweep that was stored without `max_gain_db` had no ceiling."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        settings = cls(**{one_of("a setting", key, names): value for key, value in stored.items()})
+        if "max_gain_db" not in stored and "zf" in settings.detector:
+            return dataclasses.replace(settings, max_gain_db=None)
+        return settings
 
     def to_dict(self, group: str | None = None) -> dict[str, Any]:
         """Every setting, or those of one group."""
@@ -181,7 +210,7 @@ class Settings:
         top_hz = max(self.speed) * self.carrier / LIGHT_KMH
         if top_hz > MAX_DOPPLER * self.spacing:
             raise ValueError(
-                f"speed and carrier give a Doppler shift of {top_hz:g} Hz; the limit is "
+                f"the speed and the carrier give a Doppler shift of {top_hz:g} Hz; the limit is "
                 f"{MAX_DOPPLER} times the spacing of {self.spacing:g} Hz"
             )
         paths = self.draw_paths(0, 0)
@@ -195,12 +224,20 @@ class Settings:
 
 
 def with_known_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
-    """Spell each key as its field, and refuse one that is unknown or there twice."""
-    names = [field.name for field in dataclasses.fields(Settings)]
+    """Spell each key as its field. Refuse one that is unknown or there twice, and a frequency
+    whose prefix was forgotten. Stored results do not come this way: they hold what was run."""
+    fields = [field.name for field in dataclasses.fields(Settings)]
+    others = {other: name for name, other in OTHER_NAMES.items()}
+    others |= {"speedkmh": "speed", "snrdb": "snr", "spacinghz": "spacing", "carrierhz": "carrier"}
     known: dict[str, Any] = {}
     for key, value in given.items():
-        name = one_of("a setting", key.replace("-", "_") if isinstance(key, str) else key, names)
+        name = others.get(folded(str(key))) or one_of("a setting", key, fields)
         if name in known:
             raise ValueError(f"{name} is set twice")
         known[name] = value
+        if name in _MAGNITUDES and isinstance(value, str | int | float):
+            try:
+                frequency(value, _MAGNITUDES[name])
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
     return known

@@ -1,6 +1,7 @@
 """A sweep with its files: where it starts from, and what it leaves."""
 
 import contextlib
+import io
 import json
 import os
 import time
@@ -8,17 +9,19 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..common.checks import one_of
+from ..common.claims import claimed, refuse_overlap
 from ..common.draft import Draft, replaced_on_success
+from ..common.streams import STDIN, FileName, is_stream, is_terminal, status_of
+from ..common.text import StoredValueError
 from .document import read_document
 from .progress import Progress
 from .results import Results
 from .schedule import advance
 from .settings import Settings, with_known_keys
-from .workers import open_workers
+from .workers import Workers, open_workers
 
-FileName = str | os.PathLike[str]
-
-SUFFIXES = (".json", ".csv", ".png", ".pdf")
+KINDS = ("json", "csv", "png", "pdf")
 _SAVE_PERIOD_S = 1.0
 
 
@@ -26,78 +29,118 @@ class Sweep:
     """Reads and checks everything before the first frame. The arguments are those of `simulate`."""
 
     def __init__(
-        self, file: FileName | None, settings: Mapping[str, Any], out: FileName | Iterable[FileName]
+        self,
+        file: FileName | None,
+        settings: Mapping[str, Any],
+        out: FileName | Iterable[FileName],
+        out_format: str = "json",
     ) -> None:
         names = [out] if isinstance(out, str | os.PathLike) else out or ()
-        self.outputs = list(dict.fromkeys(map(Path, names)))
-        stores = [path for path in self.outputs if path.suffix.lower() == ".json"]
+        out_format = one_of("out_format", out_format, KINDS)
+        self.outputs = {os.fspath(name): _kind_of(name, out_format) for name in names}
+        stores = [n for n, kind in self.outputs.items() if kind == "json" and not is_stream(n)]
         if len(stores) > 1:
             raise ValueError("out may name only one .json file")
         self.store = stores[0] if stores else None  # the file that the sweep can resume from
+        self._store_status = _signature(self.store or file)
 
-        from_file, has_counts = _read_settings(file) if file is not None else ({}, False)
-        chosen = Settings.from_dict(from_file | with_known_keys(settings))
+        from_file, earlier = _read_settings(file) if file is not None else ({}, None)
+        chosen = Settings(**from_file | with_known_keys(settings))
+        self._refuse_overlap(file, earlier is not None)
         self.results = Results.empty(chosen)
-        if self.store and self.store.is_file() and self.store.stat().st_size:
+        if self.store and os.path.isfile(self.store) and os.path.getsize(self.store):
             self.results = _resume(self.store, chosen)
-        elif file is not None and has_counts:
-            self.results = _resume(file, chosen)
-            if not self.store and not self.results.complete:
-                self.store = Path(file)
-                self.outputs.insert(0, self.store)
-        for path in self.outputs:
-            if path.suffix.lower() not in SUFFIXES:
-                raise ValueError(f"out must end in one of {', '.join(SUFFIXES)}; not {path}")
-            Draft.opened(path).discard()
+        elif file is not None and earlier:
+            self.results = _resume(file, chosen, earlier)
+            if not (self.store or self.results.complete or is_stream(file, STDIN)):
+                self.store = os.fspath(file)
+                self.outputs = {self.store: "json"} | self.outputs
+        for name in self.outputs:
+            if not is_stream(name) or os.path.isdir(name):
+                Draft.opened(name).discard()
 
     def run(self, workers: int | None, scheduler: str | None, progress: bool) -> None:
         """Simulate what remains and write the files. However it ends, the counts are stored."""
         opening = open_workers(workers, scheduler)
-        if not self.results.complete:
-            with opening as opened, contextlib.ExitStack() as ending:
-                line, due = Progress(self.results), 0.0
+        with claimed(self.outputs):
+            if self.store and _signature(self.store) not in (None, self._store_status):
+                self.results = _resume(
+                    self.store, self.results.settings
+                )  # another sweep just ended
+            if not self.results.complete:
+                with opening as opened:
+                    self._simulate(opened, progress)
+            for name in self.outputs:
+                self._write(name)
+
+    def _refuse_overlap(self, file: FileName | None, has_counts: bool) -> None:
+        outputs = {f"the output {name}": [name] for name in self.outputs}
+        refuse_overlap({}, outputs)
+        if has_counts:
+            outputs.pop(f"the output {self.store}", None)  # results may go on in their own file
+        if file is not None:
+            refuse_overlap({f"the input {file}": [file]}, outputs)
+
+    def _simulate(self, workers: Workers, progress: bool) -> None:
+        line, due = Progress(self.results), 0.0
+        with contextlib.ExitStack() as ending:
+            if progress:
+                ending.callback(line.show, last=True)
+            ending.callback(self._write, self.store)
+            for capacity in advance(self.results, workers):
+                if (now := time.monotonic()) >= due:
+                    self._write(self.store)
+                    due = now + max(_SAVE_PERIOD_S, 20 * (time.monotonic() - now))
                 if progress:
-                    ending.callback(line.show, last=True)
-                ending.callback(self._write, self.store)
-                for capacity in advance(self.results, opened):
-                    if (now := time.monotonic()) >= due:
-                        self._write(self.store)
-                        due = now + max(_SAVE_PERIOD_S, 20 * (time.monotonic() - now))
-                    if progress:
-                        line.show(has_workers=capacity > 0)
-        for path in self.outputs:
-            self._write(path)
+                    line.show(has_workers=capacity > 0)
 
-    def _write(self, path: Path | None) -> None:
-        if path is None:
+    def _write(self, name: str | None) -> None:
+        if name is None:
             return
-        kind = path.suffix.lower()[1:]
-        with replaced_on_success(path) as file:
-            if path == self.store:
-                file.write(self.results.to_json().encode())
-            elif kind == "csv":
-                file.write(self.results.to_csv().encode())
-            else:
-                from .plot import draw  # Matplotlib is slow to import
+        kind = self.outputs[name]
+        if kind in ("json", "csv"):
+            content = (self.results.to_json if kind == "json" else self.results.to_csv)().encode()
+        else:
+            from .plot import draw  # Matplotlib is slow to import
 
-                draw(self.results).savefig(file, format=kind, dpi=110)
+            draw(self.results).savefig(picture := io.BytesIO(), format=kind, dpi=110)
+            content = picture.getvalue()
+        with replaced_on_success(name) as file:
+            file.write(content)
 
 
-def _read_settings(file: FileName) -> tuple[dict[str, Any], bool]:
-    """The settings in a file, and whether it is a results file."""
+def _kind_of(name: FileName, of_a_pipe: str) -> str:
+    kind = Path(name).suffix.lower()[1:]
+    if kind not in KINDS and not is_stream(name):
+        raise ValueError(f"out must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}")
+    kind = kind if kind in KINDS else of_a_pipe
+    if kind in ("png", "pdf") and is_terminal(name):
+        raise ValueError(f"out: {name} is a terminal; send a picture to a file or a pipe")
+    return kind
+
+
+def _signature(name: FileName | None) -> tuple[int, int] | None:
+    """What changes whenever a file is written; None if it holds nothing."""
+    status = None if name is None else status_of(name, STDIN)
+    return (status.st_ino, status.st_mtime_ns) if status and status.st_size else None
+
+
+def _read_settings(file: FileName) -> tuple[dict[str, Any], Results | None]:
+    """The settings in a file, and its counts if it is a results file."""
     document = read_document(file)
     try:
         if "format" in document:
-            return Results.from_document(document).settings.to_dict(), True
-        return with_known_keys(document), False
+            results = Results.from_document(document)
+            return results.settings.to_dict(), results
+        return with_known_keys(document), None
     except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
+        raise StoredValueError(f"{file}: {error}") from None
 
 
-def _resume(file: FileName, settings: Settings) -> Results:
-    document = read_document(file)
+def _resume(file: FileName, settings: Settings, earlier: Results | None = None) -> Results:
+    document = {} if earlier else read_document(file)
     try:
-        return Results.from_document(document).continued(settings)
+        return (earlier or Results.from_document(document)).continued(settings)
     except ValueError as error:
         raise ValueError(
             f"cannot resume from {file}: {error}. It is unchanged; use another file to start anew"
@@ -118,6 +161,7 @@ def simulate(
     Args:
         file: settings in YAML, or the JSON results of a sweep to go on with.
         out: files to write: .json, .csv, .png or .pdf. If the .json exists, the sweep resumes.
+            A pipe, or "-" for standard output, gets the JSON.
         workers: local processes; by default one for each core. The counts do not depend on it.
         scheduler: the address of a Dask scheduler, whose workers are used instead.
         progress: report it on standard error.

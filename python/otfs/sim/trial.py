@@ -8,6 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 from .. import _kernels
 from ..dsp.channel import Channel
+from ..dsp.equalizer import DEFAULT_MAX_GAIN_DB
 from ..dsp.estimate import ChannelEstimate
 from ..dsp.modem import demodulate, modulate
 from ..dsp.paths import Paths
@@ -37,10 +38,20 @@ class Waveform(Protocol):
 class Otfs:
     """The radio's own transmitter and receiver, without pulse shaping and the synchronizer."""
 
-    def __init__(self, layout: Layout, point: Point, rounds: int) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        point: Point,
+        rounds: int,
+        max_gain_db: float | None = DEFAULT_MAX_GAIN_DB,
+    ) -> None:
         self._layout, self._window = layout, point.window
         self._decoder = FrameDecoder(
-            layout, point.detector, rounds, point.window, channel_is_known=point.csi == "ideal"
+            layout,
+            point.detector,
+            rounds,
+            point.window,
+            channel_is_known=point.csi == "ideal",
         )
 
     def send(self, symbols: np.ndarray) -> np.ndarray:
@@ -72,7 +83,7 @@ def score_frames(settings: Settings, point: Point, numbers: range, version: str)
     if version != _kernels.version:
         raise ValueError(f"a worker has gr-otfs {_kernels.version}: install {version} on them all")
     kind = Otfs if point.waveform == "otfs" else Ofdm
-    waveform = kind(settings.link.layout, point, settings.turbo_rounds)
+    waveform = kind(settings.link.layout, point, settings.turbo_rounds, settings.max_gain_db)
     with _thread_pools().limit(limits=1):
         return [_score(settings, point, waveform, number) for number in numbers]
 
