@@ -5,6 +5,7 @@ flags: [python]
 
 parameters:
 - {id: link, label: Link, dtype: raw, default: link, hide: part}
+- {id: sample_rate, label: Radio's sample rate, dtype: raw, default: None, hide: part}
 - id: detector
   label: Detector
   dtype: enum
@@ -34,16 +35,18 @@ outputs:
 
 asserts:
 - "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ sample_rate is None or sample_rate > link.chip_rate  # sample rate must be None, or above the link's bandwidth }"
 - "${ 0 <= turbo_rounds <= 50  # give 0 to 50 rounds }"
 - "${ 0 <= threads <= 64  # give 1 to 64 threads, or 0 for one on each core }"
 
 templates:
   imports: from gnuradio import otfs
-  make: otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live})
+  make: otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live}, sample_rate=${sample_rate})
 
 documentation: |-
-  Finds and decodes packets in samples at link.sample_rate. It needs no timing, frequency or level.
+  Finds and decodes packets in samples. It needs no timing, frequency or level.
 
+  Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is resampled inside.
   out: PDUs, with SNR, frequency offset, delay and Doppler spread, EVM and rx_time as metadata.
   status: counters of packets and of losses by cause, for an OTFS Link Panel or Message Debug.
   sounding: the latest channel, for an OTFS Doppler-Delay Map.

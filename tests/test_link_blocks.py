@@ -9,27 +9,19 @@ from gnuradio import blocks, gr, otfs
 from gnuradio.otfs.blocks import pdus
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import resample_poly
 from support import air
 from support.flowgraph import run, tag
 from support.packets import hear, pdu, post, send, stored
+from support.reception import losses, opened_receiver, time_tag
 
 LINK = otfs.Link()
 SMALL = otfs.Link.preset("b200")
-LOSSES = ("not_detected", "header", "crc", "overrun", "overload")
 
 
 def packets(count, size=500, seed=0):
     rng = np.random.default_rng(seed)
     return [rng.bytes(size) for _ in range(count)]
-
-
-def losses(block):
-    return {name: block.counters[name] for name in LOSSES if block.counters[name]}
-
-
-def time_tag(offset, seconds):
-    value = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
-    return tag(offset, "rx_time", value)
 
 
 def opened_transmitter(link):
@@ -38,18 +30,6 @@ def opened_transmitter(link):
         otfs.grid_mapper(link),
         otfs.modulator(link.grid),
         otfs.burst_shaper(link),
-    ]
-
-
-def opened_receiver(link):
-    return [
-        otfs.synchronizer(link),
-        otfs.channel_estimator(link),
-        otfs.demodulator(link.grid),
-        otfs.equalizer(link.grid, method="mmse", unbiased=True),
-        otfs.grid_demapper(link),
-        otfs.soft_demapper(link),
-        otfs.packet_decoder(link),
     ]
 
 
@@ -81,6 +61,7 @@ def test_without_a_length_tag_bursts_have_start_and_end_flags():
     for chain in ([otfs.transmitter(SMALL, length_tag="")], opened):
         assert send(messages, *chain)[1] == [
             (0, "tx_sob", True),
+            (burst - 32, "tx_command", None),
             (2 * burst - 1, "tx_eob", True),
             (2 * burst, "tx_sob", True),
             (3 * burst - 1, "tx_eob", True),
@@ -186,6 +167,56 @@ def test_a_wrong_gain_is_reported_by_name(gain_db, verdict, caplog):
 def test_a_wrong_sample_rate_is_reported(caplog):
     hear(np.ones(100), otfs.receiver(LINK), tags=[tag(0, "rx_rate", pmt.from_double(16e6))])
     assert "sample rate mismatch: the radio runs at 16000000" in caplog.text
+    assert "sample_rate=16000000," in caplog.text
+
+
+@pytest.mark.parametrize(("up", "down"), [(625, 768), (625, 576), (125, 96)])
+def test_another_sample_rate_is_resampled_inside(up, down, caplog):
+    rate, sent, burst = LINK.sample_rate * up / down, packets(8), LINK.burst_len * up / down
+    samples = np.pad(otfs.transmit(LINK, sent, "256qam-3/4"), (down, 0))
+    samples = resample_poly(samples, up, down, window=("kaiser", 8))
+    start, end = int(2.3 * burst), int(4.4 * burst)
+    tags = [tag(0, "rx_rate", pmt.from_double(rate)), time_tag(0, 3.0)]
+    tags += [time_tag(999, 3 + 999 / rate), time_tag(start, 3 + end / rate)]
+    block = otfs.receiver(LINK, sample_rate=rate)
+    heard = hear(np.delete(samples, np.s_[start:end]), block, tags=tags, max_items=5001)
+    assert [data for data, _ in heard] == sent[:2] + sent[5:]
+    assert (losses(block), block.counters["samples_lost"]) == ({"overrun": 3}, end - start)
+    for _, meta in heard:
+        began = up + meta["sequence"] * burst
+        assert meta["sample_offset"] == pytest.approx(
+            began - (end - start) * (began > end), abs=0.2
+        )
+        assert meta["rx_time"] == (3, pytest.approx(began / rate, abs=0.2 / rate))
+        assert meta["evm"] < 0.01
+    assert "mismatch" not in caplog.text
+
+
+@pytest.mark.parametrize(("gain", "verdict"), [(1, "ok"), (4, "clipping")])
+def test_clipping_is_seen_through_the_resampler(gain, verdict):
+    samples = gain * resample_poly(np.pad(otfs.transmit(LINK, packets(3)), 9000), 125, 96)
+    block = otfs.receiver(LINK, sample_rate=20e6)
+    hear(samples.real.clip(-1, 1) + 1j * samples.imag.clip(-1, 1), block)
+    assert (block.status()["packets"], block.status()["level"]) == (3, verdict)
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_the_status_says_how_long_ago_the_last_frame_was(factor):
+    rate = factor * SMALL.sample_rate
+    block = otfs.receiver(SMALL, sample_rate=rate)
+    hear(np.zeros(9000), block)
+    assert "since_frame_s" not in block.status()
+    samples = resample_poly(np.pad(otfs.transmit(SMALL, [b""]), (500, 20_000)), factor, 1)
+    hear(samples, block, tags=[time_tag(0, 0), time_tag(samples.size - 9, samples.size / rate + 2)])
+    assert block.status()["since_frame_s"] == pytest.approx(2.01, abs=1e-5)
+
+
+def test_sounding_speaks_on_a_short_recording_with_no_other_port_connected():
+    top, block, sounding = gr.top_block(), otfs.receiver(SMALL), blocks.message_debug()
+    top.connect(blocks.vector_source_c(np.pad(otfs.transmit(SMALL, [b""]), 30_000)), block)
+    top.msg_connect(block, "sounding", sounding, "store")
+    top.run(4000)
+    assert sounding.num_messages() == 1
 
 
 def test_the_last_status_counts_everything_and_the_sounding_shows_the_channel():
@@ -296,7 +327,7 @@ def test_no_message_or_tag_stops_a_block(values):
     messages = [*values, *(pmt.cons(value, data) for value in values), pdu(b"good")]
     samples, _ = send(messages, block)
     assert block.counters["packets"] + block.counters["bad_messages"] == len(messages)
-    keys = ("rx_time", "rx_rate", "otfs_frame", "otfs_header", "otfs_channel")
+    keys = ("rx_time", "rx_rate", "otfs_frame", "otfs_place", "otfs_header", "otfs_channel")
     tags = [tag(i, key, value) for i, value in enumerate(values) for key in keys]
     assert hear(samples, otfs.receiver(SMALL), tags=tags)[-1][0] == b"good"
     # The synchronizer passes no tags on, so the stages after it are given them directly.
@@ -338,6 +369,8 @@ def test_the_radio_model_does_what_each_setting_says():
         (lambda: otfs.receiver(LINK, "trubo"), "did you mean 'turbo'"),
         (lambda: otfs.receiver(LINK, turbo_rounds=-1), "turbo_rounds must be"),
         (lambda: otfs.receiver(LINK, threads=1000), "threads must be"),
+        (lambda: otfs.receiver(LINK, sample_rate=20), "cannot hold this link"),
+        (lambda: otfs.receiver(LINK, sample_rate="20M"), "sample_rate must be"),
         (lambda: otfs.radio_model(1e6, 1e6), "frequency_offset_hz must be"),
     ],
 )

@@ -1,7 +1,8 @@
 """The receiver opened up. In order: synchronizer, channel estimator, (demodulator, equalizer,)
 grid demapper, soft demapper, packet decoder.
 
-What the stages measure travels in tags `otfs_frame`, and ends in the PDU's metadata.
+What the stages measure travels in tags `otfs_frame`, and ends in the PDU's metadata. The tag
+`otfs_place` tells the packet decoder when each frame came, so that it can count those lost.
 """
 
 from collections import deque
@@ -11,7 +12,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.clock import StreamClock
+from ..common.checks import real_number, whole_number
+from ..link.clock import Place, clock_of
 from ..link.estimation import estimator_of
 from ..link.framing import (
     Frame,
@@ -23,6 +25,7 @@ from ..link.framing import (
     header_error,
 )
 from ..link.packets import Joiner
+from ..link.receiver import count_gap
 from ..link.reception import arrival_measures, quality_measures
 from ..link.search import Search
 from ..link.settings import Link, check_link
@@ -31,9 +34,11 @@ from .base import StreamBlock, ends_on_error, vector
 from .messages import CHANNEL_KEY, channel_to_pmt, read_fields
 from .pdus import OUT
 from .radio_tags import read_radio_tags
+from .runs import RunWatch
 from .serial import make_pdu, plain_dict
 
 FRAME_KEY, HEADER_KEY = pmt.intern("otfs_frame"), pmt.intern("otfs_header")
+PLACE_KEY = pmt.intern("otfs_place")
 _MOST_BITS = 8  # in a symbol
 
 
@@ -52,6 +57,8 @@ class synchronizer(StreamBlock, gr.basic_block):
         gr.basic_block.__init__(self, "otfs_synchronizer", [np.complex64], [bodies])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._found: deque[tuple[np.ndarray, Arrival]] = deque()
+        self._runs, self._search, self._pushed = RunWatch(self), Search(link.layout), 0
+        self._clock = clock_of(link, link.sample_rate)
         self.enlarge_buffers()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -64,18 +71,26 @@ class synchronizer(StreamBlock, gr.basic_block):
         count = min(len(self._found), len(output_items[0]))
         for i in range(count):
             output_items[0][i], arrival = self._found.popleft()
-            self._clock.advance(arrival.offset + 1)
-            fields = arrival_measures(self.link, arrival)
-            value = plain_dict({**fields, "rx_time": self._clock.time_at(arrival.offset)})
-            self.add_item_tag(0, self.nitems_written(0) + i, FRAME_KEY, value)
+            rx_time, place = self._clock.locate(arrival.offset)
+            at, fields = self.nitems_written(0) + i, arrival_measures(self.link, arrival)
+            self.add_item_tag(0, at, FRAME_KEY, plain_dict({**fields, "rx_time": rx_time}))
+            self.add_item_tag(0, at, PLACE_KEY, plain_dict(place._asdict()))
         return count
 
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        if self._runs.start() == "resumed":
+            self._clock.interrupt(self._pushed)
+        else:
+            self._search, self._pushed = Search(self.link.layout), 0
+            self._clock = clock_of(self.link, self.link.sample_rate)
+        return super().start()
+
     def _find(self, samples: np.ndarray) -> None:
-        first = self.nitems_read(0)
-        if not first:  # also when the flowgraph is run again
-            self._search, self._clock = Search(self.link.layout), StreamClock(self.link.sample_rate)
-        for offset, time in read_radio_tags(self, self.link, first, first + samples.size):
-            self._clock.mark(offset, time)
+        first, rate = self.nitems_read(0), self.link.sample_rate
+        for at, time in read_radio_tags(self, self._clock, rate, first, first + samples.size).times:
+            count_gap(self.counters, self._clock.mark(self._pushed + at - first, time), self.warn)
+        self._pushed += samples.size
         if bursts := self._search.push(samples):
             with np.errstate(all="ignore"):
                 _, bodies, arrivals = synchronizer_of(self.link.layout)(bursts)
@@ -181,29 +196,41 @@ class packet_decoder(StreamBlock, gr.sync_block):
         layout = self._layout = check_link(link).layout
         llrs = vector(_MOST_BITS * layout.data_len, np.float32)
         gr.sync_block.__init__(self, "otfs_packet_decoder", [llrs], None)
-        self._joiner = Joiner(self.counters)
+        self._joiner, self._runs = Joiner(self.counters), RunWatch(self)
         self.message_port_register_out(OUT)
         self.enlarge_buffers()
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        if self._runs.start() == "new":
+            self._joiner = Joiner(self.counters)
+        self._joiner.losses.interrupt()
+        return super().start()
+
+    def stop(self) -> bool:
+        """Called by the scheduler."""
+        self._runs.stop()
+        return super().stop()
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         for i, llrs in enumerate(input_items[0]):
-            header, measures = self._read_tags(i)
+            header, place, measures = self._read_tags(i)
             if header is None:
-                self._joiner.lose("header")
+                self._joiner.lose("header", None, place)
                 continue
             code = data_code(self._layout, header.mcs)
             payload = checked_payload(header, code.decode(llrs[: code.coded_bits])[0])
             if payload is None:
-                self._joiner.lose("crc", header)
-            elif (data := self._joiner.take(Frame(header, payload))) is not None:
+                self._joiner.lose("crc", header, place)
+            elif (data := self._joiner.take(Frame(header, payload), place)) is not None:
                 pdu = make_pdu(data, {"mcs": header.mcs.name, "sequence": header.sequence})
                 meta = pmt.dict_update(pmt.car(pdu), measures)
                 self.message_port_pub(OUT, pmt.cons(meta, pmt.cdr(pdu)))
         return len(input_items[0])
 
-    def _read_tags(self, item: int) -> tuple[Header | None, Any]:
-        header, measures = None, pmt.make_dict()
+    def _read_tags(self, item: int) -> tuple[Header | None, Place | None, Any]:
+        header, place, measures = None, None, pmt.make_dict()
         for tag in self.get_tags_in_window(0, item, item + 1):
             try:
                 if pmt.eq(tag.key, HEADER_KEY):
@@ -211,9 +238,18 @@ class packet_decoder(StreamBlock, gr.sync_block):
                     header = Header.unpack(bytes(packed), self._layout)
                 elif pmt.eq(tag.key, FRAME_KEY):
                     measures = _merged(measures, tag.value)
+                elif pmt.eq(tag.key, PLACE_KEY):
+                    place = _read_place(tag.value)
             except ValueError as error:
                 self.report("bad_tags", f"ignored a tag {tag.key}: {error}")
-        return header, measures
+        return header, place, measures
+
+
+def _read_place(value: Any) -> Place:
+    fields = read_fields(value)
+    timed, after_gap, cut = (fields.get(name) is True for name in ("timed", "after_gap", "cut"))
+    breaks = whole_number("breaks", fields.get("breaks"), 0, 2**62)
+    return Place(real_number("slot", fields.get("slot")), timed, after_gap, cut, breaks)
 
 
 def _merged(measures: Any, more: Any) -> Any:

@@ -10,13 +10,15 @@ from gnuradio import gr
 
 from ..link.detect import DEFAULT_ROUNDS
 from ..link.level import ADVICE
+from ..link.liveness import SourceWatch
 from ..link.receiver import Receiver
 from ..link.reception import Packet, Reception
 from ..link.settings import Link
 from .base import StreamBlock, ends_on_error
 from .messages import complex_vector, pmt_dict
 from .pdus import OUT
-from .radio_tags import read_radio_tags
+from .radio_tags import RadioTags, read_radio_tags
+from .runs import RunWatch
 from .serial import make_pdu, plain_dict
 
 STATUS, SOUNDING = pmt.intern("status"), pmt.intern("sounding")
@@ -30,16 +32,17 @@ _LINGER_S = 0.005  # for a block downstream to take the last PDU before it is to
 class receiver(StreamBlock, gr.basic_block):
     """OTFS receiver: synchronizer, channel estimator, the demodulator, equalizer and decoder.
 
-    In: samples at `link.sample_rate`. Out: PDUs on port `out`, with the fields of `otfs.Packet` as
-    metadata; ten times a second, counters on `status` and the latest channel on `sounding`.
+    In: samples. Out: PDUs on port `out`, with the fields of `otfs.Packet` as metadata;
+    ten times a second, counters on `status` and the latest channel on `sounding`.
 
     Args:
         link: an `otfs.Link`, equal to the transmitter's.
         detector: "turbo" gives extra rounds to frames that "mmse" loses.
         turbo_rounds: the most extra rounds for one frame.
         threads: that decode; 0 for one on each core, up to four.
-        live: whether to drop frames when overloaded, instead of holding the source up. None means
-            that the stream is live if it has an `rx_time` tag.
+        live: whether to drop frames when overloaded, instead of holding the source up. None does so
+            for a USRP Source, and for any other that loses samples when it is held up.
+        sample_rate: of the input, if that is not `link.sample_rate`. It is resampled inside.
     """
 
     def __init__(
@@ -49,14 +52,21 @@ class receiver(StreamBlock, gr.basic_block):
         turbo_rounds: int = DEFAULT_ROUNDS,
         threads: int = 0,
         live: bool | None = None,
+        *,
+        sample_rate: float | None = None,
     ) -> None:
         gr.basic_block.__init__(self, "otfs_receiver", [np.complex64], None)
+        settings = (detector, turbo_rounds, threads, self.warn, self.counters)
         self._new_core = functools.partial(
-            Receiver, link, self.deliver, detector, turbo_rounds, threads, self.warn, self.counters
+            Receiver, link, self.deliver, *settings, sample_rate=sample_rate
         )
         self.link, self._live = link, live
-        self._begin_stream()
-        self._few_samples = _LONGEST_NAP_S * link.sample_rate
+        self.core, self._runs = self._new_core(), RunWatch(self)
+        self.core.live = bool(live)
+        self._source = SourceWatch(time.monotonic())
+        self._kept_back = 0  # samples at the front of the input that have been pushed already
+        self._tags_from = 0  # the sample of the stream from which GNU Radio counts tags
+        self._few_samples = _LONGEST_NAP_S * self.core.sample_rate
         self._pushed_at = self._delivered_at = self._reported_at = 0.0
         self._tried = self._reported = True  # since the last samples came
         self._sounded: Reception | None = None
@@ -79,8 +89,8 @@ class receiver(StreamBlock, gr.basic_block):
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        core, first, began = self.core, self.nitems_read(0), time.monotonic()
-        samples = input_items[0][self._pushed - first :]
+        core, began = self.core, time.monotonic()
+        samples = input_items[0][self._kept_back :]
         if samples.size:
             self._push(samples)
         elif not self._tried and time.monotonic() > self._pushed_at + _PAUSE_S:
@@ -91,38 +101,55 @@ class receiver(StreamBlock, gr.basic_block):
             self._reported = not busy
             self._report()
         # Keeping a sample back keeps the flowgraph alive, and this block called, until all is out.
-        owes_status = not self._reported and self._is_heard(STATUS)
-        hold = busy or owes_status or time.monotonic() < self._delivered_at + _LINGER_S
-        self.consume_each(len(input_items[0]) - bool(hold))
-        if (hold and not samples.size) or (core.live and samples.size < self._few_samples):
+        owes_report = not self._reported and (self._is_heard(STATUS) or self._is_heard(SOUNDING))
+        hold = busy or owes_report or time.monotonic() < self._delivered_at + _LINGER_S
+        self._kept_back = int(bool(hold))
+        self.consume_each(len(input_items[0]) - self._kept_back)
+        trickles = (core.live or core.load.prompt) and samples.size < self._few_samples
+        if trickles or (hold and not samples.size):
             self._nap(began)
         return 0
 
     def start(self) -> bool:
         """Called by the scheduler."""
-        if self._pushed and not self.nitems_read(0):  # the flowgraph is being run again
-            self._begin_stream()
+        run = self._runs.start()
+        if run == "restarted":
+            self.core.restart()
+        elif run == "new" and self.core.pushed:
+            self.core = self._new_core()
+        if run != "resumed":
+            self.core.live = bool(self._live)
+            self.core.load.prompt = self.core.load.has_held_up = False
+        self._source = SourceWatch(time.monotonic())
+        self._kept_back, self._tags_from = 0, self.core.pushed
         return super().start()
 
     def stop(self) -> bool:
-        """Called by the scheduler."""
+        """Called by the scheduler, at the stream's end and also on `lock()` and `stop()`."""
+        ended = self._runs.stop()
         if not self.counters["failures"]:
-            self.core.close()
+            (self.core.close if ended else self.core.pause)()
         self._judge_level(final=True)
         return super().stop()
 
-    def _begin_stream(self) -> None:
-        self.core, self._pushed = self._new_core(), 0
-        self.core.live = bool(self._live)
-
     def _push(self, samples: np.ndarray) -> None:
-        end = self._pushed + samples.size
-        for offset, rx_time in read_radio_tags(self, self.link, self._pushed, end):
-            self.core.live |= self._live is None
-            self.core.set_time(offset, rx_time)
-        self.core.push(samples)
-        self._pushed, self._pushed_at = end, time.monotonic()
+        core, now = self.core, time.monotonic()
+        start = core.pushed - self._tags_from
+        tags = read_radio_tags(self, core.clock, core.sample_rate, start, start + samples.size)
+        lost = sum(core.set_time(self._tags_from + at, rx_time) for at, rx_time in tags.times)
+        if self._live is None:
+            self._judge_source(tags, lost, samples.size, now)
+        core.push(samples)
+        self._pushed_at = time.monotonic()
         self._tried = self._reported = False
+
+    def _judge_source(self, tags: RadioTags, lost: int, samples: int, now: float) -> None:
+        source, load, rate = self._source, self.core.load, self.core.sample_rate
+        if lost and load.has_held_up:
+            source.lost(lost / rate, now)
+        source.delivered(samples / rate, now)
+        load.prompt = (load.prompt or bool(tags.times)) and not source.can_wait
+        load.live = load.live or tags.from_usrp or source.can_wait is False
 
     def _nap(self, began: float) -> None:
         """A radio hands over a few samples at a time. Letting them gather saves most of the calls,
@@ -141,6 +168,7 @@ class receiver(StreamBlock, gr.basic_block):
             self._sounded, taps = latest, complex_vector(latest.snapshots)
             offset = pmt.from_double(latest.arrival.frequency * self.link.chip_rate)
             self.message_port_pub(SOUNDING, pmt_dict(snapshots=taps, frequency_offset_hz=offset))
+            self._delivered_at = time.monotonic()
 
     def _is_heard(self, port: Any) -> bool:
         return not pmt.is_null(self.message_subscribers(port))

@@ -37,6 +37,10 @@ class Resampler:
         step: input samples for each output sample, as a `Fraction`.
     """
 
+    _held: np.ndarray  # the inputs that are still needed
+    _origin: int  # the index of the first of them
+    _made: int  # outputs so far
+
     def __init__(self, from_rate: float, to_rate: float, bandwidth_hz: float | None = None) -> None:
         from_rate = real_number("from_rate", from_rate, 1e-6, 1e12)
         to_rate = real_number("to_rate", to_rate, 1e-6, 1e12)
@@ -83,7 +87,7 @@ class Resampler:
 
     def _begin(self) -> None:
         self._held = np.zeros(self._reach - 1, np.complex64)
-        self._origin, self._made = -self._held.size, 0  # the first input held; outputs so far
+        self._origin, self._made = -self._held.size, 0
 
 
 def resample_chunks(
@@ -94,7 +98,7 @@ def resample_chunks(
 ) -> Iterator[np.ndarray]:
     """Yield the samples of `chunks` at `to_rate`, in pieces of bounded size. See `Resampler`."""
     resampler = Resampler(from_rate, to_rate, bandwidth_hz)
-    piece_len = int(_PIECE_LEN * min(resampler.step, 1))
+    piece_len = int(_PIECE_LEN * min(float(resampler.step), 1))
 
     def outputs() -> Iterator[np.ndarray]:
         for chunk in chunks:

@@ -1,13 +1,16 @@
-"""Splitting packets into frames, joining them again, and accounting for every frame lost."""
+"""Splitting packets into frames, and joining them again."""
 
-from collections import Counter
+from collections import Counter, deque
 
+from .clock import Place
 from .framing import CRC_BYTES, SEQUENCES, Frame, Header, crc32, payload_capacity
 from .layout import Layout
+from .losses import LOSSES as LOSSES
+from .losses import LossLedger
 from .mcs import Mcs
 
 MAX_PACKET_BYTES = 2**20
-LOSSES = ("not_detected", "header", "crc", "overrun", "overload")
+_REMEMBERED = 32  # frames, by which a duplicate is known
 
 
 class Splitter:
@@ -46,69 +49,61 @@ def check_packet_size(size: int) -> None:
 class Joiner:
     """Takes frames in the order they were on the air, and counts into `counters`.
 
-    `frames` are good frames and `packets` whole packets. A lost frame counts under one of LOSSES;
-    those that left no trace are found from the gap in the sequence numbers.
+    `frames` are good frames and `packets` whole packets. A lost frame counts under one of LOSSES.
+    A frame's `place` tells a long gap from a restart, and a loss to an overrun from any other.
     """
 
     def __init__(self, counters: Counter[str]) -> None:
-        self.counters = counters
-        self._expected: int | None = None
-        self._unnumbered = 0  # frames counted as lost since the last header
-        self._after_overrun = False
-        self._partial: bytearray | None = None
+        self.counters, self.losses = counters, LossLedger(counters)
+        self._recent: deque[tuple[int, bytes]] = deque(maxlen=_REMEMBERED)
+        self._pieces: list[bytes] = []  # of the packet that has begun
+        self._first = self._size = 0  # the number of its first frame; its bytes so far
 
-    def overrun(self) -> None:
-        """Note that samples vanished here."""
-        self._after_overrun = True
-
-    def skip(self, frames: int) -> None:
-        """Note frames lost here that have been counted already."""
-        self._unnumbered += frames
-
-    def lose(self, cause: str, header: Header | None = None) -> None:
-        """Count a frame that was seen and lost."""
+    def lose(self, cause: str, header: Header | None = None, place: Place | None = None) -> None:
+        """Count a frame that was seen and lost, to `cause` unless an overrun cut it."""
+        cause = "overrun" if place and place.cut else cause
         self.counters[cause] += 1
-        self._partial = None
-        if header:
-            self._number(header.sequence)
-        else:
-            self._unnumbered += 1
+        if header is None:
+            self.losses.doubt(cause, 1)
+        self._follow(header, place, maybe_repeat=True)
 
-    def take(self, frame: Frame) -> bytes | None:
+    def take(self, frame: Frame, place: Place | None = None) -> bytes | None:
         """Take a good frame, and return the packet that it completes, if any."""
         header, payload = frame
         self.counters["frames"] += 1
-        self._number(header.sequence)
-        if header.first and header.last:
-            return self._deliver(payload)
-        if header.first:
-            self._partial = bytearray()
-        if (
-            self._partial is None
-            or len(self._partial) + len(payload) > MAX_PACKET_BYTES + CRC_BYTES
-        ):
-            self._partial = None
-            return None
-        self._partial += payload
-        if not header.last:
-            return None
-        whole, self._partial = bytes(self._partial), None
-        packet = whole[:-CRC_BYTES]
-        return self._deliver(packet) if whole[-CRC_BYTES:] == crc32(packet) else None
-
-    def _deliver(self, packet: bytes) -> bytes:
-        self._partial = None
-        self.counters["packets"] += 1
-        self.counters["bytes"] += len(packet)
+        if repeat := (header.sequence, payload) in self._recent:
+            self.counters["duplicates"] += 1
+        self._recent.append((header.sequence, payload))
+        self._follow(header, place, repeat)
+        packet = payload if header.first and header.last else self._join(header, payload)
+        if packet is not None:
+            self.counters["packets"] += 1
+            self.counters["bytes"] += len(packet)
         return packet
 
-    def _number(self, sequence: int) -> None:
-        gap = 0 if self._expected is None else (sequence - self._expected) % SEQUENCES
-        if gap:
-            self._partial = None
-        restarted = gap >= SEQUENCES // 2
-        if gap > self._unnumbered and not restarted:
-            cause = "overrun" if self._after_overrun else "not_detected"
-            self.counters[cause] += gap - self._unnumbered
-        self._expected = (sequence + 1) % SEQUENCES
-        self._unnumbered, self._after_overrun = 0, False
+    def _follow(self, header: Header | None, place: Place | None, maybe_repeat: bool) -> None:
+        if place and place.after_gap:
+            self.losses.overrun()
+        if header:
+            self.losses.number(header.sequence, place, maybe_repeat)
+        if place and place.cut:
+            self.losses.overrun()
+
+    def _join(self, header: Header, piece: bytes) -> bytes | None:
+        """Pieces go by their numbers, so nothing that comes between two of them does harm."""
+        pieces, index = self._pieces, (header.sequence - self._first) % SEQUENCES
+        same_role = header.first == (index == 0) and not header.last
+        if same_role and pieces[index : index + 1] == [piece]:
+            return None
+        if header.first:
+            self._first, index = header.sequence, 0
+        elif not 0 < index <= len(pieces):
+            return None
+        self._size += len(piece) - sum(map(len, pieces[index:]))
+        pieces[index:] = [piece]
+        fits = self._size <= MAX_PACKET_BYTES + CRC_BYTES
+        if fits and not header.last:
+            return None
+        whole, self._pieces, self._size = b"".join(pieces), [], 0
+        packet = whole[:-CRC_BYTES]
+        return packet if fits and whole[-CRC_BYTES:] == crc32(packet) else None

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import numeric_array
-from .clock import StreamClock, Time
+from .. import _kernels
+from ..common.arrays import as_received
+from ..common.checks import real_number
+from ..dsp.resample import Resampler
+from .clock import Time, clock_of
 from .detect import DEFAULT_ROUNDS, FrameDecoder
 from .framing import Frame
-from .level import LevelWatch
-from .packets import LOSSES, Joiner
-from .pulse import SAMPLES_PER_CHIP
+from .level import Level, LevelWatch
+from .load import Dispatcher, Dropped, Shortcut
+from .losses import LOSSES
+from .packets import Joiner
 from .reception import (
     Packet,
     Reception,
@@ -24,20 +28,25 @@ from .reception import (
 )
 from .search import Burst, Search
 from .settings import Link, check_link
-from .workers import Workers, thread_count
 
-COUNTERS = ("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost")
-_QUEUE_SAMPLES = 2**24  # 128 MiB
-_AT_ONCE_SAMPLES = 2**17  # the most that the searching thread decodes itself
-_SLIP_S = 0.003  # more air time than this in one push means falling behind
+COUNTERS = (
+    *("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost"),
+    *("stray", "duplicates", "rough", "rounds_skipped"),
+)
 _CHUNK = 2**18
+_LESS_LOAD = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
+_UNDER_LOAD = {
+    "rough": "falling behind: frames are being equalized roughly, which can raise their EVM",
+    "rounds_skipped": f"overload: frames are lost for want of their turbo rounds; {_LESS_LOAD}",
+    "overload": f"overload: frames are being dropped; {_LESS_LOAD}",
+}
 
 
 class Receiver:
     """Searches on the caller's thread and decodes on several. Any of them may call `on_packet`.
 
     Args:
-        link, detector, turbo_rounds, threads: as for `otfs.receiver`.
+        link, detector, turbo_rounds, threads, sample_rate: as for `otfs.receiver`.
         on_packet: takes each `Packet`.
         on_fault: takes the name of a counter that has just risen, a message, and the rise.
         counters: to count into.
@@ -52,55 +61,68 @@ class Receiver:
         threads: int = 0,
         on_fault: Callable[[str, str, int], None] = lambda *_: None,
         counters: Counter[str] | None = None,
+        *,
+        sample_rate: float | None = None,
     ) -> None:
         self.link, layout = check_link(link), link.layout
+        self.sample_rate = _checked_rate(link, sample_rate)
         self.decoder = FrameDecoder(layout, detector, turbo_rounds)
         self.counters: Counter[str] = Counter() if counters is None else counters
-        self.level = LevelWatch(round(link.sample_rate))
-        self.latest: Reception | None = None
-        self.live = False  # whether the source cannot wait, so that overload must drop frames
-        self._hurried = FrameDecoder(layout, "mmse")
-        self._rough = FrameDecoder(layout, "mmse", tolerance=1.0)  # a quarter faster
+        self.level = LevelWatch(round(self.sample_rate))
+        self.latest: Reception | None = None  # the last frame that had a header
+        self.load = Dispatcher(
+            link, self.decoder, threads, self._account, self._count_dropped, self._note_hole
+        )
         self._on_packet, self._on_fault = on_packet, on_fault
-        self._search, self._joiner = Search(layout), Joiner(self.counters)
-        self._clock = StreamClock(link.sample_rate)
-        self._dropped = 0
-        threads, batch = thread_count(threads), layout.batch
-        self._patient_queue = 4 * threads * batch
-        self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
-        self._keeping_up = max(2, _SLIP_S * link.sample_rate / link.burst_len)  # frames
+        self._resampler = Resampler(self.sample_rate, link.sample_rate, link.occupied_hz)
+        self._step = float(self._resampler.step)
+        self._joiner = Joiner(self.counters)
+        self._latest_end = 0.0  # in the stream's samples, with those that were lost
+        self._most_refused = self.counters["header"]
+        self._begin_stream()
         prepare(layout)
-        self._workers = Workers(self._decode, self._deliver, threads, batch)
+
+    @property
+    def live(self) -> bool:
+        """Whether the source cannot wait, so that overload must cost frames."""
+        return self.load.live
+
+    @live.setter
+    def live(self, live: bool) -> None:
+        self.load.live = live
 
     @property
     def pending(self) -> int:
         """Bursts found and not yet decoded."""
-        return self._workers.pending
+        return self.load.workers.pending
 
     @property
     def unfinished(self) -> int:
         """Bursts that have begun and not yet ended."""
         return self._search.unfinished
 
-    def set_time(self, offset: int, time: Time) -> None:
-        """Give the radio's time of a sample that is about to be pushed."""
-        if lost := self._clock.mark(offset, time):
-            self.counters["samples_lost"] += lost
-            self.counters["gaps"] += 1
-            advice = "lower the sample rate, or give the computer less else to do"
-            self._on_fault("gaps", f"overrun: {lost} samples were lost; {advice}", 1)
+    def set_time(self, offset: int, time: Time) -> int:
+        """Give the radio's time of a sample that is about to be pushed. Returns the gap."""
+        lost = self.clock.mark(offset, time)
+        count_gap(self.counters, lost, self._on_fault)
+        return lost
 
     def push(self, samples: np.ndarray) -> None:
         """Take the next complex64 samples."""
-        for start in range(0, samples.size, _CHUNK):
-            chunk = samples[start : start + _CHUNK]
+        chunk_len = int(_CHUNK * min(self._step, 1))
+        for start in range(0, samples.size, chunk_len):
+            chunk = samples[start : start + chunk_len]
             self.level.watch_stream(chunk)
-            if bursts := self._search.push(chunk):
-                self._queue(bursts)
+            bursts = self._search.push(self._resampler.push(chunk))
+            if bursts and self._step != 1:
+                self._watch_clipping(chunk, bursts[-1])
+            self.pushed += chunk.size
+            if bursts:
+                self.load.put(bursts)
 
     def wait(self, timeout: float | None = None) -> None:
         """Wait for the bursts that are pending."""
-        self._workers.wait(0, timeout)
+        self.load.workers.wait(0, timeout)
 
     def try_unfinished(self) -> None:
         """For a stream that has paused: deliver a burst that decodes without its last samples."""
@@ -110,97 +132,112 @@ class Receiver:
             if not reception or reception.outcome.payload is None:
                 break
             self._search.forget(1)
-            self._account(reception)
+            self._account(reception, None)
+
+    def pause(self) -> None:
+        """For a stream that may go on, perhaps after a gap: decode all, and stop the threads."""
+        self.load.drain()
+        self.try_unfinished()
+        self.clock.interrupt(self.pushed)
+        self._paused_at = self.pushed
+
+    def restart(self) -> None:
+        """After `pause`, count samples from 0 again. Sequence numbers show what fell between."""
+        self._latest_end -= self.pushed + self.clock.lost
+        self._joiner.losses.interrupt()
+        self._resampler.flush()
+        self._begin_stream()
 
     def close(self) -> None:
         """For a stream that has ended: decode all that has begun, and stop the threads."""
         try:
-            self._queue(self._search.peek())
+            if self.pushed != self._paused_at:  # else the user cut the last frame off: no loss
+                self.load.put(self._search.push(self._resampler.flush()) + self._search.peek())
             self._search.forget(self.unfinished)
         finally:
-            self._workers.close()
+            self.load.drain()
 
     def status(self) -> dict[str, Any]:
         """The counters, the level, and the measures of the latest frame that had a header."""
         status: dict[str, Any] = {name: self.counters[name] for name in COUNTERS}
-        if self.latest and self.latest.outcome.header:
-            status |= self._measures(self.latest) | {"mcs": self.latest.outcome.header.mcs.name}
+        if (latest := self.latest) and latest.outcome.header:
+            since = max(0.0, self.pushed + self.clock.lost - self._latest_end) / self.sample_rate
+            status |= self._measures(latest)
+            status |= {"mcs": latest.outcome.header.mcs.name, "since_frame_s": since}
         return status | {"level": self.level.verdict(), "level_dbfs": self.level.dbfs}
 
-    def _queue(self, bursts: list[Burst]) -> None:
-        few = len(bursts) * self.link.burst_len <= _AT_ONCE_SAMPLES
-        if not self.live:
-            self._workers.wait(self._patient_queue)
-        elif few and not (self.pending or self._dropped):
-            bursts = self._decode_at_once(bursts)
-        elif (excess := self.pending + len(bursts) - self._live_queue) > 0:
-            dropped = min(excess, len(bursts))
-            bursts = bursts[dropped:]
-            self._dropped += dropped
-            self.counters["overload"] += dropped
-            advice = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
-            self._on_fault("overload", f"overload: frames are being dropped; {advice}", dropped)
-        if bursts:
-            self._workers.put([(0 if i else self._dropped, each) for i, each in enumerate(bursts)])
-            self._dropped = 0
+    def _begin_stream(self) -> None:
+        self._search, self.clock = Search(self.link.layout), clock_of(self.link, self.sample_rate)
+        self.pushed, self._paused_at = 0, -1  # samples
 
-    def _decode_at_once(self, bursts: list[Burst]) -> list[Burst]:
-        """While a live receiver keeps up, waking a thread would only add delay. Returns the bursts
-        from the first that failed: more effort here would hold the search up."""
-        slipping = len(bursts) > self._keeping_up
-        decoder = self._rough if slipping else self._hurried
-        for i, reception in enumerate(receive_bursts(decoder, bursts) if bursts else ()):
-            if reception:
-                if reception.outcome.payload is None and (slipping or self.decoder.rounds):
-                    return bursts[i:]
-                self._account(reception)
-        return []
+    def _watch_clipping(self, chunk: np.ndarray, burst: Burst) -> None:
+        """Resampling rounds flat tops off, so look at the burst as the radio gave it."""
+        start = round(burst.offset * self._step) - self.pushed
+        part = chunk[max(0, start) : max(0, start + round(self.link.burst_len * self._step))]
+        if part.size and (level := Level(*_kernels.measure_level(part))).clipped(part.size):
+            self.level.watch_frame(level, part.size)
 
-    def _decode(self, items: list[tuple[int, Burst]]) -> list[tuple[int, Reception | None]]:
-        behind = self.live and self.pending > self._live_queue // 16
-        dropped, bursts = zip(*items, strict=True)
-        receptions = receive_bursts(self._hurried if behind else self.decoder, bursts)
-        return list(zip(dropped, receptions, strict=True))
+    def _count_dropped(self, bursts: int) -> None:
+        self._count_under_load("overload", bursts)
 
-    def _deliver(self, results: list[tuple[int, Reception | None]]) -> None:
-        for dropped_before, reception in results:
-            self._joiner.skip(dropped_before)
-            if reception:
-                self._account(reception)
+    def _count_under_load(self, counter: str, rise: int) -> None:
+        self.counters[counter] += rise
+        self._on_fault(counter, _UNDER_LOAD[counter], rise)
 
-    def _account(self, reception: Reception) -> None:
-        arrival, outcome, layout = reception.arrival, reception.outcome, self.link.layout
-        self.level.watch_frame(arrival.level, self.link.burst_len)
-        if self._clock.advance(arrival.offset + 1):
-            self._joiner.overrun()
-        rx_time = self._clock.time_at(arrival.offset)
-        length = self.link.burst_len - SAMPLES_PER_CHIP * layout.silence
-        cut = self._clock.advance(arrival.offset + length)
-        if outcome.header is None:
-            self._joiner.lose("overrun" if cut else "header")
-            if not cut:
-                self._on_fault("header", f"a header was refused: {outcome.fault}", 1)
-        elif outcome.payload is None:
-            self.latest = reception
-            self._joiner.lose("overrun" if cut else "crc", outcome.header)
-        else:
-            self.latest = reception
-            self.counters["rescued"] += outcome.rounds > 0
-            data = self._joiner.take(Frame(outcome.header, outcome.payload))
-            if data is not None:
-                header, measures = outcome.header, self._measures(reception)
-                self._on_packet(
-                    Packet(data, header.mcs.name, header.sequence, **measures, rx_time=rx_time)
-                )
-        if cut:
-            self._joiner.overrun()
+    def _note_hole(self, dropped: Dropped) -> None:
+        self._joiner.losses.skip(dropped.frames)
+        self._joiner.losses.doubt("overload", dropped.preambles)
+
+    def _account(self, reception: Reception, shortcut: Shortcut | None) -> None:
+        header, payload = reception.outcome.header, reception.outcome.payload
+        self.level.watch_frame(reception.arrival.level, self.link.burst_len)
+        rx_time, place = self.clock.locate(reception.arrival.offset * self._step)
+        if header is None:
+            self._joiner.lose("header", None, place)
+            if self.counters["header"] > self._most_refused:  # strays must not fill the log
+                self._most_refused = self.counters["header"]
+                self._on_fault("header", f"a header was refused: {reception.outcome.fault}", 1)
+            return
+        self._latest_end = (place.slot + 1) * self.link.burst_len * self._step
+        self.latest = reception
+        if shortcut:
+            self._count_under_load(shortcut, 1)
+        if payload is None:
+            self._joiner.lose("overload" if shortcut else "crc", header, place)
+            return
+        self.counters["rescued"] += reception.outcome.rounds > 0
+        if (data := self._joiner.take(Frame(header, payload), place)) is not None:
+            measures = self._measures(reception)
+            self._on_packet(
+                Packet(data, header.mcs.name, header.sequence, **measures, rx_time=rx_time)
+            )
 
     def _measures(self, reception: Reception) -> dict[str, float]:
         return (
             quality_measures(self.link, reception.quality)
             | arrival_measures(self.link, reception.arrival)
-            | {"evm": reception.outcome.evm}
+            | {"evm": reception.outcome.evm, "sample_offset": reception.arrival.offset * self._step}
         )
+
+
+def count_gap(counters: Counter[str], lost: int, on_fault: Callable[[str, str, int], None]) -> None:
+    """Count and report the samples, if any, that a time tag has shown to be lost."""
+    if lost:
+        counters["samples_lost"] += lost
+        counters["gaps"] += 1
+        advice = "lower the sample rate, or give the computer less else to do"
+        on_fault("gaps", f"overrun: {lost} samples were lost; {advice}", 1)
+
+
+def _checked_rate(link: Link, sample_rate: float | None) -> float:
+    if sample_rate is None:
+        return link.sample_rate
+    if (rate := real_number("sample_rate", sample_rate, 0)) <= link.chip_rate:
+        raise ValueError(
+            f"a sample_rate of {rate:.10g} samples/s cannot hold this link, which is "
+            f"{link.occupied_hz:.10g} Hz wide: raise it, or choose a narrower preset"
+        )
+    return rate
 
 
 def receive(
@@ -214,9 +251,7 @@ def receive(
 
     The arguments are those of the block `otfs.receiver`, which also counts what was lost.
     """
-    samples = numeric_array("samples", samples, np.complex64)
-    if samples.ndim != 1:
-        raise ValueError(f"samples must be one stream, not of shape {samples.shape}")
+    samples = as_received("samples", samples)
     packets: list[Packet] = []
     receiver = Receiver(link, packets.append, detector, turbo_rounds, threads)
     try:
