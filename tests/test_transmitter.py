@@ -324,3 +324,23 @@ def test_a_radio_that_stalls_leaves_at_most_a_quarter_second_of_zeros(clock):
             clock[0] += 0.1
             time.sleep(0.005)
         assert 0 < zeros_before_a_packet(block, sink) < 0.251 * 2e6
+
+
+def test_the_stream_ends_though_a_slow_radio_always_has_room_for_more_zeros():
+    link, top = otfs.Link(), gr.top_block()
+    block, sink = otfs.transmitter(link, fill_idle=True), blocks.null_sink(8)
+    top.connect(block, blocks.throttle(8, link.sample_rate / 2), sink)
+    post(block, pdu(b"x"))
+    top.run()
+    assert sink.nitems_read(0) == pytest.approx(link.burst_len + 0.25 * link.sample_rate, rel=0.05)
+
+
+@pytest.mark.parametrize("options", [{"fill_idle": True}, {"sample_rate": 4e6, "length_tag": ""}])
+def test_it_goes_on_after_the_flowgraph_was_locked(options):
+    (block,), sink = whole(**options), Sink()
+    with running(block, sink) as top:
+        top.lock()
+        top.unlock()
+        post(block, pdu(b"after", more=True))
+        top.wait()
+    assert heard(sink.samples[:: round(block.sample_rate / 2e6)]) == [b"after"]

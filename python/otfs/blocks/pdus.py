@@ -7,7 +7,7 @@ import pmt
 from ..link.framing import payload_capacity
 from ..link.mcs import Mcs
 from ..link.settings import Link, check_link
-from .base import WORK_DONE, StreamBlock
+from .base import StreamBlock
 from .bursts import BurstQueue, Slot
 from .pacing import AirClock
 from .requests import Request, read_pdu
@@ -99,15 +99,17 @@ class PacketSource(BurstSource):
         self._ending &= bool(self._queue)  # unless it ended, and is being run again
         return super().start()
 
-    def rest(self, busy: bool, polling: bool = False) -> int:
-        """What `work` returns when it has nothing to write now. `busy`: it will have, unasked."""
+    def has_ended(self) -> bool:
+        """Whether the last PDU has come. Ask in each `work`, and end once all is out."""
         gateway = self.gateway
-        if gateway.finished():  # the scheduler would end the block now, whatever it holds
+        if gateway.finished():  # or the scheduler would end the block at its first pause
             gateway.clear_finished()
             self._ending = True
-        if self._ending and not busy and not gateway.nmsgs(IN):
-            return WORK_DONE
-        gateway.set_blkd_input_timer_value(POLL_MS if busy or polling else _IDLE_MS)
+        return self._ending and not gateway.nmsgs(IN)
+
+    def rest(self, polling: bool) -> int:
+        """What `work` returns when it has nothing to write. `polling`: it may have, unasked."""
+        self.gateway.set_blkd_input_timer_value(POLL_MS if polling else _IDLE_MS)
         return 0
 
     def _on_pdu(self, message: Any) -> None:

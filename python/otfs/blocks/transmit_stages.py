@@ -7,7 +7,7 @@ from gnuradio import gr
 from ..link.framing import encode_frames
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from ..link.transmit import check_amplitude, shape_bursts
-from .base import StreamBlock, ends_on_error, vector
+from .base import WORK_DONE, StreamBlock, ends_on_error, vector
 from .pdus import TX_EOB, TX_SOB, PacketSource, split_first_send
 
 
@@ -28,9 +28,11 @@ class packet_encoder(PacketSource, gr.sync_block):
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if self.has_ended() and not self._queue:
+            return WORK_DONE
         slots = self.next_slots(len(output_items[0]))
         if not slots:
-            return self.rest(busy=bool(self._queue))
+            return self.rest(polling=bool(self._queue))
         self.tag_slots(slots, self.nitems_written(0), 1)
         frames = [slot.frame for slot in slots]
         output_items[0][: len(frames)] = encode_frames(self.link.layout, frames)

@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from ..link.transmit import BurstResampler, check_amplitude, check_radio_rate, make_bursts
-from .base import ends_on_error
+from .base import WORK_DONE, ends_on_error
 from .bursts import Slot
 from .pacing import IdleFiller, fill_lead_s, unread_items
 from .pdus import BurstSource, PacketSource, split_first_send
@@ -132,4 +132,6 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        return self.write(output_items[0]) or self.rest(self.busy, polling=bool(self._filler))
+        if self.has_ended() and not self.busy:
+            return WORK_DONE
+        return self.write(output_items[0]) or self.rest(polling=bool(self._queue or self._filler))
