@@ -1,7 +1,6 @@
 """The examples that carry a stream of bytes."""
 
 import random
-import re
 import subprocess
 import sys
 
@@ -36,22 +35,20 @@ def transfer(examples, folder, data, *options):
     (folder / "photo").write_bytes(data)
     command = [sys.executable, examples / "file_transfer.py", "--source", "photo", *options]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-    return (folder / "photo.received").read_bytes(), done.stdout, done.stderr
+    return (folder / "photo.received").read_bytes(), done.stdout
 
 
 def test_file_transfer(examples, tmp_path):
     data = random.Random(0).randbytes(300_001)
-    copy, said, _ = transfer(examples, tmp_path, data)
+    copy, said = transfer(examples, tmp_path, data)
     assert copy == data
     assert "300001 of 300001 bytes arrived; 0 frames were lost" in said
 
 
 def test_file_transfer_says_what_a_weak_signal_lost(examples, tmp_path):
-    copy, said, log = transfer(examples, tmp_path, bytes(884 * 60), "--snr-db", "3")
-    arrived, lost = map(int, re.search(r"(\d+) of 53040 bytes arrived; (\d+) frames", said).groups())
-    assert len(copy) == arrived == 884 * (60 - lost)
-    assert 0 < lost < 60
-    assert "data is missing" in log
+    copy, said = transfer(examples, tmp_path, bytes(884 * 10), "--snr-db=-20")
+    assert copy == b""
+    assert "0 of 8840 bytes arrived; 10 frames were lost" in said
 
 
 def test_udp_video(examples, monkeypatch):

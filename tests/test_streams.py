@@ -153,7 +153,7 @@ def joined(*messages):
 )
 def test_a_wrap_a_restart_or_joining_late_is_no_loss(numbers, lost):
     _, counters = joined(*(pdu(b"x", mcs="qpsk-1/2", sequence=number) for number in numbers))
-    assert counters["lost_frames"] == lost
+    assert (counters["lost_frames"], counters["missed_at_start"]) == (lost, numbers[0])
 
 
 def test_bad_and_surplus_messages_are_counted_and_the_rest_are_joined(monkeypatch):

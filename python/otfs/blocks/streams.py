@@ -175,6 +175,9 @@ class packets_to_stream(Block, gr.sync_block):
 
     def _lost_before(self, first: int, end: int) -> int:
         expected, self._expected = self._expected, end
+        if expected is None and first:
+            message = "the stream's start was lost, or was sent before the receiver listened"
+            self.report("missed_at_start", message, first)
         if expected is None or not first:  # a transmitter that starts again counts from 0
             return 0
         lost = (first - expected) % SEQUENCES
