@@ -149,7 +149,7 @@ def joined(*messages):
 
 @pytest.mark.parametrize(
     ("numbers", "lost"),
-    [([65535, 0, 1], 0), ([39999, 40000, 0, 1], 0), ([65534, 1], 2), ([9, 2], 0), ([7, 8], 0)],
+    [([65535, 0, 1], 0), ([39999, 40000, 0, 1], 0), ([65534, 1], 2), ([40000, 2], 0), ([7, 8], 0)],
 )
 def test_a_wrap_a_restart_or_joining_late_is_no_loss(numbers, lost):
     _, counters = joined(*(pdu(b"x", mcs="qpsk-1/2", sequence=number) for number in numbers))

@@ -13,6 +13,7 @@ from gnuradio.otfs.blocks.requests import read_pdu
 from gnuradio.otfs.link.mcs import Mcs
 from scipy.signal import resample_poly
 from support.packets import pdu, post, send, stored
+from support.reception import CHAINS
 from support.sinks import Sink, running, until
 
 LINK = otfs.Link.preset("b200")
@@ -247,23 +248,11 @@ def test_metadata_that_has_no_effect_is_said(options, meta, counter, message, ca
 # Relays
 
 
-def decoding_stages():
-    return [
-        otfs.synchronizer(LINK),
-        otfs.channel_estimator(LINK),
-        otfs.demodulator(LINK.grid),
-        otfs.equalizer(LINK.grid, method="mmse", unbiased=True),
-        otfs.grid_demapper(LINK),
-        otfs.soft_demapper(LINK),
-        otfs.packet_decoder(LINK),
-    ]
-
-
 @pytest.mark.parametrize("onward", [whole, opened])
-@pytest.mark.parametrize("inward", [lambda: [otfs.receiver(LINK)], decoding_stages])
+@pytest.mark.parametrize("inward", CHAINS)
 def test_a_relay_sends_its_own_mcs(inward, onward):
     top, debug, sink = gr.top_block(), blocks.message_debug(), Sink()
-    first, second = inward(), onward(mcs="bpsk-1/3")
+    first, second = CHAINS[inward](LINK), onward(mcs="bpsk-1/3")
     top.connect(blocks.vector_source_c(otfs.transmit(LINK, [b"a", b"b"], "16qam-1/2")), *first)
     top.msg_connect(first[-1], "out", second[0], "in")
     top.msg_connect(first[-1], "out", debug, "store")

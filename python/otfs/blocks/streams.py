@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..common.checks import whole_number
 from ..link.framing import SEQUENCES
 from ..link.packets import MAX_PACKET_BYTES, frame_count
+from ..link.sequence import frames_missing
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from .base import Block, ends_on_error
 from .bursts import GATHER_S
@@ -175,10 +176,10 @@ class packets_to_stream(Block, gr.sync_block):
 
     def _lost_before(self, first: int, end: int) -> int:
         expected, self._expected = self._expected, end
-        if expected is None and first:
+        if expected is not None:
+            gap = (first - expected) % SEQUENCES
+            return frames_missing(gap, first, slots=None, pace=1, timed=False) or 0
+        if first:
             message = "the stream's start was lost, or was sent before the receiver listened"
             self.report("missed_at_start", message, first)
-        if expected is None or not first:  # a transmitter that starts again counts from 0
-            return 0
-        lost = (first - expected) % SEQUENCES
-        return lost if lost < SEQUENCES // 2 else 0
+        return 0
