@@ -2,7 +2,8 @@
 
 import argparse
 
-from .options import number
+from ..common.units import SAMPLE_RATE
+from .options import frequency_of, number_in
 
 
 def add_recording_options(
@@ -10,7 +11,15 @@ def add_recording_options(
 ) -> list[argparse.Action]:
     """Add the recording's group. Return the options that mean nothing without a recording."""
     add = parser.add_argument_group("recording").add_argument
-    return [
-        add("--format", metavar="NAME", help="cf32, sc16...; overrules the file's extension"),
-        add("--rate", type=number, metavar="HZ", help="the recording's, if not the link's"),
+    hertz, rate = number_in("Hz"), frequency_of(SAMPLE_RATE)
+    own = [
+        add("--format", metavar="NAME", help="of the samples: cf32, sc16, cu8..."),
+        add("--rate", type=rate, metavar="HZ", help="the recording's, if not the link's"),
     ]
+    if receiving:
+        own += [
+            add("--offset", type=hertz, metavar="HZ", help="of the link, above the centre"),
+            add("--variable", metavar="NAME", help="in a .mat or .npz file; I,Q names two"),
+            add("--swap-iq", action="store_true", help="for a recording with Q before I"),
+        ]
+    return own

@@ -9,7 +9,7 @@ import numpy as np
 from ..dsp.resample import resample_chunks
 from ..link.packets import Splitter
 from ..link.transmit import make_bursts
-from ..radio.recording import create_recording
+from ..recordings import create_recording
 from .status_line import StatusLine
 from .tx_plan import Plan
 
@@ -34,8 +34,7 @@ def record(args: argparse.Namespace, plan: Plan, line: StatusLine) -> dict[str, 
             written += silence + bursts.size
             frames += bursts.size // link.burst_len
 
-    path = args.stdout_path if args.iq == "-" else args.iq
-    with create_recording(path, rate, link.to_dict(), args.format, args.freq) as writer:
+    with create_recording(args.iq, rate, link.to_dict(), args.format, args.freq) as writer:
         for chunk in resample_chunks(chunks(), link.sample_rate, rate, link.occupied_hz):
             writer.write(chunk)
             line.tick()

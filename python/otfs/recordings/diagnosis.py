@@ -2,19 +2,10 @@
 
 import numpy as np
 
-from .sample_formats import SampleFormat
+from .sample_formats import FORMATS, SampleFormat
 
 MIN_VALUES = 128  # with fewer, no verdict is given
 
-_CONTAINERS = {
-    b"RIFF": "a WAV file; convert it to SigMF with sigmf_convert",
-    b"\x93NUMPY": "a NumPy .npy file; save the array with tofile()",
-    b"MATLAB ": "a MATLAB file; write I and Q in turn as float32 with fwrite",
-    b"\x1f\x8b\x08\x00": "compressed with gzip; unpack it",
-    b"\x1f\x8b\x08\x08": "compressed with gzip; unpack it",
-    b"\xfd7zXZ\x00": "compressed with xz; unpack it",
-    b"PK\x03\x04": "a zip archive; unpack it",
-}
 _FLOATS = {
     "cf32": ("<f4", "32-bit floats"),
     "cf64": ("<f8", "64-bit floats (complex128)"),
@@ -23,19 +14,14 @@ _FLOATS = {
 }
 
 
-def container(start: bytes) -> str | None:
-    """Say what a file that begins with `start` is, if it is not bare samples."""
-    return next((what for magic, what in _CONTAINERS.items() if start.startswith(magic)), None)
-
-
 def wrong_format(data: bytes, assumed: SampleFormat) -> str | None:
     """Say what `data` looks like, with the cure, if that is clearly not `assumed`."""
     octets = np.frombuffer(data, np.uint8, len(data) // 16 * 16)
     if np.count_nonzero(octets.view(np.uint32)) < MIN_VALUES:
         return None
     if np.all((octets < 127) & (octets >= 9)) and np.isin(octets, (10, 32, 44)).mean() > 0.02:
-        return "text, not binary samples; write I and Q in turn as float32"
-    floats = next((name for name, (code, _) in _FLOATS.items() if _are_floats(octets, code)), None)
+        return "text, not binary samples; save them with numpy.save, or with save in MATLAB"
+    floats = float_format(data)
     if floats == assumed.name:
         return None
     if assumed.component.kind == "f" and not _are_absurd(octets.view(assumed.component)):
@@ -44,13 +30,24 @@ def wrong_format(data: bytes, assumed: SampleFormat) -> str | None:
         if not (assumed.name == "cf64" and floats == "cf32" and dense):
             return None
     if floats:
-        return f"{_FLOATS[floats][1]}; name the sample format {floats}"
-    narrow = _eight_bit_format(octets)
-    if narrow and assumed.component.itemsize > 1:
-        return f"8-bit integers; name the sample format {narrow}"
-    if assumed.component.kind == "f":
-        return "16-bit integers, if it is samples at all; name the sample format sc16"
-    return None
+        return _cure(_FLOATS[floats][1], floats)
+    if assumed.component.itemsize > 1 and (narrow := _eight_bit_format(octets)):
+        return _cure("8-bit integers", narrow)
+    if assumed.component.kind != "f":
+        return None
+    if wide := _wide_format(octets):
+        return _cure(f"{4 * FORMATS[wide].sample_bytes}-bit integers", wide)
+    return "neither floats nor integers: is it a recording at all?"
+
+
+def float_format(data: bytes) -> str | None:
+    """Name the format of `data` if it is clearly floats."""
+    octets = np.frombuffer(data, np.uint8, len(data) // 16 * 16)
+    return next((name for name, (code, _) in _FLOATS.items() if _are_floats(octets, code)), None)
+
+
+def _cure(what: str, name: str) -> str:
+    return f"{what}; with --format, name the sample format {name}"
 
 
 def seems_real(samples: np.ndarray) -> bool:
@@ -85,10 +82,58 @@ def _are_absurd(values: np.ndarray) -> bool:
 
 
 def _eight_bit_format(octets: np.ndarray) -> str | None:
-    """In wider integers the low byte is spread more evenly than the high one."""
+    """I and Q are spread alike. The two bytes of a wider integer are not."""
     for name, values in (("sc8", octets.view(np.int8)), ("cu8", octets)):
         low, high = values[0::2].std(), values[1::2].std()
         varied = len(np.unique(values)) > 8
-        if varied and 1 < high < 50 and 0.8 < low / high < 1.25:
+        if varied and 1 < high < 30 and 0.8 < low / high < 1.25:
             return name
+    pairs = _without_silence(octets, 2)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]  # as in a wider integer at the end of its range
+    even, odd = (np.bincount(column, minlength=256) for column in pairs.T)
+    if np.count_nonzero(odd) <= 8:
+        return None
+    if _unlikeness(even, odd) < 0.03 and not _is_even_spread(even):
+        return "cu8" if _are_unsigned(pairs) else "sc8"
     return None
+
+
+def _wide_format(octets: np.ndarray) -> str | None:
+    """Name the format of 16 or 32 bits, unless the bytes are random."""
+    words = _without_silence(octets, 4)
+    counts = [np.bincount(column, minlength=256) for column in words.T]
+    if all(map(_is_even_spread, counts)):
+        return None
+    is_short = max(_unlikeness(counts[0], counts[2]), _unlikeness(counts[1], counts[3])) < 0.1
+    values = words.reshape(-1, 2) if is_short else words
+    # A low byte is spread evenly, but for clipping, unless the signal is faint or padded.
+    first, last = (_is_even_spread(counts[index][2:-1]) for index in (0, 3))
+    is_big_endian = last and not first
+    top = values[:, 0 if is_big_endian else -1]
+    bits = 8 * values.shape[1]
+    return f"{'cu' if _are_unsigned(top) else 'sc'}{bits}{'_be' * is_big_endian}"
+
+
+def _without_silence(octets: np.ndarray, width: int) -> np.ndarray:
+    """Return rows of `width` bytes, without those that repeat the one before."""
+    words = octets.view(f"u{width}")
+    return words[np.append(True, words[1:] != words[:-1])].view(np.uint8).reshape(-1, width)
+
+
+def _unlikeness(counts: np.ndarray, others: np.ndarray) -> float:
+    """A chi-squared distance of two histograms: 0 if they differ by chance, 1 with no overlap."""
+    both = counts + others
+    return float(np.sum(((counts - others) ** 2.0 - both) / np.maximum(both, 1)) / both.sum())
+
+
+def _is_even_spread(counts: np.ndarray) -> bool:
+    """Chi-squared, which for an even spread is 255, give or take 23."""
+    return bool(np.sum((counts - counts.mean()) ** 2) < 400 * counts.mean())
+
+
+def _are_unsigned(top_bytes: np.ndarray) -> bool:
+    """Values thin out from zero to full scale. Those at either are left out: clipping and silence
+    pile them up, each where the other reading has the other."""
+    sizes = abs(top_bytes.view(np.int8) + 0.5)
+    near, far = (np.count_nonzero((sizes > low) & (sizes < low + 40)) for low in (2, 86))
+    return bool(far > near if near + far > 32 else sizes.mean() > 64)

@@ -6,7 +6,8 @@ import os
 from pathlib import Path
 
 from ..common.text import read_text
-from .sigmf import DATA, META, sigmf_path
+from .file_meta import DETACHED, detached_header
+from .sigmf import DATA, META, resolve_base_name
 
 
 def files_of(path: str | os.PathLike[str]) -> list[Path]:
@@ -18,15 +19,15 @@ def files_of(path: str | os.PathLike[str]) -> list[Path]:
         return []
     files = [Path(path)]
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-        name = sigmf_path(files[0]) or files[0]
+        name = resolve_base_name(files[0])
         files.append(name)
         if name.suffix in (META, DATA):
             meta = name.with_suffix(META)
             files += [meta, name.with_suffix(DATA)]
             if meta.is_file():
                 files.append(meta.parent / json.loads(read_text(meta))["global"]["core:dataset"])
-        elif name.suffix == ".hdr":
+        elif name.suffix == DETACHED:
             files.append(name.with_suffix(""))
-        elif Path(f"{name}.hdr").is_file():
-            files.append(Path(f"{name}.hdr"))
+        elif headers := detached_header(name):
+            files.append(headers)
     return list(dict.fromkeys(files))

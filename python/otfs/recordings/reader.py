@@ -1,5 +1,6 @@
 """Streams a recording's samples from a file or a pipe."""
 
+import functools
 import hashlib
 import os
 import stat
@@ -8,10 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..common.checks import whole_number
+from ..common.streams import open_input
 from . import diagnosis
-from .sigmf import Dataset
+from .dataset import Dataset, span_blocks
+from .identify import identify
 
+CHUNK_LEN = 1 << 17
 _PROBES, _PROBE_BYTES = 16, 1 << 14
+_open_file = functools.partial(open, mode="rb")  # from its start, even if it is standard input
 
 
 class RecordingReader:
@@ -26,28 +31,31 @@ class RecordingReader:
         self.sample_format = dataset.sample_format.name
         self.sample_rate = dataset.sample_rate
         self.frequency_hz = dataset.frequency_hz
+        self.tunings, self.bands = dataset.tunings, dataset.bands
         self.link_settings = dataset.link_settings
         self.warnings = dataset.warnings
         self.samples: int | None = None
         self._dataset = dataset
         self._format_is_given = format_is_given
-        self._diagnosed = False
+        self.format_is_certain = self._diagnosed = dataset.format_is_certain
         status = os.stat(self.path)
         if stat.S_ISDIR(status.st_mode):
             raise ValueError(f"{self.path} is a folder: name a recording in it")
-        if stat.S_ISREG(status.st_mode):
+        self.is_pipe = not stat.S_ISREG(status.st_mode)
+        if not self.is_pipe:
             if dataset.byte_count is None:
                 dataset.byte_count = status.st_size
             self._count(dataset.byte_count)
-            self._probe(dataset.byte_count)
+            if not (dataset.blocks or self._diagnosed):
+                self._probe(dataset.byte_count)
 
-    def chunks(self, chunk_len: int = 1 << 17) -> Iterator[np.ndarray]:
+    def chunks(self, chunk_len: int = CHUNK_LEN) -> Iterator[np.ndarray]:
         """Yield all the samples as complex64 arrays of at most `chunk_len`."""
         dataset = self._dataset
         chunk_len = whole_number("chunk_len", chunk_len, 1, 1 << 26)
         digest, total, silent = hashlib.sha512(), 0, True
         for data in self._blocks(chunk_len * dataset.sample_format.sample_bytes):
-            if total == 0 and dataset.byte_count is None:
+            if total == 0 and self.is_pipe:
                 self._refuse_container(data)
             total += len(data)
             if dataset.sha512:
@@ -60,23 +68,34 @@ class RecordingReader:
                 yield samples
         self._count(total)
         if dataset.byte_count not in (None, total):
-            self._warn(f"{self.path} was truncated while it was being read")
+            self._warn(f"{self.path} is truncated: it ends after {self.samples} samples")
         if silent:
             self._warn(f"{self.path} holds only zeros: was the recorder connected to a signal?")
         if dataset.sha512 and digest.hexdigest() != dataset.sha512:
             self._warn(f"{self.path} does not match its checksum: it was truncated or changed")
 
     def _blocks(self, size: int) -> Iterator[bytes]:
-        left = self._dataset.byte_count
+        """Yield `size` bytes at a time. What lies before any damage is kept."""
+        dataset, held, started = self._dataset, bytearray(), False
+        opener = functools.partial(open_input if self.is_pipe else _open_file, self.path)
+        blocks = dataset.blocks or span_blocks(opener, dataset.first_byte, dataset.byte_count)
         try:
-            with open(self.path, "rb") as file:
-                if left is not None:
-                    file.seek(self._dataset.first_byte)
-                while data := file.read(size if left is None else min(size, left)):
-                    left = None if left is None else left - len(data)
+            for data in blocks(size):
+                started = True
+                if not held and len(data) == size:
                     yield data
-        except OSError as error:
-            raise ValueError(f"cannot read {self.path}: {error.strerror}") from None
+                    continue
+                held += data
+                while len(held) >= size:
+                    yield bytes(held[:size])
+                    del held[:size]
+        except Exception as error:  # each library has its own
+            cause = f"{getattr(error, 'strerror', None) or error!s:.200}"
+            if not (started and dataset.blocks):
+                raise ValueError(f"cannot read {self.path}: {cause}") from None
+            self._warn(f"{self.path} is damaged ({cause}): only the samples before that are used")
+        if held:
+            yield bytes(held)
 
     def _count(self, byte_count: int) -> None:
         self.samples, spare = divmod(byte_count, self._dataset.sample_format.sample_bytes)
@@ -99,12 +118,14 @@ class RecordingReader:
             for offset in range(0, byte_count, stride):
                 file.seek(self._dataset.first_byte + offset)
                 pieces.append(file.read(min(_PROBE_BYTES, byte_count - offset)))
-        self._refuse_container(pieces[0])
         self._diagnose(b"".join(pieces))
 
     def _refuse_container(self, start: bytes) -> None:
-        if what := diagnosis.container(start):
-            self._doubt(f"{self.path} is not bare samples: it is {what}")
+        if kind := identify(start):
+            self._doubt(
+                f"{self.path} is a pipe, which must carry bare samples, but it carries "
+                f"{kind.name}: save that to a file, and name the file"
+            )
 
     def _diagnose(self, data: bytes) -> None:
         sample_format = self._dataset.sample_format

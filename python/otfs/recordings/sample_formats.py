@@ -49,6 +49,26 @@ class SampleFormat:
         return levels.astype(self.component).tobytes(), int(clipped)
 
 
+class _Packed24(SampleFormat):
+    """Three bytes to a component, as in WAV files."""
+
+    @property
+    def sample_bytes(self) -> int:
+        return 6
+
+    def decode(self, data: bytes) -> np.ndarray:
+        octets = np.frombuffer(data, np.uint8, len(data) // 6 * 6).reshape(-1, 3)
+        return FORMATS["sc32"].decode(np.pad(octets, ((0, 0), (1, 0))).tobytes())
+
+
+class _Padded24(SampleFormat):
+    """24 bits at the low end of 32, as SDRangel keeps them."""
+
+    @property
+    def _scale(self) -> float:
+        return 2.0**23
+
+
 def _all_formats() -> dict[str, SampleFormat]:
     formats = {}
     for code in ("f32", "f64", "i32", "i16", "i8", "u32", "u16", "u8"):
@@ -63,6 +83,8 @@ def _all_formats() -> dict[str, SampleFormat]:
 
 
 FORMATS = _all_formats()
+PACKED_24 = _Packed24("24-bit integers", "", np.dtype("<i4"))  # only for reading
+PADDED_24 = _Padded24("24-bit integers", "", np.dtype("<i4"))
 _ALIASES = {
     **FORMATS,
     **{known.datatype: known for known in FORMATS.values()},

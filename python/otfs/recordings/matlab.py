@@ -1,0 +1,176 @@
+"""MATLAB's .mat files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
+
+import functools
+import json
+import math
+import os
+import struct
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from . import arrays
+from .arrays import LINK_NAME, Array
+from .container import Container
+from .dataset import Dataset, Unusable, library, parsing, read_span
+
+MAX_VALUES = 2**26  # before version 7.3 a variable is loaded whole: up to 2 GiB, while it loads
+_MAX_SMALL_VALUES = 4096
+_MAX_CHUNK_BYTES = 1 << 28  # HDF5 unpacks one whole chunk at a time
+_NUMBERS = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
+_MATRIX, _COMPRESSED = 14, 15
+_ELEMENT_TYPES = {*range(1, 19)} - {8, 10, 11}
+_HDF5_FILES = "MATLAB 7.3 and HDF5 files"
+
+
+def read_v5(path: Path, variable: str | None) -> Dataset:
+    """Describe a file of version 5, 6 or 7, and load its samples."""
+    import scipy.io  # slow to import
+
+    with parsing(path, "a MATLAB file"), open(path, "rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        stored = zip(scipy.io.whosmat(file), _stored_sizes(file), strict=False)
+        sizes = {
+            # A struct does not say what it holds. Samples take four bytes or more, even packed.
+            name: byte_count // 4 if kind == "struct" else math.prod(shape)
+            for (name, shape, kind), byte_count in stored
+            if kind in (*_NUMBERS, "struct") or name == LINK_NAME
+        }
+        file.seek(0)
+        loaded = scipy.io.loadmat(file, variable_names=_to_load(path, sizes, variable))
+        dataset = arrays.describe(path, dict(_loaded_arrays(loaded, "")), variable)
+        if LINK_NAME in loaded:
+            dataset.link_settings = arrays.link_settings("".join(map(str, loaded[LINK_NAME])))
+        return dataset
+
+
+def _stored_sizes(file: BinaryIO) -> list[int]:
+    """The bytes in each variable. Checks the type of each element: a wrong one crashes SciPy."""
+    file.seek(126)
+    tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
+    sizes, variable_end = [], file.tell()
+    while len(data := file.read(tag.size)) == tag.size:
+        kind, size = tag.unpack(data)
+        if file.tell() > variable_end:
+            sizes.append(size)
+            variable_end = file.tell() + size
+        if kind & 0xFFFF not in _ELEMENT_TYPES:
+            raise ValueError("an element has no known type")
+        if kind != _MATRIX and kind <= 0xFFFF:  # a matrix holds elements, a short one its own data
+            file.seek(size if kind == _COMPRESSED else size + -size % 8, os.SEEK_CUR)
+    return sizes
+
+
+def _to_load(path: Path, sizes: dict[str, int], variable: str | None) -> list[str]:
+    """All variables if they fit in memory; else the chosen ones and the small ones."""
+    large = {name: size for name, size in sizes.items() if size > _MAX_SMALL_VALUES}
+    if sum(large.values()) <= MAX_VALUES:
+        return list(sizes)
+    chosen = {name.strip().partition(".")[0] for name in (variable or "").split(",")} & set(large)
+    if chosen and sum(large[name] for name in chosen) <= MAX_VALUES:
+        return [name for name in sizes if name in chosen or name not in large]
+    fitting = [repr(name) for name, size in large.items() if size <= MAX_VALUES and not chosen]
+    raise Unusable(
+        f"{path} is too large: before version 7.3, at most {MAX_VALUES} values can be loaded. "
+        "Save it with save(..., '-v7.3')"
+        + (f", or choose with --variable one of {arrays.listing(fitting)}" if fitting else "")
+    )
+
+
+def _loaded_arrays(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:
+    for name, value in variables.items():
+        if not isinstance(value, np.ndarray) or name.startswith("__"):
+            continue
+        if value.dtype.names and value.size == 1:
+            fields = {field: value[field].item() for field in value.dtype.names}
+            yield from _loaded_arrays(fields, f"{prefix}{name}.")
+        elif value.dtype.kind in "iufc":
+            pieces = functools.partial(arrays.sliced, value)
+            yield prefix + name, Array(value.shape, value.dtype.kind == "c", pieces)
+
+
+def read_hdf5(path: Path, variable: str | None) -> Dataset:
+    """Describe a file of version 7.3, or any other HDF5 file."""
+    with parsing(path, "a MATLAB 7.3 or HDF5 file"):
+        h5py = library("h5py", _HDF5_FILES)
+        found: dict[str, Array] = {}
+
+        def pieces(name: str, length: int) -> Iterator[np.ndarray]:
+            with h5py.File(path, "r", locking=False, rdcc_nbytes=1 << 24) as file:
+                yield from arrays.sliced(file[name], length)
+
+        def note(name: str, item: Any) -> None:
+            if isinstance(item, h5py.Dataset) and not name.startswith("#") and _is_array(item):
+                # MATLAB's first axis is HDF5's last.
+                shape = item.shape[::-1] if "MATLAB_class" in item.attrs else item.shape
+                read = functools.partial(pieces, name)
+                found[name.replace("/", ".")] = Array(shape, arrays.is_complex(item.dtype), read)
+
+        with h5py.File(path, "r", locking=False) as file:
+            file.visititems(note)
+            dataset = arrays.describe(path, found, variable)
+            text = file.get(LINK_NAME)
+            if isinstance(text, h5py.Dataset) and text.size <= _MAX_SMALL_VALUES:
+                dataset.link_settings = arrays.link_settings(text[()].tobytes().decode("utf-16le"))
+        return dataset
+
+
+def _is_array(item: Any) -> bool:
+    """Numbers that are in this file, and are neither text nor truth values to MATLAB."""
+    kind = item.attrs.get("MATLAB_class", "double")
+    return (
+        (kind.decode() if isinstance(kind, bytes) else kind) in _NUMBERS
+        and "MATLAB_empty" not in item.attrs
+        and item.shape is not None
+        and arrays.is_numeric(item.dtype)
+        and not (item.external or item.is_virtual)
+        and math.prod(item.chunks or ()) * item.dtype.itemsize <= _MAX_CHUNK_BYTES
+    )
+
+
+class Mat(Container):
+    """Writes the complex column `iq`, with `fs`, `fc` if it is known, and the link's settings.
+
+    The version is 5, which every library reads, or 7.3 for more than MAX_VALUES samples.
+    """
+
+    sample_formats = ("cf32", "cf64")
+    needs_file = is_spooled = True
+
+    def check(self) -> None:
+        library("h5py", _HDF5_FILES)
+
+    def finish(self, files: list[BinaryIO], samples: BinaryIO, byte_count: int) -> None:
+        import scipy.io
+
+        dataset, width = self.dataset, self.dataset.sample_format.sample_bytes
+        known = {"fs": dataset.sample_rate, "fc": dataset.frequency_hz}
+        numbers = {name: value for name, value in known.items() if value is not None}
+        link = json.dumps(dataset.link_settings)
+        samples.seek(0)
+        if byte_count // width <= MAX_VALUES:
+            column = np.frombuffer(samples.read(), f"<c{width}").reshape(-1, 1)
+            scipy.io.savemat(files[0], {"iq": column, **numbers, LINK_NAME: link})
+            return
+        part = dataset.sample_format.component
+        record = np.dtype([("real", part), ("imag", part)])
+        with library("h5py", _HDF5_FILES).File(files[0], "w", userblock_size=512) as file:
+
+            def add(name: str, kind: str, **array: Any) -> Any:
+                item = file.create_dataset(name, **array)
+                item.attrs["MATLAB_class"] = np.bytes_(kind)
+                return item
+
+            for name, value in numbers.items():
+                add(name, "double", data=[[value]])
+            letters = np.frombuffer(link.encode("utf-16le"), "<u2").reshape(-1, 1)
+            add(LINK_NAME, "char", data=letters).attrs["MATLAB_int_decode"] = np.int32(2)
+            kind = "single" if width == 8 else "double"
+            iq = add("iq", kind, shape=(1, byte_count // width), dtype=record)
+            for index, data in enumerate(read_span(samples, byte_count, width << 18)):
+                iq[0, index << 18 : (index + 1) << 18] = np.frombuffer(data, record)
+        files[0].seek(0)
+        files[0].write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM")
