@@ -2,6 +2,8 @@
 
 import json
 import signal
+import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ pytestmark = pytest.mark.real_time
 LINK = otfs.Link.preset("b200")
 PIECE = 204 - 18
 DATA = np.random.default_rng(0).bytes(40 * PIECE)
+USRPS = ["b200", "n210", "x310"]
 RADIO = ["--preset", "b200", "--freq", "2.45G", "--json"]
 
 
@@ -23,20 +26,23 @@ def air(tmp_path):
         yield private
 
 
+def start(air, command, *options, model="b200", stdin=None, **device):
+    file = ["--out", "out"] if command == "rx" else ["--in", "-" if stdin else "in"]
+    usrp = air.device(model=model, **device)
+    return air.start(["gr_otfs", command, *file, "--usrp", usrp, *RADIO, *options], stdin=stdin)
+
+
 def listen(air, *options, **device):
-    process = air.start(
-        ["gr_otfs", "rx", "--out", "out", "--usrp", air.device(**device), *RADIO, *options]
-    )
-    air.wait_for("rx_start", process)
+    listening = len(air.events("rx_start"))
+    process = start(air, "rx", *options, **device)
+    air.wait_for("rx_start", process, listening + 1)
     return process
 
 
 def send(air, *options, **device):
-    done = air.run(
-        ["gr_otfs", "tx", "--in", "in", "--usrp", air.device(**device), *RADIO, *options]
-    )
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    outcome = result(start(air, "tx", *options, **device), 0)
+    assert outcome["underflows"] == outcome["late_bursts"] == 0
+    return outcome
 
 
 def result(process, status):
@@ -82,7 +88,7 @@ def test_an_overrun_loses_only_the_pieces_it_touches(air):
 def test_ctrl_c_on_both_ends_keeps_what_was_received(air):
     (air.folder / "in").write_bytes(DATA * 1000)
     receiver = listen(air)
-    sender = air.start(["gr_otfs", "tx", "--in", "in", "--usrp", air.device(), *RADIO])
+    sender = start(air, "tx")
     assert any("frames" in line for line in receiver.stderr)  # waits for the status line
     receiver.send_signal(signal.SIGINT)
     sender.send_signal(signal.SIGINT)
@@ -103,10 +109,84 @@ def test_a_wrong_gain_is_named(air, gain, message):
     assert message in " ".join(json.loads(receiver.communicate(timeout=60)[0])["warnings"])
 
 
-def test_a_rounded_rate_is_read_back_and_reported(air):
-    receiver = listen(air, master_clock_rate=25e6)
-    sent = send(air, master_clock_rate=25e6)
+def test_a_rate_that_the_radio_lacks_is_named_and_resampled(air):
+    receiver = listen(air, model="ideal", master_clock_rate=25e6)
+    sent = send(air, model="x310", master_clock_rate=184.32e6)
     for outcome in (sent, result(receiver, 0)):
         assert "sample rate mismatch" in outcome["warnings"][0]
-        assert outcome["link"]["spacing_hz"] == pytest.approx(sent["sample_rate"] / 128)
-    assert sent["sample_rate"] in (pytest.approx(25e6 / 12), pytest.approx(25e6 / 13))
+        assert outcome["link"] == LINK.to_dict()
+    assert sent["sample_rate"] == pytest.approx(184.32e6 / 92)
+    assert (air.folder / "out").read_bytes() == DATA
+
+
+@pytest.mark.parametrize("sender", USRPS)
+def test_any_two_usrps_talk(air, sender):
+    """At 1.92 Msamples/s: a B200 has it, an X310 needs its other clock, and an N210 resamples."""
+    receivers = [listen(air, "--spacing", "15k", "--out", each, model=each) for each in USRPS]
+    send(air, "--spacing", "15k", model=sender)
+    for model, receiver in zip(USRPS, receivers, strict=True):
+        assert bool(result(receiver, 0)["warnings"]) == (model == "n210")
+        assert (air.folder / model).read_bytes() == DATA
+
+
+def test_an_n210_resamples_the_default_preset(air):
+    receiver = listen(air, "--preset", "default", model="x310")
+    assert send(air, "--preset", "default", model="n210")["sample_rate"] == 100e6 / 6
+    result(receiver, 0)
+    assert (air.folder / "out").read_bytes() == DATA
+
+
+@pytest.mark.parametrize("model", ["b200", "x310"])
+def test_every_frame_of_a_slow_pipe_arrives(air, model):
+    receiver = listen(air, "--idle", "20")
+    sender = start(air, "tx", model=model, stdin=subprocess.PIPE)
+    for number in range(20):
+        sender.stdin.buffer.write(DATA[number * PIECE : (number + 1) * PIECE])
+        sender.stdin.flush()
+        if number:  # `tx` reads one piece ahead
+            air.wait_for("burst", sender, number)
+            time.sleep(0.07)
+    assert result(sender, 0)["underflows"] == 0
+    assert result(receiver, 0)["receiver"]["frames"] == 20
+    assert (air.folder / "out").read_bytes() == DATA[: 20 * PIECE]
+    assert not air.events("underflow")
+
+
+def freeze(process, seconds):
+    process.send_signal(signal.SIGSTOP)
+    time.sleep(seconds)
+    process.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.parametrize("model", ["b200", "ideal"])
+def test_late_bursts_are_counted_once_each_and_give_status_1(air, model):
+    sender = start(air, "tx", "--repeat", "6", "--period", "0.5", model=model)
+    air.wait_for("burst", sender)
+    freeze(sender, 1.9)
+    outcome = result(sender, 1)
+    late = len(air.events("late"))
+    assert 2 <= late == outcome["late_bursts"] < 6
+    assert outcome["faults"][0].startswith(f"{late} late bursts: the radio dropped")
+
+
+def test_an_underflow_is_counted_and_said_and_gives_status_1(air):
+    (air.folder / "in").write_bytes(DATA * 30)
+    receiver = listen(air, "--idle", "2")
+    usrp = air.device(model="b200")
+    sender = air.start(["gr_otfs", "tx", "--in", "in", "--usrp", usrp, *RADIO[:-1]])
+    assert any("frames" in line for line in receiver.stderr)  # waits for the status line
+    freeze(sender, 0.6)
+    text, letters = sender.communicate(timeout=60)
+    assert sender.returncode == 1
+    assert f"\n{len(air.events('underflow'))} underflow" in text and "U" in letters
+    assert result(receiver, 1)["missing"]
+
+
+def test_a_reference_that_does_not_lock_is_refused(air):
+    processes = [
+        start(air, command, "--clock-source", "external", model=model, reference="absent")
+        for command, model in [("tx", "b200"), ("rx", "n210"), ("tx", "x310")]
+    ]
+    for process in processes:
+        assert "did not lock" in result(process, 2)["error"]
+    assert not air.events("burst") and not air.events("rx_start")

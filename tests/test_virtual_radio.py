@@ -1,53 +1,24 @@
 """The virtual radio and the USRP helpers, through the real gr-uhd and libuhd."""
 
-import json
 import os
 import signal
-import subprocess
-import sys
 import time
 
 import numpy as np
 import pytest
 from gnuradio.otfs.radio import virtual
 from gnuradio.otfs.radio.usrp import RadioSettings
-from support import station
 from support.radio import PrivateAir
 from support.station import waveform
+from support.stations import RATE, STEP, finish, open_each, radio, run, start
 
 pytestmark = pytest.mark.real_time
-
-RATE = 1e6
-STEP = 1 / 32767
 
 
 @pytest.fixture
 def air(tmp_path):
     with PrivateAir(tmp_path) as air:
         yield air
-
-
-def radio(air, options=(), **settings):
-    device = air.device(**{"noise_db": -300, **dict(options)})
-    return {"device": device, "frequency_hz": 2.45e9, "sample_rate": RATE, **settings}
-
-
-def start(air, out="rx.cf32", **plan):
-    return air.python(station.__file__, json.dumps({"out": out, **plan}), stdin=subprocess.PIPE)
-
-
-def finish(air, process, out="rx.cf32"):
-    stdout, stderr = process.communicate(timeout=60)
-    assert process.returncode == 0, stderr
-    [line] = [line for line in stdout.splitlines() if line.startswith("{")]  # gr-uhd logs here too
-    report = {**json.loads(line), "stderr": stderr}
-    if "rx" in report:
-        report["samples"] = np.fromfile(air.folder / out, np.complex64)
-    return report
-
-
-def run(air, **plan):
-    return finish(air, start(air, **plan))
 
 
 def index_of(report, seconds):
@@ -101,16 +72,18 @@ def test_timed_bursts_land_on_their_sample_and_a_late_one_is_dropped(air):
 
 def test_the_tail_of_an_unended_burst_stays_behind(air):
     bursts = [{"samples": 5000, "length": 6000}]
-    report = run(air, tx=radio(air), rx=radio(air), bursts=bursts, tx_hold=[4999, 1.0])
+    settings = radio(air, {"model": "x310"})
+    report = run(air, tx=settings, rx=settings, bursts=bursts, tx_hold=[4999, 1.0])
     assert 4000 < np.count_nonzero(abs(report["samples"][:450_000]) > 1e-6) < 4999
     assert len(air.events("underflow")) == 1
     assert [burst["end"] for burst in air.events("burst")] == ["stop"]
 
 
-def test_a_transmit_stall_is_reported_and_loses_no_sample(air):
+def test_a_stall_of_the_ideal_radio_is_reported_and_loses_no_sample(air):
     # The long silent burst keeps the flowgraph alive until the first is acknowledged.
     bursts = [{"samples": 20000}, {"samples": 600_000, "level": 0}]
-    report = run(air, tx=radio(air), rx=radio(air), bursts=bursts, tx_hold=[9000, 0.3], linger=0.9)
+    settings = radio(air, {"model": "ideal"})
+    report = run(air, tx=settings, rx=settings, bursts=bursts, tx_hold=[9000, 0.3], linger=0.9)
     assert [burst["underflows"] for burst in air.events("burst")] == [1, 0]
     assert sum("underflow" in message for message in report["messages"]) == 1
     assert sum("burst_ack" in message for message in report["messages"]) == 1
@@ -226,28 +199,6 @@ def test_transmitters_share_an_air_by_frequency_and_a_killed_one_does_no_harm(ai
     assert_bursts_arrived(report, [b for b in air.events("burst") if b["samples"] < 1000])
     assert np.count_nonzero(abs(report["samples"]) > 1e-6) == 777 + 888
     assert air.files() == []
-
-
-OPEN_EACH = """
-import json, sys
-from gnuradio.otfs.radio import usrp
-results = []
-for fields in json.loads(sys.argv[1]):
-    settings = usrp.RadioSettings(**fields)
-    try:
-        results.append(vars(usrp.read_back(usrp.open_source(settings), settings)))
-    except ValueError as error:
-        results.append(str(error))
-print(json.dumps(results))
-"""
-
-
-def open_each(air, settings):
-    """Open each in turn, leaving it to the package to make the plug-in findable."""
-    environment = {k: v for k, v in os.environ.items() if k != "SOAPY_SDR_PLUGIN_PATH"}
-    done = air.run([sys.executable, "-c", OPEN_EACH, json.dumps(settings)], env=environment)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout.splitlines()[-1])
 
 
 def test_the_air_of_a_killed_process_is_cleared_by_the_next(air):

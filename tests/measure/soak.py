@@ -24,7 +24,7 @@ def soak(sample_rate, seconds, folder):
     size = frames * (link.payload_bytes(MCS) - 18)
     options = ["--freq", "2.45G", "--spacing", link.spacing_hz, "--json"]
     with PrivateAir(folder) as air, open(Path(folder) / "log", "w") as log:
-        device = air.device(noise_db=-31)  # an SNR of 22 dB
+        device = air.device(model="b200", noise_db=-31)  # an SNR of 22 dB
         receiver = air.start(
             ["gr_otfs", "rx", "--usrp", device, "--out", "/dev/null", *options], stderr=log
         )

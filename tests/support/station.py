@@ -4,6 +4,7 @@ Its one argument is JSON with RadioSettings under "tx", "rx" or both. It sends "
 listens until its standard input closes (or, with a transmitter, for "linger" seconds).
 """
 
+import functools
 import json
 import sys
 import time
@@ -25,11 +26,18 @@ def tag(offset, key, value):
     return gr.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
 
 
-def burst_source(bursts):
+def burst_source(bursts, length_tag):
     """Each burst has "samples", and may have a "time", a "level" and a false "length"."""
     tags, offset = [], 0
     for burst in bursts:
-        tags.append(tag(offset, "packet_len", pmt.from_long(burst.get("length", burst["samples"]))))
+        length = burst.get("length", burst["samples"])
+        if length_tag:
+            tags.append(tag(offset, length_tag, pmt.from_long(length)))
+        else:
+            tags += [
+                tag(offset, "tx_sob", pmt.PMT_T),
+                tag(offset + length - 1, "tx_eob", pmt.PMT_T),
+            ]
         if "time" in burst:
             whole, part = divmod(burst["time"], 1)
             when = pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(part))
@@ -58,14 +66,15 @@ class Hold(gr.sync_block):
 def main(plan):
     graph, report = gr.top_block(), {}
     holds = {side: [Hold(*plan[f"{side}_hold"])] for side in ("tx", "rx") if f"{side}_hold" in plan}
-    radios = {}
-    for side, opener in (("tx", usrp.open_sink), ("rx", usrp.open_source)):
+    radios, length_tag = {}, plan.get("length_tag", "packet_len")
+    open_sink = functools.partial(usrp.open_sink, length_tag=length_tag)
+    for side, opener in (("tx", open_sink), ("rx", usrp.open_source)):
         if side in plan:
             settings = usrp.RadioSettings(**plan[side])
             radios[side] = opener(settings)
             report[side] = vars(usrp.read_back(radios[side], settings))
     if "tx" in plan:
-        samples, tags = burst_source(plan["bursts"])
+        samples, tags = burst_source(plan["bursts"], length_tag)
         source = blocks.vector_source_c(samples, plan.get("repeat", False), 1, tags)
         messages = blocks.message_debug()
         graph.connect(source, *holds.get("tx", []), radios["tx"])

@@ -11,10 +11,10 @@ from ..blocks.receiver import receiver
 from ..common.checks import real_number
 from ..link.reception import Packet
 from ..link.transfer import Collector
-from ..radio.usrp import open_source, read_back
+from ..radio.usrp import open_source
 from .flowgraph import run_to_end
 from .link_options import link_from
-from .radio_options import at_true_rate, radio_from
+from .radio_options import open_radio
 from .rx_report import Heard, progress
 from .status_line import StatusLine
 
@@ -33,13 +33,13 @@ def listen(args: argparse.Namespace, collector: Collector) -> Heard:
     duration = math.inf if args.duration is None else real_number("--duration", args.duration, 0)
     idle = real_number("--idle", 5 if args.idle is None else args.idle, 0)
     link = link_from(args)
-    settings = radio_from(args, link)
-    source = open_source(settings)
-    state = read_back(source, settings)
-    link = at_true_rate(link, state.sample_rate)
-    top, sink = gr.top_block(), _FileReceiver(link, args.detector, args.turbo_rounds, args.threads)
+    radio = open_radio(args, link, open_source)
+    top = gr.top_block()
+    sink = _FileReceiver(
+        link, args.detector, args.turbo_rounds, args.threads, sample_rate=radio.sample_rate
+    )
     sink.on_data = collector.take
-    top.connect(source, sink)
+    top.connect(radio.block, sink)
     began = heard_at = time.monotonic()
     packets = 0
 
@@ -55,4 +55,4 @@ def listen(args: argparse.Namespace, collector: Collector) -> Heard:
     with StatusLine(lambda: progress(collector, sink.status())) as line:
         finished = run_to_end(top, enough)
     sink.core.close()  # raises what stopped it, such as a full disk
-    return Heard(link, sink.core, list(state.mismatches), not finished)
+    return Heard(link, sink.core, radio.warnings, not finished)

@@ -9,9 +9,10 @@ from gnuradio import gr
 
 from ..blocks.transmitter import transmitter
 from ..link.clock import Time, later
-from ..radio.usrp import open_sink, read_back
+from ..radio.faults import TransmitFaults
+from ..radio.usrp import open_sink
 from .flowgraph import Feeder, run_to_end
-from .radio_options import at_true_rate, radio_from
+from .radio_options import open_radio
 from .status_line import StatusLine
 from .tx_plan import Plan
 
@@ -21,41 +22,53 @@ _DRAIN_S = 0.4  # for what the radio still holds when the flowgraph has ended
 
 def radiate(args: argparse.Namespace, plan: Plan, line: StatusLine) -> dict[str, Any]:
     """Send the bursts, and return what the report says of them."""
-    settings = radio_from(args, plan.link)
     # With a length tag, every burst after a timed one would be timed, with no gap between them.
-    sink = open_sink(settings, length_tag="")
-    state = read_back(sink, settings)
-    plan.link = at_true_rate(plan.link, state.sample_rate)
-    top, source = gr.top_block(), transmitter(plan.link, plan.mcs.name, args.amplitude, "")
-    top.connect(source, sink)
+    radio = open_radio(args, plan.link, lambda settings: open_sink(settings, length_tag=""))
+    source = transmitter(
+        plan.link, plan.mcs.name, args.amplitude, "", sample_rate=radio.sample_rate
+    )
+    top = gr.top_block()
+    top.connect(source, radio.block)
+    with TransmitFaults(radio.block) as faults:
+        feeder = Feeder(source, _timed_packets(plan, radio.block, faults))
 
-    def radio_time() -> Time:
-        now = sink.get_time_now()
-        return now.get_full_secs(), now.get_frac_secs()
+        def tick() -> None:
+            feeder.tick()
+            faults.collect()
+            line.tick()
 
-    def timed() -> Iterator[tuple[bytes, dict[str, Any]]]:
-        zero = radio_time()
-        for packet, more, due in plan.packets(_LEAD_S):
-            if due is not None:
-                # Hand it over only shortly before its time, so that Ctrl-C can still withhold it.
-                now = radio_time()
-                time.sleep(max(0, due - _LEAD_S - (now[0] - zero[0]) - (now[1] - zero[1])))
-            yield packet, {"more": more, **({} if due is None else {"tx_time": later(zero, due)})}
-
-    feeder = Feeder(source, timed())
-
-    def tick() -> None:
-        feeder.tick()
-        line.tick()
-
-    finished = run_to_end(top, tick)
-    feeder.close()
-    if finished:
-        time.sleep(_LEAD_S + _DRAIN_S)
-    elif source.counters["frames"] < max(plan.sender.frames(), 1):
-        plan.repeats_done = 0  # it was read, but had not all gone
+        finished = run_to_end(top, tick)
+        feeder.close()
+        if finished:  # else a burst was cut short on purpose, and that is no fault
+            time.sleep(_LEAD_S + _DRAIN_S)
+            faults.collect()
+        elif source.counters["frames"] < max(plan.sender.frames(), 1):
+            plan.repeats_done = 0  # it was read, but had not all gone
     return {
         "frames": source.counters["frames"],
-        "sample_rate": state.sample_rate,
-        "warnings": state.mismatches,
+        "sample_rate": radio.sample_rate,
+        "warnings": radio.warnings,
+        **faults.counts,
+        "faults": faults.sentences(),
     }
+
+
+def _timed_packets(
+    plan: Plan, sink: Any, faults: TransmitFaults
+) -> Iterator[tuple[bytes, dict[str, Any]]]:
+    """The plan's packets and their metadata, with times on the radio's clock."""
+    zero = _radio_time(sink)
+    for packet, more, due in plan.packets(_LEAD_S):
+        if due is None:
+            yield packet, {"more": more}
+            continue
+        # Hand it over only shortly before its time, so that Ctrl-C can still withhold it.
+        now, start = _radio_time(sink), later(zero, due)
+        time.sleep(max(0, start[0] - now[0] + (start[1] - now[1]) - _LEAD_S))
+        faults.expect(start)
+        yield packet, {"more": more, "tx_time": start}
+
+
+def _radio_time(sink: Any) -> Time:
+    now = sink.get_time_now()
+    return now.get_full_secs(), now.get_frac_secs()

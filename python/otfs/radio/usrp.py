@@ -1,19 +1,26 @@
 """Opens gr-uhd's blocks, and checks that the device did what it was asked."""
 
-import logging
-from collections.abc import Sequence
+import contextlib
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..common.checks import real_number
+from ..common.terminal import log
 from . import virtual
+from .rates import same_rate
 
-_log = logging.getLogger(__name__)
+_UNLOCKED = (
+    "the radio's clock did not lock to {}: check that the reference is connected and on, "
+    "or use the clock source 'internal'"
+)
 
-RATE_TOLERANCE = 1e-6  # less than two crystals differ by
 FREQUENCY_TOLERANCE_HZ = 100.0
 MAX_FREQUENCY_ERROR_HZ = 10e3  # beyond this the device is refused: it would radiate elsewhere
 GAIN_TOLERANCE_DB = 0.51  # half of the coarsest common step
+LOCK_TIMEOUT_S = 5.0
+GPSDO_LOCK_TIMEOUT_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,7 @@ class RadioSettings:
     """One direction of a radio. A setting that is None stays as the device has it.
 
     `device` is UHD's device arguments, such as "type=b200", or "virtual[,key=value...]".
+    `signal_width_hz` lets the checks of `lo_offset_hz` allow for the edges of the signal.
     """
 
     device: str
@@ -30,10 +38,10 @@ class RadioSettings:
     antenna: str | None = None
     lo_offset_hz: float = 0.0
     clock_source: str | None = None
+    signal_width_hz: float = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.device, str):
-            raise ValueError(f"device must be text such as 'type=b200', not {self.device!r}")
+        check_device(self.device)
         if self.frequency_hz is None:
             raise ValueError(
                 "frequency_hz is missing, and a radio has no default: "
@@ -42,6 +50,7 @@ class RadioSettings:
         real_number("frequency_hz", self.frequency_hz, 1, 1e12)
         real_number("sample_rate", self.sample_rate, 1, 1e10)
         real_number("lo_offset_hz", self.lo_offset_hz, -1e9, 1e9)
+        real_number("signal_width_hz", self.signal_width_hz, 0, 1e10)
         if self.gain_db is not None:
             real_number("gain_db", self.gain_db, -200, 200)
         for name in ("antenna", "clock_source"):
@@ -57,6 +66,37 @@ class RadioState:
     frequency_hz: float
     gain_db: float
     mismatches: tuple[str, ...]
+
+
+def check_device(device: Any) -> str:
+    """Return `device` if it is text."""
+    if not isinstance(device, str):
+        raise ValueError(f"device must be text such as 'type=b200', not {device!r}")
+    return device
+
+
+def discover(device: str) -> dict[str, str]:
+    """What UHD knows of the radio that it would open, such as its `type`; empty if none answers."""
+    arguments, uhd = virtual.device_arguments(device), _uhd()
+    with explaining(device):
+        found = uhd.find(uhd.device_addr(arguments))
+    pairs = (part.partition("=") for part in found[0].to_string().split(",")) if found else ()
+    return {key: value for key, _, value in pairs}
+
+
+def make_block(device: str, kind: str, *extra: str) -> Any:
+    """Return a "usrp_source" or a "usrp_sink" of one channel, with nothing set."""
+    arguments, uhd = virtual.device_arguments(device), _uhd()
+    return getattr(uhd, kind)(arguments, uhd.stream_args(cpu_format="fc32", channels=[0]), *extra)
+
+
+@contextlib.contextmanager
+def explaining(device: str) -> Iterator[None]:
+    """Meanwhile, turn UHD's errors into a ValueError that says what to do."""
+    try:
+        yield
+    except (RuntimeError, LookupError, OSError) as error:
+        raise ValueError(_explain(device, error)) from None
 
 
 def open_sink(settings: RadioSettings, length_tag: str = "packet_len") -> Any:
@@ -76,13 +116,13 @@ def read_back(block: Any, settings: RadioSettings) -> RadioState:
     """Ask the device behind `block` for its true settings and compare them with `settings`."""
     rate, frequency, gain = block.get_samp_rate(), block.get_center_freq(0), block.get_gain(0)
     mismatches = []
-    if abs(rate / settings.sample_rate - 1) > RATE_TOLERANCE:
+    if not same_rate(rate, settings.sample_rate):
         mismatches.append(
             f"sample rate mismatch: asked for {settings.sample_rate / 1e6:.9g} Msamples/s, but the "
             f"device runs at {rate / 1e6:.9g}. It divides its master clock "
             f"({block.get_clock_rate(0) / 1e6:.9g} MHz) by a whole number: add master_clock_rate= "
-            "with a multiple of the rate to the device arguments, choose a link whose rate the "
-            "device has, or resample"
+            "with a multiple of the rate to the device arguments, or give the device's rate to "
+            "the OTFS blocks as sample_rate, so that they resample"
         )
     if abs(frequency - settings.frequency_hz) > FREQUENCY_TOLERANCE_HZ:
         mismatches.append(_frequency_mismatch(block, settings))
@@ -92,16 +132,58 @@ def read_back(block: Any, settings: RadioSettings) -> RadioState:
             f"gain mismatch: asked for {settings.gain_db:g} dB, but the device set {gain:g}. "
             f"Choose a gain from {span.start():g} to {span.stop():g} dB"
         )
+    if settings.lo_offset_hz and 0 < (width := block.get_bandwidth(0)) < 2 * _reach_hz(settings):
+        mismatches.append(
+            f"the LO offset puts the signal outside the radio's analog filter, which is "
+            f"{width / 1e6:g} MHz wide: choose a smaller offset"
+        )
     return RadioState(rate, frequency, gain, tuple(mismatches))
 
 
 def verify(block: Any, settings: RadioSettings) -> None:
-    """Refuse a device that is tuned elsewhere, and log its other mismatches. For stock blocks."""
+    """Check a device, also behind a stock block, and log its mismatches.
+
+    Raises ValueError if it is tuned elsewhere, its LO offset wraps, or its reference does not lock.
+    """
+    _require_lock(block)
+    _require_unwrapped(block, settings)
     state = read_back(block, settings)
     if abs(state.frequency_hz - settings.frequency_hz) > MAX_FREQUENCY_ERROR_HZ:
         raise ValueError(_frequency_mismatch(block, settings))
     for mismatch in state.mismatches:
-        _log.warning("%s", mismatch)
+        log.warning("%s", mismatch)
+
+
+def _require_lock(block: Any) -> None:
+    """Wait for the clock to lock. gr-uhd looks only before a clock source can have been chosen."""
+    for board in range(block.get_num_mboards()):
+        source = block.get_clock_source(board)
+        sensor = "mimo_locked" if source == "mimo" else "ref_locked"
+        if source == "internal" or sensor not in block.get_mboard_sensor_names(board):
+            continue  # a B200 on its own clock reads as unlocked
+        timeout_s = GPSDO_LOCK_TIMEOUT_S if source == "gpsdo" else LOCK_TIMEOUT_S
+        deadline = time.monotonic() + timeout_s
+        while not block.get_mboard_sensor(sensor, board).to_bool():
+            if time.monotonic() > deadline:
+                raise ValueError(_UNLOCKED.format(f"its {source} reference in {timeout_s:g} s"))
+            time.sleep(0.05)
+
+
+def _reach_hz(settings: RadioSettings) -> float:
+    """How far from the local oscillator the signal extends."""
+    return abs(settings.lo_offset_hz) + settings.signal_width_hz / 2
+
+
+def _require_unwrapped(block: Any, settings: RadioSettings) -> None:
+    """The offset is undone digitally, at the master clock's rate, so it wraps at half of that."""
+    clock_hz = block.get_clock_rate(0)
+    if settings.lo_offset_hz and block.get_samp_rate() <= clock_hz < 2 * _reach_hz(settings):
+        raise ValueError(
+            f"an LO offset of {settings.lo_offset_hz / 1e6:g} MHz would wrap the signal around: "
+            f"with a master clock of {clock_hz / 1e6:.9g} MHz the most is "
+            f"{(clock_hz - settings.signal_width_hz) / 2e6:.9g} MHz. Give a smaller lo_offset_hz "
+            "or a higher master_clock_rate if the radio has one"
+        )
 
 
 def _frequency_mismatch(block: Any, settings: RadioSettings) -> str:
@@ -114,28 +196,29 @@ def _frequency_mismatch(block: Any, settings: RadioSettings) -> str:
     )
 
 
-def _open(settings: RadioSettings, kind: str, *extra: str) -> Any:
-    arguments = virtual.device_arguments(settings.device)
+def _uhd() -> Any:
     try:
         from gnuradio import uhd
     except ImportError as error:
         raise ValueError(f"a radio needs GNU Radio with UHD support (gr-uhd): {error}") from None
-    try:
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-        block = getattr(uhd, kind)(arguments, stream, *extra)
-        _configure(block, settings, uhd.tune_request(settings.frequency_hz, settings.lo_offset_hz))
+    return uhd
+
+
+def _open(settings: RadioSettings, kind: str, *extra: str) -> Any:
+    with explaining(settings.device):
+        block = make_block(settings.device, kind, *extra)
+        _configure(block, settings)
         verify(block, settings)
-    except (RuntimeError, LookupError, OSError) as error:
-        raise ValueError(_explain(settings.device, error)) from None
     return block
 
 
-def _configure(block: Any, settings: RadioSettings, tune_request: Any) -> None:
+def _configure(block: Any, settings: RadioSettings) -> None:
     if settings.clock_source is not None:
         source = _offered("clock_source", settings.clock_source, block.get_clock_sources(0))
         block.set_clock_source(source, 0)
+        _require_lock(block)  # the synthesizers must be tuned on a steady clock
     block.set_samp_rate(settings.sample_rate)
-    block.set_center_freq(tune_request, 0)
+    block.set_center_freq(_uhd().tune_request(settings.frequency_hz, settings.lo_offset_hz), 0)
     if settings.antenna is not None:
         block.set_antenna(_offered("antenna", settings.antenna, block.get_antennas(0)), 0)
     if settings.gain_db is not None:
@@ -152,6 +235,8 @@ def _offered(name: str, value: str, choices: Sequence[str]) -> str:
 
 def _explain(device: str, error: Exception) -> str:
     reason = " ".join(str(error).split())
+    if "failed to lock" in reason:  # an X310 finds that out itself
+        return _UNLOCKED.format(f"its reference ({reason})")
     if "No devices found" not in reason:
         return f"cannot use the radio {device!r}: {reason}"
     if virtual.is_virtual(device):

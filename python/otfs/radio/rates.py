@@ -1,0 +1,91 @@
+"""The master clocks of the USRP families, and the sample rate that suits a link on each."""
+
+import math
+from typing import NamedTuple
+
+RATE_TOLERANCE = 1e-6  # less than two crystals differ by
+USABLE_BAND = 0.8  # of a sample rate: the rest is for the skirts of the radio's filters
+_MAX_FREE_CLOCK_HZ = 61.44e6
+# A CIC filter divides the clock by up to 128, and each of two half-band filters by 2.
+_DIVISORS = (*range(1, 128), *range(128, 256, 2), *range(256, 513, 4))
+
+
+class Family(NamedTuple):
+    """What a kind of USRP offers."""
+
+    clocks_hz: tuple[float, ...] = ()  # the default first; none if any up to 61.44 MHz will do
+    max_rate: float = math.inf  # that its cable carries; UHD accepts more, and loses samples
+    follows_rate: bool = False  # whether UHD itself fits the clock to the sample rate
+
+
+_B200 = Family(follows_rate=True)
+_N210 = Family((100e6,), 25e6)
+_X310 = Family((200e6, 184.32e6))
+_N310 = Family((125e6, 122.88e6, 153.6e6))
+# By the `product` or the `type` that UHD's discovery gives, in lower case.
+FAMILIES = {
+    "b200": _B200,
+    "e3xx": Family(),
+    "usrp2": _N210,
+    "n210": _N210,
+    "x300": _X310,
+    "x310": _X310,
+    "n300": _N310,
+    "n310": _N310,
+    "n320": Family((250e6, 245.76e6, 200e6)),
+}
+
+
+def same_rate(one: float, other: float) -> bool:
+    """Whether two rates are equal for all purposes of a link."""
+    return abs(one / other - 1) <= RATE_TOLERANCE
+
+
+def best_rate(clock_hz: float, rate: float, width_hz: float, max_rate: float = math.inf) -> float:
+    """The sample rate to ask of a radio with this clock, for a signal made at `rate`.
+
+    That is `rate` if the radio has it. Otherwise it is the next above, or else the next below that
+    holds `width_hz`. Odd divisors come last: they bypass the half-band filters, so the band droops.
+    """
+    offered = [divisor for divisor in _DIVISORS if clock_hz / divisor <= max_rate]
+    if any(same_rate(clock_hz / divisor, rate) for divisor in offered):
+        return rate
+
+    def rank(divisor: int) -> tuple[bool, bool, float]:
+        excess = clock_hz / divisor - rate
+        return divisor > 1 and divisor % 2 == 1, excess < 0, abs(excess)
+
+    wide_enough = [divisor for divisor in offered if USABLE_BAND * clock_hz / divisor >= width_hz]
+    if not wide_enough:
+        raise ValueError(
+            f"the link is {width_hz / 1e6:.6g} MHz wide and needs at least "
+            f"{width_hz / USABLE_BAND / 1e6:.6g} Msamples/s, but with a master clock of "
+            f"{clock_hz / 1e6:.9g} MHz this radio gives at most "
+            f"{min(clock_hz, max_rate) / 1e6:.9g}: choose a narrower link, or a higher "
+            "master_clock_rate if the radio has one"
+        )
+    return clock_hz / min(wide_enough, key=rank)
+
+
+def best_clock(family: Family, rate: float, reach_hz: float) -> float | None:
+    """The master clock to ask for, or None if the radio's own choice is as good.
+
+    `reach_hz` is how far from the local oscillator the signal extends: at most half the clock.
+    """
+    if family.clocks_hz:
+        exact = (
+            clock
+            for clock in family.clocks_hz
+            if any(same_rate(clock / divisor, rate) for divisor in _DIVISORS)
+        )
+        clock = next(exact, family.clocks_hz[0])
+        return None if clock == family.clocks_hz[0] else clock
+    if rate > _MAX_FREE_CLOCK_HZ:
+        return _MAX_FREE_CLOCK_HZ
+    # UHD takes the highest power of two that fits, but 1 in place of 2.
+    multiple = 2 ** math.floor(math.log2(_MAX_FREE_CLOCK_HZ / rate))
+    own_hz = rate * (1 if multiple == 2 else multiple)
+    if family.follows_rate and multiple in _DIVISORS and reach_hz <= own_hz / 2:
+        return None
+    even = (divisor for divisor in _DIVISORS if divisor == 1 or divisor % 2 == 0)
+    return rate * max(divisor for divisor in even if rate * divisor <= _MAX_FREE_CLOCK_HZ)
