@@ -1,4 +1,4 @@
-"""The USRP examples, through the real gr-uhd and the virtual radio."""
+"""The radio examples, through the real gr-uhd or gr-soapy and the virtual radio."""
 
 import sys
 
@@ -19,9 +19,20 @@ def has_packets(shown):
     return shown["packets"].isdigit() and int(shown["packets"]) >= 40
 
 
+def settings(air, side, name):
+    """Each value that the setting was given, rounded."""
+    events = air.events("setting")
+    return {round(e["value"]) for e in events if (e["side"], e["name"]) == (side, name)}
+
+
 def test_a_transmitter_reaches_a_receiver_in_another_process(examples, air):
-    heard = ["--device", air.device(noise_db=-40), "--freq", "2.45G"]
-    sent = ["--device", air.device(), "--freq", "2.450005G"]
+    heard = [
+        "--device",
+        air.device(model="b200", master_clock_rate=25e6, noise_db=-40),
+        "--freq",
+        "2.45G",
+    ]
+    sent = ["--device", air.device(model="x310", master_clock_rate=184.32e6), "--freq", "2.450005G"]
     with Window(examples / "usrp_receiver.py", *heard, start=air.start) as receiver:
         receiver.until("panel()", lambda shown: shown["packets"] == "0")
         with Window(examples / "usrp_transmitter.py", *sent, start=air.start) as transmitter:
@@ -33,13 +44,39 @@ def test_a_transmitter_reaches_a_receiver_in_another_process(examples, air):
             receiver("slide('rx_gain', 50)")
             receiver.until("panel()", lambda shown: shown["verdict"].startswith("Clipping"))
     assert [burst["end"] for burst in air.events("burst")[:40]] == ["flag"] * 40
+    assert settings(air, "tx", "gain_db") == {0}
+    assert settings(air, "rx", "sample_rate") == {round(25e6 / 12)}
+    assert settings(air, "tx", "sample_rate") == {round(184.32e6 / 92)}
 
 
 def test_the_transceiver_hears_itself_and_names_overruns(examples, air):
-    device = air.device(noise_db=-40, drop=60_000, drop_burst=10, drop_offset=1000)
+    device = air.device(model="n210", noise_db=-40, drop=60_000, drop_burst=10, drop_offset=1000)
     arguments = ["--device", device, "--tx-freq", "915M", "--rx-freq", "915M"]
     with Window(examples / "usrp_transceiver.py", *arguments, start=air.start) as window:
         assert int(window.until("panel()", has_packets)["overrun"]) >= 1
+    assert settings(air, "tx", "gain_db") == {0}
+
+
+def test_soapy_radios_that_send_whole_buffers_carry_every_packet(examples, air):
+    def arguments(**options):
+        return [
+            "--device",
+            air.device(model="fixed", **options).partition(",")[2],
+            "--freq",
+            "915M",
+        ]
+
+    with Window(examples / "soapy_receiver.py", *arguments(ppm=0), start=air.start) as receiver:
+        receiver.until("panel()", lambda shown: shown["packets"] == "0")
+        sent = arguments(tx_delay=0.2)
+        with Window(examples / "soapy_transmitter.py", *sent, start=air.start) as transmitter:
+            shown = receiver.until("panel()", has_packets)
+            assert float(shown["frequency_offset_hz"].split()[0]) == pytest.approx(18.3, abs=0.05)
+            # The last packets fill no buffer: only the zeros behind them push them out.
+            transmitter("top.strobe.set_period(2000)")
+            count = "top.transmitter.counters['packets']"
+            receiver.until("panel()", lambda shown: int(shown["packets"]) == transmitter(count))
+    assert settings(air, "tx", "gain_db") == {0}
 
 
 @pytest.mark.parametrize(
@@ -49,6 +86,7 @@ def test_the_transceiver_hears_itself_and_names_overruns(examples, air):
         ("usrp_receiver.py", [], "give --freq in hertz"),
         ("usrp_transceiver.py", ["--rx-freq", "915M"], "give --tx-freq and --rx-freq"),
         ("usrp_transmitter.py", ["--freq", "2450"], "frequency mismatch"),
+        ("soapy_transmitter.py", ["--device", ""], "give --freq in hertz"),
     ],
 )
 def test_nothing_is_sent_without_a_frequency(
