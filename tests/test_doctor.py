@@ -12,6 +12,7 @@ from gnuradio import gr
 from gnuradio.otfs import _kernels
 from support.command import gr_otfs
 from support.installation import Installation
+from support.oracle import ROOT
 from support.radio import PrivateAir
 
 
@@ -137,3 +138,22 @@ def test_radios_are_looked_for_when_asked(tmp_path, plugged_in):
     assert (radios["name"], radios["status"]) == ("radios", "ok" if plugged_in else "fault")
     assert "otfs_virtual" in radios["detail"]
     assert done.returncode == (0 if plugged_in else 1)
+
+
+def test_what_grc_and_recordings_need_is_checked(copy, tmp_path):
+    no_gtk = (
+        "def require_version(name, _):\n    raise ValueError(f'Namespace {name} not available')"
+    )
+    module(tmp_path, "gi.py", no_gtk)
+    module(tmp_path, "h5py.py", "raise ImportError('no libhdf5')")
+    hidden = module(tmp_path, "soundfile.py", "raise OSError('sndfile library not found')")
+    found = copy.doctor(status=1, PYTHONPATH=hidden)
+    assert is_fault(found["grc editor"], "Namespace Gtk not available", "gir1.2-gtk-3.0")
+    for name in ("soundfile", "h5py"):
+        assert (found[name]["status"], found[name]["cure"].split()[-1]) == (
+            "note",
+            f"python3-{name}",
+        )
+    rows = [row.split() for row in (ROOT / "scripts/packages.txt").read_text().splitlines()]
+    installed = {name for row in rows if row[:1] == ["run"] for name in row}
+    assert {"gir1.2-gtk-3.0", "python3-gi-cairo", "python3-soundfile", "python3-h5py"} <= installed

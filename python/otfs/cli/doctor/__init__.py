@@ -11,7 +11,7 @@ import textwrap
 from ..report import DONE, INCOMPLETE, Report
 from .probe import PACKAGE, Finding, ask, grc_python
 from .registration import register, unregister
-from .runtime import check_libraries, check_radios, check_runtime, check_uhd
+from .runtime import check_editor, check_libraries, check_radios, check_runtime, check_uhd
 from .search_paths import check_command, check_grc, check_import
 
 
@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> Report:
         *check_runtime(python),
         check_import(python, paths),
         check_grc(paths),
+        check_editor(python),
         check_command(),
         *check_libraries(),
         *check_uhd(paths),

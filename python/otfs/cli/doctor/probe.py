@@ -102,6 +102,20 @@ def _module(name: str) -> Answer:
     return {"version": str(version), "file": module.__file__}
 
 
+def _gtk() -> Answer:
+    """Load what GRC's editor loads. No window is opened, so there need be no screen."""
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        os.environ.pop(name, None)
+    gi = importlib.import_module("gi")
+    gi.require_version("Gtk", "3.0")
+    gi.require_version("PangoCairo", "1.0")
+    gi.require_foreign("cairo", "Context")
+    gtk = importlib.import_module("gi.repository.Gtk")
+    for name in ("gi.repository.PangoCairo", "mako.template", "yaml"):
+        importlib.import_module(name)
+    return {"version": f"{gtk.get_major_version()}.{gtk.get_minor_version()}"}
+
+
 def _paths() -> Answer:
     import gnuradio
     from gnuradio import gr

@@ -24,8 +24,11 @@ OPTIONAL = {
         "SigMF recordings",
         "run ./quickstart.sh with PyPI in reach, or pip install sigmf in a virtual environment",
     ),
+    "soundfile": ("WAV recordings", "sudo apt-get install python3-soundfile"),
+    "h5py": ("MATLAB 7.3 recordings", "sudo apt-get install python3-h5py"),
     "distributed": ("sweeps on a Dask cluster", "sudo apt-get install python3-distributed"),
 }
+GRC_PACKAGES = "gir1.2-gtk-3.0 python3-gi-cairo python3-mako"
 
 
 def check_runtime(grc_python: str) -> list[Finding]:
@@ -118,6 +121,15 @@ def _library(module: str, answer: Answer) -> Finding:
         return Finding(name, "fault", answer["error"], f"sudo apt-get install {REQUIRED[module]}")
     use, cure = OPTIONAL[module]
     return Finding(name, "note", f"needed only for {use} ({answer['error']})", cure)
+
+
+def check_editor(grc_python: str) -> Finding:
+    """Check that GRC's window can load, which Debian's gnuradio package does not ensure."""
+    gtk = ask(grc_python, "gtk")
+    if "error" in gtk:
+        detail = f"gnuradio-companion cannot start ({gtk['error']})"
+        return Finding("grc editor", "fault", detail, f"sudo apt-get install {GRC_PACKAGES}")
+    return Finding("grc editor", "ok", f"GTK {gtk['version']}")
 
 
 def check_uhd(paths: Answer) -> list[Finding]:
