@@ -13,8 +13,8 @@ inputs:
 - {domain: message, id: sounding}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
-- "${ 1 <= max_paths <= 64  # circle from 1 to 64 paths }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ 1 <= max_paths <= 64  # Paths to circle: circle from 1 to 64 paths }"
 
 templates:
   imports: |-
@@ -23,6 +23,8 @@ templates:
   make: |-
     otfs_qt.doppler_delay_map(${link}, ${title}, ${max_paths})
     ${gui_hint() % ('self.%s.widget' % id)}
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Shows the channel that OTFS Receiver measures. Each echo is a spot: further right if its way was
@@ -30,5 +32,6 @@ documentation: |-
 
   Connect the receiver's sounding port. Delays count from the earliest path, and Doppler shifts
   from the frequency offset that the receiver removed. Fewer paths are drawn more often.
+  Two seconds after the last frame the map fades, and says since when nothing has been received.
 
 file_format: 1

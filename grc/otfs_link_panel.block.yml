@@ -18,8 +18,10 @@ templates:
 
 documentation: |-
   Shows what OTFS Receiver measures: SNR, EVM, offset, spreads, level, packet rate, and lost frames
-  by cause. The line at its foot names clipping, a low level or the main loss, and the cure.
+  by cause. The coloured line names clipping, a low level or the main loss, and the cure.
 
   Connect the receiver's status port. Rates cover the last two seconds; counts, the whole run.
+  Two seconds after the last frame the measures go blank, and the panel says since when nothing has
+  been received. If the receiver can tell why frames are lost, the cause and its advice are shown.
 
 file_format: 1

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import types
 
 import numpy as np
 import pmt
@@ -11,7 +12,7 @@ import pytest
 from gnuradio import blocks, gr, otfs, pdu
 from gnuradio.otfs import qt
 from gnuradio.otfs.qt import display
-from PyQt5 import QtWidgets
+from PyQt5 import QtCore, QtWidgets
 
 LINK, GRID, RATE = otfs.Link(), otfs.Grid(128, 16, 20), 1.92e6
 COUNTS = ("packets", "bytes", "frames", "not_detected", "header", "crc", "overrun", "overload")
@@ -177,3 +178,80 @@ def test_a_slow_drawing_is_followed_by_a_long_rest(post, monkeypatch):
     panel._refresh()
     assert panel._timer.interval() == 10_000
     panel._timer.stop()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The displays' clock, which only the test moves. It starts at 12:00:00."""
+    clock = types.SimpleNamespace(now=0.0, thread_time=time.thread_time, strftime=time.strftime)
+    clock.monotonic, clock.time = lambda: clock.now, lambda: 12 * 3600 + clock.now
+    clock.localtime = time.gmtime
+    for module in (display, sys.modules[qt.link_panel.__module__]):
+        monkeypatch.setattr(module, "time", clock)
+    return clock
+
+
+@pytest.mark.parametrize("sample_clock", [1, 0.01, None])
+def test_the_panel_says_since_when_nothing_has_come_and_recovers(post, clock, sample_clock):
+    panel = qt.link_panel()
+    send, labels = post(panel, "status"), panel.widget.labels
+    last = STATUS | {"frames": 5, "snr_db": 21.0, "mcs": "qpsk-1/2", "level_dbfs": -12.0}
+
+    def shown_at(now, since_s=None, **changes):
+        clock.now, before = now, panel.newest
+        if since_s is not None:
+            since = {"since_frame_s": since_s * sample_clock} if sample_clock else {}
+            send(last | since | changes)
+            until(lambda: panel.newest is not before, drawing=False)
+        panel._refresh()
+        return [labels[key].text() for key in ("snr_db", "mcs", "level_dbfs", "silence")]
+
+    receiving = ["21.0 dB", "qpsk-1/2", "-12.0 dBFS", ""]
+    assert shown_at(0, 0) == shown_at(1.9, 1.9) == receiving
+    silence = "Nothing received since 12:00:00"
+    assert shown_at(7, 7) == ["-", "-", "-12.0 dBFS", f"{silence} (7 s ago)"]
+    assert labels["silence"].isVisible() and labels["verdict"].text().startswith("No frames")
+    stopped = f"{silence} (2 min ago). No samples are reaching the receiver"
+    assert shown_at(130) == ["-", "-", "-", stopped]
+    assert shown_at(131, 0, crc=1) == receiving
+    assert not labels["silence"].isVisible()
+
+
+def test_the_panel_shows_cause_and_advice_as_plain_text_even_in_silence(post):
+    panel, advice = qt.link_panel(), "<b>Move</b> the antenna. " * 12
+    send, labels = post(panel, "status"), panel.widget.labels
+    width = panel.widget.width()
+    send(STATUS | {"since_frame_s": 60.0, "cause": "interference", "advice": advice})
+    until(lambda: labels["advice"].text() == advice and "1 min" in labels["silence"].text())
+    assert labels["cause"].text() == "Cause: interference" and labels["advice"].isVisible()
+    assert labels["advice"].textFormat() == QtCore.Qt.PlainText
+    until(lambda: labels["advice"].height() > 1.5 * labels["cause"].height())
+    assert panel.widget.width() == width
+    send(STATUS | {"since_frame_s": None, "cause": "none", "advice": ""})
+    until(lambda: not labels["advice"].isVisible() and not labels["cause"].isVisible())
+
+
+def test_the_map_fades_in_silence_and_recovers(post, clock):
+    chart = qt.doppler_delay_map(LINK)
+    send, widget = post(chart, "sounding"), chart.widget
+    path = np.complex64(np.arange(17 * 36) % 36 == 5)
+    send({"snapshots": path, "frequency_offset_hz": 0.0})
+    until(lambda: widget.picture)
+    assert brightness(widget, 0, 0) > 230
+    clock.now = 9
+    until(lambda: widget.silence == "Nothing received since 12:00:00 (9 s ago)")
+    assert brightness(widget, 0, 0) < 130
+    send({"snapshots": path, "frequency_offset_hz": 0.0})
+    until(lambda: not widget.silence)
+    assert brightness(widget, 0, 0) > 230
+
+
+def test_the_frame_map_takes_noise_alone_for_silence(clock):
+    rng, chart = np.random.default_rng(1), qt.frame_map(GRID, RATE)
+    sent = np.exp(0.5j * np.pi * rng.integers(4, size=GRID.cells))
+    noise = rng.normal(size=2 * GRID.cells).view(complex)
+    chart.widget.show()
+    for clock.now, received, silent in ((0, sent, False), (5, noise, True), (6, sent, False)):
+        chart.work([sent[None], received[None]], [])
+        chart._refresh()
+        assert bool(chart.widget.silence) == silent

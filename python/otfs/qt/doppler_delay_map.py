@@ -14,7 +14,7 @@ from ..dsp.sounding import RoughFrame, check_sounding_grid
 from ..dsp.windows import Window, invertible_weights
 from ..link.settings import Link, check_link
 from ..link.sounding import Snapshots, check_snapshots
-from .display import Display
+from .display import Display, silence_text
 from .map_widget import RANGE_DB, MapWidget, Picture
 
 TITLE = "Doppler-delay map"
@@ -22,7 +22,21 @@ MAX_PATHS = 10
 _ROUNDS = 4  # of refinement: enough for the eye
 
 
-class doppler_delay_map(Display, gr.basic_block):
+class _Map(Display):
+    """A map that fades when no frame with a path in it has come for a while."""
+
+    _heard_at: float | None = None
+
+    def show_picture(self, picture: Picture) -> None:
+        self.widget.set_picture(picture)
+        if picture.paths or self._heard_at is None:
+            self._heard_at = self.newest_at
+
+    def show_age(self) -> None:
+        self.widget.set_silence(silence_text(self._heard_at))
+
+
+class doppler_delay_map(_Map, gr.basic_block):
     """The channel that the receiver measures, with its paths circled. Lay out its `widget`.
 
     In: messages on port `sounding`. Delays count from the earliest path, and Doppler shifts from
@@ -55,7 +69,7 @@ class doppler_delay_map(Display, gr.basic_block):
         first = first_s / seen.delay_bin_s
         seen = Snapshots(self.link, snapshots, first - max(seen.delays[-1] / 8, 2))
         power, dopplers = response_map(seen, seen.values)
-        self.widget.set_picture(
+        self.show_picture(
             Picture(
                 power,
                 dopplers * seen.doppler_bin_hz,
@@ -66,7 +80,7 @@ class doppler_delay_map(Display, gr.basic_block):
         )
 
 
-class frame_map(Display, StreamBlock, gr.sync_block):
+class frame_map(_Map, StreamBlock, gr.sync_block):
     """The channel between a modulator and a demodulator, with its paths circled.
 
     In: the frames sent, and the same frames received. Lay out its `widget`.
@@ -87,10 +101,14 @@ class frame_map(Display, StreamBlock, gr.sync_block):
         self.grid = check_sounding_grid(grid)
         gr.sync_block.__init__(self, "otfs_frame_map", [vector(grid.cells)] * 2, None)
         self.enlarge_buffers()
-        self._sample_rate = real_number("sample_rate", sample_rate, 1e-3)
+        self.set_sample_rate(sample_rate)
         self._max_paths = whole_number("max_paths", max_paths, 1, 64)
         self.set_window(window)
         self.begin_drawing(lambda: MapWidget(str(title)))
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        """Change the scale of the axes."""
+        self._sample_rate = real_number("sample_rate", sample_rate, 1e-3)
 
     def set_window(self, window: Window) -> None:
         """Follow the demodulator's window."""
@@ -99,7 +117,7 @@ class frame_map(Display, StreamBlock, gr.sync_block):
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         sent, received = input_items
-        self.newest = sent[-1].copy(), received[-1].copy(), self._weights
+        self.take((sent[-1].copy(), received[-1].copy(), self._weights))
         return len(sent)
 
     def draw(self, newest: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
@@ -107,7 +125,7 @@ class frame_map(Display, StreamBlock, gr.sync_block):
         seen = RoughFrame(self.grid, sent, received, self._sample_rate, weights)
         power, dopplers = response_map(seen, seen.values, weights[:, None])
         bins = f"{seen.delay_bin_s * 1e6:.3g} µs by {with_prefix(seen.doppler_bin_hz, 'Hz')}"
-        self.widget.set_picture(
+        self.show_picture(
             Picture(
                 power,
                 dopplers * seen.doppler_bin_hz,

@@ -14,7 +14,7 @@ from ..common.checks import one_of, whole_number
 from ..common.units import with_prefix
 from ..link.level import ADVICE
 from ..link.packets import LOSSES
-from .display import Display
+from .display import QUIET_S, Display, silence_text
 
 _RECENT_S = 2.0  # over which rates are taken, and for which a loss stays red
 _COUNTS = ("packets", "bytes", "frames", *LOSSES)
@@ -44,32 +44,38 @@ _COLUMNS = {
     },
     "Frames lost": {key: label for key, (label, _) in _LOSSES.items()},
 }
+_LINES = ("verdict", "silence", "cause", "advice")
 _GOOD, _QUIET, _BAD = "#1b7a3a", "#666666", "#c62828"
+_LONGEST_TEXT = 600
 
 
 class _Status(NamedTuple):
     time: float
     fields: dict[str, Any]
+    heard_at: float  # when the last frame came, or else the first status
 
 
 class PanelWidget(QGroupBox):
-    """Three columns of named values above a verdict. `labels` has them by key."""
+    """Lines of text above three columns of named values. `labels` has them by key."""
 
     def __init__(self, title: str) -> None:
         super().__init__(title.replace("&", "&&"))
         self.labels: dict[str, QLabel] = {}
         table = QGridLayout(self)
         width = self.fontMetrics().horizontalAdvance("-000.0 Mbit/s")
+        for row, key in enumerate(_LINES):  # on top, where a short window cannot cut them off
+            table.addWidget(self._add(key), row, 0, 1, 2 * len(_COLUMNS))
+            self.labels[key].setWordWrap(True)
+            self.labels[key].setMinimumWidth(1)  # or one long word would widen the window
+            self.labels[key].hide()
         for column, (heading, rows) in enumerate(_COLUMNS.items()):
-            table.addWidget(QLabel(f"<b>{heading}</b>"), 0, 2 * column, 1, 2)
+            table.addWidget(QLabel(f"<b>{heading}</b>"), len(_LINES), 2 * column, 1, 2)
             table.setColumnMinimumWidth(2 * column + 1, width)
             table.setColumnStretch(2 * column + 1, 1)
-            for row, (key, name) in enumerate(rows.items(), 1):
+            for row, (key, name) in enumerate(rows.items(), len(_LINES) + 1):
                 table.addWidget(QLabel(name), row, 2 * column)
                 table.addWidget(self._add(key), row, 2 * column + 1)
         table.setRowStretch(table.rowCount(), 1)
-        table.addWidget(self._add("verdict"), table.rowCount(), 0, 1, -1)
-        self.labels["verdict"].setWordWrap(True)
         self.set_verdict("Waiting for the receiver", _QUIET)
 
     def set_value(self, key: str, text: str, style: str = "") -> None:
@@ -79,10 +85,17 @@ class PanelWidget(QGroupBox):
         if label.styleSheet() != style:
             label.setStyleSheet(style)
 
+    def set_line(self, key: str, text: str, style: str = "") -> None:
+        """Change a line of text, which takes no room while it is empty."""
+        self.set_value(key, text, style)
+        self.labels[key].setVisible(bool(text))
+        if self.isWindow() and self.height() < (needed := self.heightForWidth(self.width())):
+            self.resize(self.width(), needed)  # Qt does not grow a window for wrapped text
+
     def set_verdict(self, text: str, colour: str) -> None:
-        """Change the line at the foot."""
+        """Change the coloured line."""
         style = f"color: white; background: {colour}; padding: 4px"
-        self.set_value("verdict", text[0].upper() + text[1:], style)
+        self.set_line("verdict", text[0].upper() + text[1:], style)
 
     def _add(self, key: str) -> QLabel:
         self.labels[key] = label = QLabel("-")
@@ -103,7 +116,7 @@ class link_panel(Display, gr.basic_block):
         gr.basic_block.__init__(self, "otfs_link_panel", None, None)
         self._history: deque[_Status] = deque()
         self.begin_drawing(lambda: PanelWidget(str(title)))
-        self.listen("status", _read_status)
+        self.listen("status", self._read_status)
 
     def draw(self, newest: _Status) -> None:
         history, fields = self._history, newest.fields
@@ -112,17 +125,37 @@ class link_panel(Display, gr.basic_block):
         history.append(newest)
         while len(history) > 2 and history[1].time < newest.time - _RECENT_S:
             history.popleft()
-        for key, (_, write) in _MEASURES.items():
-            value = fields.get(key, math.nan)
-            self.widget.set_value(key, write(value) if math.isfinite(value) else "-")
-        for key in ("mcs", "packets", "frames"):
-            self.widget.set_value(key, f"{fields.get(key, '-')!s:.20}")
+        for key in ("packets", "frames"):
+            self.widget.set_value(key, str(fields[key]))
+        cause = "" if fields["cause"] in ("", "none") else f"Cause: {fields['cause']}"
+        self.widget.set_line("cause", cause, "font-weight: bold")
+        self.widget.set_line("advice", fields["advice"])
         self._draw_recent(history[0], newest)
 
-    def idle(self) -> None:
-        """A receiver that gets no samples sends no status."""
-        if self._history and time.monotonic() - self._history[-1].time > _RECENT_S:
-            self._draw_recent(self._history[-1], self._history[-1])
+    def show_age(self) -> None:
+        """Measures of a frame hold while frames come, and the level while samples do."""
+        if not self._history:
+            return
+        latest = self._history[-1]
+        silence = silence_text(latest.heard_at)
+        stopped = time.monotonic() - latest.time > QUIET_S  # with no samples there is no status
+        for key, (_, write) in _MEASURES.items():
+            value = latest.fields.get(key, math.nan)
+            old = stopped if key == "level_dbfs" else silence
+            self.widget.set_value(key, write(value) if math.isfinite(value) and not old else "-")
+        self.widget.set_value("mcs", "-" if silence else f"{latest.fields.get('mcs', '-')!s:.20}")
+        if stopped:
+            self._draw_recent(latest, latest)
+            silence += ". No samples are reaching the receiver"
+        self.widget.set_line("silence", silence, f"color: {_BAD}; font-weight: bold")
+
+    def _read_status(self, fields: dict[str, Any]) -> _Status:
+        """`since_frame_s` counts samples, which may lag the clock: so watch the counts too."""
+        fields, before, now = _checked(fields), self.newest, time.monotonic()
+        heard_at = now if before is None or _has_news(before.fields, fields) else before.heard_at
+        if 0 <= fields.get("since_frame_s", math.nan) < 1e9:
+            heard_at = min(heard_at, now - fields["since_frame_s"])
+        return _Status(now, fields, heard_at)
 
     def _draw_recent(self, then: _Status, now: _Status) -> None:
         rise = {key: now.fields[key] - then.fields[key] for key in _COUNTS}
@@ -137,18 +170,25 @@ class link_panel(Display, gr.basic_block):
             self.widget.set_verdict(ADVICE[now.fields["level"]], _BAD)
         elif rise[worst]:
             self.widget.set_verdict(_LOSSES[worst][1], _BAD)
-        elif rise["frames"]:
+        elif rise["frames"] and not silence_text(now.heard_at):
             self.widget.set_verdict("Receiving, with no losses", _GOOD)
         else:
             self.widget.set_verdict("No frames are arriving", _QUIET)
 
 
-def _read_status(fields: dict[str, Any]) -> _Status:
+def _has_news(before: dict[str, Any], after: dict[str, Any]) -> bool:
+    """Whether a frame has been measured, good or not, between two statuses."""
+    younger = after.get("since_frame_s", math.nan) < before.get("since_frame_s", math.inf)
+    return younger or any(after[key] != before[key] for key in ("frames", "crc"))
+
+
+def _checked(fields: dict[str, Any]) -> dict[str, Any]:
     if missing := [key for key in (*_COUNTS, "level") if key not in fields]:
         raise ValueError(f"it has no {missing[0]}; connect the receiver's status port")
     fields |= {key: whole_number(key, fields[key], 0, 2**64) for key in _COUNTS}
     fields["level"] = one_of("level", fields["level"], ("ok", *ADVICE))
-    for key in _MEASURES:
+    fields = {key: value for key, value in fields.items() if value is not None}
+    for key in (*_MEASURES, "since_frame_s"):
         if not isinstance(fields.get(key, 0), numbers.Real):
             raise ValueError(f"{key} must be a number, not {fields[key]!r:.40}")
-    return _Status(time.monotonic(), fields)
+    return fields | {key: str(fields.get(key, ""))[:_LONGEST_TEXT] for key in ("cause", "advice")}

@@ -19,6 +19,7 @@ _COLOURS = [
 ]
 _MARK = QColor(90, 255, 220)
 _MARK_RADIUS = 6
+_VEIL = QColor(90, 90, 90, 215)
 
 
 class Picture(NamedTuple):
@@ -32,11 +33,12 @@ class Picture(NamedTuple):
 
 
 class MapWidget(QWidget):
-    """Shows `picture`, in decibels below its peak."""
+    """Shows `picture`, in decibels below its peak. It is greyed out while `silence` has text."""
 
     def __init__(self, title: str) -> None:
         super().__init__()
         self.picture: Picture | None = None
+        self.silence = ""
         self._title = title
         self._scale = _image(_LEVELS[:, None])
         self.setMinimumSize(420, 260)
@@ -49,6 +51,12 @@ class MapWidget(QWidget):
         self._map = _image(np.rint(255 * (1 + decibels / RANGE_DB)).astype(np.uint8))
         self._delays, self._dopplers = _edges(picture.delays_s), _edges(picture.dopplers_hz)
         self.picture = picture
+
+    def set_silence(self, text: str) -> None:
+        """Say that the picture is old; "" if it is not."""
+        if text != self.silence:
+            self.silence = text
+            self.update()
 
     def place(self, delay_s: float, doppler_hz: float) -> QPointF:
         """Where a delay and a Doppler shift lie in the widget."""
@@ -70,9 +78,12 @@ class MapWidget(QWidget):
                 painter.drawImage(plot, self._map)
                 self._draw_axes(painter, plot, line)
                 self._draw_scale(painter, plot, line)
-                note = f"Circled paths: {len(self.picture.paths)}. {self.picture.note}"
-                _text(painter, QPointF(self.width() / 2, 1.9 * line), note)
-                self._draw_paths(painter, plot, self.picture.paths)
+                if self.silence:
+                    self._draw_silence(painter, plot)
+                else:
+                    note = f"Circled paths: {len(self.picture.paths)}. {self.picture.note}"
+                    _text(painter, QPointF(self.width() / 2, 1.9 * line), note)
+                    self._draw_paths(painter, plot, self.picture.paths)
             font = self.font()
             font.setBold(True)
             painter.setFont(font)
@@ -102,6 +113,14 @@ class MapWidget(QWidget):
         for below in range(0, RANGE_DB + 1, 10):
             at = bar.topRight() + QPointF(4, bar.height() * below / RANGE_DB)
             _text(painter, at, f"{-below} dB", side=1)
+
+    def _draw_silence(self, painter: QPainter, plot: QRectF) -> None:
+        painter.save()
+        painter.fillRect(plot, _VEIL)
+        painter.setPen(QColor("white"))
+        flags = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+        painter.drawText(plot, flags, self.silence.replace(" (", "\n("))
+        painter.restore()
 
     def _draw_paths(self, painter: QPainter, plot: QRectF, paths: list[SoundedPath]) -> None:
         painter.save()
