@@ -12,11 +12,13 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 
 templates:
   imports: from gnuradio import otfs
   make: otfs.channel_estimator(${link})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Estimates the channel and the noise from the pilots, and tags each frame for the Equalizer.

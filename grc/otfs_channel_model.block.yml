@@ -15,16 +15,17 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ isinstance(paths, otfs.Paths)  # give an OTFS Fading Paths block's ID, or otfs.Paths(gains, delays, dopplers) }"
-- "${ noise_var >= 0  # a variance cannot be negative }"
-- "${ seed >= 0  # a seed cannot be negative }"
-- "${ grid is None or isinstance(grid, otfs.Grid)  # give None or an OTFS Grid block's ID }"
-- "${ not isinstance(grid, otfs.Grid) or paths.length <= grid.guard_len + 1  # the guard is shorter than the channel }"
+- "${ isinstance(paths, otfs.Paths)  # Paths: give an OTFS Fading Paths block's ID, or otfs.Paths(gains, delays, dopplers) }"
+- "${ noise_var >= 0  # Noise variance: a variance cannot be negative }"
+- "${ seed >= 0  # Seed: a seed cannot be negative }"
+- "${ grid is None or isinstance(grid, otfs.Grid)  # Tag frames of grid: give None or an OTFS Grid block's ID }"
+- "${ not isinstance(grid, otfs.Grid) or paths.length <= grid.guard_len + 1  # Paths: the guard is shorter than the channel }"
 
 templates:
   imports: from gnuradio import otfs
   make: otfs.channel_model(${paths}, ${noise_var}, ${seed}, ${grid})
   callbacks:
+  - check_unchanged(${grid})
   - set_paths(${paths})
   - set_noise_var(${noise_var})
 

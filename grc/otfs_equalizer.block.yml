@@ -12,10 +12,16 @@ parameters:
   default: zf
   options: [zf, mmse, one_tap, ep]
   option_labels: [Zero forcing, MMSE, One tap, Expectation propagation]
+- id: max_gain_db
+  label: Gain ceiling (dB)
+  dtype: string
+  default: '30'
+  options: ['20', '30', '40', None]
+  option_labels: ['20', '30', '40', None (exact inverse)]
 - {id: noise_var, label: Noise variance, dtype: real, default: '0.0'}
 - id: window
   label: Window
-  dtype: raw
+  dtype: string
   default: "'rect'"
   options: ["'rect'", "'tukey'", "'hann'", "'hamming'", "'chebyshev'"]
   option_labels: [Rectangular, Tukey, Hann, Hamming, Dolph-Chebyshev]
@@ -28,7 +34,7 @@ parameters:
   hide: part
 - id: constellation
   label: Constellation (EP)
-  dtype: raw
+  dtype: string
   default: "'qpsk'"
   options: ["'bpsk'", "'qpsk'", "'16qam'", "'64qam'", "'256qam'"]
   option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
@@ -42,23 +48,29 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
 
 asserts:
-- "${ isinstance(grid, otfs.Grid)  # give an OTFS Grid block's ID }"
-- "${ method in ('zf', 'mmse', 'one_tap', 'ep')  # no such method }"
-- "${ not isinstance(constellation, str) or constellation in ('bpsk', 'qpsk', '16qam', '64qam', '256qam')  # give a constellation's name or its points }"
-- "${ noise_var >= 0  # a variance cannot be negative }"
-- "${ otfs.window_weights(window, grid.doppler_bins).all()  # give a window's name, or one non-zero weight for each Doppler bin }"
-- "${ not isinstance(channel, otfs.Paths) or channel.length <= grid.guard_len + 1  # the guard is shorter than the channel }"
+- "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
+- "${ otfs_grc.is_method(method)  # Method: no such method; choose one from the list }"
+- "${ otfs_grc.is_ceiling(max_gain_db)  # Gain ceiling (dB): give 0 to 200, or None }"
+- "${ otfs_grc.is_constellation(constellation)  # Constellation (EP): give a constellation's name or its points }"
+- "${ noise_var >= 0  # Noise variance: a variance cannot be negative }"
+- "${ min(abs(otfs_grc.weights(window, grid.doppler_bins)), default=0) > 0  # Window: give a window's name, or one non-zero weight for each Doppler bin }"
+- "${ not isinstance(channel, otfs.Paths) or channel.length <= grid.guard_len + 1  # Channel: the guard is shorter than the channel }"
 
 templates:
-  imports: from gnuradio import otfs
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   make: >-
-    otfs.equalizer(${grid}, ${channel}, ${method}, ${noise_var}, ${window},
-    unbiased=${unbiased}, constellation=${constellation})
+    <% from gnuradio.otfs.companion.code import ceiling_code, name_code %>otfs.equalizer(${grid},
+    ${channel}, ${method}, ${noise_var}, ${name_code(window)}, unbiased=${unbiased},
+    constellation=${name_code(constellation)}, max_gain_db=${ceiling_code(max_gain_db)})
   callbacks:
+  - check_unchanged(${grid})
   - set_channel(${channel})
   - set_method(${method})
   - set_noise_var(${noise_var})
-  - set_window(${window})
+  - <% from gnuradio.otfs.companion.code import name_code %>set_window(${name_code(window)})
+  - <% from gnuradio.otfs.companion.code import ceiling_code %>set_max_gain_db(${ceiling_code(max_gain_db)})
 
 documentation: |-
   Undoes the channel. Zero forcing and MMSE are exact even if the channel moves inside a symbol.
@@ -66,8 +78,11 @@ documentation: |-
 
   Channel: otfs.Paths, or None to take it from tags (OTFS Channel Model and OTFS Channel Estimator
   write them) or from the channel port. The newest channel holds.
+  Gain ceiling: how far zero forcing may amplify noise. Symbols that need less are inverted exactly.
+  It also holds for MMSE and One tap while the noise variance is 0. None is the exact inverse,
+  which gets a third of the bits wrong on EVA at 500 km/h, however weak the noise.
   Window: the demodulator's.
   Remove bias: scales MMSE for hard decisions on 16-QAM and above.
-  The config port takes a dictionary or pair with method, noise_var, window or unbiased.
+  The config port takes a dictionary or pair with method, noise_var, window, unbiased or max_gain_db.
 
 file_format: 1

@@ -5,10 +5,10 @@ flags: [python, need_qt_gui]
 
 parameters:
 - {id: grid, label: Grid, dtype: raw, default: grid, hide: part}
-- {id: sample_rate, label: Sample rate (Hz), dtype: real, default: samp_rate}
+- {id: sample_rate, label: Sample rate (Hz), dtype: string, default: samp_rate}
 - id: window
   label: Window
-  dtype: raw
+  dtype: string
   default: "'rect'"
   options: ["'rect'", "'tukey'", "'hann'", "'hamming'", "'chebyshev'"]
   option_labels: [Rectangular, Tukey, Hann, Hamming, Dolph-Chebyshev]
@@ -21,21 +21,25 @@ inputs:
 - {domain: stream, label: received, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
 
 asserts:
-- "${ isinstance(grid, otfs.Grid)  # give an OTFS Grid block's ID }"
-- "${ grid.delay_bins >= 8 and grid.doppler_bins >= 2 and grid.cells <= 2**18  # the grid must be from 8 x 2 to 262,144 cells }"
-- "${ sample_rate > 0  # a sample rate must be positive }"
-- "${ otfs.window_weights(window, grid.doppler_bins).all()  # give a window's name, or one non-zero weight for each Doppler bin }"
-- "${ 1 <= max_paths <= 64  # circle from 1 to 64 paths }"
+- "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
+- "${ grid.delay_bins >= 8 and grid.doppler_bins >= 2 and grid.cells <= 2**18  # Grid: the grid must be from 8 x 2 to 262,144 cells }"
+- "${ otfs_grc.number(sample_rate, 'S/s') > 0  # Sample rate (Hz): a sample rate must be positive, such as 7.68e6 or 7.68 MHz }"
+- "${ min(abs(otfs_grc.weights(window, grid.doppler_bins)), default=0) > 0  # Window: give a window's name, or one non-zero weight for each Doppler bin }"
+- "${ 1 <= max_paths <= 64  # Paths to circle: circle from 1 to 64 paths }"
 
 templates:
   imports: |-
     from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
     from gnuradio.otfs import qt as otfs_qt
   make: |-
-    otfs_qt.frame_map(${grid}, ${sample_rate}, ${window}, ${title}, ${max_paths})
+    <% from gnuradio.otfs.companion.code import name_code, number_code %>\
+    otfs_qt.frame_map(${grid}, ${number_code(sample_rate, 'S/s')}, ${name_code(window)}, ${title}, ${max_paths})
     ${gui_hint() % ('self.%s.widget' % id)}
   callbacks:
-  - set_window(${window})
+  - check_unchanged(${grid})
+  - <% from gnuradio.otfs.companion.code import name_code %>set_window(${name_code(window)})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_sample_rate(${number_code(sample_rate, 'S/s')})
 
 documentation: |-
   The Doppler-delay map for the bare modem, measured by comparing a frame with what was sent.

@@ -15,16 +15,24 @@ parameters:
   option_labels: [Prefix per symbol, Prefix per frame, Zero rows, Zeros after frame]
   hide: part
 
-value: ${ otfs.Grid(delay_bins, doppler_bins, guard_len, guard) }
+value: >-
+  ${ otfs_grc.labelled(
+  dict(delay_bins='Delay bins (M)', doppler_bins='Doppler bins (N)', guard_len='Guard length'),
+  otfs.Grid, delay_bins, doppler_bins, guard_len, guard) }
 
 templates:
-  imports: from gnuradio import otfs
-  # Global too, because GRC leaves `self.` off a dotted name such as grid.cells in a setter.
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   var_make: >-
-    self.${id} = ${id} = globals()['${id}'] = otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}, '${guard}')
+    self.${id} = ${id} = otfs_grc.constant(self, '${id}',
+    otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}, '${guard}'))
+  callbacks:
+  - "self.set_${id}(lambda: otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}, '${guard}'))"
 
 documentation: |-
   The frame's shape. Give this block's ID to every block that needs a grid.
+  It cannot change while the flowgraph runs: a slider or a setter only gets a warning in the console.
 
   Delay bins: subcarriers. The sample rate is this times the subcarrier spacing.
   Doppler bins: OFDM symbols in a frame. Any sizes work, up to 4,194,304 cells.

@@ -12,11 +12,13 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 
 templates:
   imports: from gnuradio import otfs
   make: otfs.grid_demapper(${link})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Drops the pilot and undoes the interleaving. The header's symbols come first.

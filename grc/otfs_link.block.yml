@@ -17,24 +17,37 @@ parameters:
   hide: &custom ${ 'none' if preset == 'custom' else 'all' }
 - {id: doppler_bins, label: Doppler bins (N), dtype: int, default: '16', hide: *custom}
 - {id: guard_len, label: Prefix length, dtype: int, default: '36', hide: *custom}
-- {id: spacing_hz, label: Spacing (Hz), dtype: real, default: 15e3, hide: *custom}
+- {id: spacing_hz, label: Spacing (Hz), dtype: string, default: 15e3, hide: *custom}
 
 value: >-
-  ${ otfs.Link(otfs.Grid(delay_bins, doppler_bins, guard_len), spacing_hz)
-  if preset == 'custom' else otfs.Link.preset(preset) }
+  ${ otfs.Link.preset(preset) if preset != 'custom' else otfs_grc.labelled(
+  dict(delay_bins='Delay bins (M)', doppler_bins='Doppler bins (N)', guard_len='Prefix length',
+  spacing_hz='Spacing (Hz)'), lambda *sizes: otfs.Link(otfs.Grid(*sizes[:3]), sizes[3]),
+  delay_bins, doppler_bins, guard_len, otfs_grc.number(spacing_hz, 'spacing', 'Spacing (Hz)')) }
 
 templates:
-  imports: from gnuradio import otfs
-  # Global too, because GRC leaves `self.` off a dotted name such as link.sample_rate in a setter.
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   var_make: |-
+    <% from gnuradio.otfs.companion.code import number_code %>\
     % if preset == 'custom':
-    self.${id} = ${id} = globals()['${id}'] = otfs.Link(otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}), ${spacing_hz})
+    self.${id} = ${id} = otfs_grc.constant(self, '${id}', otfs.Link(otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}), ${number_code(spacing_hz, 'spacing')}))
     % else:
-    self.${id} = ${id} = globals()['${id}'] = otfs.Link.preset('${preset}')
+    self.${id} = ${id} = otfs_grc.constant(self, '${id}', otfs.Link.preset('${preset}'))
+    % endif
+  callbacks:
+  - |-
+    <% from gnuradio.otfs.companion.code import number_code %>\
+    % if preset == 'custom':
+    self.set_${id}(lambda: otfs.Link(otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}), ${number_code(spacing_hz, 'spacing')}))\
+    % else:
+    self.set_${id}(otfs.Link.preset('${preset}'))\
     % endif
 
 documentation: |-
   Everything that a transmitter and a receiver must agree on. Give this block's ID to both.
+  It cannot change while the flowgraph runs: a slider or a setter only gets a warning in the console.
 
   Set radios, throttles and channels to link.sample_rate, which is 2 * delay bins * spacing.
   The modem blocks take link.grid. link.noise_var(snr_db) is the noise for a channel model.

@@ -12,11 +12,13 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ getattr(grid, 'frame_len', 1) }"}
 
 asserts:
-- "${ isinstance(grid, otfs.Grid)  # give an OTFS Grid block's ID }"
+- "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
 
 templates:
   imports: from gnuradio import otfs
   make: otfs.modulator(${grid})
+  callbacks:
+  - check_unchanged(${grid})
 
 documentation: |-
   Turns Doppler-delay frames into samples: an inverse DFT of each delay row, then the guard.

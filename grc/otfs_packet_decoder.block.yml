@@ -12,11 +12,13 @@ outputs:
 - {domain: message, id: out, optional: true}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 
 templates:
   imports: from gnuradio import otfs
   make: otfs.packet_decoder(${link})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Decodes the LDPC code, checks the CRC, and joins frames into PDUs.

@@ -12,11 +12,13 @@ outputs:
 - {domain: stream, dtype: float, vlen: "${ link.layout.data_len * 8 if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 
 templates:
   imports: from gnuradio import otfs
   make: otfs.soft_demapper(${link})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Decodes the header, measures the error on it, and turns data symbols into log P(0) / P(1).

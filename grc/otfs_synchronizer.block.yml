@@ -12,11 +12,13 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ link.layout.body_len if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 
 templates:
   imports: from gnuradio import otfs
   make: otfs.synchronizer(${link})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Finds bursts, and removes timing, frequency offset, DC and level.

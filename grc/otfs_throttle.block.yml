@@ -4,7 +4,7 @@ category: '[OTFS]'
 flags: [throttle, python]
 
 parameters:
-- {id: samples_per_second, label: Sample rate, dtype: real, default: samp_rate}
+- {id: samples_per_second, label: Sample rate, dtype: string, default: samp_rate}
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -12,13 +12,17 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ samples_per_second > 0  # the sample rate must be above 0 }"
+- "${ otfs_grc.number(samples_per_second, 'S/s') > 0  # Sample rate: the sample rate must be above 0, such as 2e6 or 2 MS/s }"
 
 templates:
-  imports: from gnuradio import blocks
-  make: blocks.throttle(gr.sizeof_gr_complex, ${samples_per_second}, True)
+  imports: |-
+    from gnuradio import blocks
+    from gnuradio.otfs import companion as otfs_grc
+  make: >-
+    <% from gnuradio.otfs.companion.code import number_code %>blocks.throttle(gr.sizeof_gr_complex,
+    ${number_code(samples_per_second, 'S/s')}, True)
   callbacks:
-  - set_sample_rate(${samples_per_second})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_sample_rate(${number_code(samples_per_second, 'S/s')})
 
 documentation: |-
   GNU Radio's throttle, for a flowgraph that must open without a warning in every 3.10 release.

@@ -3,8 +3,7 @@
 import re
 
 import pytest
-from gnuradio import gr
-from gnuradio.grc.core.platform import Cache, Platform
+from support.companion import load_platform
 from support.oracle import ROOT
 
 KEYS = sorted(path.name.removesuffix(".block.yml") for path in (ROOT / "grc").glob("*.block.yml"))
@@ -41,6 +40,8 @@ WRONG = {
     "dc_offset": ("-10", "full scale is 1"),
     "gain_db": ("1000", "200 dB"),
     "full_scale": ("0", "must be above 0"),
+    "max_gain_db": ("-3", "Gain ceiling .dB.: give 0 to 200"),
+    "unit_bytes": ("0", "give a unit of"),
     "max_paths": ("0", "1 to 64 paths"),
 }
 FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays"}
@@ -50,12 +51,7 @@ NEEDS = {"otfs_link": {"preset": "custom"}, "otfs_fading_paths": {"profile": "td
 
 @pytest.fixture(scope="module")
 def platform(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        cache = str(tmp_path_factory.mktemp("grc") / "cache.json")
-        patch.setattr("gnuradio.grc.core.platform.Cache", lambda _, **more: Cache(cache, **more))
-        platform = Platform(version=gr.version(), prefs=gr.prefs())
-        platform.build_library()
-    return platform
+    return load_platform(tmp_path_factory.mktemp("grc"))
 
 
 def drop(platform, key, mode="qt_gui", **values):
@@ -89,7 +85,10 @@ def test_a_wrong_value_turns_the_block_red_with_a_reason(platform, key):
     for name, parameter in block.params.items():
         if name not in FREE | STOCK and not parameter.is_enum():
             value, reason = WRONG[name]
-            assert re.search(reason, reasons(drop(platform, key, **{name: value}))), name
+            said = reasons(drop(platform, key, **{name: value}))
+            assert re.search(reason, said), name
+            label = parameter.name.partition(" (")[0].lower()
+            assert label in said.lower().replace("_", " "), "the reason must name the field"
 
 
 @pytest.mark.parametrize("key", ["otfs_doppler_delay_map", "otfs_frame_map", "otfs_link_panel"])

@@ -1,7 +1,6 @@
 """What every block needs in order to survive in a flowgraph."""
 
 import functools
-import inspect
 import logging
 import math
 import mmap
@@ -10,32 +9,43 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+
+from ..dsp.grid import Grid
+from ..link.settings import Link
+from .lifetime import keep_alive
 
 WORK_DONE = -1
 log = logging.getLogger("gnuradio.otfs")
 
 _BUFFER_BYTES = 2**21
 _MAX_BUFFER_BYTES = 2**31 - 1
-_kept_for_ever: list["Block"] = []
 
 
 class Block:
     """A mix-in that keeps a connected block alive, and counts and logs what goes wrong."""
 
     counters: Counter[str]
+    _made_for: list[Grid | Link]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         block = super().__new__(cls)
         block.counters = Counter()
+        block._made_for = [it for it in (*args, *kwargs.values()) if isinstance(it, Grid | Link)]
         return block
 
     def to_basic_block(self) -> Any:
         """Called on connecting. GNU Radio holds no Python reference, so hold one for it."""
-        if "_kept" not in vars(self):
-            self._kept = True
-            _owner_of_connection().append(self)
+        keep_alive(self)
         return super().to_basic_block()  # type: ignore[misc]
+
+    def check_unchanged(self, settings: Grid | Link | None) -> None:
+        """GRC's callback for a grid or a link, which cannot change: they size the ports."""
+        if settings not in self._made_for and (settings or self._made_for):
+            self.report(
+                "refused_changes",
+                f"its {type(settings).__name__} cannot change while the flowgraph runs; "
+                "change it in GRC, and run the flowgraph again",
+            )
 
     def report(self, counter: str, message: str, times: int = 1) -> None:
         """Count a fault, and log it whenever the count has doubled."""
@@ -83,22 +93,6 @@ class StreamBlock(Block):
         """Called by the scheduler."""
         self._claim_input_buffer()
         return True
-
-
-def _owner_of_connection() -> list[Block]:
-    """A list that lives as long as the flowgraph whose `connect` is running.
-
-    A hierarchical block may itself be collected while in use, so its parts are kept for ever.
-    """
-    frame = inspect.currentframe()
-    while frame is not None:
-        caller = frame.f_locals.get("self")
-        if isinstance(caller, gr.top_block | gr.hier_block2):
-            if isinstance(caller, gr.top_block):
-                return vars(caller).setdefault("_otfs_blocks", [])
-            break
-        frame = frame.f_back
-    return _kept_for_ever
 
 
 def ends_on_error(work: Callable[..., int]) -> Callable[..., int]:

@@ -32,7 +32,8 @@ class equalizer(StreamBlock, gr.sync_block):
     (nil for no ceiling). A tag from the channel estimator brings its own noise variance.
 
     Args:
-        grid, method, noise_var, window, unbiased, constellation, max_gain_db: as for `otfs.equalize`.
+        grid, method, noise_var, window, unbiased, constellation, max_gain_db: as for
+            `otfs.equalize`.
         channel: `otfs.Paths`, taps h(t, l) for every frame, or None to pass frames through until
             a channel arrives.
     """

@@ -1,0 +1,117 @@
+"""The values of fields that take "2.45 GHz" or "16-QAM" as well as Python.
+
+GRC refuses such text in a numeric or raw field, so these fields have the type `string`, and an
+expression in one arrives as its text, to be evaluated here.
+"""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..common.names import folded
+from ..common.units import CARRIER, SPACING, frequency, quantity
+from ..dsp.ep import as_points
+from ..dsp.equalizer import METHODS, check_max_gain_db
+from ..dsp.windows import window_weights
+
+NO_CEILING = ("", "none", "off", "no")
+# GRC checks a field after every edit, so a value that is only doubtful gets no warning here.
+_MAGNITUDES = {"carrier": CARRIER, "spacing": SPACING._replace(doubted_under=0)}
+
+
+def is_python(text: str) -> bool:
+    """Whether `text` is an expression. No number with a unit is."""
+    try:
+        compile(text.strip(), "<field>", "eval")
+    except (SyntaxError, ValueError):
+        return False
+    return True
+
+
+def number(text: Any, unit: str, name: str = "the field") -> Any:
+    """A field's number. Outside GRC it must be no expression.
+
+    Args:
+        unit: as for `quantity`; or "carrier" or "spacing", for hertz with a check that no prefix
+            has been forgotten.
+        name: for errors.
+    """
+    if not isinstance(text, str):
+        return text
+    scope = _variables()
+    try:
+        if scope is None or "," in re.sub(r"[(\[].*[)\]]", "", text) or not is_python(text):
+            return typed_number(text, unit)
+        value = eval(text.strip(), scope)  # as GRC does with every other field
+        return frequency(value, _MAGNITUDES[unit]) if unit in _MAGNITUDES else value
+    except Exception as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def typed_number(text: str, unit: str) -> float:
+    """`number`, for text that is no expression."""
+    return frequency(text, _MAGNITUDES[unit]) if unit in _MAGNITUDES else quantity(text, unit)
+
+
+def ceiling_db(text: Any) -> float | None:
+    """The equalizer's `max_gain_db`, which is None if it is turned off."""
+    if isinstance(text, str) and text.strip().lower() in NO_CEILING:
+        return None
+    return check_max_gain_db(number(text, "dB", "max_gain_db"))
+
+
+def is_ceiling(text: str) -> bool:
+    """Whether `ceiling_db` takes the field."""
+    try:
+        ceiling_db(text)
+    except ValueError:
+        return False
+    return True
+
+
+def weights(text: str, symbols: int) -> np.ndarray:
+    """A window's weights; none if the field holds no window."""
+    found = _name_or_expression(lambda window: window_weights(window, symbols), text)
+    return np.zeros(0) if found is None else found
+
+
+def is_constellation(text: str) -> bool:
+    """Whether the field names a constellation, gives its points, or is None."""
+    return _name_or_expression(lambda it: it is None or as_points(it), text) is not None
+
+
+def is_method(text: str) -> bool:
+    """Whether the field names one of the equalizer's methods."""
+    return folded(text) in map(folded, METHODS)
+
+
+def labelled(labels: dict[str, str], make: Callable[..., Any], *values: Any) -> Any:
+    """`make(*values)`. An error begins with the labels of the fields whose ids it mentions."""
+    try:
+        return make(*values)
+    except ValueError as error:
+        seen = [label for key, label in labels.items() if re.search(rf"\b{key}\b", str(error))]
+        raise ValueError(f"{', '.join(seen)}: {error}" if seen else error) from None
+
+
+def _name_or_expression(read: Callable[[Any], Any], text: str) -> Any:
+    try:
+        return read(text)
+    except ValueError:
+        try:
+            return read(eval(text.strip() or "None", _variables() or {}))
+        except Exception:  # an expression may raise anything
+            return None
+
+
+def _variables() -> dict[str, Any] | None:
+    """Those of the flowgraph that GRC is checking, which it does not pass to an assertion."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").endswith("grc.core.FlowGraph"):
+            return frame.f_locals["self"].namespace
+        frame = frame.f_back
+    return None
