@@ -20,9 +20,9 @@ namespace gr::otfs::HWY_NAMESPACE {
 
 constexpr size_t kBlock = 512, kUnroll = 4;
 
-HWY_INLINE Cx Limit(Cx z) {
+HWY_INLINE Cx Limit(Cx z, float most_power = 0.999999f) {
     const Floats d;
-    const auto power = Norm(z), most = hn::Set(d, 0.999999f);
+    const auto power = Norm(z), most = hn::Set(d, most_power);
     if (HWY_LIKELY(hn::AllTrue(d, hn::Le(power, most)))) return z;
     return Scale(z, hn::Sqrt(hn::Div(most, hn::Max(power, most))));
 }
@@ -108,7 +108,8 @@ void MatchedFilter(const cfloat* samples, Pulse pulse, cfloat* chips, size_t cou
     }
 }
 
-void Rotate(cfloat* chips, size_t count, cfloat offset, float gain, double cycles) {
+void Rotate(const cfloat* in, size_t count, cfloat offset, cfloat gain, double cycles,
+            cfloat* out) {
     constexpr size_t kRun = 64;  // one table serves every run; the runs' phases are in double
     const cdouble turn = std::polar(1.0, 2 * M_PI * cycles);
     float re[kRun], im[kRun];
@@ -117,14 +118,43 @@ void Rotate(cfloat* chips, size_t count, cfloat offset, float gain, double cycle
         re[i] = run_turn.real(), im[i] = run_turn.imag();
     for (size_t start = 0; start < count; start += kRun, phase *= run_turn) {
         const size_t size = std::min(kRun, count - start);
-        cfloat* run = chips + start;
+        const cfloat* from = in + start;
+        cfloat* to = out + start;
         size_t i = 0;
         for (; i + kLanes <= size; i += kLanes) {
             const Cx factor = Cx::Load(re + i, im + i) * Cx::Set(cfloat(phase));
-            ((Cx::Load(run + i) - Cx::Set(offset)) * factor).Store(run + i);
+            ((Cx::Load(from + i) - Cx::Set(offset)) * factor).Store(to + i);
         }
-        for (; i < size; ++i) run[i] = (run[i] - offset) * (cfloat(re[i], im[i]) * cfloat(phase));
+        for (; i < size; ++i) to[i] = (from[i] - offset) * (cfloat(re[i], im[i]) * cfloat(phase));
     }
+}
+
+void LimitPower(cfloat* values, size_t count, float most) {
+    for (size_t i = 0; i < count; i += kLanes) {
+        const Cx z = LoadUpTo(values + i, count - i);
+        StoreUpTo(Limit(z, most), count - i, values + i);
+    }
+}
+
+float Kurtosis(const cfloat* values, size_t count) {
+    auto energy = hn::Zero(Floats()), squares = energy;
+    const size_t size = count / kLanes * kLanes;  // the last few do not matter
+    for (size_t i = 0; i < size; i += kLanes) {
+        const auto power = Norm(Cx::Load(values + i));
+        energy = hn::Add(energy, power), squares = hn::MulAdd(power, power, squares);
+    }
+    const double total = Sum(energy);
+    return total < 1e30 ? size * double(Sum(squares)) / (total * total + 1e-70) : INFINITY;
+}
+
+cfloat InnerProduct(const cfloat* a, const cfloat* b, size_t count) {
+    Cx sum = Cx::Zero();
+    size_t i = 0;
+    for (; i + kLanes <= count; i += kLanes)
+        sum = AddProductConj(sum, Cx::Load(a + i), Cx::Load(b + i));
+    cfloat total = i ? Sum(sum) : 0;
+    for (; i < count; ++i) total += a[i] * std::conj(b[i]);
+    return total;
 }
 
 Moments FindMoments(const cfloat* values, size_t count) {
@@ -166,6 +196,9 @@ namespace gr::otfs {
 HWY_EXPORT(ShapePulses);
 HWY_EXPORT(MatchedFilter);
 HWY_EXPORT(Rotate);
+HWY_EXPORT(LimitPower);
+HWY_EXPORT(Kurtosis);
+HWY_EXPORT(InnerProduct);
 HWY_EXPORT(FindMoments);
 HWY_EXPORT(MeasureLevel);
 
@@ -178,8 +211,26 @@ void matched_filter(const cfloat* samples, Pulse pulse, cfloat* chips, size_t co
     HWY_DYNAMIC_DISPATCH(MatchedFilter)(samples, pulse, chips, count);
 }
 
-void rotate(cfloat* chips, size_t count, cfloat offset, float gain, double cycles) {
-    HWY_DYNAMIC_DISPATCH(Rotate)(chips, count, offset, gain, cycles);
+void rotate(const cfloat* in, size_t count, cfloat offset, cfloat gain, double cycles,
+            cfloat* out) {
+    HWY_DYNAMIC_DISPATCH(Rotate)(in, count, offset, gain, cycles, out);
+}
+
+void limit_power(cfloat* values, size_t count, float most) {
+    HWY_DYNAMIC_DISPATCH(LimitPower)(values, count, most);
+}
+
+float kurtosis(const cfloat* values, size_t count) {
+    return HWY_DYNAMIC_DISPATCH(Kurtosis)(values, count);
+}
+
+cfloat inner_product(const cfloat* a, const cfloat* b, size_t count) {
+    return HWY_DYNAMIC_DISPATCH(InnerProduct)(a, b, count);
+}
+
+float variance(const cfloat* values, size_t count) {
+    const auto [sum, energy] = moments(values, count);
+    return std::max(energy - std::norm(sum) / count, 0.f) / count;
 }
 
 Moments moments(const cfloat* values, size_t count) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Overlap-save correlation at the chip rate.
 #include <gnuradio/otfs/burst.h>
+#include <gnuradio/otfs/interference.h>
 
 #include <algorithm>
 #include <cmath>
@@ -38,6 +39,10 @@ void Summarize(cfloat* chips, size_t steps, cfloat* sums, float* energies) {
     }
 }
 
+void Subtract(cfloat* x, size_t count, cfloat offset) {
+    for (size_t i = 0; i < count; i += kLanes) (Cx::Load(x + i) - Cx::Set(offset)).Store(x + i);
+}
+
 void Multiply(cfloat* x, const cfloat* by, size_t count) {
     for (size_t i = 0; i < count; i += kLanes) (Cx::Load(x + i) * Cx::Load(by + i)).Store(x + i);
 }
@@ -60,6 +65,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::otfs {
 HWY_EXPORT(Summarize);
+HWY_EXPORT(Subtract);
 HWY_EXPORT(Multiply);
 HWY_EXPORT(NextAbove);
 
@@ -70,8 +76,8 @@ constexpr double kDcFloor = 1e-5, kFftFloor = 1e-9;
 }  // namespace
 
 Correlator::Correlator(const std::vector<cfloat>& sequence, std::vector<float> pulse,
-                       float threshold)
-    : length_(sequence.size()), pulse_(std::move(pulse)), threshold_(threshold) {
+                       float threshold, bool robust)
+    : length_(sequence.size()), pulse_(std::move(pulse)), threshold_(threshold), robust_(robust) {
     if (!length_ || length_ % kStep || length_ > kSize / 2 || pulse_.empty() || pulse_.size() % 2) {
         throw std::invalid_argument("the sequence or the pulse has an impossible length");
     }
@@ -92,43 +98,111 @@ size_t Correlator::reach(size_t samples) const {
     return samples < spent ? 0 : (samples - spent) / 2 / kStep * kStep;
 }
 
-std::vector<Match> Correlator::scan(const cfloat* samples, size_t chips) const {
-    [[maybe_unused]] const NoDenormals no_denormals;
-    const Fft forward(kSize, false), inverse(kSize, true);
-    const size_t window = length_ / kStep + 1, hop = kSize - length_;
-    thread_local Scratch scratch;
-    cfloat *x = scratch.get<cfloat>(2 * kSize + 8), *spectrum = x + kSize + 8;
+// The chips for some steps of starting chips, and what is known of them.
+struct Correlator::Block {
+    size_t steps, used;  // `used` steps of chips are needed for so many steps of starts
+    cfloat *chips, *spectrum;
     cfloat sums[kSteps];
     float energies[kSteps], limits[kSteps];
-    std::vector<Match> matches;
+
+    // Whether one of 32 parts of the band stands far above most of the others.
+    bool has_strong_band() const {
+        constexpr size_t kParts = 32, kPart = kSize / kParts;
+        constexpr float kOverUsual = 7;
+        if (used * kStep < kSize / 8) return false;
+        float parts[kParts];
+        for (size_t i = 0; i < kParts; ++i) parts[i] = moments(spectrum + i * kPart, kPart).energy;
+        const float strongest = *std::max_element(parts, parts + kParts);
+        const auto weak = [&](float part) { return part * kOverUsual < strongest; };
+        return std::count_if(parts, parts + kParts, weak) > long(kParts * 6 / 10);
+    }
+};
+
+void Correlator::transform(const cfloat* samples, Block& block) const {
+    const size_t count = block.used * kStep;
+    matched_filter(samples, {pulse_.data(), pulse_.size()}, block.chips, count);
+    std::fill(block.chips + count, block.chips + kSize, cfloat{});
+    HWY_DYNAMIC_DISPATCH(Summarize)(block.chips, block.used, block.sums, block.energies);
+    const cfloat sum = std::accumulate(block.sums, block.sums + block.used, cfloat{});
+    if (count < kSize) {  // DC that ends early would spread over the spectrum
+        HWY_DYNAMIC_DISPATCH(Subtract)(block.chips, count, sum / float(count));
+    }
+    Fft(kSize, false)(block.chips, block.spectrum);
+    block.spectrum[0] = 0;
+}
+
+// Returns whether part of the band stood out.
+bool Correlator::transform_robustly(const cfloat* samples, Block& block) const {
+    constexpr float kLeastKurtosis = 3;  // Gaussian samples have 2
+    const size_t count = 2 * block.used * kStep + pulse_.size() - 2;
+    const float peakiness = kurtosis(samples, count);
+    if (std::isinf(peakiness)) return transform(samples, block), false;
+    thread_local Scratch scratch;
+    cfloat* copy = scratch.get<cfloat>(count);
+    const auto take_copy = [&] {
+        rotate(samples, count, moments(samples, count).sum / float(count), 1, 0, copy);
+    };
+    const bool peaky = peakiness > kLeastKurtosis;
+    if (peaky) take_copy(), limit_pulses(copy, count, false);
+    transform(peaky ? copy : samples, block);
+    if (!block.has_strong_band()) return false;
+    take_copy();  // limiting a narrow interferer would take the signal down with it
+    if (peaky) limit_pulses(copy, count, true);
+    limit_spectrum(copy, count);
+    if (kurtosis(copy, count) > kLeastKurtosis) limit_pulses(copy, count, false);
+    transform(copy, block);
+    return true;
+}
+
+// The correlation's power at which each step passes the threshold.
+void Correlator::set_limits(Block& block) const {
+    const size_t window = length_ / kStep + 1;
+    const double floor =
+        kFftFloor * std::accumulate(block.energies, block.energies + block.used, 1e-20);
+    cdouble sum = 0;
+    for (size_t step = 0; step + 1 < window; ++step) sum += block.sums[step];
+    double energy = std::accumulate(block.energies, block.energies + window - 1, 0.0);
+    const double share = 1.0 / (window * kStep);
+    for (size_t step = 0; step < block.steps; ++step) {
+        sum += block.sums[step + window - 1], energy += block.energies[step + window - 1];
+        const double varying = energy - std::norm(sum) * share;
+        block.limits[step] = threshold_ * share * (varying + kDcFloor * energy + floor);
+        sum -= block.sums[step], energy -= block.energies[step];
+    }
+}
+
+Correlator::Scan Correlator::scan(const cfloat* samples, size_t chips) const {
+    [[maybe_unused]] const NoDenormals no_denormals;
+    const size_t hop = kSize - length_;
+    thread_local Scratch scratch;
+    Block block;
+    cfloat* const x = block.chips = scratch.get<cfloat>(2 * kSize + 8);
+    block.spectrum = x + kSize + 8;
+    Scan found{{}, 0};
     for (size_t start = 0; start < chips; start += hop) {
-        const size_t steps = std::min(hop, chips - start) / kStep, used = steps + window - 1;
-        matched_filter(samples + 2 * start, {pulse_.data(), pulse_.size()}, x, used * kStep);
-        std::fill(x + used * kStep, x + kSize, cfloat{});
-        HWY_DYNAMIC_DISPATCH(Summarize)(x, used, sums, energies);
-        const double floor = kFftFloor * std::accumulate(energies, energies + used, 1e-20);
-        cdouble sum = 0;
-        for (size_t step = 0; step + 1 < window; ++step) sum += sums[step];
-        double energy = std::accumulate(energies, energies + window - 1, 0.0);
-        const double share = 1.0 / (window * kStep);
-        for (size_t step = 0; step < steps; ++step) {
-            sum += sums[step + window - 1], energy += energies[step + window - 1];
-            const double varying = energy - std::norm(sum) * share;
-            limits[step] = threshold_ * share * (varying + kDcFloor * energy + floor);
-            sum -= sums[step], energy -= energies[step];
+        const size_t steps = block.steps = std::min(hop, chips - start) / kStep;
+        block.used = steps + length_ / kStep;
+        bool disturbed = false;
+        if (robust_) {
+            disturbed = transform_robustly(samples + 2 * start, block);
+        } else {
+            transform(samples + 2 * start, block);
         }
-        forward(x, spectrum);
-        HWY_DYNAMIC_DISPATCH(Multiply)(spectrum, spectrum_.data(), kSize);
-        inverse(spectrum, x);
+        found.disturbed_chips += disturbed * steps * kStep;
+        set_limits(block);
+        HWY_DYNAMIC_DISPATCH(Multiply)(block.spectrum, spectrum_.data(), kSize);
+        Fft(kSize, true)(block.spectrum, x);
         for (size_t step = 0;
-             (step = HWY_DYNAMIC_DISPATCH(NextAbove)(x, limits, step, steps)) < steps; ++step) {
+             (step = HWY_DYNAMIC_DISPATCH(NextAbove)(x, block.limits, step, steps)) < steps;
+             ++step) {
             const cfloat* best =
                 std::max_element(x + step * kStep, x + (step + 1) * kStep,
                                  [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); });
-            matches.push_back({start + (best - x), threshold_ * std::norm(*best) / limits[step]});
+            const float score = threshold_ * std::norm(*best) / block.limits[step];
+            found.matches.push_back({start + (best - x), score, disturbed});
         }
     }
-    return matches;
+    return found;
 }
 
 }  // namespace gr::otfs

@@ -1,156 +1,336 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/burst.h>
 #include <gnuradio/otfs/synchronizer.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <stdexcept>
 
 #include "denormals.h"
 #include "fft.h"
+#include "peaks.h"
 #include "scratch.h"
 
 namespace gr::otfs {
 namespace {
 
-constexpr float kLeastComb = 2.2f;  // noise gives 1 and a clean signal 8
-constexpr size_t kPadding = 2;      // of the training's spectrum
-constexpr size_t kQuiet = 48;       // samples at the start, before any path has arrived
-constexpr size_t kReach = 4;        // samples within which the search has found the peak
+constexpr long kPeriod = Synchronizer::kTrainingPeriod;
+constexpr long kTeeth = 2 * kPeriod;  // of the training's spectrum, in the sampled band
+constexpr float kLeastComb = 2.2f;    // noise gives 1 and a clean signal 8
+constexpr size_t kPadding = 2;        // of the training's spectrum
+constexpr long kReach = 4;            // samples within which the search has found the peak
+constexpr size_t kMostPlausible = 4;
 
-// Room for an FFT's input and output, and for real values.
-struct Workspace {
+long wrapped(long index, long size) { return (index % size + size) % size; }
+
+// The two buffers of an FFT. Each `Use` has its own.
+template <int Use>
+struct Buffers {
     cfloat *in, *out;
-    float* values;
 
-    explicit Workspace(size_t size) {
-        thread_local Scratch scratch[3];
+    explicit Buffers(size_t size) {
+        thread_local Scratch scratch[2];
         in = scratch[0].get<cfloat>(size), out = scratch[1].get<cfloat>(size);
-        values = scratch[2].get<float>(3 * size);
     }
 };
+enum { kForChirp, kForTraining, kForTeeth };
 
-// How far from the middle of three values the top of their parabola lies.
-double vertex(float left, float middle, float right) {
-    const float step = (right - left) / std::max(4 * middle - 2 * (left + right), 1e-30f);
-    return std::isfinite(step) ? std::clamp(step, -1.f, 1.f) : 0;
+float* profile_memory(size_t silence) {
+    thread_local Scratch scratch;
+    return scratch.get<float>(12 * silence);
 }
 
-// Data blurs the mean at -38 dB, which dense constellations feel; silence does not.
-cfloat better_dc(cfloat dc, float variance, const cfloat* quiet, float filter_gain) {
-    const cfloat mean = moments(quiet, kQuiet).sum / float(kQuiet);
-    float quiet_variance = 0;
-    for (size_t i = 0; i < kQuiet; ++i) quiet_variance += std::norm(quiet[i] - mean);
-    const float total = variance + quiet_variance * 4 / (kQuiet * kQuiet);
-    const cfloat difference = mean * filter_gain - dc;
-    return std::norm(difference) < 12 * total ? dc + difference * (variance / total) : dc;
-}
-
-// A transmitter's oscillator leaks a tone, which ends up near DC and fades like the signal. If the
-// means of the symbols' data stand far above what data alone gives, follows and removes them.
-void remove_leak(const BurstShape& s, cfloat* body) {
-    constexpr float kLeastExcess = 10;  // a peak of the fading seldom gives as much
-    const size_t period = s.delay_bins + s.guard_len, rows = s.delay_bins - s.pilot_rows;
-    const size_t first = s.lead + s.guard_len;
-    cfloat* means = Workspace(s.symbols).in;
-    for (size_t n = 0; n < s.symbols; ++n)
-        means[n] = moments(body + first + n * period, rows).sum / float(rows);
-    const float leak = moments(means, s.symbols).energy / s.symbols;
-    if (!(leak * rows > kLeastExcess) || s.symbols < 2) return;
-    for (size_t t = 0; t < s.body_len; ++t) {
-        const float place = (float(t) - first - rows / 2.f) / period;
-        const size_t n = std::clamp<float>(place, 0, s.symbols - 2);
-        body[t] -= means[n] + (means[n + 1] - means[n]) * (place - n);
-    }
+// The sample, with its fraction, at which a band-limited peak near `best` is highest.
+double fine_peak(const cfloat* values, long best) {
+    constexpr long kHalf = 6, kSteps = 8;
+    static const auto filters = [] {
+        std::array<std::array<float, 2 * kHalf + 1>, 2 * kSteps + 1> table;
+        for (long step = -kSteps; step <= kSteps; ++step) {
+            for (long i = -kHalf; i <= kHalf; ++i) {
+                const double t = i - double(step) / kSteps, edge = t / (kHalf + 1);
+                const double taper = std::pow(std::max(1 - edge * edge, 0.0), 3);
+                table[step + kSteps][i + kHalf] = t ? taper * std::sin(M_PI * t) / (M_PI * t) : 1;
+            }
+        }
+        return table;
+    }();
+    const auto size_at = [&](long step) {
+        const auto& taps = filters[step + kSteps];
+        return std::abs(
+            std::inner_product(taps.begin(), taps.end(), values + best - kHalf, cfloat{}));
+    };
+    const double rough =
+        vertex(std::abs(values[best - 1]), std::abs(values[best]), std::abs(values[best + 1]));
+    const long step = std::clamp(std::lrint(rough * kSteps), 1 - kSteps, kSteps - 1);
+    return best + (step + vertex(size_at(step - 1), size_at(step), size_at(step + 1))) / kSteps;
 }
 
 }  // namespace
 
-Synchronizer::Synchronizer(const BurstShape& s, std::vector<float> pulses, size_t pulse_len,
-                           std::vector<cfloat> chirp)
-    : shape_(s), pulses_(std::move(pulses)), pulse_len_(pulse_len), chirp_(std::move(chirp)) {
-    const size_t frame_len = s.symbols * (s.delay_bins + s.guard_len);
-    if (!pulse_len || pulse_len % 2 || pulses_.empty() || pulses_.size() % pulse_len ||
-        !s.training_period || !s.training_len || s.training_len % s.training_period ||
-        !s.clean_taps || s.silence < s.clean_taps + kQuiet / 2 || chirp_.size() < 4 * s.silence ||
-        s.pilot_rows >= s.delay_bins || !s.symbols ||
-        frame_len + std::max(s.lead, 2 * s.taps) > s.body_len) {
-        throw std::invalid_argument("the burst has an impossible shape");
+// The training's spectrum is a comb. `power` is the sum over its teeth, for each shift.
+struct Synchronizer::Comb {
+    const cfloat* spectrum;
+    std::vector<float> power;
+    bool stands_out;
+    double frequency;  // of its centre, within half a tooth's spacing
+
+    long shifts() const { return power.size(); }
+    float at(long shift) const { return power[wrapped(shift, shifts())]; }
+    cfloat tooth(long shift, long n) const {
+        return spectrum[wrapped(shift + n * shifts(), kTeeth * shifts())];
+    }
+};
+
+Synchronizer::Synchronizer(const PreambleShape& s, std::vector<cfloat> chirp, size_t pulse_delay)
+    : shape_(s), chirp_(std::move(chirp)), pulse_delay_(pulse_delay) {
+    if (s.training_len < 16 * kPeriod || s.training_len % kPeriod || s.chirp_len % kPeriod ||
+        !s.chirp_len || !s.clean_taps || s.silence < s.clean_taps + 16 ||
+        chirp_.size() < 4 * s.silence) {
+        throw std::invalid_argument("the preamble has an impossible shape");
     }
 }
+
+// An offset of one cycle a chip would move the match by the chirp's length. It is under 0.6.
+size_t Synchronizer::lead_samples() const { return 2 * shape_.silence + shape_.chirp_len * 5 / 4; }
 
 size_t Synchronizer::least_samples() const {
-    const BurstShape& s = shape_;
-    return std::max({2 * (s.silence + s.chirp_len + s.training_len), 2 * s.body_len + pulse_len_,
-                     chirp_.size()});
+    const PreambleShape& s = shape_;
+    const size_t preamble = 2 * (s.chirp_len + s.training_len);
+    return lead_samples() + s.chirp_len * 5 / 4 + std::max(preamble, chirp_.size() - 2 * s.silence);
 }
 
-std::optional<Arrival> Synchronizer::operator()(const cfloat* samples, size_t count,
-                                                cfloat* body) const {
+Acquisition Synchronizer::operator()(const cfloat* samples, double expected) const {
     [[maybe_unused]] const NoDenormals no_denormals;
-    const BurstShape& s = shape_;
-    const auto coarse = coarse_frequency(samples);
-    if (!coarse) return {};
-    const auto [peak, tap] = timing(samples);
-    // A chirp mistakes frequency for delay. The pulse begins before its peak.
-    const double start = peak + *coarse * 2 * s.chirp_len - (pulse_len_ / 2 - 1);
-    const double body_start = start + 2.0 * (s.chirp_len + s.training_len) - 2.0 * tap;
-    const size_t phases = pulses_.size() / pulse_len_, needed = 2 * s.body_len + pulse_len_;
-    const size_t step = std::lrint(std::clamp<double>(body_start, 0, count - needed) * phases);
-    const cfloat* from = samples + step / phases;
-    matched_filter(from, {&pulses_[step % phases * pulse_len_], pulse_len_}, body, s.body_len);
-    return Arrival{start, tap, remove_offsets(samples, *coarse, body),
-                   measure_level(from, needed - 2)};
-}
+    constexpr float kPreference = 1.3f, kPlausible = 0.3f;
+    constexpr long kNone = kPeriod / 2;  // the place of multiple 0 among the scores
+    const cfloat* training = samples + lead_samples() + 2 * shape_.chirp_len;
+    const Comb comb = measure_comb(training);
+    if (!comb.stands_out) return {{}, {}, false};
+    const Alignment nearest =
+        align(samples,
+              steady_frequency(training + std::lrint(match_error(comb.frequency)), comb.frequency));
 
-// The training's spectrum is a comb. Its shift is the offset, if it stands out.
-std::optional<double> Synchronizer::coarse_frequency(const cfloat* samples) const {
-    const BurstShape& s = shape_;
-    const size_t band = kPadding * s.training_len, size = 2 * band, gap = band / s.training_period;
-    const cfloat* training = samples + 2 * (s.silence + s.chirp_len);
-    const size_t length = 2 * s.training_len;
-    const cfloat mean = moments(training, length).sum / float(length);
-    const Workspace w(size);
-    for (size_t i = 0; i < length; ++i) w.in[i] = training[i] - mean;
-    std::fill(w.in + length, w.in + size, cfloat{});
-    Fft(size, false)(w.in, w.out);
+    // `align` has left its profile, from a whole sample.
+    const double rounding = -std::remainder(match_error(nearest.frequency), 1.0);
+    const float* profile = profile_memory(shape_.silence);
+    std::vector<float> scores = score_multiples(comb, profile, rounding);
+    weigh_by_edges(samples, nearest.frequency, profile, scores);
+    const long preferred = std::lrint((expected - comb.frequency) * kPeriod) + kNone;
+    if (preferred >= 0 && preferred < kPeriod) scores[preferred] *= kPreference;
+    std::array<long, kPeriod> order;
+    std::iota(order.begin(), order.end(), 0);
+    std::sort(order.begin(), order.end(), [&](long a, long b) { return scores[a] > scores[b]; });
+    const float best = scores[order[0]];
 
-    const size_t below = band / 2 + gap / 2;
-    float *power = w.values, *comb = power + band;
-    for (size_t i = 0; i < below; ++i) power[i] = std::norm(w.out[size - below + i]);
-    for (size_t i = below; i < band; ++i) power[i] = std::norm(w.out[i - below]);
-    // A soft limit, so that one tone cannot pass for the whole comb.
-    const float knee = s.training_period * (std::reduce(power, power + band) / band + 1e-30f);
-    std::fill_n(comb, gap, 0.f);
-    for (const float* tooth = power; tooth < power + band; tooth += gap) {
-        for (size_t i = 0; i < gap; ++i) comb[i] += tooth[i] / (knee + tooth[i]);
+    Acquisition found{nearest, {}, scores[order[1]] * kPreference < best};
+    for (size_t rank = 0; rank < order.size(); ++rank) {
+        const long place = order[rank];
+        const bool plausible = rank < kMostPlausible && scores[place] > kPlausible * best;
+        if (rank && !plausible && place != preferred) continue;
+        const double frequency = nearest.frequency + double(place - kNone) / kPeriod;
+        found.frequencies.push_back(frequency);
     }
-    const size_t best = std::max_element(comb, comb + gap) - comb;
-    if (!(comb[best] > kLeastComb)) return {};
-    const double step = vertex(comb[(best + gap - 1) % gap], comb[best], comb[(best + 1) % gap]);
-    return (best + step - gap / 2) / band;
+    if (order[0] != kNone) found.likeliest = realign(samples, found.frequencies[0]);
+    return found;
 }
 
-// The strongest path's sample, and the tap at which to put it so that all paths fit.
-Synchronizer::Timing Synchronizer::timing(const cfloat* samples) const {
-    const size_t size = chirp_.size(), centre = 2 * shape_.silence, window = shape_.clean_taps;
-    const Workspace w(size);
-    std::copy_n(samples, size, w.in);
-    Fft(size, false)(w.in, w.out);
-    for (size_t i = 0; i < size; ++i) w.out[i] *= chirp_[i];
-    Fft(size, true)(w.out, w.in);
-    float *power = w.values, *sorted = power + size, *before = sorted + size;
+Alignment Synchronizer::realign(const cfloat* samples, double rough) const {
+    rough = std::isfinite(rough) ? std::clamp(rough, -0.57, 0.57) : 0;
+    const cfloat* training =
+        samples + lead_samples() + 2 * shape_.chirp_len + std::lrint(match_error(rough));
+    const Comb comb = measure_comb(training);
+    if (!comb.stands_out) return align(samples, rough);
+    rough += std::remainder(comb.frequency - rough, 1.0 / kPeriod);
+    return align(samples, steady_frequency(training, rough));
+}
+
+Alignment Synchronizer::align(const cfloat* samples, double frequency) const {
+    frequency = std::isfinite(frequency) ? std::clamp(frequency, -0.6, 0.6) : 0;
+    const long match = lead_samples() + std::lrint(match_error(frequency));
+    float* profile = profile_memory(shape_.silence);
+    const Alignment placed = place(correlate(samples + match, frequency, profile), profile);
+    return {match + placed.start, placed.strongest_tap, frequency};
+}
+
+Synchronizer::Comb Synchronizer::measure_comb(const cfloat* training) const {
+    const size_t length = 2 * shape_.training_len, size = kPadding * length;
+    const long shifts = size / kTeeth;
+    const Buffers<kForTraining> fft(size);
+    rotate(training, length, moments(training, length).sum / float(length), 1, 0, fft.in);
+    std::fill(fft.in + length, fft.in + size, cfloat{});
+    Fft(size, false)(fft.in, fft.out);
+
+    // The teeth within the band. A soft limit keeps one tone from passing for the whole comb.
+    Comb comb{fft.out, std::vector<float>(shifts), false, 0};
+    std::vector<float> limited(shifts);
+    const float energy =
+        moments(fft.out, size / 4).energy + moments(fft.out + size * 3 / 4, size / 4).energy;
+    const float knee = kPeriod * (energy / (size / 2) + 1e-30f);
+    for (long n = -kPeriod / 2; n < kPeriod / 2; ++n) {
+        const cfloat* tooth = fft.out + wrapped(n, kTeeth) * shifts;
+        for (long i = 0; i < shifts; ++i) {
+            const float power = std::norm(tooth[i]);
+            comb.power[i] += power, limited[i] += power / (knee + power);
+        }
+    }
+    const long best = std::max_element(limited.begin(), limited.end()) - limited.begin();
+    comb.stands_out = limited[best] > kLeastComb;
+
+    // The centre, not the peak: opposite Doppler shifts split the peak in two.
+    std::vector<float> sorted = comb.power;
+    std::nth_element(sorted.begin(), sorted.begin() + shifts / 2, sorted.end());
+    const float floor =
+        std::min(2 * sorted[shifts / 2] + 0.02f * comb.at(best), 0.6f * comb.at(best));
+    double weight = 1e-30, moment = 0;
+    for (long i = -shifts / 4; i <= shifts / 4; ++i) {
+        const float above = std::max(comb.at(best + i) - floor, 0.f);
+        weight += above, moment += i * above;
+    }
+    const double centre = std::remainder((best + moment / weight) / shifts, 1.0);
+    comb.frequency = std::isfinite(centre) ? centre / kPeriod : 0;
+    return comb;
+}
+
+// Where the training repeats almost exactly, the turn between its halves is finer than the comb.
+double Synchronizer::steady_frequency(const cfloat* training, double rough) const {
+    const size_t periods = shape_.training_len / kPeriod, period = 2 * kPeriod;
+    const size_t lag = periods / 2 * period, count = (periods - periods / 2 - 2) * period;
+    const cfloat* early = training + period;
+    const Moments a = moments(early, count), b = moments(early + lag, count);
+    const cfloat dc = (a.sum + b.sum) / float(2 * count);  // which takes one tooth with it
+    const float dc_energy = std::norm(dc) * count;
+    const cfloat turn = inner_product(early + lag, early, count) - b.sum * std::conj(dc) -
+                        dc * std::conj(a.sum) + dc_energy;
+    if (!(std::abs(turn) > 0.97f * ((a.energy + b.energy) / 2 - dc_energy))) return rough;
+    const double radians = M_PI * lag;
+    return rough + std::arg(cdouble(turn) * std::polar(1.0, -radians * rough)) / radians;
+}
+
+// For each multiple of the teeth's spacing from -kPeriod / 2 on: how well the paths of the training
+// lie on those of the chirp's `profile`, which starts `lateness` samples late. One multiple more
+// makes the first a chip earlier.
+std::vector<float> Synchronizer::score_multiples(const Comb& comb, const float* profile,
+                                                 double lateness) const {
+    static const auto dechirp = [] {
+        std::array<cfloat, kTeeth> table;
+        for (long n = 0; n < kTeeth; ++n) table[n] = std::polar(1.0, M_PI * n * n / kPeriod);
+        return table;
+    }();
+    const long centre = 2 * shape_.silence, reach = 2 * shape_.clean_taps + kReach;
+    const float visible =
+        0.03f * *std::max_element(profile + centre - reach, profile + centre + reach);
+    std::array<float, kTeeth> folded{}, teeth{};
+    for (long lag = -reach; lag <= reach; ++lag)
+        folded[wrapped(lag, kTeeth)] += std::max(profile[centre + lag] - visible, 0.f);
+
+    std::vector<float> scores(kPeriod);
+    const Buffers<kForTeeth> fft(kTeeth);
+    const float highest = *std::max_element(comb.power.begin(), comb.power.end());
+    const long middle = std::lrint(comb.frequency * kPeriod * comb.shifts());
+    for (long i = middle - comb.shifts() / 4; i <= middle + comb.shifts() / 4; ++i) {
+        const float left = comb.at(i - 1), power = comb.at(i), right = comb.at(i + 1);
+        if (power < 0.3f * highest || power < left || power <= right) continue;
+        // A Doppler shift of its own moves these paths in the chirp's profile.
+        const double shift = (i + vertex(left, power, right)) / comb.shifts() / kPeriod;
+        const cfloat step =
+            cfloat(std::polar(1.0, 2 * M_PI * (match_error(shift) + lateness) / kTeeth));
+        cfloat delay = std::pow(std::conj(step), int(kPeriod));
+        for (long n = -kPeriod; n < kPeriod; ++n, delay *= step) {
+            const long at = wrapped(n, kTeeth);
+            fft.in[at] = comb.tooth(i, n) * dechirp[at] * delay;
+            teeth[at] += std::norm(fft.in[at]);
+        }
+        Fft(kTeeth, true)(fft.in, fft.out);
+        std::array<float, 2 * kTeeth> paths;
+        for (long lag = 0; lag < kTeeth; ++lag)
+            paths[lag] = paths[lag + kTeeth] = std::norm(fft.out[lag]);
+        for (long k = 0; k < kPeriod; ++k) {
+            const float* moved = &paths[wrapped(kPeriod - 2 * k, kTeeth)];
+            scores[k] += std::inner_product(folded.begin(), folded.end(), moved, 0.f) / highest;
+        }
+    }
+    for (long k = 0; k < kPeriod; ++k) {  // and the signal must lie in the band around it
+        float within = 0;
+        for (long n = k - kPeriod - 1; n <= k + 1; ++n) within += teeth[wrapped(n, kTeeth)];
+        scores[k] *= within / highest;
+        if (!std::isfinite(scores[k])) scores[k] = 0;
+    }
+    return scores;
+}
+
+// A fast channel shows other paths in the training than in the chirp. But then it is short, and it
+// is plain where the repeats begin and end, which each multiple puts a period later.
+void Synchronizer::weigh_by_edges(const cfloat* samples, double frequency, const float* profile,
+                                  std::vector<float>& scores) const {
+    constexpr float kWidestSpread = 12;  // samples, root mean square: by then the edges are blurred
+    constexpr float kTrust = 3;
+    const long centre = 2 * shape_.silence, reach = 2 * shape_.clean_taps + kReach;
+    const float visible =
+        0.05f * *std::max_element(profile + centre - reach, profile + centre + reach);
+    double power = 0, mean = 0, square = 0;
+    for (long lag = -reach; lag <= reach; ++lag) {
+        const double path = std::max(profile[centre + lag] - visible, 0.f);
+        power += path, mean += path * lag, square += path * lag * lag;
+    }
+    mean /= power;
+    const double sharpness =
+        1 - std::sqrt(std::max(square / power - mean * mean, 0.0)) / kWidestSpread;
+    if (!(sharpness > 0 && std::abs(mean) < kTeeth)) return;
+
+    const long pairs = shape_.training_len / kPeriod - 1, all = pairs + kPeriod - 1;
+    const size_t count = (all + 1) * kTeeth;
+    const cfloat* first = samples + lead_samples() + 2 * shape_.chirp_len - kPeriod / 2 * kTeeth +
+                          std::lrint(match_error(frequency) + mean);
+    cfloat* periods = Buffers<kForTeeth>(count).in;
+    rotate(first, count, moments(first, count).sum / float(count), 1, -frequency / 2, periods);
+    std::vector<float> alike(all + 1), energy(all + 1);  // of the pairs of periods before each
+    for (long i = 0; i < all; ++i, periods += kTeeth) {
+        alike[i + 1] = alike[i] + inner_product(periods + kTeeth, periods, kTeeth).real();
+        energy[i + 1] = energy[i] + moments(periods, 2 * kTeeth).energy / 2;
+    }
+    const auto within = [&](const std::vector<float>& sums, long k) {
+        return sums[k + pairs] - sums[k];
+    };
+    long best = 0;
+    for (long k = 1; k < kPeriod; ++k) best = within(alike, k) > within(alike, best) ? k : best;
+    const float likeness = within(alike, best) / within(energy, best);
+    const float scale = kTrust * sharpness * likeness * pairs / within(energy, best);
+    std::array<float, kPeriod> evidence;
+    for (long k = 0; k < kPeriod; ++k)
+        evidence[k] = scale * (within(alike, k) - likeness / 2 * within(energy, k));
+    const float most = *std::max_element(evidence.begin(), evidence.end());
+    for (long k = 0; k < kPeriod; ++k) {
+        if (const float weight = std::exp(evidence[k] - most); weight <= 1) scores[k] *= weight;
+    }
+}
+
+// The chirp's correlation, and its power, from `silence` chips before `match` to as many after.
+const cfloat* Synchronizer::correlate(const cfloat* match, double frequency, float* profile) const {
+    const size_t size = chirp_.size(), centre = 2 * shape_.silence;
+    const Buffers<kForChirp> fft(size);
+    const cfloat dc = moments(match - centre, size).sum / float(size);
+    rotate(match - centre, size, dc, 1, -frequency / 2, fft.in);
+    Fft(size, false)(fft.in, fft.out);
+    for (size_t i = 0; i < size; ++i) fft.out[i] *= chirp_[i];
+    Fft(size, true)(fft.out, fft.in);
     for (size_t i = 0; i < 2 * centre; ++i) {
-        const float value = std::norm(w.in[i]);
-        sorted[i] = power[i] = value < 1e38f ? value : 0;
+        const float power = std::norm(fft.in[i]);
+        profile[i] = power < 1e38f ? power : 0;
     }
+    return fft.in;
+}
+
+// The start from the match, and the tap at which to put the strongest path so that all paths fit.
+Alignment Synchronizer::place(const cfloat* correlation, float* power) const {
+    const size_t centre = 2 * shape_.silence, window = shape_.clean_taps;
     const size_t best =
         std::max_element(power + centre - kReach, power + centre + kReach + 1) - power;
-    const double peak = best + vertex(std::sqrt(power[best - 1]), std::sqrt(power[best]),
-                                      std::sqrt(power[best + 1]));
-
-    std::nth_element(sorted, sorted + centre, sorted + 2 * centre);
-    const float visible = std::max(0.003f * power[best], 10 * sorted[centre]);
+    float *sorted = power + 2 * centre, *before = sorted + centre;
+    for (size_t i = 0; i < centre; ++i) sorted[i] = power[2 * i];
+    std::nth_element(sorted, sorted + centre / 2, sorted + centre);
+    const float visible = std::max(0.003f * power[best], 10 * sorted[centre / 2]);
     before[0] = 0;  // before[i] sums the chips from window - 1 before the peak up to the i-th
     for (size_t i = 0; i + 1 < 2 * window; ++i) {
         const float path = power[best + 2 * i - 2 * (window - 1)];
@@ -165,34 +345,8 @@ Synchronizer::Timing Synchronizer::timing(const cfloat* samples) const {
     for (size_t tap = window; tap-- > 0;) {
         if (held(tap) >= 0.999f * most) first = tap, ++fitting;
     }
-    return {peak, first + fitting / 3};  // paths too weak to see are more often late than early
-}
-
-// Removes DC and the frequency offset, and scales to unit power. Returns that offset.
-double Synchronizer::remove_offsets(const cfloat* samples, double coarse, cfloat* body) const {
-    const BurstShape& s = shape_;
-    const size_t period = s.delay_bins + s.guard_len, rows = s.delay_bins - s.pilot_rows;
-    cfloat dc = 0;  // from the data alone, because the pilot has a mean
-    for (size_t n = 0; n < s.symbols; ++n)
-        dc += moments(body + s.lead + s.guard_len + n * period, rows).sum;
-    dc /= float(s.symbols * rows);
-    const float total = moments(body, s.body_len).energy / s.body_len;
-    const float power = std::max(total - std::norm(dc), 1e-6f * total) + 1e-30f;
-    const float filter_gain = std::accumulate(&pulses_[0], &pulses_[0] + pulse_len_, 0.f);
-    dc = better_dc(dc, power / (s.symbols * rows), samples, filter_gain);
-
-    cfloat turn = 0;
-    for (const cfloat* pilot = body + s.taps; pilot < body + s.taps + s.symbols * period;
-         pilot += period) {
-        for (size_t l = 0; l < s.taps; ++l)
-            turn += (pilot[period + l] - dc) * std::conj(pilot[l] - dc);
-    }
-    const double radians = 2 * M_PI * period;
-    const double frequency =
-        coarse + std::arg(cdouble(turn) * std::polar(1.0, -radians * coarse)) / radians;
-    rotate(body, s.body_len, dc, 1 / std::sqrt(power), std::isfinite(frequency) ? -frequency : 0);
-    remove_leak(s, body);
-    return frequency;
+    // Paths too weak to see are more often late than early.
+    return {fine_peak(correlation, best) - centre - pulse_delay_, first + fitting / 3, 0};
 }
 
 }  // namespace gr::otfs

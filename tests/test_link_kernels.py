@@ -43,14 +43,14 @@ def test_the_correlator_finds_what_a_direct_correlation_does():
     samples = single(rng, 9000) + np.complex64(3)
     chips = np.correlate(samples, pulse, "valid")[::2]
     centred = sequence - sequence.mean()
-    tried, matches = _kernels.Correlator(sequence, pulse, 6.0).scan(samples)
+    tried, _, matches = _kernels.Correlator(sequence, pulse, 6.0, False).scan(samples)
     power = abs(np.correlate(chips, centred, "valid")[:tried]) ** 2 / np.vdot(centred, centred).real
     noise = np.array([chips[start : start + 80].var() for start in range(0, tried, 16)])
     scores = power.reshape(-1, 16) / noise[:, None]
     steps = np.flatnonzero(scores.max(axis=1) > 6)
     assert len(steps) > 3
-    assert [chip for chip, _ in matches] == (16 * steps + scores[steps].argmax(axis=1)).tolist()
-    assert [score for _, score in matches] == pytest.approx(scores[steps].max(axis=1), rel=1e-3)
+    assert [chip for chip, *_ in matches] == (16 * steps + scores[steps].argmax(axis=1)).tolist()
+    assert [score for _, score, _ in matches] == pytest.approx(scores[steps].max(axis=1), rel=1e-3)
 
 
 @pytest.mark.parametrize(("delay", "cycles"), [(0, 0), (40.3, 0.0013), (7.5, -0.015)])

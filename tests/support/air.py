@@ -67,3 +67,61 @@ def radios(rng, samples, rate, snr_db, offset_hz, ppm, gain_db=0.0, linewidth_hz
 def padded(rng, samples, most=3000):
     """With silence of a random length before and after."""
     return np.pad(samples, rng.integers(300, most, 2))
+
+
+def shifted(samples, cycles):
+    """Moved in frequency by so many cycles a sample."""
+    return (samples * np.exp(2j * np.pi * cycles * np.arange(samples.size))).astype(np.complex64)
+
+
+def rays(rng, samples, rate, paths):
+    """Paths of (power in dB, delay in seconds, Doppler in hertz), with random phases and power 1."""
+    powers_db, delays, dopplers = np.array(paths, float).T
+    gains = 10 ** (powers_db / 20) * np.exp(2j * np.pi * rng.random(len(paths)))
+    copies = delayed(samples, delays * rate + rng.random())
+    parts = zip(gains / np.linalg.norm(gains), copies, dopplers / rate, strict=True)
+    return sum(shifted(gain * copy, cycles) for gain, copy, cycles in parts)
+
+
+def tone(rng, size, cycles, over_db, signal_power=0.25**2):
+    level = np.sqrt(signal_power * 10 ** (over_db / 10)) * np.exp(2j * np.pi * rng.random())
+    return shifted(np.full(size, level), cycles)
+
+
+def band_noise(rng, size, centre, width, over_db, signal_power=0.25**2):
+    """Noise with a square spectrum; `centre` and `width` are in cycles a sample."""
+    padded_size = scipy.fft.next_fast_len(size)
+    inside = abs(scipy.fft.fftfreq(padded_size) - centre) < width / 2
+    spectrum = noise(rng, padded_size, signal_power * 10 ** (over_db / 10) / inside.mean()) * inside
+    return scipy.fft.ifft(spectrum, norm="ortho")[:size]
+
+
+def gate(rng, size, length, duty):
+    """True for `length` samples at a time, at random places, for the share `duty` of the time."""
+    period = length / duty
+    starts = np.arange(0, size, period) + rng.uniform(0, period - length, int(np.ceil(size / period)))
+    on = np.zeros(size + int(period) + length + 1, bool)
+    on[starts.astype(int)[:, None] + np.arange(length)] = True
+    return on[:size]
+
+
+def pulses(rng, size, length, over_db, duty=0.03, signal_power=0.25**2):
+    """White noise that is `over_db` above the signal while it is on."""
+    return noise(rng, size, signal_power * 10 ** (over_db / 10)) * gate(rng, size, length, duty)
+
+
+def hopping(rng, size, dwell, width, over_db, signal_power=0.25**2):
+    """Like Bluetooth: frequency shift keying that hops about the band, and is off half the time."""
+    hops = np.repeat(rng.uniform(-0.28, 0.28, size // dwell + 1), dwell)[:size]
+    bit = round(1 / width)
+    keyed = np.repeat(rng.choice([-0.16, 0.16], size // bit + 1), bit)[:size] * width
+    phase = np.cumsum(hops + np.convolve(keyed, np.hanning(bit + 2) * 2 / (bit + 1), "same"))
+    on = np.repeat(rng.random(size // dwell + 1) < 0.5, dwell)[:size]
+    level = np.sqrt(signal_power * 10 ** (over_db / 10))
+    return (level * on * np.exp(2j * np.pi * phase)).astype(np.complex64)
+
+
+def compressed(samples, backoff_db, signal_power=0.25**2):
+    """Rapp's amplifier with smoothness 2, saturating `backoff_db` above the signal's power."""
+    saturation = signal_power * 10 ** (backoff_db / 10)
+    return samples / (1 + (abs(samples) ** 2 / saturation) ** 2) ** 0.25

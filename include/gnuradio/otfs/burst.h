@@ -21,14 +21,25 @@ void shape_pulses(const cfloat* chips, size_t count, Pulse pulse, cfloat* sample
 // chips[i] = sum over k of pulse[k] * samples[2 i + k]. Reads 2 * count + pulse.size - 2 samples.
 void matched_filter(const cfloat* samples, Pulse pulse, cfloat* chips, size_t count);
 
-// chips[i] = (chips[i] - offset) * gain * exp(j 2 pi cycles i)
-void rotate(cfloat* chips, size_t count, cfloat offset, float gain, double cycles);
+// out[i] = (in[i] - offset) * gain * exp(j 2 pi cycles i). The arrays may be one.
+void rotate(const cfloat* in, size_t count, cfloat offset, cfloat gain, double cycles, cfloat* out);
+
+// Scales down each value whose power is above `most`.
+void limit_power(cfloat* values, size_t count, float most);
 
 struct Moments {
     cfloat sum;
     float energy;
 };
 Moments moments(const cfloat* values, size_t count);
+float variance(const cfloat* values, size_t count);
+
+// The mean square of the power over its squared mean: 1 for a tone, 2 for noise, more for pulses.
+// Infinite if a value is not finite.
+float kurtosis(const cfloat* values, size_t count);
+
+// The sum of a[i] * conj(b[i]).
+cfloat inner_product(const cfloat* a, const cfloat* b, size_t count);
 
 struct Level {
     float power;      // mean
@@ -40,28 +51,43 @@ Level measure_level(const cfloat* samples, size_t count);
 struct Match {
     size_t chip;
     float score;
+    bool disturbed;  // whether part of the band stood out nearby
 };
 
 // Looks for a known sequence of chips, whatever its level and any DC offset. The score is the
 // squared correlation over what noise of the same power would give, so it has a mean of about 1
-// in noise and reaches about the sequence's length.
+// in noise and reaches about the sequence's length. If `robust`, pulses and strong parts of the
+// spectrum are first held down, wherever there are any.
 class Correlator {
 public:
     static constexpr size_t kStep = 16;  // chips that share one power estimate
 
     // The sequence's length must be a multiple of kStep, up to 1024.
-    Correlator(const std::vector<cfloat>& sequence, std::vector<float> pulse, float threshold);
+    Correlator(const std::vector<cfloat>& sequence, std::vector<float> pulse, float threshold,
+               bool robust);
 
     // How many starting chips can be tried in so many samples: a multiple of kStep.
     size_t reach(size_t samples) const;
 
-    // The best match above the threshold in each kStep starting chips, of the first `chips`.
-    std::vector<Match> scan(const cfloat* samples, size_t chips) const;
+    struct Scan {
+        std::vector<Match> matches;  // the best above the threshold in each kStep starting chips
+        size_t disturbed_chips;      // in which part of the band stood out
+    };
+
+    // Tries the first `chips` starting chips.
+    Scan scan(const cfloat* samples, size_t chips) const;
 
 private:
+    struct Block;
+
+    void transform(const cfloat* samples, Block& block) const;
+    bool transform_robustly(const cfloat* samples, Block& block) const;
+    void set_limits(Block& block) const;
+
     size_t length_;
     std::vector<float> pulse_;
     float threshold_;
+    bool robust_;
     std::vector<cfloat> spectrum_;
 };
 

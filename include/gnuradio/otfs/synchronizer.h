@@ -1,57 +1,76 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// From a burst as it arrived to its body at the chip rate, free of offsets. The training gives the
-// frequency offset and the chirp the timing; the pilots then refine the first.
+// When and at what frequency a burst arrived, from its preamble alone.
+//
+// The training repeats, so it gives the frequency offset only up to a multiple of its repetition
+// rate; and the chirp mistakes frequency for delay. The right multiple is the one for which both
+// show the same paths.
 #pragma once
 
-#include <gnuradio/otfs/burst.h>
+#include <gnuradio/otfs/types.h>
 
-#include <optional>
 #include <vector>
 
 namespace gr::otfs {
 
-// Lengths in chips, named as in link/layout.py. A burst's samples start `silence` chips before the
-// peak of its chirp's first pulse, as nearly as the search could tell.
-struct BurstShape {
-    size_t silence, chirp_len, training_len, training_period, body_len;
-    size_t lead, guard_len, delay_bins, symbols, pilot_rows, taps, clean_taps;
+// Lengths in chips, named as in link/layout.py.
+struct PreambleShape {
+    size_t silence, chirp_len, training_len;
+    size_t clean_taps;  // the delays within which the paths must be placed
 };
 
-struct Arrival {
+struct Alignment {
     double start;          // the sample at which the burst began, by its strongest path
-    size_t strongest_tap;  // that path's delay in the body
+    size_t strongest_tap;  // the delay at which that path should lie
     double frequency;      // the offset, in cycles per chip
-    Level level;
+};
+
+struct Acquisition {
+    Alignment likeliest;
+    std::vector<double>
+        frequencies;  // that are plausible, from the likeliest on; none without training
+    bool certain;     // whether the first is far likelier than any other
 };
 
 // Immutable, so any number of threads may share one.
 class Synchronizer {
 public:
-    // `pulses` is [phases][pulse_len]: the matched filter, delayed by each fraction of a sample.
-    // `chirp` is the conjugate spectrum of the shaped chirp, padded to hold every lag.
-    Synchronizer(const BurstShape& shape, std::vector<float> pulses, size_t pulse_len,
-                 std::vector<cfloat> chirp);
+    static constexpr size_t kTrainingPeriod = 16;
 
-    size_t body_len() const { return shape_.body_len; }
+    // `chirp` is the conjugate spectrum of the shaped chirp, padded to hold every lag. The pulse's
+    // peak lies `pulse_delay` samples after its beginning.
+    Synchronizer(const PreambleShape& shape, std::vector<cfloat> chirp, size_t pulse_delay);
+
+    // The samples to give: this many before the search's match, and `least_samples` in all.
+    size_t lead_samples() const;
     size_t least_samples() const;
 
-    // Writes the body at unit power, unless the training is missing.
-    std::optional<Arrival> operator()(const cfloat* samples, size_t count, cfloat* body) const;
+    // `expected` is the frequency to prefer when the evidence is weak.
+    Acquisition operator()(const cfloat* samples, double expected) const;
+
+    // For another of the plausible frequencies.
+    Alignment realign(const cfloat* samples, double rough_frequency) const;
+
+    // The timing alone, for a burst whose frequency is known otherwise.
+    Alignment align(const cfloat* samples, double frequency) const;
 
 private:
-    struct Timing {
-        double peak;
-        size_t tap;
-    };
+    struct Comb;
 
-    std::optional<double> coarse_frequency(const cfloat* samples) const;
-    Timing timing(const cfloat* samples) const;
-    double remove_offsets(const cfloat* samples, double coarse, cfloat* body) const;
+    // The samples by which the chirp matches too early.
+    double match_error(double frequency) const { return 2 * shape_.chirp_len * frequency; }
 
-    BurstShape shape_;
-    std::vector<float> pulses_;
-    size_t pulse_len_;
+    Comb measure_comb(const cfloat* training) const;
+    double steady_frequency(const cfloat* training, double rough) const;
+    std::vector<float> score_multiples(const Comb& comb, const float* profile,
+                                       double lateness) const;
+    void weigh_by_edges(const cfloat* samples, double frequency, const float* profile,
+                        std::vector<float>& scores) const;
+    const cfloat* correlate(const cfloat* samples, double frequency, float* profile) const;
+    Alignment place(const cfloat* correlation, float* profile) const;
+
+    PreambleShape shape_;
     std::vector<cfloat> chirp_;
+    size_t pulse_delay_;
 };
 
 }  // namespace gr::otfs

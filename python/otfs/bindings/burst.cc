@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/body.h>
 #include <gnuradio/otfs/burst.h>
+#include <gnuradio/otfs/interference.h>
 #include <gnuradio/otfs/synchronizer.h>
 
 #include <tuple>
@@ -23,64 +25,127 @@ void shape(const Array<cfloat>& chips, const Array<float>& taps, Array<cfloat>& 
     shape_pulses(chips.data(), size(chips), pulse, out);
 }
 
-// Fills a row of `bodies` for each burst that is real. Returns, for each of those, its index,
-// start, strongest tap, frequency, power, peak and share near the peak.
-auto synchronize(const Synchronizer& synchronizer, const std::vector<Array<cfloat>>& bursts,
+// Alignments cross as (start, strongest tap, frequency).
+using AlignmentTuple = std::tuple<double, size_t, double>;
+
+AlignmentTuple as_tuple(const Alignment& a) { return {a.start, a.strongest_tap, a.frequency}; }
+
+const cfloat* preamble_in(const Synchronizer& synchronizer, const Array<cfloat>& samples) {
+    require(size(samples) >= synchronizer.least_samples(), "there are too few samples");
+    return samples.data();
+}
+
+auto acquire(const Synchronizer& synchronizer, const Array<cfloat>& samples, double expected) {
+    require(std::abs(expected) < 1, "the expected frequency is out of range");
+    const Acquisition found = synchronizer(preamble_in(synchronizer, samples), expected);
+    return std::tuple(as_tuple(found.likeliest), found.frequencies, found.certain);
+}
+
+// Fills a row of `bodies` for each burst. Returns, for each, its frequency, how many Doppler
+// centres it has, and its power, peak and share near the peak.
+auto read_bodies(const BodyReader& reader, const std::vector<Array<cfloat>>& bursts,
+                 const std::vector<AlignmentTuple>& alignments, size_t centre,
                  Array<cfloat>& bodies) {
-    require(size(bodies) == bursts.size() * synchronizer.body_len(), "each burst needs a body");
+    require(size(bodies) == bursts.size() * reader.body_len(), "each burst needs a body");
+    require(alignments.size() == bursts.size(), "each burst needs an alignment");
     for (const auto& burst : bursts)
-        require(size(burst) >= synchronizer.least_samples(), "a burst is too short");
+        require(size(burst) >= reader.least_samples(), "a burst is too short");
     cfloat* body = bodies.mutable_data();
-    std::vector<std::tuple<size_t, double, size_t, double, float, float, float>> real;
+    std::vector<std::tuple<double, size_t, float, float, float>> readings;
     py::gil_scoped_release release;
-    for (size_t i = 0; i < bursts.size(); ++i) {
-        if (const auto a = synchronizer(bursts[i].data(), size(bursts[i]), body)) {
-            real.emplace_back(i, a->start, a->strongest_tap, a->frequency, a->level.power,
-                              a->level.peak, a->level.near_peak);
-            body += synchronizer.body_len();
-        }
+    for (size_t i = 0; i < bursts.size(); ++i, body += reader.body_len()) {
+        const auto [start, tap, frequency] = alignments[i];
+        const BodyReading r =
+            reader(bursts[i].data(), size(bursts[i]), {start, tap, frequency}, centre, body);
+        readings.emplace_back(r.frequency, r.centres, r.level.power, r.level.peak,
+                              r.level.near_peak);
     }
-    return real;
+    return readings;
 }
 
-Synchronizer make_synchronizer(const py::dict& lengths, const Array<float>& pulses,
-                               std::vector<cfloat> chirp) {
-    const auto get = [&](const char* name) {
-        const auto length = lengths[name].cast<size_t>();
-        require(length < (1 << 24), "a length is out of range");
-        return length;
-    };
-    return {{get("silence"), get("chirp_len"), get("training_len"), get("training_period"),
-             get("body_len"), get("lead"), get("guard_len"), get("delay_bins"), get("symbols"),
-             get("pilot_rows"), get("taps"), get("clean_taps")},
-            {pulses.data(), pulses.data() + size(pulses)},
-            extent(pulses, 1),
-            std::move(chirp)};
-}
-
-// Returns how many starting chips were tried, and the (chip, score) of each match.
+// Returns how many starting chips were tried, how many of those were disturbed, and the
+// (chip, score, disturbed) of each match.
 auto scan(const Correlator& correlator, const Array<cfloat>& samples) {
     const size_t chips = correlator.reach(size(samples));
-    std::vector<std::pair<size_t, float>> matches;
+    std::vector<std::tuple<size_t, float, bool>> matches;
     py::gil_scoped_release release;
-    for (const Match& match : correlator.scan(samples.data(), chips)) {
-        matches.emplace_back(match.chip, match.score);
+    const Correlator::Scan found = correlator.scan(samples.data(), chips);
+    for (const Match& match : found.matches)
+        matches.emplace_back(match.chip, match.score, match.disturbed);
+    return std::tuple(chips, found.disturbed_chips, matches);
+}
+
+// Returns None, or the cleaned samples and the fields of `Interference`.
+py::object suppress_in(const Array<cfloat>& samples, double frequency, float line_power,
+                       int effort) {
+    require(size(samples) >= 512 && std::abs(frequency) < 1, "the samples cannot hold a burst");
+    require(effort >= 0 && effort <= int(Effort::kLastResort), "there is no such effort");
+    // The usual case is too short to be worth a turn of the GIL.
+    if (Effort(effort) == Effort::kQuick && !is_peaky(samples.data(), size(samples)))
+        return py::none();
+    Array<cfloat> cleaned(size(samples));
+    cfloat* out = cleaned.mutable_data();
+    Interference i;
+    {
+        py::gil_scoped_release release;
+        i = suppress(samples.data(), size(samples), {frequency, line_power}, Effort(effort), out);
     }
-    return std::pair(chips, matches);
+    if (!i.any()) return py::none();
+    return py::make_tuple(cleaned, i.tone_power, i.band_power, i.pulse_power, i.tone_frequency,
+                          i.band_frequency, i.band_share, i.pulse_share);
+}
+
+// So that no sum of lengths can overflow.
+template <class Shape, class... Lengths>
+Shape make_shape(Lengths... lengths) {
+    require(((lengths < (1 << 24)) && ...), "a length is out of range");
+    return {lengths...};
+}
+
+void bind_synchronizer(py::module_& m) {
+    using namespace py::literals;
+    using S = size_t;
+    py::class_<PreambleShape>(m, "PreambleShape")
+        .def(py::init(&make_shape<PreambleShape, S, S, S, S>), py::kw_only(), "silence"_a,
+             "chirp_len"_a, "training_len"_a, "clean_taps"_a);
+    py::class_<Synchronizer>(m, "Synchronizer")
+        .def(py::init<const PreambleShape&, std::vector<cfloat>, size_t>())
+        .def_property_readonly("lead_samples", &Synchronizer::lead_samples)
+        .def_property_readonly("least_samples", &Synchronizer::least_samples)
+        .def("__call__", &acquire, exact("samples"), "expected"_a)
+        .def("align",
+             [](const Synchronizer& self, const Array<cfloat>& samples, double frequency) {
+                 return as_tuple(self.align(preamble_in(self, samples), frequency));
+             })
+        .def("realign",
+             [](const Synchronizer& self, const Array<cfloat>& samples, double frequency) {
+                 return as_tuple(self.realign(preamble_in(self, samples), frequency));
+             });
+    py::class_<BodyShape>(m, "BodyShape")
+        .def(py::init(&make_shape<BodyShape, S, S, S, S, S, S, S, S, S, S>), py::kw_only(),
+             "silence"_a, "preamble_len"_a, "body_len"_a, "lead"_a, "guard_len"_a, "delay_bins"_a,
+             "symbols"_a, "pilot_rows"_a, "taps"_a, "clean_taps"_a);
+    py::class_<BodyReader>(m, "BodyReader")
+        .def(py::init([](const BodyShape& shape, const Array<float>& pulses) {
+            return BodyReader(shape, {pulses.data(), pulses.data() + size(pulses)},
+                              extent(pulses, 1));
+        }))
+        .def("__call__", &read_bodies, exact("bursts"), "alignments"_a, "centre"_a,
+             exact("bodies"));
 }
 
 }  // namespace
 
 void bind_burst(py::module_& m) {
     m.def("shape_pulses", &shape, exact("chips"), exact("pulse"), exact("samples"));
-    py::class_<Synchronizer>(m, "Synchronizer")
-        .def(py::init(&make_synchronizer))
-        .def("__call__", &synchronize, exact("bursts"), exact("bodies"));
     m.def("measure_level", [](const Array<cfloat>& samples) {
         const auto [power, peak, near_peak] = measure_level(samples.data(), size(samples));
         return std::tuple(power, peak, near_peak);
     });
+    m.def("suppress", &suppress_in, exact("samples"), py::arg("frequency"), py::arg("line_power"),
+          py::arg("effort"));
     py::class_<Correlator>(m, "Correlator")
-        .def(py::init<const std::vector<cfloat>&, std::vector<float>, float>())
+        .def(py::init<const std::vector<cfloat>&, std::vector<float>, float, bool>())
         .def("scan", &scan, exact("samples"));
+    bind_synchronizer(m);
 }

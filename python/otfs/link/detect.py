@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.checks import one_of, whole_number
-from ..dsp.equalizer import Detector
+from ..dsp.equalizer import DEFAULT_MAX_GAIN_DB, Detector
 from ..dsp.estimate import TOLERANCE, ChannelEstimate
 from ..dsp.windows import Window
 from .framing import (
@@ -37,6 +37,17 @@ class Outcome(NamedTuple):
     fault: str = ""  # why the header was refused
 
 
+class FirstPass(NamedTuple):
+    """A frame after one equalization, as one `row` of its batch."""
+
+    outcome: Outcome
+    expected_error: float  # the square of the EVM, by channel and noise; infinite if not known
+    row: int
+    frames: np.ndarray
+    channel: ChannelEstimate
+    estimates: np.ndarray
+
+
 class FrameDecoder:
     """Equalizer, soft demapper and decoder. It holds no state, so threads may share it.
 
@@ -49,6 +60,7 @@ class FrameDecoder:
         window: as given to `demodulate`.
         channel_is_known: if so, the rounds do not try to improve it.
         tolerance: what the first equalization may leave unsolved, as a share of the noise.
+        max_gain_db: the ceiling on the noise gain of "zf", as for `equalize`.
     """
 
     def __init__(
@@ -59,32 +71,48 @@ class FrameDecoder:
         window: Window = "rect",
         channel_is_known: bool = False,
         tolerance: float = TOLERANCE,
+        max_gain_db: float | None = DEFAULT_MAX_GAIN_DB,
     ) -> None:
         self.layout, self._tolerance = layout, tolerance
         self.detector = one_of("detector", detector, DETECTORS)
         iterative = self.detector in ("turbo", "ep")
         self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
         method = "mmse" if iterative else self.detector
-        self._equalizer = Detector(layout.grid, method, 0.0, window, True, None)
+        self._equalizer = Detector(layout.grid, method, 0.0, window, True, None, max_gain_db)
         self._loop = TurboLoop(layout, self.rounds, self.detector == "turbo", channel_is_known)
 
     def __call__(
         self, frames: np.ndarray, channel: ChannelEstimate, headers: Sequence[Header] | None = None
     ) -> list[Outcome]:
         """Decode (F, M*N) frames from the demodulator. `headers`, if given, are not decoded."""
+        return [self.finish(each) for each in self.first_pass(frames, channel, headers)]
+
+    def first_pass(
+        self, frames: np.ndarray, channel: ChannelEstimate, headers: Sequence[Header] | None = None
+    ) -> list[FirstPass]:
+        """Equalize and decode once."""
         layout = self.layout
         solver = channel.solver(layout.grid, self._tolerance)
-        estimates, _ = self._equalizer(frames, solver, channel.noise_var)
+        estimates, gains, _ = self._equalizer.solve(frames, solver, channel.noise_var)
         outcomes = decode_symbols(layout, layout.from_grid(estimates), headers)
-        for i, outcome in enumerate(outcomes):
-            if self.rounds and outcome.header and outcome.payload is None:
-                one = slice(i, i + 1)
-                received = self._equalizer.samples_of(frames[one])
-                payload, block, rounds = self._loop(
-                    outcome.header, received, channel[one], estimates[one], outcome.evm**2
-                )
-                outcomes[i] = outcome._replace(payload=payload, block=block, rounds=rounds)
-        return outcomes
+        errors = [math.inf] * len(frames)
+        if gains is not None and self._equalizer.method == "mmse":
+            errors = [1 / max(gain, 1e-6) - 1 for gain in gains[:, 0].tolist()]
+        return [
+            FirstPass(outcome, error, i, frames, channel, estimates)
+            for i, (outcome, error) in enumerate(zip(outcomes, errors, strict=True))
+        ]
+
+    def finish(self, first: FirstPass) -> Outcome:
+        """Give a frame that has a header and failed its CRC the extra rounds."""
+        outcome, one = first.outcome, slice(first.row, first.row + 1)
+        if not (self.rounds and outcome.header and outcome.payload is None):
+            return outcome
+        received = self._equalizer.samples_of(first.frames[one])
+        payload, block, rounds = self._loop(
+            outcome.header, received, first.channel[one], first.estimates[one], outcome.evm**2
+        )
+        return outcome._replace(payload=payload, block=block, rounds=rounds)
 
 
 def decode_symbols(

@@ -44,6 +44,12 @@ class Layout:
         self.burst_chips = self.preamble.size + self.body_len + 2 * HALF_SPAN + self.silence
         self.burst_len = SAMPLES_PER_CHIP * self.burst_chips  # in samples
 
+        # The pilot and the training repeat. This is the share of the power in their strongest line.
+        self.line_power = max(
+            ((self.pilot_rows + prefix) / grid.symbol_len) ** 2 / self.taps,
+            self.training_len / self.burst_chips / TRAINING_PERIOD,
+        )
+
         # Frames to work on at once: enough to spread the cost of a call, few enough for the cache.
         self.batch = max(1, 2**16 // grid.cells)
 

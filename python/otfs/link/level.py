@@ -36,6 +36,17 @@ class Level(NamedTuple):
         return self.peak > 0.6 and self.near_peak > max(0.004, 20 / samples)
 
 
+def level_of(samples: np.ndarray) -> Level:
+    """The level of samples that may hold a strong tone, whose crests pass for clipping."""
+    level = Level(*_kernels.measure_level(samples))
+    if level.clipped(samples.size):
+        varying = samples - samples.mean()
+        if abs(np.vdot(varying[:-1], varying[1:])) > 0.85 * np.vdot(varying, varying).real:
+            at_peak = np.abs(samples.view(np.float32)) > (1 - 1e-5) * level.peak
+            return level._replace(near_peak=float(at_peak.mean()))
+    return level
+
+
 class LevelWatch:
     """Judges the gain over the last one or two periods: by frames, or without any by the stream."""
 
@@ -50,7 +61,7 @@ class LevelWatch:
         part = samples[:_SAMPLED]
         self._seen += samples.size
         if part.size >= 64 and self._seen - self._frame_at > self._period:
-            self._note(Level(*_kernels.measure_level(part)), part.size)
+            self._note(level_of(part), part.size)
 
     def watch_frame(self, level: Level, samples: int) -> None:
         """Take the level of a frame of so many samples."""

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.modem import demodulate
 from .detect import FrameDecoder, Outcome
-from .estimation import Quality, estimator_of
+from .estimation import Quality
 from .framing import Frame, Header
 from .layout import Layout
 from .mcs import Mcs
-from .search import Burst, Search
+from .readings import best_reading, read_frames
+from .search import Search
 from .settings import DEFAULT_AMPLITUDE, Link
-from .synchronize import Arrival, synchronizer_of
+from .synchronize import Arrival, Attempt, Burst, synchronizer_of
 from .transmit import make_bursts
 
 
@@ -27,6 +27,7 @@ class Reception(NamedTuple):
     quality: Quality
     snapshots: np.ndarray  # (N + 1, taps) of the channel, one for each period of the pilot
     outcome: Outcome
+    attempt: Attempt  # that gave it
 
 
 @functools.lru_cache(maxsize=16)
@@ -38,17 +39,20 @@ def prepare(layout: Layout) -> None:
 
 
 def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Reception | None]:
-    """Synchronize, estimate, demodulate and decode. A false alarm gives None."""
-    layout = decoder.layout
+    """Synchronize, estimate, demodulate and decode. A false match gives None."""
+    synchronizer = synchronizer_of(decoder.layout)
     receptions: list[Reception | None] = [None] * len(bursts)
+    real = [i for i, burst in enumerate(bursts) if burst.alignment]
     with np.errstate(all="ignore"):  # samples that are not finite spoil their own frame
-        real, bodies, arrivals = synchronizer_of(layout)(bursts)
-        if real:
-            survey = estimator_of(layout)(bodies)
-            outcomes = decoder(demodulate(layout.grid, layout.frames_of(bodies)), survey.channel)
-            parts = zip(arrivals, survey.qualities, survey.snapshots, outcomes, strict=True)
-            for index, each in zip(real, parts, strict=True):
-                receptions[index] = Reception(*each)
+        attempts = [synchronizer.first_attempt(bursts[i]) for i in real]
+        for i, reading in zip(real, read_frames(decoder, attempts), strict=True):
+            if reading.first.outcome.payload is None:
+                reading = best_reading(decoder, reading)
+            outcome = decoder.finish(reading.first)
+            if outcome.header or bursts[i].trained:
+                receptions[i] = Reception(
+                    reading.arrival, reading.quality, reading.snapshots, outcome, reading.attempt
+                )
     return receptions
 
 
@@ -59,7 +63,8 @@ class Packet:
     Attributes:
         data: the bytes that were sent.
         mcs, sequence: from the frame's header.
-        snr_db: in the occupied band, during this frame.
+        snr_db: in the occupied band, during this frame. Distortion, and what interference leaves
+            behind, count as noise.
         frequency_offset_hz: between the radios, plus the mean Doppler shift.
         delay_spread_s, doppler_spread_hz: root mean square. The pulse's own width is included.
         evm: root-mean-square error of the equalized symbols, as a share of their size.

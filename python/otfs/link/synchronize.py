@@ -1,9 +1,8 @@
-"""From a burst as it arrived to its body at the chip rate, free of offsets.
+"""From a burst as it arrived to its body at the chip rate, free of offsets and interference.
 
-The training gives the frequency offset, and the chirp the timing; the pilots refine the first.
+The preamble gives the timing and the frequency offset. The pilots then refine the second.
 """
 
-import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,12 +11,41 @@ import numpy as np
 import scipy.fft
 
 from .. import _kernels
-from .layout import CHIRP_LEN, TRAINING_PERIOD, Layout
-from .level import Level
+from .interference import Effort, Interference, suppress
+from .layout import CHIRP_LEN, Layout
+from .level import Level, level_of
 from .pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
-from .search import Burst
 
-_PHASES = 64  # of a sample, at which the matched filter is tabulated
+MAX_OFFSET = 0.25  # cycles a chip: an eighth of the sample rate. Some more is found, at a loss
+_PHASES = 256  # of a sample, at which the matched filter is tabulated
+
+
+class Alignment(NamedTuple):
+    """One reading of a preamble."""
+
+    start: float  # the sample at which the burst began, by its strongest path
+    strongest_tap: int  # that path's delay in the body
+    frequency: float  # the offset, in cycles a chip
+
+
+class Burst(NamedTuple):
+    """The samples around a match of the chirp."""
+
+    offset: int  # of the first sample, in the stream
+    samples: np.ndarray
+    alignment: Alignment | None  # the likeliest; None for a false match
+    other_frequencies: list[float]  # that the preamble allows
+    effort: Effort  # with which to look for interference at first
+    trained: bool  # whether the training was there, so that the burst is surely real
+
+
+class Attempt(NamedTuple):
+    """One way to read a burst."""
+
+    burst: Burst
+    alignment: Alignment
+    samples: np.ndarray  # the burst's, cleaned of `interference`
+    interference: Interference | None
 
 
 class Arrival(NamedTuple):
@@ -25,36 +53,76 @@ class Arrival(NamedTuple):
 
     offset: float  # where in the stream its first sample arrived, by the strongest path
     strongest_tap: int  # that path's delay in the body
-    frequency: float  # the offset, in cycles per chip
+    frequency: float  # the offset, in cycles a chip
     level: Level
+    interference: Interference | None
+    doppler_centres: int  # how many the pilots allow
 
 
 class Synchronizer:
     """Holds tables only, so several threads may share it."""
 
     def __init__(self, layout: Layout) -> None:
-        grid, self._body_len = layout.grid, layout.body_len
+        self._layout, grid = layout, layout.grid
         size = scipy.fft.next_fast_len(SAMPLES_PER_CHIP * (2 * layout.silence + CHIRP_LEN))
-        spaced = np.zeros(SAMPLES_PER_CHIP * CHIRP_LEN, complex)
-        spaced[::SAMPLES_PER_CHIP] = layout.preamble[:CHIRP_LEN]
-        shaped = np.convolve(spaced, pulse_taps())
-        shaped = np.roll(np.pad(shaped, (0, size - shaped.size)), -SAMPLES_PER_CHIP * HALF_SPAN)
-        lengths = vars(layout) | dataclasses.asdict(grid) | {"symbols": grid.doppler_bins}
-        self._kernel = _kernels.Synchronizer(
-            lengths | {"chirp_len": CHIRP_LEN, "training_period": TRAINING_PERIOD},
-            pulse_taps(np.arange(_PHASES) / _PHASES),
-            np.fft.fft(shaped - shaped.mean()).conj().tolist(),
+        delay, shaped = SAMPLES_PER_CHIP * HALF_SPAN, shaped_chirp(layout)
+        shaped = np.roll(np.pad(shaped, (0, size - shaped.size)), -delay)
+        preamble = _kernels.PreambleShape(
+            silence=layout.silence,
+            chirp_len=CHIRP_LEN,
+            training_len=layout.training_len,
+            clean_taps=layout.clean_taps,
         )
+        chirp = np.fft.fft(shaped - shaped.mean()).conj().tolist()
+        self.preamble = _kernels.Synchronizer(preamble, chirp, delay)
+        body = _kernels.BodyShape(
+            silence=layout.silence,
+            preamble_len=layout.preamble.size,
+            body_len=layout.body_len,
+            lead=layout.lead,
+            guard_len=grid.guard_len,
+            delay_bins=grid.delay_bins,
+            symbols=grid.doppler_bins,
+            pilot_rows=layout.pilot_rows,
+            taps=layout.taps,
+            clean_taps=layout.clean_taps,
+        )
+        self._reader = _kernels.BodyReader(body, pulse_taps(np.arange(_PHASES) / _PHASES))
 
     def __call__(self, bursts: Sequence[Burst]) -> tuple[list[int], np.ndarray, list[Arrival]]:
-        """Return which bursts are real, their bodies (F, body_len) at unit power, and more."""
-        bodies = np.empty((len(bursts), self._body_len), np.complex64)
-        found = self._kernel([burst.samples for burst in bursts], bodies)
-        arrivals = [
-            Arrival(bursts[index].offset + start, tap, frequency, Level(*level))
-            for index, start, tap, frequency, *level in found
-        ]
-        return [index for index, *_ in found], bodies[: len(found)], arrivals
+        """Which bursts are real and, by the likeliest reading, their bodies and arrivals."""
+        real = [i for i, burst in enumerate(bursts) if burst.trained]
+        return real, *self.read([self.first_attempt(bursts[i]) for i in real])
+
+    def first_attempt(self, burst: Burst) -> Attempt:
+        """The likeliest way to read a burst that has an alignment."""
+        alignment = burst.alignment
+        assert alignment
+        cleaned = suppress(self._layout, burst.samples, alignment.frequency, burst.effort)
+        return Attempt(burst, alignment, *cleaned)
+
+    def read(
+        self, attempts: Sequence[Attempt], doppler_centre: int = 0
+    ) -> tuple[np.ndarray, list[Arrival]]:
+        """The bodies (F, body_len) at unit power, and how they arrived."""
+        bodies = np.empty((len(attempts), self._layout.body_len), np.complex64)
+        samples, alignments = [a.samples for a in attempts], [a.alignment for a in attempts]
+        readings = self._reader(samples, alignments, doppler_centre, bodies)
+        arrivals = []
+        for attempt, (frequency, centres, *sizes) in zip(attempts, readings, strict=True):
+            burst, (start, tap, _), _, interference = attempt
+            level = level_of(burst.samples) if interference else Level(*sizes)
+            arrivals.append(
+                Arrival(burst.offset + start, tap, frequency, level, interference, centres)
+            )
+        return bodies, arrivals
+
+
+def shaped_chirp(layout: Layout) -> np.ndarray:
+    """The chirp's samples, as they are sent."""
+    spaced = np.zeros(SAMPLES_PER_CHIP * CHIRP_LEN, complex)
+    spaced[::SAMPLES_PER_CHIP] = layout.preamble[:CHIRP_LEN]
+    return np.convolve(spaced, pulse_taps())
 
 
 @functools.lru_cache(maxsize=16)

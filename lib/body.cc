@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/body.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "denormals.h"
+#include "doppler_centre.h"
+#include "scratch.h"
+
+namespace gr::otfs {
+namespace {
+
+constexpr size_t kQuiet = 48;  // samples at the start of the silence, before any path has arrived
+
+// The mean of each symbol's data. The pilot has a mean of its own, so this leaves out every chip
+// that a path can carry it to.
+struct DataMeans {
+    size_t first, chips;
+    cfloat* means;
+
+    DataMeans(const BodyShape& s, const cfloat* body, size_t samples_a_chip)
+        : first(s.lead + s.guard_len + s.clean_taps),
+          chips(s.delay_bins - s.pilot_rows - s.clean_taps) {
+        thread_local Scratch scratch;
+        means = scratch.get<cfloat>(s.symbols);
+        const size_t count = samples_a_chip * chips;
+        for (size_t n = 0; n < s.symbols; ++n) {
+            const cfloat* data = body + samples_a_chip * (first + n * s.symbol_len());
+            means[n] = moments(data, count).sum / float(count);
+        }
+    }
+};
+
+// Data blurs its own mean, which dense constellations feel. Silence does not, so it is believed
+// unless the two differ by more than that blur can explain.
+cfloat find_dc(const BodyShape& s, const cfloat* samples, float power, const cfloat* quiet) {
+    constexpr float kMostDisagreement = 20;
+    const DataMeans data(s, samples, 2);
+    const cfloat dc = moments(data.means, s.symbols).sum / float(s.symbols);
+    const float varying = std::max(power - std::norm(dc), 1e-6f * power);
+    const float blur = std::max(varying / data.chips, variance(data.means, s.symbols)) / s.symbols;
+    const float total = blur + variance(quiet, kQuiet) * 4 / kQuiet;
+    const cfloat difference = moments(quiet, kQuiet).sum / float(kQuiet) - dc;
+    return std::norm(difference) < kMostDisagreement * total ? dc + difference * (blur / total)
+                                                             : dc;
+}
+
+// A transmitter's oscillator leaks a tone, which ends up near DC and fades like the signal. If the
+// means of the symbols' data stand far above what data alone gives, follows and removes them.
+void remove_leak(const BodyShape& s, cfloat* body) {
+    constexpr float kLeastExcess = 10;  // a peak of the fading seldom gives as much
+    const auto [first, chips, means] = DataMeans(s, body, 1);
+    const float leak = moments(means, s.symbols).energy / s.symbols;
+    if (!(leak * chips > kLeastExcess) || s.symbols < 2) return;
+    for (size_t t = 0; t < s.body_len; ++t) {
+        const float place = (float(t) - first - chips / 2.f) / s.symbol_len();
+        const size_t n = std::clamp<float>(place, 0, s.symbols - 2);
+        body[t] -= means[n] + (means[n + 1] - means[n]) * (place - n);
+    }
+}
+
+// Removes DC and the offset first, or the filter would cut into the signal.
+void filter(const cfloat* samples, cfloat dc, double frequency, Pulse pulse, size_t chips,
+            cfloat* body) {
+    constexpr size_t kBlock = 1024;  // chips, so that the turned samples stay in the cache
+    thread_local Scratch scratch;
+    cfloat* turned = scratch.get<cfloat>(2 * kBlock + pulse.size);
+    for (size_t done = 0; done < chips; done += kBlock) {
+        const size_t size = std::min(kBlock, chips - done);
+        const cfloat phase = cfloat(std::polar(1.0, -2 * M_PI * frequency * done));
+        rotate(samples + 2 * done, 2 * size + pulse.size - 2, dc, phase, -frequency / 2, turned);
+        matched_filter(turned, pulse, body + done, size);
+    }
+}
+
+}  // namespace
+
+BodyReader::BodyReader(const BodyShape& s, std::vector<float> pulses, size_t pulse_len)
+    : shape_(s), pulses_(std::move(pulses)), pulse_len_(pulse_len) {
+    if (!pulse_len || pulse_len % 2 || pulses_.empty() || pulses_.size() % pulse_len || !s.taps ||
+        !s.symbols || s.pilot_rows + s.clean_taps >= s.delay_bins || least_samples() < kQuiet ||
+        s.symbols * s.symbol_len() + std::max(s.lead, 2 * s.taps) > s.body_len) {
+        throw std::invalid_argument("the body has an impossible shape");
+    }
+}
+
+BodyReading BodyReader::operator()(const cfloat* samples, size_t count, const Alignment& alignment,
+                                   size_t centre, cfloat* body) const {
+    [[maybe_unused]] const NoDenormals no_denormals;
+    const BodyShape& s = shape_;
+    const size_t phases = pulses_.size() / pulse_len_, pulse_delay = pulse_len_ / 2 - 1;
+    const auto within = [&](double sample, size_t needed) {
+        return std::isfinite(sample) ? std::clamp<double>(sample, 0, count - needed) : 0;
+    };
+    const double start = alignment.start + 2.0 * s.preamble_len - 2.0 * alignment.strongest_tap;
+    const size_t step = std::lrint(within(start, least_samples()) * phases);
+    const cfloat* from = samples + step / phases;
+    const cfloat* quiet =
+        samples + std::lrint(within(alignment.start + pulse_delay - 2.0 * s.silence, kQuiet));
+
+    const Level level = measure_level(from, least_samples() - 2);
+    filter(from, find_dc(s, from + pulse_delay, level.power, quiet), alignment.frequency,
+           {&pulses_[step % phases * pulse_len_], pulse_len_}, s.body_len, body);
+    const auto centres = doppler_centres(body + s.taps, s.taps, s.symbol_len(), s.symbols + 1);
+    const double residue = centres[std::min(centre, centres.size() - 1)] / s.symbol_len();
+    const float power = moments(body, s.body_len).energy / s.body_len + 1e-30f;
+    rotate(body, s.body_len, 0, 1 / std::sqrt(power), -residue, body);
+    remove_leak(s, body);
+    return {alignment.frequency + residue, centres.size(), level};
+}
+
+}  // namespace gr::otfs
