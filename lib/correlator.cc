@@ -139,14 +139,19 @@ bool Correlator::transform_robustly(const cfloat* samples, Block& block) const {
     if (std::isinf(peakiness)) return transform(samples, block), false;
     thread_local Scratch scratch;
     cfloat* copy = scratch.get<cfloat>(count);
-    const auto take_copy = [&] {
-        rotate(samples, count, moments(samples, count).sum / float(count), 1, 0, copy);
-    };
     const bool peaky = peakiness > kLeastKurtosis;
-    if (peaky) take_copy(), limit_pulses(copy, count, false);
-    transform(peaky ? copy : samples, block);
-    if (!block.has_strong_band()) return false;
-    take_copy();  // limiting a narrow interferer would take the signal down with it
+    transform(samples, block);
+    const bool strong_band = block.has_strong_band();
+    if (!strong_band && !peaky) return false;
+    const cfloat dc = moments(samples, count).sum / float(count);
+    if (!strong_band) {
+        rotate(samples, count, dc, 1, 0, copy);
+        limit_pulses(copy, count, false);
+        transform(copy, block);
+        if (!block.has_strong_band()) return false;  // the pulses may have hidden one
+    }
+    rotate(samples, count, dc, 1, 0, copy);
+    // Limiting a narrow interferer would take the signal down with it.
     if (peaky) limit_pulses(copy, count, true);
     limit_spectrum(copy, count);
     if (kurtosis(copy, count) > kLeastKurtosis) limit_pulses(copy, count, false);
@@ -171,14 +176,14 @@ void Correlator::set_limits(Block& block) const {
     }
 }
 
-Correlator::Scan Correlator::scan(const cfloat* samples, size_t chips) const {
+std::vector<Match> Correlator::scan(const cfloat* samples, size_t chips) const {
     [[maybe_unused]] const NoDenormals no_denormals;
     const size_t hop = kSize - length_;
     thread_local Scratch scratch;
     Block block;
     cfloat* const x = block.chips = scratch.get<cfloat>(2 * kSize + 8);
     block.spectrum = x + kSize + 8;
-    Scan found{{}, 0};
+    std::vector<Match> matches;
     for (size_t start = 0; start < chips; start += hop) {
         const size_t steps = block.steps = std::min(hop, chips - start) / kStep;
         block.used = steps + length_ / kStep;
@@ -188,7 +193,6 @@ Correlator::Scan Correlator::scan(const cfloat* samples, size_t chips) const {
         } else {
             transform(samples + 2 * start, block);
         }
-        found.disturbed_chips += disturbed * steps * kStep;
         set_limits(block);
         HWY_DYNAMIC_DISPATCH(Multiply)(block.spectrum, spectrum_.data(), kSize);
         Fft(kSize, true)(block.spectrum, x);
@@ -199,10 +203,10 @@ Correlator::Scan Correlator::scan(const cfloat* samples, size_t chips) const {
                 std::max_element(x + step * kStep, x + (step + 1) * kStep,
                                  [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); });
             const float score = threshold_ * std::norm(*best) / block.limits[step];
-            found.matches.push_back({start + (best - x), score, disturbed});
+            matches.push_back({start + (best - x), score, disturbed});
         }
     }
-    return found;
+    return matches;
 }
 
 }  // namespace gr::otfs

@@ -27,6 +27,9 @@ const std::array<float, kSize>& sine_window() {
     return window;
 }
 
+// Near the Wiener filter just above the knee, and nothing far above it.
+constexpr auto notch = [](float ratio) { return ratio * ratio; };
+
 float median(std::vector<float>& values) {
     std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
     return values[values.size() / 2];
@@ -60,6 +63,7 @@ public:
         for (size_t i = 0; i < slices_ * kSize; ++i)
             power_[i] = (rough[i] + rough[i + kSize] + rough[i + 2 * kSize]) * (1.f / 9);
         find_usual_levels();
+        find_lasting_gains();
     }
 
     size_t slices() const { return slices_; }
@@ -69,19 +73,26 @@ public:
     float overall() const { return overall_; }
     size_t in_band(long bin) const { return (centre_ + bin) & (kSize - 1); }
 
-    // Scales each cell by gain(knee / power) where that is under 1, and writes the samples.
+    // What each cell of a slice keeps: `gain` of the knee over its power, where that is under 1.
+    template <class Gain>
+    std::array<float, kSize> gains(size_t s, Gain gain) const {
+        const float knee = kKnee * usual(s), *row = power(s);
+        std::array<float, kSize> kept;
+        for (size_t i = 0; i < kSize; ++i)
+            kept[i] = std::min(gain(knee / std::max(row[i], knee)), lasting_gains_[i]);
+        return kept;
+    }
+
+    // Applies those gains, and writes the samples.
     template <class Gain>
     void reshape(Gain gain, cfloat* x) {
         const Fft inverse(kSize, true);
         const auto& window = sine_window();
-        std::array<float, kSize> gains;
         std::fill_n(x, count_, cfloat{});
         for (size_t s = 0; s < slices_; ++s) {
-            const float knee = kKnee * usual(s), *row = power(s);
-            for (size_t i = 0; i < kSize; ++i)
-                gains[i] = gain(knee / std::max(row[i], knee)) * (1.f / kSize);
+            const auto kept = gains(s, gain);
             cfloat* spectrum = cells(s);
-            for (size_t i = 0; i < kSize; ++i) spectrum[i] *= gains[i];
+            for (size_t i = 0; i < kSize; ++i) spectrum[i] *= kept[i] * (1.f / kSize);
             inverse(spectrum, slice_);
             const auto [first, last] = inside(s);
             for (size_t i = first; i < last; ++i) x[s * kHop + i - kHop] += slice_[i] * window[i];
@@ -110,11 +121,23 @@ private:
         for (float& level : usual_) level = std::max(0.7f * level, overall_);
     }
 
+    // For what is there all the time. The harmonic mean ignores pulses, and the burst itself.
+    void find_lasting_gains() {
+        std::array<float, kSize> sums{};
+        for (size_t s = 0; s < slices_; ++s) {
+            const float *row = power(s), least = 0.1f * overall_;
+            for (size_t i = 0; i < kSize; ++i) sums[i] += overall_ / (row[i] + least);
+        }
+        for (size_t i = 0; i < kSize; ++i)
+            lasting_gains_[i] = notch(std::min(0.8f * kKnee * sums[i] / slices_, 1.f));
+    }
+
     const size_t count_, slices_;
     const long centre_;
     cfloat *slice_, *cells_;
     float *power_, overall_;
     std::vector<float> usual_;
+    std::array<float, kSize> lasting_gains_;
 };
 
 }  // namespace
@@ -127,10 +150,10 @@ Removed notch_bands(cfloat* x, size_t count, double centre, float evidence) {
     for (size_t s = 0; s < spectrogram.slices(); ++s) {
         const float *row = spectrogram.power(s), usual = spectrogram.usual(s);
         for (size_t i = 0; i < kSize; ++i) excess[i] += row[i] > evidence * usual ? row[i] : 0;
+        const auto kept = spectrogram.gains(s, notch);
         for (long bin = -kHalfBand; bin < kHalfBand; bin += 4) {
-            const float kept =
-                kKnee * usual / std::max(row[spectrogram.in_band(bin)], kKnee * usual);
-            lost += 4 * (1 - kept * kept) * (1 - kept * kept);
+            const float gone = 1 - kept[spectrogram.in_band(bin)];
+            lost += 4 * gone * gone;
         }
     }
     float total = 0;
@@ -142,7 +165,7 @@ Removed notch_bands(cfloat* x, size_t count, double centre, float evidence) {
     const float cells = 2 * kHalfBand * spectrogram.slices();
     if (!(total > kLeastPower * spectrogram.overall() * cells)) return {};
     const float before = moments(x, count).energy;
-    spectrogram.reshape([](float ratio) { return ratio * ratio; }, x);
+    spectrogram.reshape(notch, x);
     const float removed = std::max(before - moments(x, count).energy, 1e-30f * count);
     return {removed / count, lost / cells, std::arg(direction) / float(M_PI)};
 }

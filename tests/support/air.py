@@ -99,7 +99,9 @@ def band_noise(rng, size, centre, width, over_db, signal_power=0.25**2):
 def gate(rng, size, length, duty):
     """True for `length` samples at a time, at random places, for the share `duty` of the time."""
     period = length / duty
-    starts = np.arange(0, size, period) + rng.uniform(0, period - length, int(np.ceil(size / period)))
+    starts = np.arange(0, size, period) + rng.uniform(
+        0, period - length, int(np.ceil(size / period))
+    )
     on = np.zeros(size + int(period) + length + 1, bool)
     on[starts.astype(int)[:, None] + np.arange(length)] = True
     return on[:size]

@@ -69,13 +69,8 @@ public:
     // How many starting chips can be tried in so many samples: a multiple of kStep.
     size_t reach(size_t samples) const;
 
-    struct Scan {
-        std::vector<Match> matches;  // the best above the threshold in each kStep starting chips
-        size_t disturbed_chips;      // in which part of the band stood out
-    };
-
-    // Tries the first `chips` starting chips.
-    Scan scan(const cfloat* samples, size_t chips) const;
+    // The best match above the threshold in each kStep starting chips, of the first `chips`.
+    std::vector<Match> scan(const cfloat* samples, size_t chips) const;
 
 private:
     struct Block;

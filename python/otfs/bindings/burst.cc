@@ -63,16 +63,14 @@ auto read_bodies(const BodyReader& reader, const std::vector<Array<cfloat>>& bur
     return readings;
 }
 
-// Returns how many starting chips were tried, how many of those were disturbed, and the
-// (chip, score, disturbed) of each match.
+// Returns how many starting chips were tried, and the (chip, score, disturbed) of each match.
 auto scan(const Correlator& correlator, const Array<cfloat>& samples) {
     const size_t chips = correlator.reach(size(samples));
     std::vector<std::tuple<size_t, float, bool>> matches;
     py::gil_scoped_release release;
-    const Correlator::Scan found = correlator.scan(samples.data(), chips);
-    for (const Match& match : found.matches)
+    for (const Match& match : correlator.scan(samples.data(), chips))
         matches.emplace_back(match.chip, match.score, match.disturbed);
-    return std::tuple(chips, found.disturbed_chips, matches);
+    return std::pair(chips, matches);
 }
 
 // Returns None, or the cleaned samples and the fields of `Interference`.

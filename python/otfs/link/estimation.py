@@ -59,6 +59,22 @@ class Estimator:
         return Survey(as_estimate(smoothed, taps), snapshots, qualities)
 
 
+def better_delay(layout: Layout, snapshots: np.ndarray, strongest_tap: int) -> int:
+    """By how many chips to delay a body so that its paths fit the prefix better; often 0.
+
+    The chirp takes a path's Doppler shift for delay, and misses a path that is in a fade. The
+    snapshots (N + 1, taps) do neither, but they see delays on a circle. It is cut where it is
+    emptiest, if that leaves three times less power astride the cut.
+    """
+    taps, profile = layout.taps, np.mean(abs(snapshots) ** 2, axis=0)
+    reach = np.arange(-1, 1) if taps < 16 else np.arange(-2, 2)
+    astride = profile[(np.arange(taps)[:, None] + reach) % taps].sum(axis=1)
+    cut = int(astride.argmin())
+    if layout.clean_taps < taps or not astride[0] > 3 * astride[cut] + 0.001 * profile.sum():
+        return 0
+    return (strongest_tap - cut) % taps - strongest_tap
+
+
 def as_estimate(smoothed: Smoothed, pilots: int) -> ChannelEstimate:
     """The channel, from snapshots that each averaged the noise of so many pilots."""
     noise_var = pilots * smoothed.snapshot_noise + _ERROR_MARGIN * smoothed.error

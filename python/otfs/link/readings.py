@@ -12,7 +12,7 @@ import numpy as np
 
 from ..dsp.modem import demodulate
 from .detect import FirstPass, FrameDecoder
-from .estimation import Quality, estimator_of
+from .estimation import Quality, better_delay, estimator_of
 from .interference import Effort, suppress
 from .synchronize import Alignment, Arrival, Attempt, synchronizer_of
 
@@ -51,7 +51,9 @@ def read_frames(
         unexplained = first.outcome.evm**2 - margin * first.expected_error
         if extra := lost[i] + (unexplained if unexplained > 0 else 0):
             quality = quality._replace(snr=quality.snr / (1 + quality.snr * extra))
-        readings.append(Reading(attempts[i], doppler_centre, arrivals[i], quality, survey.snapshots[i], first))
+        readings.append(
+            Reading(attempts[i], doppler_centre, arrivals[i], quality, survey.snapshots[i], first)
+        )
     return readings
 
 
@@ -85,28 +87,16 @@ def _other_frequencies(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[A
     if best.first.outcome.header is None:
         for frequency in attempt.burst.other_frequencies:
             alignment = Alignment(*preamble.realign(attempt.samples, frequency))
-            yield _realigned(attempt, alignment), 0
+            lacking = max(0, math.ceil(alignment.start - attempt.alignment.start))
+            samples = np.pad(attempt.samples, (0, lacking))
+            yield attempt._replace(alignment=alignment, samples=samples), 0
 
 
 def _other_taps(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Attempt, int]]:
-    """The chirp takes a path's Doppler shift for delay, and may miss a path that is in a fade. The
-    pilots do neither, but see delays on a circle: cut it where it is emptiest."""
-    profile, taps = np.mean(abs(best.snapshots) ** 2, axis=0), decoder.layout.taps
-    if decoder.layout.clean_taps < taps:
-        return
-    reach = np.arange(-1, 1) if taps < 16 else np.arange(-2, 2)
-    astride = profile[(np.arange(taps)[:, None] + reach) % taps].sum(axis=1)
-    cut, (start, tap, frequency) = int(astride.argmin()), best.attempt.alignment
-    if astride[0] > 3 * astride[cut] + 0.003 * profile.sum():
-        alignment = Alignment(start, (tap - cut) % taps, frequency)
-        yield _realigned(best.attempt, alignment), best.doppler_centre
-
-
-def _realigned(attempt: Attempt, alignment: Alignment) -> Attempt:
-    """With zeros for any samples that a later body lacks."""
-    later = alignment.start - attempt.alignment.start
-    samples = np.pad(attempt.samples, (0, math.ceil(later))) if later > 0 else attempt.samples
-    return attempt._replace(alignment=alignment, samples=samples)
+    alignment = best.attempt.alignment
+    if shift := better_delay(decoder.layout, best.snapshots, alignment.strongest_tap):
+        moved = alignment._replace(strongest_tap=alignment.strongest_tap + shift)
+        yield best.attempt._replace(alignment=moved), best.doppler_centre
 
 
 def _other_centres(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Attempt, int]]:

@@ -32,18 +32,15 @@ def burst_span(layout: Layout) -> int:
 
 class Search:
     """Keeps what it needs of a stream. It never stops looking, not even inside a burst, so a
-    burst that was cut short does not hide the next.
-
-    Attributes:
-        chips, disturbed_chips: how many were searched, and in how many of those part of the band
-            stood out.
-    """
+    burst that was cut short does not hide the next."""
 
     def __init__(self, layout: Layout, suppress_interference: bool = True) -> None:
         pulse, chirp = pulse_taps()[_TRIM:-_TRIM], layout.preamble[:CHIRP_LEN]
         self._correlator = _kernels.Correlator(chirp, pulse, _THRESHOLD, suppress_interference)
         self._layout, self._synchronizer = layout, synchronizer_of(layout).preamble
-        self._efforts = (Effort.QUICK, Effort.THOROUGH) if suppress_interference else 2 * (Effort.OFF,)
+        self._efforts = (
+            (Effort.QUICK, Effort.THOROUGH) if suppress_interference else 2 * (Effort.OFF,)
+        )
         lead = self._synchronizer.lead_samples
         self._before = lead - (SAMPLES_PER_CHIP * HALF_SPAN - _TRIM)
         context = SAMPLES_PER_CHIP * (layout.preamble.size + min(layout.body_len, _CONTEXT))
@@ -57,7 +54,6 @@ class Search:
         self._begun: deque[tuple[Burst, int]] = deque()  # and the samples that each needs
         self._frequency = 0.0  # of the last burst that left no doubt
         self._busy_until = self._kept_from  # where the last burst ends
-        self.chips = self.disturbed_chips = 0
 
     @property
     def unfinished(self) -> int:
@@ -76,11 +72,10 @@ class Search:
         first = self.settled
         kept = self._kept = np.concatenate([self._kept[first - self._kept_from :], samples])
         self._kept_from, end = first, first + kept.size
-        chips, disturbed, matches = self._correlator.scan(kept[self._scanned - first :])
+        chips, matches = self._correlator.scan(kept[self._scanned - first :])
         for chip, *measures in matches:
             self._note(_Match(self._scanned + SAMPLES_PER_CHIP * chip - self._before, *measures))
         self._scanned += SAMPLES_PER_CHIP * chips
-        self.chips, self.disturbed_chips = self.chips + chips, self.disturbed_chips + disturbed
         while self._matches and self._matches[0].offset + self._preamble_span <= end:
             burst, length, certain = self._acquire(self._matches.popleft(), kept)
             if burst.alignment:
@@ -107,7 +102,10 @@ class Search:
 
     def _note(self, match: _Match) -> None:
         """Of matches that overlap, which are echoes and side lobes, keep the best."""
-        if not self._matches or match.offset - self._matches[-1].offset > SAMPLES_PER_CHIP * CHIRP_LEN:
+        if (
+            not self._matches
+            or match.offset - self._matches[-1].offset > SAMPLES_PER_CHIP * CHIRP_LEN
+        ):
             self._matches.append(match)
         elif match.score > self._matches[-1].score:
             self._matches[-1] = match

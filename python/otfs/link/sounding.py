@@ -14,9 +14,10 @@ from .pulse import SAMPLES_PER_CHIP, raised_cosine
 from .reception import arrival_measures
 from .search import Search, burst_span
 from .settings import Link, check_link
-from .synchronize import Arrival, synchronizer_of
+from .synchronize import Arrival, Burst, synchronizer_of
 
 _CHUNK = 2**18
+_EDGE = 2  # chips from the end of the prefix, within which the tails of a pulse meet data
 
 
 class Sounding(NamedTuple):
@@ -90,15 +91,33 @@ def sound_channel(
     chunks = [samples[start : start + _CHUNK] for start in range(0, samples.size, _CHUNK)]
     search, soundings = Search(layout), []
     for chunk in [*chunks, np.zeros(burst_span(layout), np.complex64)]:
-        for burst in search.push(chunk):
-            with np.errstate(all="ignore"):  # samples that are not finite spoil their own burst
-                real, bodies, arrivals = synchronizer_of(layout)([burst])
-                if not (real and np.isfinite(bodies).all()):
-                    continue
-                snapshots = estimator_of(layout)(bodies).snapshots
-            if paths := fit_paths(Snapshots(link, snapshots), max_paths):
-                soundings.append(_sounding(link, arrivals[0], paths))
+        soundings += filter(None, (_sound(link, burst, max_paths) for burst in search.push(chunk)))
     return soundings
+
+
+def _sound(link: Link, burst: Burst, max_paths: int) -> Sounding | None:
+    """Fit the paths; and again with them in the middle of the prefix, if one lies at its edge."""
+    layout, synchronizer = link.layout, synchronizer_of(link.layout)
+    if not burst.trained:
+        return None
+    attempt, sounding = synchronizer.first_attempt(burst), None
+    for _ in range(2):
+        with np.errstate(all="ignore"):  # samples that are not finite spoil their own burst
+            bodies, [arrival] = synchronizer.read([attempt])
+            snapshots = estimator_of(layout)(bodies).snapshots
+        if not (
+            np.isfinite(snapshots).all()
+            and (paths := fit_paths(Snapshots(link, snapshots), max_paths))
+        ):
+            break
+        sounding = _sounding(link, arrival, paths)
+        delays = [path.delay_s * link.chip_rate for path in paths]
+        before, after = min(delays), layout.clean_taps - 1 - max(delays)
+        tap = arrival.strongest_tap + round((after - before) / 2)
+        if min(before, after) > _EDGE or tap == arrival.strongest_tap or tap < 0:
+            break
+        attempt = attempt._replace(alignment=attempt.alignment._replace(strongest_tap=tap))
+    return sounding
 
 
 def _sounding(link: Link, arrival: Arrival, paths: list[SoundedPath]) -> Sounding:

@@ -65,16 +65,16 @@ class Synchronizer:
     def __init__(self, layout: Layout) -> None:
         self._layout, grid = layout, layout.grid
         size = scipy.fft.next_fast_len(SAMPLES_PER_CHIP * (2 * layout.silence + CHIRP_LEN))
-        delay, shaped = SAMPLES_PER_CHIP * HALF_SPAN, shaped_chirp(layout)
-        shaped = np.roll(np.pad(shaped, (0, size - shaped.size)), -delay)
+        delay, chirp = SAMPLES_PER_CHIP * HALF_SPAN, shaped(layout.preamble[:CHIRP_LEN])
+        chirp = np.roll(np.pad(chirp, (0, size - chirp.size)), -delay)
         preamble = _kernels.PreambleShape(
             silence=layout.silence,
             chirp_len=CHIRP_LEN,
             training_len=layout.training_len,
             clean_taps=layout.clean_taps,
         )
-        chirp = np.fft.fft(shaped - shaped.mean()).conj().tolist()
-        self.preamble = _kernels.Synchronizer(preamble, chirp, delay)
+        spectrum = np.fft.fft(chirp - chirp.mean()).conj().tolist()
+        self.preamble = _kernels.Synchronizer(preamble, spectrum, delay)
         body = _kernels.BodyShape(
             silence=layout.silence,
             preamble_len=layout.preamble.size,
@@ -118,10 +118,10 @@ class Synchronizer:
         return bodies, arrivals
 
 
-def shaped_chirp(layout: Layout) -> np.ndarray:
-    """The chirp's samples, as they are sent."""
-    spaced = np.zeros(SAMPLES_PER_CHIP * CHIRP_LEN, complex)
-    spaced[::SAMPLES_PER_CHIP] = layout.preamble[:CHIRP_LEN]
+def shaped(chips: np.ndarray) -> np.ndarray:
+    """The samples that are sent for some chips."""
+    spaced = np.zeros(SAMPLES_PER_CHIP * chips.size, complex)
+    spaced[::SAMPLES_PER_CHIP] = chips
     return np.convolve(spaced, pulse_taps())
 
 
