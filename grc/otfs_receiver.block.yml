@@ -25,6 +25,11 @@ parameters:
   options: [None, 'True', 'False']
   option_labels: [Drop if from a radio, Drop frames, Hold the source up]
   hide: part
+- id: suppress_interference
+  label: Suppress interference
+  dtype: bool
+  default: 'True'
+  hide: part
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -41,14 +46,16 @@ asserts:
 
 templates:
   imports: from gnuradio import otfs
-  make: otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live}, sample_rate=${sample_rate})
+  make: >-
+    otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live},
+    sample_rate=${sample_rate}, suppress_interference=${suppress_interference})
 
 documentation: |-
   Finds and decodes packets in samples. It needs no timing, frequency or level.
 
   Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is resampled inside.
   out: PDUs, with SNR, frequency offset, delay and Doppler spread, EVM and rx_time as metadata.
-  status: counters of packets and of losses by cause, for an OTFS Link Panel or Message Debug.
+  status: counters of packets and of losses, and their cause in words, for an OTFS Link Panel or Message Debug.
   sounding: the latest channel, for an OTFS Doppler-Delay Map.
   Turbo gives extra rounds only to frames that MMSE loses. Threads: 0 is one a core, up to four.
 

@@ -52,3 +52,50 @@ def listen_to_nothing(kind, count):
         alarms += len(search.push(samples))
     receiver.close()
     return counters, alarms
+
+
+def through(link, mcs, medium, snr_db, frames, run=10, seed=0, heard_on=None, **options):
+    """Send full frames through `medium(rng, samples)`, `run` at a time, each run with a new draw.
+
+    Returns the packets that arrived, and the last run's final status. Fails on a wrong payload.
+    """
+    rng, packets = np.random.default_rng(seed), []
+    for _ in range(frames // run):
+        sent, heard = [rng.bytes(link.payload_bytes(mcs)) for _ in range(run)], []
+        samples = medium(rng, air.padded(rng, otfs.transmit(link, sent, mcs)))
+        if snr_db is not None:
+            samples = air.with_noise(rng, samples, snr_db)
+        receiver = Receiver(heard_on or link, heard.append, threads=1, **options)
+        receiver.push(samples.astype(np.complex64))
+        receiver.close()
+        payloads = [packet.data for packet in heard]
+        assert payloads == [data for data in sent if data in payloads]
+        packets += heard
+    return packets, receiver.status(final=True)
+
+
+def cable(rng, samples):
+    return samples
+
+
+def adding(make, channel=cable):
+    """A medium that adds `make(rng, size)` after a channel."""
+    return lambda rng, samples: channel(rng, samples) + make(rng, samples.size)
+
+
+# name: (MCS, SNR in dB, what is added)
+INTERFERERS = {
+    "tone": ("16qam-3/4", 25, lambda r, n: air.tone(r, n, r.uniform(-0.25, 0.25), 20)),
+    "band": ("qpsk-1/2", 20, lambda r, n: air.band_noise(r, n, r.uniform(-0.2, 0.2), 1 / 16, 20)),
+    "band that comes and goes": (
+        "qpsk-1/2",
+        20,
+        lambda r, n: (
+            air.band_noise(r, n, r.uniform(-0.2, 0.2), 1 / 16, 20) * air.gate(r, n, 3000, 0.4)
+        ),
+    ),
+    "hopping": ("qpsk-1/2", 20, lambda r, n: air.hopping(r, n, 1250, 1 / 16, 20)),
+    "impulses": ("qpsk-1/2", 20, lambda r, n: air.pulses(r, n, 1, 30)),
+    "pulses": ("qpsk-1/2", 20, lambda r, n: air.pulses(r, n, 64, 30)),
+    "long pulses": ("qpsk-1/2", 20, lambda r, n: air.pulses(r, n, 600, 30)),
+}

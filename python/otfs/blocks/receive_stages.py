@@ -49,15 +49,21 @@ class synchronizer(StreamBlock, gr.basic_block):
 
     Args:
         link: an `otfs.Link`.
+        suppress_interference: whether to take tones, pulses and other signals out of each burst.
     """
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, *, suppress_interference: bool = True) -> None:
         self.link = check_link(link)
+        self._suppress = bool(suppress_interference)
         bodies = vector(link.layout.body_len)
         gr.basic_block.__init__(self, "otfs_synchronizer", [np.complex64], [bodies])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._found: deque[tuple[np.ndarray, Arrival]] = deque()
-        self._runs, self._search, self._pushed = RunWatch(self), Search(link.layout), 0
+        self._runs, self._search, self._pushed = (
+            RunWatch(self),
+            Search(link.layout, self._suppress),
+            0,
+        )
         self._clock = clock_of(link, link.sample_rate)
         self.enlarge_buffers()
 
@@ -82,7 +88,7 @@ class synchronizer(StreamBlock, gr.basic_block):
         if self._runs.start() == "resumed":
             self._clock.interrupt(self._pushed)
         else:
-            self._search, self._pushed = Search(self.link.layout), 0
+            self._search, self._pushed = Search(self.link.layout, self._suppress), 0
             self._clock = clock_of(self.link, self.link.sample_rate)
         return super().start()
 

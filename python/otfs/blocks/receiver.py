@@ -14,7 +14,7 @@ from ..link.liveness import SourceWatch
 from ..link.receiver import Receiver
 from ..link.reception import Packet, Reception
 from ..link.settings import Link
-from .base import StreamBlock, ends_on_error
+from .base import StreamBlock, ends_on_error, log
 from .messages import complex_vector, pmt_dict
 from .pdus import OUT
 from .radio_tags import RadioTags, read_radio_tags
@@ -43,6 +43,7 @@ class receiver(StreamBlock, gr.basic_block):
         live: whether to drop frames when overloaded, instead of holding the source up. None does so
             for a USRP Source, and for any other that loses samples when it is held up.
         sample_rate: of the input, if that is not `link.sample_rate`. It is resampled inside.
+        suppress_interference: whether to take tones, pulses and other signals out of each burst.
     """
 
     def __init__(
@@ -54,11 +55,17 @@ class receiver(StreamBlock, gr.basic_block):
         live: bool | None = None,
         *,
         sample_rate: float | None = None,
+        suppress_interference: bool = True,
     ) -> None:
         gr.basic_block.__init__(self, "otfs_receiver", [np.complex64], None)
         settings = (detector, turbo_rounds, threads, self.warn, self.counters)
         self._new_core = functools.partial(
-            Receiver, link, self.deliver, *settings, sample_rate=sample_rate
+            Receiver,
+            link,
+            self.deliver,
+            *settings,
+            sample_rate=sample_rate,
+            suppress_interference=suppress_interference,
         )
         self.link, self._live = link, live
         self.core, self._runs = self._new_core(), RunWatch(self)
@@ -69,6 +76,13 @@ class receiver(StreamBlock, gr.basic_block):
         self._few_samples = _LONGEST_NAP_S * self.core.sample_rate
         self._pushed_at = self._delivered_at = self._reported_at = 0.0
         self._tried = self._reported = True  # since the last samples came
+        self._logged_causes = {
+            "none",
+            "no_signal",
+            "overrun",
+            "overload",
+            *ADVICE,
+        }  # or need not be
         self._sounded: Reception | None = None
         for port in (OUT, STATUS, SOUNDING):
             self.message_port_register_out(port)
@@ -129,7 +143,7 @@ class receiver(StreamBlock, gr.basic_block):
         ended = self._runs.stop()
         if not self.counters["failures"]:
             (self.core.close if ended else self.core.pause)()
-        self._judge_level(final=True)
+        self._log_faults(final=True)
         return super().stop()
 
     def _push(self, samples: np.ndarray) -> None:
@@ -160,7 +174,7 @@ class receiver(StreamBlock, gr.basic_block):
 
     def _report(self) -> None:
         self._reported_at = time.monotonic()
-        self._judge_level(final=False)
+        self._log_faults(final=False)
         if self._is_heard(STATUS):
             self.message_port_pub(STATUS, plain_dict(self.status()))
         latest = self.core.latest
@@ -173,7 +187,11 @@ class receiver(StreamBlock, gr.basic_block):
     def _is_heard(self, port: Any) -> bool:
         return not pmt.is_null(self.message_subscribers(port))
 
-    def _judge_level(self, final: bool) -> None:
+    def _log_faults(self, final: bool) -> None:
         verdict = self.core.level.verdict(final)
         if verdict in ADVICE and not (final and self.counters[verdict]):
             self.report(verdict, ADVICE[verdict])
+        cause, advice = self.core.finding(final)
+        if cause not in self._logged_causes:
+            self._logged_causes.add(cause)
+            log.warning("OTFS %s: %s", type(self).__name__, advice)

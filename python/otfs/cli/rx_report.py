@@ -24,20 +24,21 @@ class Heard(NamedTuple):
 
 def progress(collector: Collector, status: dict[str, Any]) -> str:
     """The status line."""
+    advice = f"; {status['advice']}" if status["advice"] else ""
     if "snr_db" not in status:
-        return f"listening; level {status['level_dbfs']:.0f} dBFS ({status['level']})"
+        return f"listening; level {status['level_dbfs']:.0f} dBFS ({status['level']}){advice}"
     share = f" ({100 * collector.received // collector.size}%)" if collector.size else ""
     lost = sum(status[cause] for cause in LOSSES)
     level = "" if status["level"] == "ok" else f"; {status['level'].upper()}"
     return (
         f"{with_prefix(collector.received, 'B')}{share}; {status['frames']} frames, {lost} lost; "
-        f"SNR {status['snr_db']:.1f} dB; {status['frequency_offset_hz']:+.0f} Hz{level}"
+        f"SNR {status['snr_db']:.1f} dB; {status['frequency_offset_hz']:+.0f} Hz{level}{advice}"
     )
 
 
 def report(path: str, collector: Collector, heard: Heard, intact: bool) -> Report:
     """The result."""
-    status = heard.receiver.status() | {"level": heard.receiver.level.verdict(final=True)}
+    status = heard.receiver.status(final=True)
     notes = heard.notes + _advice(collector, status, explained=bool(heard.notes))
     if not intact:
         notes.append("the file's checksum is wrong: it changed while it was being sent")
@@ -79,15 +80,7 @@ def _advice(collector: Collector, status: dict[str, Any], explained: bool) -> li
         notes.append(f"{count} pieces of other files were passed over: only the first is written")
     if count := collector.ignored["other_packets"]:
         notes.append(f"{count} packets were not from `gr_otfs tx`, and were passed over")
-    if status["frames"] or explained:
-        return notes
-    if status["crc"]:
-        notes.append("every frame failed its CRC: raise the SNR, or send with a lower --mcs")
-    elif status["header"]:
-        notes.append(
-            "bursts were found, but no header decoded: both ends need the same grid, sample "
-            "rate and version of the air format"
-        )
-    else:
-        notes.append("no burst was found: check the frequency, the sample rate and the gains")
+    # What is wrong with a recording as a whole has been found by trying it.
+    if status["advice"] not in ("", *notes) and not (explained and not status["frames"]):
+        notes.append(status["advice"])
     return notes

@@ -63,10 +63,12 @@ def examine(link: Link, detector: str, reception: Reception) -> Finding:
         where = _hertz(link, silence.frequency, "+")
         return Finding("interference", f"interference around {where}: {_MOVE}")
     self_made = silence.snr > (_OWN_NOISE * snr if outcome.header else 8)
+    if not (lost or self_made):
+        return NOTHING_WRONG
     if channel := _past_the_limits(link, reception, symptoms, self_made):
         return channel
     if not self_made:
-        return _noise(reception) if lost else NOTHING_WRONG
+        return _noise(reception)
     if found:
         return _interference(link, found, _MOVE)
     if not outcome.header:

@@ -5,9 +5,8 @@ from typing import Literal, NamedTuple
 
 from .detect import FrameDecoder
 from .reception import Reception, receive_bursts
-from .search import Burst
 from .settings import Link
-from .synchronize import synchronizer_of
+from .synchronize import Burst
 from .workers import Workers, thread_count
 
 Shortcut = Literal["rough", "rounds_skipped"]
@@ -92,14 +91,14 @@ class Dispatcher:
         self._deliver([(hole, None, None)])
 
     def _drop(self, bursts: list[Burst]) -> None:
-        """A match alone may be false, and there is time to check it. One in a train is not."""
+        """A match alone may be a stray. One in a train is not."""
         alone = []
         for burst in bursts:
             if abs(burst.offset - self._last_dropped_at - self._link.burst_len) > _BACK_TO_BACK:
                 alone.append(burst)
             self._last_dropped_at = burst.offset
         frames = len(bursts) - len(alone)
-        preambles = len(synchronizer_of(self._link.layout)(alone)[0]) if alone else 0
+        preambles = sum(burst.trained for burst in alone)
         self._dropped = Dropped(self._dropped.frames + frames, self._dropped.preambles + preambles)
         if frames + preambles:
             self._on_drop(frames + preambles)

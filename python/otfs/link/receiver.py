@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _kernels
 from ..common.arrays import as_received
 from ..common.checks import real_number
 from ..dsp.resample import Resampler
+from .causes import Finding
 from .clock import Time, clock_of
 from .detect import DEFAULT_ROUNDS, FrameDecoder
 from .framing import Frame
-from .level import Level, LevelWatch
+from .level import ADVICE, LevelWatch, level_of
 from .load import Dispatcher, Dropped, Shortcut
 from .losses import LOSSES
 from .packets import Joiner
@@ -26,12 +26,14 @@ from .reception import (
     quality_measures,
     receive_bursts,
 )
-from .search import Burst, Search
+from .search import Search
 from .settings import Link, check_link
+from .synchronize import Burst
+from .verdict import Verdict
 
 COUNTERS = (
     *("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost"),
-    *("stray", "duplicates", "rough", "rounds_skipped"),
+    *("stray", "duplicates", "rough", "rounds_skipped", "interfered"),
 )
 _CHUNK = 2**18
 _LESS_LOAD = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
@@ -46,7 +48,8 @@ class Receiver:
     """Searches on the caller's thread and decodes on several. Any of them may call `on_packet`.
 
     Args:
-        link, detector, turbo_rounds, threads, sample_rate: as for `otfs.receiver`.
+        link, detector, turbo_rounds, threads, sample_rate, suppress_interference: as for
+            `otfs.receiver`.
         on_packet: takes each `Packet`.
         on_fault: takes the name of a counter that has just risen, a message, and the rise.
         counters: to count into.
@@ -63,6 +66,7 @@ class Receiver:
         counters: Counter[str] | None = None,
         *,
         sample_rate: float | None = None,
+        suppress_interference: bool = True,
     ) -> None:
         self.link, layout = check_link(link), link.layout
         self.sample_rate = _checked_rate(link, sample_rate)
@@ -76,6 +80,7 @@ class Receiver:
         self._on_packet, self._on_fault = on_packet, on_fault
         self._resampler = Resampler(self.sample_rate, link.sample_rate, link.occupied_hz)
         self._step = float(self._resampler.step)
+        self._suppress = bool(suppress_interference)
         self._joiner = Joiner(self.counters)
         self._latest_end = 0.0  # in the stream's samples, with those that were lost
         self._most_refused = self.counters["header"]
@@ -104,7 +109,7 @@ class Receiver:
     def set_time(self, offset: int, time: Time) -> int:
         """Give the radio's time of a sample that is about to be pushed. Returns the gap."""
         lost = self.clock.mark(offset, time)
-        count_gap(self.counters, lost, self._on_fault)
+        count_gap(self.counters, lost, self._on_gap)
         return lost
 
     def push(self, samples: np.ndarray) -> None:
@@ -113,7 +118,9 @@ class Receiver:
         for start in range(0, samples.size, chunk_len):
             chunk = samples[start : start + chunk_len]
             self.level.watch_stream(chunk)
-            bursts = self._search.push(self._resampler.push(chunk))
+            resampled = self._resampler.push(chunk)
+            self._verdict.watch_stream(resampled)
+            bursts = self._search.push(resampled)
             if bursts and self._step != 1:
                 self._watch_clipping(chunk, bursts[-1])
             self.pushed += chunk.size
@@ -157,24 +164,36 @@ class Receiver:
         finally:
             self.load.drain()
 
-    def status(self) -> dict[str, Any]:
-        """The counters, the level, and the measures of the latest frame that had a header."""
+    def finding(self, final: bool = False) -> Finding:
+        """What has been wrong for the last second or so; if `final`, in the whole stream."""
+        level = self.level.verdict(final)
+        lost = any(self.counters[cause] for cause in LOSSES)
+        found = self._verdict.overall(lost) if final else self._verdict.current()
+        if level == "clipping" or (level == "low" and found.cause in ("noise", "no_signal")):
+            return Finding(level, ADVICE[level])
+        return found
+
+    def status(self, final: bool = False) -> dict[str, Any]:
+        """The counters, the level, the finding, and the latest frame that had a header."""
         status: dict[str, Any] = {name: self.counters[name] for name in COUNTERS}
         if (latest := self.latest) and latest.outcome.header:
             since = max(0.0, self.pushed + self.clock.lost - self._latest_end) / self.sample_rate
             status |= self._measures(latest)
             status |= {"mcs": latest.outcome.header.mcs.name, "since_frame_s": since}
-        return status | {"level": self.level.verdict(), "level_dbfs": self.level.dbfs}
+        status |= {"level": self.level.verdict(final), "level_dbfs": self.level.dbfs}
+        return status | self.finding(final)._asdict()
 
     def _begin_stream(self) -> None:
-        self._search, self.clock = Search(self.link.layout), clock_of(self.link, self.sample_rate)
+        self._search = Search(self.link.layout, self._suppress)
+        self.clock = clock_of(self.link, self.sample_rate)
+        self._verdict = Verdict(self.link, self.decoder.detector)
         self.pushed, self._paused_at = 0, -1  # samples
 
     def _watch_clipping(self, chunk: np.ndarray, burst: Burst) -> None:
         """Resampling rounds flat tops off, so look at the burst as the radio gave it."""
         start = round(burst.offset * self._step) - self.pushed
         part = chunk[max(0, start) : max(0, start + round(self.link.burst_len * self._step))]
-        if part.size and (level := Level(*_kernels.measure_level(part))).clipped(part.size):
+        if part.size and (level := level_of(part)).clipped(part.size):
             self.level.watch_frame(level, part.size)
 
     def _count_dropped(self, bursts: int) -> None:
@@ -183,6 +202,12 @@ class Receiver:
     def _count_under_load(self, counter: str, rise: int) -> None:
         self.counters[counter] += rise
         self._on_fault(counter, _UNDER_LOAD[counter], rise)
+        if counter != "rough":
+            self._verdict.note(Finding("overload", _UNDER_LOAD[counter]))
+
+    def _on_gap(self, counter: str, message: str, rise: int) -> None:
+        self._on_fault(counter, message, rise)
+        self._verdict.note(Finding("overrun", message))
 
     def _note_hole(self, dropped: Dropped) -> None:
         self._joiner.losses.skip(dropped.frames)
@@ -192,6 +217,8 @@ class Receiver:
         header, payload = reception.outcome.header, reception.outcome.payload
         self.level.watch_frame(reception.arrival.level, self.link.burst_len)
         rx_time, place = self.clock.locate(reception.arrival.offset * self._step)
+        if not place.cut and shortcut != "rounds_skipped":
+            self._verdict.watch_frame(reception)
         if header is None:
             self._joiner.lose("header", None, place)
             if self.counters["header"] > self._most_refused:  # strays must not fill the log
@@ -200,6 +227,8 @@ class Receiver:
             return
         self._latest_end = (place.slot + 1) * self.link.burst_len * self._step
         self.latest = reception
+        if reception.arrival.interference:
+            self.counters["interfered"] += 1
         if shortcut:
             self._count_under_load(shortcut, 1)
         if payload is None:
@@ -246,6 +275,8 @@ def receive(
     detector: str = "turbo",
     turbo_rounds: int = DEFAULT_ROUNDS,
     threads: int = 0,
+    *,
+    suppress_interference: bool = True,
 ) -> list[Packet]:
     """The packets in a stretch of samples at `link.sample_rate`.
 
@@ -253,7 +284,14 @@ def receive(
     """
     samples = as_received("samples", samples)
     packets: list[Packet] = []
-    receiver = Receiver(link, packets.append, detector, turbo_rounds, threads)
+    receiver = Receiver(
+        link,
+        packets.append,
+        detector,
+        turbo_rounds,
+        threads,
+        suppress_interference=suppress_interference,
+    )
     try:
         receiver.push(samples)
     finally:

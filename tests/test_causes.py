@@ -1,0 +1,260 @@
+"""The receiver names the true cause, and following its advice works.
+
+With test_usrp_commands.py and test_radio_models.py, this produces each row of the symptom table.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, otfs
+from gnuradio.otfs.link import framing
+from gnuradio.otfs.link.receiver import Receiver
+from support import air
+from support.command import gr_otfs, gr_otfs_json
+from support.trials import adding, cable, through
+
+B200, DEFAULT = otfs.Link.preset("b200"), otfs.Link()
+presets = pytest.mark.parametrize("link", [B200, DEFAULT], ids=["b200", "default"])
+
+
+def rays(link, *paths):
+    return lambda rng, samples: air.rays(rng, samples, link.sample_rate, paths)
+
+
+def fading(link, speed_kmh):
+    return lambda rng, samples: air.eva(rng, samples, link.sample_rate, speed_kmh)
+
+
+def clipped(rng, samples):
+    return np.clip((8 * air.with_noise(rng, samples, 40)).view(np.float32), -1, 1).view(
+        np.complex64
+    )
+
+
+def symptoms(link):
+    """name: (the cause, MCS, SNR in dB, medium)"""
+    late_s = (link.grid.guard_len + 4) / link.chip_rate
+    return {
+        "too little SNR": ("noise", "64qam-3/4", 12, cable),
+        "too little SNR in fading": ("noise", "qpsk-1/2", 2, fading(link, 500)),
+        "too little for a header": ("noise", "qpsk-1/2", -7, cable),
+        "compression": ("distortion", "64qam-3/4", 42, lambda _, x: air.compressed(x, 0)),
+        "compression that qpsk survives": (
+            "distortion",
+            "qpsk-1/2",
+            42,
+            lambda _, x: air.compressed(x, 0),
+        ),
+        "iq imbalance": (
+            "distortion",
+            "64qam-3/4",
+            40,
+            lambda _, x: x.real * 1.2 + 1j * x.imag / 1.2,
+        ),
+        "faint tone": (
+            "interference",
+            "256qam-uncoded",
+            40,
+            adding(lambda r, n: air.tone(r, n, 0.1, -19)),
+        ),
+        "band": (
+            "interference",
+            "64qam-3/4",
+            30,
+            adding(lambda r, n: air.band_noise(r, n, 0.1, 1 / 16, 20)),
+        ),
+        "faint band": (
+            "interference",
+            "64qam-3/4",
+            30,
+            adding(lambda r, n: air.band_noise(r, n, 0.1, 1 / 16, -8)),
+        ),
+        "pulses": ("interference", "64qam-3/4", 30, adding(lambda r, n: air.pulses(r, n, 30, 30))),
+        "offset": ("offset", "qpsk-1/2", 20, lambda _, x: air.shifted(x, 0.33)),
+        "offset that hides the chirp": (
+            "offset",
+            "qpsk-1/2",
+            20,
+            lambda _, x: air.shifted(np.tile(x, 12), -0.45),
+        ),
+        "two masts": ("doppler", "16qam-1/2", 25, rays(link, (0, 0, 6e3), (0, 0, -6e3))),
+        "doppler that the pilots alias": (
+            "doppler",
+            "16qam-1/2",
+            25,
+            rays(link, (0, 0, 12e3), (0, 1e-6, -12e3)),
+        ),
+        "scattering": ("doppler", "16qam-1/2", 25, fading(link, 2200)),
+        "echo": ("echo", "16qam-1/2", 30, rays(link, (0, 0, 0), (-3, late_s, 200))),
+        "faint echo": ("echo", "256qam-3/4", 35, rays(link, (0, 0, 0), (-17, 2 * late_s, 200))),
+        "clipping": ("clipping", "64qam-3/4", None, clipped),
+        "low level": ("low", "64qam-3/4", None, lambda r, x: 1e-3 * air.with_noise(r, x, 5)),
+        "nothing": ("no_signal", "qpsk-1/2", 10, lambda _, x: 0 * x),
+    }
+
+
+@presets
+@pytest.mark.parametrize("name", symptoms(B200))
+def test_the_cause_is_named(link, name):
+    cause, mcs, snr_db, medium = symptoms(link)[name]
+    _, status = through(link, mcs, medium, snr_db, 8, 8, seed=1, detector="mmse")
+    assert status["cause"] == cause
+    assert ("raise the gains" in status["advice"]) == (cause in ("noise", "low"))
+
+
+@presets
+def test_another_grid_is_named(link):
+    other = otfs.Link(otfs.Grid(link.grid.delay_bins // 2, 16, 7), 2 * link.spacing_hz)
+    assert through(link, "qpsk-1/2", cable, 25, 8, 8, heard_on=other)[1]["cause"] == "grid"
+
+
+def test_a_detector_that_is_too_simple_is_named():
+    _, status = through(DEFAULT, "64qam-3/4", fading(DEFAULT, 500), 35, 8, 8, detector="one_tap")
+    assert status["cause"] == "detector"
+
+
+def test_a_later_air_format_is_named(monkeypatch):
+    monkeypatch.setattr(framing, "FORMAT_VERSION", 9)
+    samples = otfs.transmit(B200, [b""] * 3)
+    monkeypatch.undo()
+    receiver = Receiver(B200, print)
+    receiver.push(samples)
+    receiver.close()
+    assert receiver.finding(final=True).cause == "format"
+
+
+def test_interference_is_named_when_it_is_not_suppressed():
+    medium = adding(lambda rng, size: air.tone(rng, size, 0.1, 0))
+    _, status = through(B200, "64qam-3/4", medium, 30, 8, 8, suppress_interference=False)
+    assert re.search(r"tone at \+200 kHz.*turn its suppression on", status["advice"])
+
+
+@presets
+def test_the_snr_falls_as_the_amplifier_compresses(link):
+    def snr_db(backoff_db):
+        packets, _ = through(link, "qpsk-1/2", lambda _, x: air.compressed(x, backoff_db), 42, 6, 6)
+        truth = -20 * np.log10(np.mean([packet.evm for packet in packets]))
+        reported = np.mean([packet.snr_db for packet in packets])
+        assert reported == pytest.approx(truth, abs=2.5)
+        return reported
+
+    assert snr_db(20) > snr_db(8) + 5 > snr_db(0) + 15
+
+
+@presets
+@pytest.mark.parametrize("chips_past", [0.5, 12, 140])
+def test_the_prefix_that_is_advised_does(link, chips_past):
+    medium = rays(link, (0, 0, 0), (-3, (link.grid.guard_len + chips_past) / link.chip_rate, 50))
+    packets, status = through(link, "64qam-3/4", medium, 30, 4, 4)
+    assert not packets
+    prefix = int(re.search(r"\(guard_len\) of (\d+)", status["advice"])[1])
+    assert prefix < link.grid.guard_len + chips_past + 8
+    rows, spacing_hz = link.grid.delay_bins, link.spacing_hz
+    if larger := re.search(r"(\d+) delay bins and a spacing of (\S+) Hz", status["advice"]):
+        rows, spacing_hz = int(larger[1]), float(larger[2])
+    cured = otfs.Link(otfs.Grid(rows, link.grid.doppler_bins, prefix), spacing_hz)
+    assert len(through(cured, "64qam-3/4", medium, 30, 4, 4)[0]) == 4
+
+
+def test_the_retuning_that_is_advised_does():
+    _, status = through(B200, "qpsk-1/2", lambda _, x: air.shifted(x, -0.33), 20, 8, 8)
+    advised = 1e3 * float(re.search(r"about (\S+) kHz", status["advice"])[1]) / B200.sample_rate
+    assert (
+        len(through(B200, "qpsk-1/2", lambda _, x: air.shifted(x, -0.33 - advised), 20, 8, 8)[0])
+        == 8
+    )
+
+
+def test_the_shorter_symbols_that_are_advised_do():
+    cured = otfs.Link(otfs.Grid(256, 16, 36), 30e3)
+    assert (
+        len(through(cured, "16qam-1/2", rays(cured, (0, 0, 8e3), (0, 1e-6, -8e3)), 25, 8, 8)[0])
+        == 8
+    )
+
+
+def test_a_strong_tone_is_no_clipping():
+    medium = adding(lambda rng, size: air.tone(rng, size, 0.1, 20), lambda _, x: x)
+    _, status = through(B200, "qpsk-1/2", lambda r, x: 0.28 * medium(r, x), 40, 8, 8)
+    assert (status["level"], status["cause"]) == ("ok", "interference")
+
+
+def test_the_cause_follows_the_link_and_is_forgotten():
+    rng, receiver, causes = np.random.default_rng(0), Receiver(B200, lambda _: None), []
+    good = otfs.transmit(B200, [b""] * 300, "64qam-3/4")
+    for samples in (good, air.compressed(good, 0), good, np.zeros(2_200_000, np.complex64)):
+        receiver.push(air.with_noise(rng, samples, 35).astype(np.complex64))
+        receiver.wait()
+        causes.append(receiver.status()["cause"])
+    receiver.close()
+    assert causes == ["none", "distortion", "none", "no_signal"]
+
+
+def test_an_overrun_is_the_cause_of_the_frames_that_it_cuts():
+    samples, receiver = otfs.transmit(B200, [b""] * 6), Receiver(B200, lambda _: None)
+    cut = round(2.5 * B200.burst_len)
+    receiver.set_time(0, (0, 0.0))
+    receiver.set_time(cut, (0, (cut + 1000) / B200.sample_rate))
+    receiver.push(np.delete(samples, slice(cut, cut + 1000)))
+    receiver.close()
+    assert receiver.finding(final=True).cause == "overrun"
+
+
+def test_the_status_port_and_the_log_have_the_cause(caplog):
+    samples = air.compressed(np.pad(otfs.transmit(B200, [b""] * 8, "64qam-3/4"), 999), 0)
+    top, receiver, debug = gr.top_block(), otfs.receiver(B200), blocks.message_debug()
+    top.connect(
+        blocks.vector_source_c(air.with_noise(np.random.default_rng(0), samples, 42)), receiver
+    )
+    top.msg_connect(receiver, "status", debug, "store")
+    top.run()
+    status = pmt.to_python(debug.get_message(debug.num_messages() - 1))
+    assert status["cause"] == "distortion"
+    assert caplog.text.count("Lower the transmit gain") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("compression", "Lower the transmit gain"),
+        ("echo", "(guard_len) of 1"),
+        ("two masts", "Doppler spread"),
+        ("pulses", "interference: pulses"),
+    ],
+)
+def test_rx_says_the_cause(name, words, tmp_path):
+    cause, mcs, snr_db, medium = symptoms(B200)[name]
+    rng = np.random.default_rng(0)
+    samples = medium(rng, air.padded(rng, otfs.transmit(B200, [b""] * 8, mcs)))
+    air.with_noise(rng, samples, snr_db).astype(np.complex64).tofile(tmp_path / "a.cf32")
+    arguments = "rx", "--preset", "b200", "--iq", tmp_path / "a.cf32", "--out", tmp_path / "out"
+    result = gr_otfs_json(*arguments, status=1)
+    assert result["receiver"]["cause"] == cause
+    assert [words in warning for warning in result["warnings"]] == [True]
+
+
+@pytest.mark.parametrize(("option", "status"), [((), 0), (("--no-suppression",), 1)])
+def test_rx_suppresses_interference_unless_told_not_to(option, status, tmp_path):
+    (tmp_path / "in").write_bytes(bytes(1000))
+    link = "--preset", "b200", "--iq", tmp_path / "a.cf32"
+    gr_otfs("tx", *link, "--in", tmp_path / "in")
+    samples = np.fromfile(tmp_path / "a.cf32", np.complex64)
+    (0.1 * (samples + air.tone(np.random.default_rng(0), samples.size, 0.1, 20))).tofile(
+        tmp_path / "a.cf32"
+    )
+    gr_otfs("rx", *link, *option, "--out", tmp_path / "out", status=status)
+
+
+def test_the_symptom_table_has_a_row_for_each_cause():
+    table = (Path(__file__).parent.parent / "docs/first-usrp.md").read_text()
+    causes = {each[0] for each in symptoms(B200).values()} | {
+        "grid",
+        "detector",
+        "format",
+        "overrun",
+        "overload",
+    }
+    assert set(re.findall(r"^\| `([a-z_]+)` \|", table, re.MULTILINE)) == causes
