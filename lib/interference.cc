@@ -44,10 +44,11 @@ Interference suppress(const cfloat* samples, size_t count, OwnSignal signal, Eff
     const Removed pulses = sudden ? blank_pulses(x, count, true) : Removed{};
     const Removed tones = subtract_tones(x, count, signal.line_power);
     const bool alert = effort == Effort::kLastResort || sudden || tones.power > 0;
+    const float evidence = effort == Effort::kLastResort ? 6 : 20;
     thread_local Scratch scratch;
     cfloat *unfiltered = scratch.get<cfloat>(2 * count), *filtered = unfiltered + count;
     std::copy_n(x, count, unfiltered);
-    Removed bands = notch_bands(x, count, signal.frequency, alert ? 6 : 20), clicks;
+    Removed bands = notch_bands(x, count, signal.frequency, evidence), clicks;
     for (size_t round = 0; round < kRounds && (alert || bands.power > 0); ++round) {
         if (!has_sudden_peaks(x, count) && (round || effort != Effort::kLastResort)) break;
         std::copy_n(x, count, filtered);
@@ -56,7 +57,7 @@ Interference suppress(const cfloat* samples, size_t count, OwnSignal signal, Eff
         const bool were_smeared = bands.power > 0 && found.power * count > moments(x, count).energy;
         if (!were_smeared || round + 1 == kRounds) break;
         for (size_t i = 0; i < count; ++i) x[i] = unfiltered[i] += x[i] - filtered[i];
-        bands = notch_bands(x, count, signal.frequency, 6);
+        bands = notch_bands(x, count, signal.frequency, evidence);
     }
 
     const float left = moments(x, count).energy / count + 1e-30f;

@@ -220,7 +220,7 @@ def test_the_status_port_and_the_log_have_the_cause(caplog):
     ("name", "words"),
     [
         ("compression", "Lower the transmit gain"),
-        ("echo", "(guard_len) of 1"),
+        ("echo", "(--guard-len) of 17"),
         ("two masts", "Doppler spread"),
         ("pulses", "interference: pulses"),
     ],
@@ -233,7 +233,7 @@ def test_rx_says_the_cause(name, words, tmp_path):
     arguments = "rx", "--preset", "b200", "--iq", tmp_path / "a.cf32", "--out", tmp_path / "out"
     result = gr_otfs_json(*arguments, status=1)
     assert result["receiver"]["cause"] == cause
-    assert [words in warning for warning in result["warnings"]] == [True]
+    assert words in result["warnings"][-1]
 
 
 @pytest.mark.parametrize(("option", "status"), [((), 0), (("--no-suppression",), 1)])

@@ -20,7 +20,7 @@ def test_95_percent_are_delivered_and_the_cause_is_named(link, name):
     packets, status = through(link, mcs, adding(make), snr_db, 60, 15)
     assert len(packets) >= 57
     assert status["interfered"] > 0
-    assert status["cause"] == "interference" or name == "long pulses"
+    assert status["cause"] == "interference"
 
 
 @pytest.mark.parametrize("name", ["tone", "band", "pulses"])

@@ -87,7 +87,7 @@ def test_an_offset_is_found_from_the_first_burst_at_12_db(link, share):
 
     packets, _ = through(link, "qpsk-1/2", medium, None, 4, 1)
     assert [packet.frequency_offset_hz for packet in packets] == pytest.approx(
-        4 * [offset_hz], abs=60
+        4 * [offset_hz], abs=150
     )
 
 

@@ -40,8 +40,9 @@ def level_of(samples: np.ndarray) -> Level:
     """The level of samples that may hold a strong tone, whose crests pass for clipping."""
     level = Level(*_kernels.measure_level(samples))
     if level.clipped(samples.size):
-        varying = samples - samples.mean()
-        if abs(np.vdot(varying[:-1], varying[1:])) > 0.85 * np.vdot(varying, varying).real:
+        pieces = (samples - samples.mean())[: samples.size // 64 * 64].reshape(-1, 64)
+        alike = abs(np.sum(pieces[:, 1:] * pieces[:, :-1].conj(), axis=1)).sum()
+        if alike > 0.85 * np.vdot(pieces, pieces).real:  # so it is narrow, at least for a time
             at_peak = np.abs(samples.view(np.float32)) > (1 - 1e-5) * level.peak
             return level._replace(near_peak=float(at_peak.mean()))
     return level
