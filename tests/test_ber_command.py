@@ -9,12 +9,11 @@ import shlex
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 from gnuradio import otfs
-from support.command import gr_otfs, gr_otfs_json
+from support.command import gr_otfs, gr_otfs_json, wait_until
 from support.oracle import ROOT
 
 SMALL = ["ber", "--delay-bins", "64", "--doppler-bins", "16", "--guard-len", "12"]
@@ -42,13 +41,6 @@ def start():
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def frames_in(path):

@@ -26,6 +26,13 @@ def test_error_rate_and_evm_match_theory():
     assert result["evm_percent"] == pytest.approx(100 * 10 ** (-7 / 20), rel=0.01)
 
 
+def test_zero_forcing_works_as_typed_and_its_ceiling_can_be_turned_off():
+    result = gr_otfs_json("loopback", "--method", "zf")
+    assert result["bits"] > 1e6 and result["ber"] < 1e-4
+    exact = gr_otfs_json("loopback", "--detector", "ZF", "--max-gain-db", "off", "--frames", 5)
+    assert exact["max_gain_db"] is None and exact["ber"] > 0.1
+
+
 def test_other_settings_and_the_plot(tmp_path):
     flags = "--delay-bins 255 --doppler-bins 15 --guard-len 17 --guard zp --modulation 16qam"
     done = gr_otfs(

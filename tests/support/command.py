@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 
 
 def gr_otfs(*arguments, status=0, **options):
@@ -15,3 +16,10 @@ def gr_otfs(*arguments, status=0, **options):
 
 def gr_otfs_json(*arguments, **options):
     return json.loads(gr_otfs(*arguments, "--json", **options).stdout)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

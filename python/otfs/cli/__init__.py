@@ -57,7 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 text = json.dumps(json_ready(report.data)) if args.json else report.text
                 if text:
                     print(text, file=sys.stderr if streams.stdout.has_data else out)
-                if out.error and not isinstance(out.error, BrokenPipeError):
+                unwanted = isinstance(out.error, BrokenPipeError) or interrupts.stop_requested()
+                if out.error and not unwanted:
                     return _failure(args.command, out.error, wording).status
             return report.status
     return INCOMPLETE
@@ -70,7 +71,6 @@ def _run(args: argparse.Namespace, wording: Wording) -> Report:
             contextlib.redirect_stdout(sys.stderr),
             logging_reworded(wording),
         ):
-            args.stdout_path = "/dev/stdout"
             report = args.run(args)
     except (Exception, KeyboardInterrupt) as error:
         # A library may turn an interrupt into any error, as one in the middle of an import does.

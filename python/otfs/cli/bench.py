@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 from .. import _kernels
 from ..common.checks import real_number
+from ..common.interrupts import stop_requested
 from .benchmarks import equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
 from .options import name_among, number_in
@@ -59,6 +60,8 @@ def run(args: argparse.Namespace) -> Report:
         print(f"measuring: {section}", file=sys.stderr)
         lines.append(f"\n{section}")
         for row in SECTIONS[section](budget_s):
+            if stop_requested():  # GNU Radio's `run` swallows the interrupt, and ends early
+                raise KeyboardInterrupt
             results.append({"section": section, **dataclasses.asdict(row), "ratio": row.ratio})
             lines.append(_line(row))
     data = {"cores": cores, "instruction_set": _kernels.instruction_set(), "results": results}

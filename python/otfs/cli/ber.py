@@ -4,15 +4,14 @@ import argparse
 import dataclasses
 import json
 import sys
-from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from ..common.streams import is_stream
 from ..common.terminal import escaped
 from ..sim.settings import OTHER_NAMES, SWEPT, Point, Settings
-from ..sim.sweep import KINDS, Sweep
+from ..sim.sweep import CUT_SHORT, KINDS, Sweep
 from .options import name_among, whole
-from .report import DONE, INCOMPLETE, Report, describe_ceiling
+from .report import BAD_INPUT, DONE, INCOMPLETE, Report, describe_ceiling
 
 _FLAGS = [field for field in dataclasses.fields(Settings) if field.metadata["meaning"]]
 
@@ -65,7 +64,7 @@ def run(args: argparse.Namespace) -> Report:
         sweep.run(args.workers, args.scheduler, not args.quiet)
     except BrokenPipeError:
         raise
-    except (KeyboardInterrupt, ConnectionError, ChildProcessError, BrokenExecutor) as error:
+    except CUT_SHORT as error:
         written, status = [], INCOMPLETE
         advice = (
             f"The counts are in {sweep.store}: run the same command to go on"
@@ -73,6 +72,11 @@ def run(args: argparse.Namespace) -> Report:
             else "With --out FILE.json a sweep can be resumed"
         )
         print(escaped(f"gr_otfs ber: {str(error) or 'interrupted'}. {advice}."), file=sys.stderr)
+    except OSError as error:
+        if not error.filename:
+            raise
+        written, status = [], BAD_INPUT  # but the counts are still reported
+        print(escaped(f"gr_otfs ber: {error.filename}: {error.strerror}"), file=sys.stderr)
     data, settings = json.loads(sweep.results.to_json()), sweep.results.settings
     lines = _table(data["points"])
     if "zf" in settings.detector:

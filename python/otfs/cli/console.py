@@ -35,7 +35,9 @@ class Console(io.TextIOBase):
     def control(self, codes: str) -> None:
         """Write the program's own control codes."""
         try:
-            if not self.error:
+            if not (
+                self.error or self._stream.closed
+            ):  # a library's logger may outlive the command
                 self._stream.write(codes.encode(self._encoding, "backslashreplace"))
         except OSError as error:
             self.error = error

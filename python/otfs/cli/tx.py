@@ -68,6 +68,4 @@ def run(args: argparse.Namespace) -> Report:
     faults = list(details.get("faults", []))
     if not plan.repeats_done:
         faults.append("interrupted before the end of the file")
-    if "partial" in details:
-        faults.append(f"what was written is in {details['partial']}; {args.iq} is unchanged")
     return Report(data, "\n".join([text, *map(escaped, faults)]), INCOMPLETE if faults else DONE)

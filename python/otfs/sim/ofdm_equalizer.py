@@ -26,7 +26,7 @@ def equalize_subcarriers(
     What `belief` (N, M), the subcarriers' prior means, would give is cancelled first; `doubt` is
     their variance. "one_tap" divides, and counts inter-carrier interference as noise. "mmse" and
     "zf" solve each symbol's whole system, which undoes that interference. With `max_gain_db`, "zf"
-    loads the system by that much under the channel's mean power.
+    loads every system by the channel's mean power over that gain.
     """
     solver, noise_var, doubt = channel.solver(grid), float(channel.noise_var[0]), max(doubt, 1e-4)
     residual = received - solver.apply(scipy.fft.ifft(belief, norm="ortho")[None])

@@ -4,15 +4,17 @@ import contextlib
 import io
 import json
 import os
+import stat
 import time
 from collections.abc import Iterable, Mapping
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
 from ..common.checks import one_of
 from ..common.claims import claimed, refuse_overlap
 from ..common.draft import Draft, replaced_on_success
-from ..common.streams import STDIN, FileName, is_stream, is_terminal, status_of
+from ..common.streams import STDIN, STDOUT, FileName, is_stream, is_terminal, status_of
 from ..common.text import StoredValueError
 from .document import read_document
 from .progress import Progress
@@ -22,6 +24,7 @@ from .settings import Settings, with_known_keys
 from .workers import Workers, open_workers
 
 KINDS = ("json", "csv", "png", "pdf")
+CUT_SHORT = (KeyboardInterrupt, ConnectionError, ChildProcessError, BrokenExecutor)
 _SAVE_PERIOD_S = 1.0
 
 
@@ -56,7 +59,8 @@ class Sweep:
                 self.store = os.fspath(file)
                 self.outputs = {self.store: "json"} | self.outputs
         for name in self.outputs:
-            if not is_stream(name) or os.path.isdir(name):
+            status = status_of(name, STDOUT)
+            if not (status and stat.S_ISFIFO(status.st_mode)):  # whose reader would see an end
                 Draft.opened(name).discard()
 
     def run(self, workers: int | None, scheduler: str | None, progress: bool) -> None:
@@ -68,8 +72,13 @@ class Sweep:
                     self.store, self.results.settings
                 )  # another sweep just ended
             if not self.results.complete:
-                with opening as opened:
-                    self._simulate(opened, progress)
+                try:
+                    with opening as opened:
+                        self._simulate(opened, progress)
+                except CUT_SHORT:
+                    for name in filter(is_stream, self.outputs):  # a pipe has no second chance
+                        self._write(name)
+                    raise
             for name in self.outputs:
                 self._write(name)
 
