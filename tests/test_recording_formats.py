@@ -19,7 +19,7 @@ import scipy.io.wavfile
 import scipy.signal
 import sigmf
 import soundfile
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, otfs
 from gnuradio.otfs import recordings
 from gnuradio.otfs.recordings import create_recording, files_of, open_recording
 from hypothesis import HealthCheck, given, settings
@@ -330,6 +330,20 @@ def test_integers_are_told_apart_however_loud(tmp_path, level, silence, code, na
         data.tofile(tmp_path / f"x.{suffix}")
         with pytest.raises(ValueError, match=f"--format, name the sample format {name}$"):
             open_recording(tmp_path / f"x.{suffix}")
+    assert open_recording(tmp_path / "x.bin", name).warnings == []
+
+
+@pytest.mark.parametrize("gain", [0.1, 1, 1.5, 3, 6, 10])
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize(("code", "name"), [("i1", "sc8"), ("u1", "cu8"), ("<i2", "sc16")])
+def test_integers_are_told_apart_in_bursts_that_repeat_a_preamble(
+    tmp_path, gain, noise, code, name
+):
+    bursts = np.pad(otfs.transmit(otfs.Link.preset("b200"), [X.tobytes()[:600]]), 3000)
+    floor = np.random.default_rng(3).normal(size=2 * len(bursts)).view("c16") + (0.5 - 0.3j)
+    integers(gain * bursts + noise * floor, code).tofile(tmp_path / "x.bin")
+    with pytest.raises(ValueError, match=f"name the sample format {name}$"):
+        open_recording(tmp_path / "x.bin")
     assert open_recording(tmp_path / "x.bin", name).warnings == []
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from .sample_formats import FORMATS, SampleFormat
 
 MIN_VALUES = 128  # with fewer, no verdict is given
+_MIN_PAIRS = 1024  # to tell loud 8-bit samples from wider ones
 
 _FLOATS = {
     "cf32": ("<f4", "32-bit floats"),
@@ -83,28 +84,33 @@ def _are_absurd(values: np.ndarray) -> bool:
 
 def _eight_bit_format(octets: np.ndarray) -> str | None:
     """I and Q are spread alike. The two bytes of a wider integer are not."""
-    for name, values in (("sc8", octets.view(np.int8)), ("cu8", octets)):
-        low, high = values[0::2].std(), values[1::2].std()
-        varied = len(np.unique(values)) > 8
-        if varied and 1 < high < 30 and 0.8 < low / high < 1.25:
-            return name
-    pairs = _without_silence(octets, 2)
+    is_unsigned = _are_unsigned(_without_repeats(octets, 1))
+    name, values = ("cu8", octets) if is_unsigned else ("sc8", octets.view(np.int8))
+    low, high = values[0::2].std(), values[1::2].std()
+    if 1 < high < 30 and 0.8 < low / high < 1.25 and len(np.unique(values)) > 8:
+        return name
+    pairs = _without_repeats(octets, 2)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]  # as in a wider integer at the end of its range
     even, odd = (np.bincount(column, minlength=256) for column in pairs.T)
-    if np.count_nonzero(odd) <= 8:
+    if len(pairs) < _MIN_PAIRS or min(map(np.count_nonzero, (even, odd))) <= 16:
         return None
-    if _unlikeness(even, odd) < 0.03 and not _is_even_spread(even):
-        return "cu8" if _are_unsigned(pairs) else "sc8"
+    # By size alone and in wide bins, so that a DC offset or a preamble makes no difference.
+    i, q = (np.add.reduceat(c[:128] + c[:127:-1], [0, *range(8, 128, 16)]) for c in (even, odd))
+    if np.all(abs(i - q) <= 0.2 * (i + q) + 4 * np.sqrt(i + q)) and not _is_even_spread(even):
+        return name
     return None
 
 
 def _wide_format(octets: np.ndarray) -> str | None:
     """Name the format of 16 or 32 bits, unless the bytes are random."""
-    words = _without_silence(octets, 4)
+    words = _without_repeats(octets, 4)
     counts = [np.bincount(column, minlength=256) for column in words.T]
     if all(map(_is_even_spread, counts)):
         return None
-    is_short = max(_unlikeness(counts[0], counts[2]), _unlikeness(counts[1], counts[3])) < 0.1
+    # A word's halves are I and Q if they are alike, or both small: their DC offsets may differ.
+    are_alike = max(_unlikeness(counts[0], counts[2]), _unlikeness(counts[1], counts[3])) < 0.1
+    first_half, second_half = words.view("<i2").std(axis=0)
+    is_short = are_alike or first_half < min(2 * second_half, 10_000)
     values = words.reshape(-1, 2) if is_short else words
     # A low byte is spread evenly, but for clipping, unless the signal is faint or padded.
     first, last = (_is_even_spread(counts[index][2:-1]) for index in (0, 3))
@@ -114,10 +120,9 @@ def _wide_format(octets: np.ndarray) -> str | None:
     return f"{'cu' if _are_unsigned(top) else 'sc'}{bits}{'_be' * is_big_endian}"
 
 
-def _without_silence(octets: np.ndarray, width: int) -> np.ndarray:
-    """Return rows of `width` bytes, without those that repeat the one before."""
-    words = octets.view(f"u{width}")
-    return words[np.append(True, words[1:] != words[:-1])].view(np.uint8).reshape(-1, width)
+def _without_repeats(octets: np.ndarray, width: int) -> np.ndarray:
+    """Return rows of `width` bytes. Silence and preambles, which would skew counts, come once."""
+    return np.unique(octets.view(np.uint64)).view(np.uint8).reshape(-1, width)
 
 
 def _unlikeness(counts: np.ndarray, others: np.ndarray) -> float:
