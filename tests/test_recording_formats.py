@@ -334,12 +334,12 @@ def test_integers_are_told_apart_however_loud(tmp_path, level, silence, code, na
 
 
 @pytest.mark.parametrize("gain", [0.1, 1, 1.5, 3, 6, 10])
-@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize(("noise", "silence"), [(0, 3000), (0.05, 3000), (3e-4, 100_000)])
 @pytest.mark.parametrize(("code", "name"), [("i1", "sc8"), ("u1", "cu8"), ("<i2", "sc16")])
 def test_integers_are_told_apart_in_bursts_that_repeat_a_preamble(
-    tmp_path, gain, noise, code, name
+    tmp_path, gain, noise, silence, code, name
 ):
-    bursts = np.pad(otfs.transmit(otfs.Link.preset("b200"), [X.tobytes()[:600]]), 3000)
+    bursts = np.pad(otfs.transmit(otfs.Link.preset("b200"), [X.tobytes()[:600]]), silence)
     floor = np.random.default_rng(3).normal(size=2 * len(bursts)).view("c16") + (0.5 - 0.3j)
     integers(gain * bursts + noise * floor, code).tofile(tmp_path / "x.bin")
     with pytest.raises(ValueError, match=f"name the sample format {name}$"):

@@ -84,12 +84,13 @@ def _are_absurd(values: np.ndarray) -> bool:
 
 def _eight_bit_format(octets: np.ndarray) -> str | None:
     """I and Q are spread alike. The two bytes of a wider integer are not."""
-    is_unsigned = _are_unsigned(_without_repeats(octets, 1))
-    name, values = ("cu8", octets) if is_unsigned else ("sc8", octets.view(np.int8))
-    low, high = values[0::2].std(), values[1::2].std()
-    if 1 < high < 30 and 0.8 < low / high < 1.25 and len(np.unique(values)) > 8:
-        return name
     pairs = _without_repeats(octets, 2)
+    name, zero = ("cu8", 0x80) if _are_unsigned(pairs) else ("sc8", 0)
+    values = (pairs ^ zero).view(np.int8).astype(float)
+    (low, high), sizes = values.std(axis=0), abs(values[:, 0])
+    is_quiet = np.count_nonzero(sizes > 96) <= 0.05 * np.count_nonzero(sizes > 24)
+    if is_quiet and high > 1 and 0.8 < low / high < 1.25 and len(np.unique(values)) > 8:
+        return name
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]  # as in a wider integer at the end of its range
     even, odd = (np.bincount(column, minlength=256) for column in pairs.T)
     if len(pairs) < _MIN_PAIRS or min(map(np.count_nonzero, (even, odd))) <= 16:
