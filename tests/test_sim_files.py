@@ -163,6 +163,37 @@ def test_a_file_that_cannot_be_resumed_is_left_alone(content, options, message, 
     assert path.read_text() == text
 
 
+def test_the_ceiling_mends_zero_forcing_for_both_waveforms():
+    sweep = {"waveform": "otfs ofdm", "detector": "zf", "mcs": "qpsk", "csi": "ideal", "snr": 40}
+    capped, exact = (
+        otfs.simulate(**sweep, frames=4, workers=1, **ceiling)["points"]
+        for ceiling in ({}, {"max_gain_db": "off"})
+    )
+    assert capped[0]["ber"] < 1e-4 and capped[1]["ber"] < 2e-3
+    assert exact[0]["ber"] > 0.1 and exact[1]["ber"] > 10 * capped[1]["ber"]
+
+
+def test_counts_with_and_without_the_ceiling_are_never_merged(tmp_path):
+    path, stored = tmp_path / "r.json", copy.deepcopy(DOCUMENT)
+    stored["settings"]["detector"] = ["zf"]
+    for point in stored["points"]:
+        point["detector"] = "zf"
+    path.write_text(json.dumps(stored))
+    assert Sweep(path, {}, []).results.settings.max_gain_db is None
+    with pytest.raises(ValueError, match="made with max_gain_db off, not 30"):
+        Sweep(None, stored["settings"], path)
+    assert Sweep(None, stored["settings"] | {"max_gain_db": "off"}, path).results.complete
+    # Counts of other detectors go with either.
+    for chosen, ceiling in (({}, 30), ({"max_gain_db": "off"}, None)):
+        assert Sweep(STORED, chosen, []).results.settings.max_gain_db == ceiling
+
+
+def test_results_of_a_mistyped_carrier_still_open(tmp_path):
+    path = tmp_path / "r.json"
+    path.write_text(json.dumps(DOCUMENT | {"settings": DOCUMENT["settings"] | {"carrier": 2.4}}))
+    assert Sweep(path, {}, []).results.settings.carrier == 2.4
+
+
 def test_the_figure_shows_the_counts_and_keeps_text_as_text(tmp_path):
     text = r"_a $\nosuch$ b"
     sweep = Sweep(STORED, {"title": text, "references": {text: {4: 0.5, 30: 0.1}}}, [])

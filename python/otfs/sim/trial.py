@@ -52,6 +52,7 @@ class Otfs:
             rounds,
             point.window,
             channel_is_known=point.csi == "ideal",
+            max_gain_db=max_gain_db,
         )
 
     def send(self, symbols: np.ndarray) -> np.ndarray:
