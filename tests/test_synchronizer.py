@@ -1,4 +1,4 @@
-"""The limits of offset, Doppler and delay that the docs state, just inside, through the whole link."""
+"""The limits of offset, Doppler and delay in the docs, just inside, through the whole link."""
 
 import numpy as np
 import pytest

@@ -75,7 +75,7 @@ def shifted(samples, cycles):
 
 
 def rays(rng, samples, rate, paths):
-    """Paths of (power in dB, delay in seconds, Doppler in hertz), with random phases and power 1."""
+    """Paths of (power in dB, delay in seconds, Doppler in hertz), of random phase and power 1."""
     powers_db, delays, dopplers = np.array(paths, float).T
     gains = 10 ** (powers_db / 20) * np.exp(2j * np.pi * rng.random(len(paths)))
     copies = delayed(samples, delays * rate + rng.random())

@@ -43,9 +43,7 @@ class Interference(NamedTuple):
 def suppress(
     layout: Layout, samples: np.ndarray, frequency: float, effort: Effort
 ) -> tuple[np.ndarray, Interference | None]:
-    """Clean the samples of a burst centred on `frequency`. With nothing found they are unchanged."""
-    if effort != Effort.OFF and (
-        found := _kernels.suppress(samples, frequency, layout.line_power, effort)
-    ):
+    """Clean the samples of a burst centred on `frequency`. With none found they stay."""
+    if effort >= 0 and (found := _kernels.suppress(samples, frequency, layout.line_power, effort)):
         return found[0], Interference(*found[1:])
     return samples, None

@@ -42,7 +42,7 @@ def level_of(samples: np.ndarray) -> Level:
     if level.clipped(samples.size):
         pieces = (samples - samples.mean())[: samples.size // 64 * 64].reshape(-1, 64)
         alike = abs(np.sum(pieces[:, 1:] * pieces[:, :-1].conj(), axis=1)).sum()
-        if alike > 0.85 * np.vdot(pieces, pieces).real:  # so it is narrow, at least for a time
+        if alike > 0.85 * np.sum(abs(pieces) ** 2):  # so it is narrow, at least for a time
             at_peak = np.abs(samples.view(np.float32)) > (1 - 1e-5) * level.peak
             return level._replace(near_peak=float(at_peak.mean()))
     return level

@@ -89,7 +89,8 @@ def sound_channel(
     layout, max_paths = check_link(link).layout, whole_number("max_paths", max_paths, 1, 64)
     samples = as_received("samples", samples)
     chunks = [samples[start : start + _CHUNK] for start in range(0, samples.size, _CHUNK)]
-    search, soundings = Search(layout), []
+    search = Search(layout)
+    soundings: list[Sounding] = []
     for chunk in [*chunks, np.zeros(burst_span(layout), np.complex64)]:
         soundings += filter(None, (_sound(link, burst, max_paths) for burst in search.push(chunk)))
     return soundings

@@ -63,15 +63,8 @@ class Symptoms:
         samples = self._centred(0, self._start + SAMPLES_PER_CHIP * _LATEST_ECHO + chirp.size)
         power = _correlation(samples, chirp)
         lags = np.union1d(_peaks(power), [power.argmax()])
-        # The strongest paths hide faint ones under their side lobes, so take them out and look again.
-        strongest = lags[np.argsort(power[lags])[-4:]]
-        near = np.unique(np.maximum(strongest[:, None] + np.arange(-2, 3), 0))
-        copies = np.zeros((near.size, samples.size + preamble.size), complex)
-        for copy, lag in zip(copies, near, strict=True):
-            copy[lag : lag + preamble.size] = preamble
-        copies = copies[:, : samples.size]
-        gains = np.linalg.lstsq(copies.conj() @ copies.T, copies.conj() @ samples, rcond=1e-9)[0]
-        rest = _correlation(samples - gains @ copies, chirp)
+        # The strongest paths hide faint ones under their side lobes.
+        rest = _correlation(_without(samples, preamble, lags[np.argsort(power[lags])[-4:]]), chirp)
         faint = _peaks(rest)
         faint = faint[abs(faint[:, None] - lags).min(axis=1) > 6]
         power[faint] = rest[faint]
@@ -104,6 +97,19 @@ class Symptoms:
         return math.sqrt(2 * max(unlike - noise, 0)) / (math.pi * lag)
 
 
+def _without(samples: np.ndarray, preamble: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Less the copies of the preamble near those lags that fit best."""
+    near = np.unique(np.maximum(lags[:, None] + np.arange(-2, 3), 0))
+    copies = np.zeros((near.size, samples.size + preamble.size), np.complex64)
+    for copy, lag in zip(copies, near, strict=True):
+        copy[lag : lag + preamble.size] = preamble
+    copies = copies[:, : samples.size]
+    # Not by matrix products, which would set the threads of BLAS spinning beside a live receiver.
+    gram = [[np.vdot(row, column) for column in copies] for row in copies]
+    gains = np.linalg.lstsq(gram, [np.vdot(row, samples) for row in copies], rcond=1e-5)[0]
+    return samples - np.einsum("i,it->t", gains, copies)
+
+
 def _correlation(samples: np.ndarray, chirp: np.ndarray) -> np.ndarray:
     size = scipy.fft.next_fast_len(samples.size)
     product = scipy.fft.fft(samples, size) * scipy.fft.fft(chirp, size).conj()
@@ -111,7 +117,7 @@ def _correlation(samples: np.ndarray, chirp: np.ndarray) -> np.ndarray:
 
 
 def _peaks(power: np.ndarray) -> np.ndarray:
-    """Those far above the level around them, which the frame's own data raises, and no side lobes."""
+    """Those far above the level around them, which the frame's data raises; no side lobes."""
     pieces = np.array_split(power, max(1, power.size // 128))
     medians = maximum_filter1d([np.median(piece) for piece in pieces], 3)
     floor = np.repeat(medians, [piece.size for piece in pieces])
