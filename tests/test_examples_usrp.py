@@ -76,6 +76,8 @@ def test_soapy_radios_that_send_whole_buffers_carry_every_packet(examples, air):
             transmitter("top.strobe.set_period(2000)")
             count = "top.transmitter.counters['packets']"
             receiver.until("panel()", lambda shown: int(shown["packets"]) == transmitter(count))
+        receiver("slide('rx_gain', 76)")  # gr-soapy would raise: the radio's most is 73
+    assert settings(air, "rx", "gain_db") == {30, 73}
     assert settings(air, "tx", "gain_db") == {0}
 
 

@@ -29,6 +29,9 @@ class RadioPlan:
         offset_hz = real_number("lo_offset_hz", lo_offset_hz, -1e9, 1e9)
         self._reach_hz = abs(offset_hz) + link.occupied_hz / 2
 
+    def __repr__(self) -> str:
+        return f"{self.sample_rate / 1e6:.6g} Msps"  # short, since GRC draws it on the block
+
     @property
     def arguments(self) -> str:
         """The device address for a stock USRP block."""
