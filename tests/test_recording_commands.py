@@ -139,7 +139,7 @@ def test_tx_leaves_no_header_to_describe_other_samples(sent):
 
 @pytest.mark.parametrize(
     ("rate", "offset_hz"),
-    [(2e6, 370e3), (2.4e6, -550e3), (10e6, 4.3e6), (61.44e6, -25e6), (520e6, 100e6)],
+    [(2e6, 490e3), (2.4e6, -550e3), (10e6, 4.3e6), (61.44e6, -25e6), (520e6, 100e6)],
 )
 def test_an_offset_is_found_and_then_taken_out(sent, rate, offset_hz):
     recorded(sent, rate, offset_hz).tofile("x.cf32")
