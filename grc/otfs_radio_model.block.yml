@@ -4,25 +4,25 @@ category: '[OTFS]'
 flags: [python]
 
 parameters:
-- {id: sample_rate, label: Sample rate (Hz), dtype: real, default: samp_rate}
-- {id: frequency_offset_hz, label: Frequency offset (Hz), dtype: real, default: '0'}
-- {id: clock_offset_ppm, label: Clock offset (ppm), dtype: real, default: '0'}
-- {id: linewidth_hz, label: Phase noise linewidth (Hz), dtype: real, default: '0'}
-- {id: iq_imbalance_db, label: IQ imbalance (dB), dtype: real, default: '0'}
+- {id: sample_rate, label: Sample rate (Hz), dtype: string, default: samp_rate}
+- {id: frequency_offset_hz, label: Frequency offset (Hz), dtype: string, default: '0'}
+- {id: clock_offset_ppm, label: Clock offset (ppm), dtype: string, default: '0'}
+- {id: linewidth_hz, label: Phase noise linewidth (Hz), dtype: string, default: '0'}
+- {id: iq_imbalance_db, label: IQ imbalance (dB), dtype: string, default: '0'}
 - {id: dc_offset, label: DC offset, dtype: real, default: '0'}
-- {id: gain_db, label: Gain (dB), dtype: real, default: '0'}
+- {id: gain_db, label: Gain (dB), dtype: string, default: '0'}
 - {id: seed, label: Seed, dtype: int, default: '0', hide: part}
 - {id: full_scale, label: Full scale, dtype: real, default: '1', hide: part}
-- {id: backoff_db, label: Amplifier back-off (dB), dtype: raw, default: None, hide: part}
-- {id: tone_db, label: Tone (dB), dtype: raw, default: None, hide: part, category: Interference}
-- {id: tone_hz, label: Tone frequency (Hz), dtype: real, default: '0', hide: part, category: Interference}
-- {id: band_db, label: Band noise (dB), dtype: raw, default: None, hide: part, category: Interference}
-- {id: band_hz, label: Band centre (Hz), dtype: real, default: '0', hide: part, category: Interference}
-- {id: band_width_hz, label: Band width (Hz), dtype: raw, default: None, hide: part, category: Interference}
+- {id: backoff_db, label: Amplifier back-off (dB), dtype: string, default: None, hide: part}
+- {id: tone_db, label: Tone (dB), dtype: string, default: None, hide: part, category: Interference}
+- {id: tone_hz, label: Tone frequency (Hz), dtype: string, default: '0', hide: part, category: Interference}
+- {id: band_db, label: Band noise (dB), dtype: string, default: None, hide: part, category: Interference}
+- {id: band_hz, label: Band centre (Hz), dtype: string, default: '0', hide: part, category: Interference}
+- {id: band_width_hz, label: Band width (Hz), dtype: string, default: None, hide: part, category: Interference}
 - {id: band_duty, label: Band's share of the time, dtype: real, default: '1', hide: part, category: Interference}
-- {id: pulse_db, label: Pulses (dB), dtype: raw, default: None, hide: part, category: Interference}
+- {id: pulse_db, label: Pulses (dB), dtype: string, default: None, hide: part, category: Interference}
 - {id: pulse_duty, label: Pulses' share of the time, dtype: real, default: '0.03', hide: part, category: Interference}
-- {id: on_time_s, label: Pulse or band on for (s), dtype: raw, default: None, hide: part, category: Interference}
+- {id: on_time_s, label: Pulse or band on for (s), dtype: string, default: None, hide: part, category: Interference}
 - {id: signal_level, label: Signal level, dtype: real, default: '0.25', hide: part}
 
 inputs:
@@ -31,53 +31,55 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ sample_rate > 0  # the sample rate must be above 0 }"
-- "${ abs(frequency_offset_hz) <= sample_rate / 2  # the offset must lie within the sampled band }"
-- "${ abs(clock_offset_ppm) <= 1e4  # give at most 10,000 ppm }"
-- "${ 0 <= linewidth_hz <= sample_rate  # a linewidth cannot be negative }"
-- "${ abs(iq_imbalance_db) <= 20  # give at most 20 dB }"
-- "${ abs(dc_offset) <= 1  # full scale is 1 }"
-- "${ abs(gain_db) <= 200  # give at most 200 dB }"
-- "${ seed >= 0  # a seed cannot be negative }"
-- "${ full_scale >= 1e-6  # full scale must be above 0 }"
-- "${ backoff_db is None or abs(backoff_db) <= 100  # give None, or at most 100 dB }"
-- "${ tone_db is None or abs(tone_db) <= 100  # give None, or at most 100 dB }"
-- "${ band_db is None or abs(band_db) <= 100  # give None, or at most 100 dB }"
-- "${ pulse_db is None or abs(pulse_db) <= 100  # give None, or at most 100 dB }"
-- "${ abs(tone_hz) <= sample_rate / 2  # the frequency must lie within the sampled band }"
-- "${ abs(band_hz) <= sample_rate / 2  # the frequency must lie within the sampled band }"
-- "${ 0 <= band_duty <= 1  # a share lies from 0 to 1 }"
-- "${ 0 <= pulse_duty <= 1  # a share lies from 0 to 1 }"
-- "${ band_width_hz is None or sample_rate / 200 <= band_width_hz <= sample_rate  # give None, or 1/200 to all of the sample rate }"
-- "${ on_time_s is None or on_time_s * sample_rate >= 1  # give None, or at least one sample's time }"
-- "${ signal_level >= 1e-6  # the level must be above 0 }"
+- "${ otfs_grc.number(sample_rate, 'S/s') > 0  # Sample rate (Hz): the sample rate must be above 0 }"
+- "${ abs(otfs_grc.number(frequency_offset_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2  # Frequency offset (Hz): the offset must lie within the sampled band }"
+- "${ abs(otfs_grc.number(clock_offset_ppm, 'ppm')) <= 1e4  # Clock offset (ppm): give at most 10,000 ppm }"
+- "${ 0 <= otfs_grc.number(linewidth_hz, 'Hz') <= otfs_grc.number(sample_rate, 'S/s')  # Phase noise linewidth (Hz): a linewidth cannot be negative }"
+- "${ abs(otfs_grc.number(iq_imbalance_db, 'dB')) <= 20  # IQ imbalance (dB): give at most 20 dB }"
+- "${ abs(dc_offset) <= 1  # DC offset: full scale is 1 }"
+- "${ abs(otfs_grc.number(gain_db, 'dB')) <= 200  # Gain (dB): give at most 200 dB }"
+- "${ seed >= 0  # Seed: a seed cannot be negative }"
+- "${ full_scale >= 1e-6  # Full scale: full scale must be above 0 }"
+- "${ otfs_grc.number(backoff_db, 'dB') is None or abs(otfs_grc.number(backoff_db, 'dB')) <= 100  # Amplifier back-off (dB): give None, or at most 100 dB }"
+- "${ otfs_grc.number(tone_db, 'dB') is None or abs(otfs_grc.number(tone_db, 'dB')) <= 100  # Tone (dB): give None, or at most 100 dB }"
+- "${ otfs_grc.number(band_db, 'dB') is None or abs(otfs_grc.number(band_db, 'dB')) <= 100  # Band noise (dB): give None, or at most 100 dB }"
+- "${ otfs_grc.number(pulse_db, 'dB') is None or abs(otfs_grc.number(pulse_db, 'dB')) <= 100  # Pulses (dB): give None, or at most 100 dB }"
+- "${ abs(otfs_grc.number(tone_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2  # Tone frequency (Hz): the frequency must lie within the sampled band }"
+- "${ abs(otfs_grc.number(band_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2  # Band centre (Hz): the frequency must lie within the sampled band }"
+- "${ 0 <= band_duty <= 1  # Band's share of the time: a share lies from 0 to 1 }"
+- "${ 0 <= pulse_duty <= 1  # Pulses' share of the time: a share lies from 0 to 1 }"
+- "${ otfs_grc.number(band_width_hz, 'Hz') is None or otfs_grc.number(sample_rate, 'S/s') / 200 <= otfs_grc.number(band_width_hz, 'Hz') <= otfs_grc.number(sample_rate, 'S/s')  # Band width (Hz): give None, or 1/200 to all of the sample rate }"
+- "${ otfs_grc.number(on_time_s, 's') is None or otfs_grc.number(on_time_s, 's') * otfs_grc.number(sample_rate, 'S/s') >= 1  # Pulse or band on for (s): give None, or at least one sample's time }"
+- "${ signal_level >= 1e-6  # Signal level: the level must be above 0 }"
 
 templates:
-  imports: from gnuradio import otfs
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   make: >-
-    otfs.radio_model(${sample_rate}, ${frequency_offset_hz}, ${clock_offset_ppm},
-    ${linewidth_hz}, ${iq_imbalance_db}, ${dc_offset}, ${gain_db}, ${seed}, ${full_scale},
-    backoff_db=${backoff_db}, tone_db=${tone_db}, tone_hz=${tone_hz},
-    band_db=${band_db}, band_hz=${band_hz}, band_width_hz=${band_width_hz},
-    band_duty=${band_duty}, pulse_db=${pulse_db}, pulse_duty=${pulse_duty},
-    on_time_s=${on_time_s}, signal_level=${signal_level})
+    <% from gnuradio.otfs.companion.code import number_code %>otfs.radio_model(${number_code(sample_rate, 'S/s')}, ${number_code(frequency_offset_hz, 'Hz')}, ${number_code(clock_offset_ppm, 'ppm')},
+    ${number_code(linewidth_hz, 'Hz')}, ${number_code(iq_imbalance_db, 'dB')}, ${dc_offset}, ${number_code(gain_db, 'dB')}, ${seed}, ${full_scale},
+    backoff_db=${number_code(backoff_db, 'dB')}, tone_db=${number_code(tone_db, 'dB')}, tone_hz=${number_code(tone_hz, 'Hz')},
+    band_db=${number_code(band_db, 'dB')}, band_hz=${number_code(band_hz, 'Hz')}, band_width_hz=${number_code(band_width_hz, 'Hz')},
+    band_duty=${band_duty}, pulse_db=${number_code(pulse_db, 'dB')}, pulse_duty=${pulse_duty},
+    on_time_s=${number_code(on_time_s, 's')}, signal_level=${signal_level})
   callbacks:
-  - set_frequency_offset_hz(${frequency_offset_hz})
-  - set_clock_offset_ppm(${clock_offset_ppm})
-  - set_linewidth_hz(${linewidth_hz})
-  - set_iq_imbalance_db(${iq_imbalance_db})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_frequency_offset_hz(${number_code(frequency_offset_hz, 'Hz')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_clock_offset_ppm(${number_code(clock_offset_ppm, 'ppm')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_linewidth_hz(${number_code(linewidth_hz, 'Hz')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_iq_imbalance_db(${number_code(iq_imbalance_db, 'dB')})
   - set_dc_offset(${dc_offset})
-  - set_gain_db(${gain_db})
-  - set_backoff_db(${backoff_db})
-  - set_tone_db(${tone_db})
-  - set_tone_hz(${tone_hz})
-  - set_band_db(${band_db})
-  - set_band_hz(${band_hz})
-  - set_band_width_hz(${band_width_hz})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_gain_db(${number_code(gain_db, 'dB')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_backoff_db(${number_code(backoff_db, 'dB')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_tone_db(${number_code(tone_db, 'dB')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_tone_hz(${number_code(tone_hz, 'Hz')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_band_db(${number_code(band_db, 'dB')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_band_hz(${number_code(band_hz, 'Hz')})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_band_width_hz(${number_code(band_width_hz, 'Hz')})
   - set_band_duty(${band_duty})
-  - set_pulse_db(${pulse_db})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_pulse_db(${number_code(pulse_db, 'dB')})
   - set_pulse_duty(${pulse_duty})
-  - set_on_time_s(${on_time_s})
+  - <% from gnuradio.otfs.companion.code import number_code %>set_on_time_s(${number_code(on_time_s, 's')})
 
 documentation: |-
   What two real radios do to a signal. Zero turns each fault off. I and Q clip at full scale.

@@ -14,7 +14,9 @@ struct BandedSystems {
     size_t unknowns;
     bool cyclic;
     const cfloat* received;  // [spans][length]
-    const float* noise_var;  // [spans]; 0 gives ZF
+    // [spans]; 0 gives ZF. If all are negative, only `singular` is set: whether some direction has
+    // less power than -noise_var.
+    const float* noise_var;
 };
 
 struct Solutions {

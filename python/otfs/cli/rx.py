@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the most a frame gets",
     )
+    add("--no-suppression", action="store_true", help="leave interference in the samples")
     add("--threads", type=whole, default=0, metavar="N", help="that decode (default: one a core)")
     add_link_options(parser, receiving=True)
 

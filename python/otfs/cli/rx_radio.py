@@ -36,7 +36,12 @@ def listen(args: argparse.Namespace, collector: Collector) -> Heard:
     radio = open_radio(args, link, open_source)
     top = gr.top_block()
     sink = _FileReceiver(
-        link, args.detector, args.turbo_rounds, args.threads, sample_rate=radio.sample_rate
+        link,
+        args.detector,
+        args.turbo_rounds,
+        args.threads,
+        sample_rate=radio.sample_rate,
+        suppress_interference=not args.no_suppression,
     )
     sink.on_data = collector.take
     top.connect(radio.block, sink)

@@ -99,6 +99,7 @@ class _Replay:
             args.detector,
             args.turbo_rounds,
             args.threads,
+            suppress_interference=not args.no_suppression,
         )
         chunks = map(self.excerpt.watch, self.reader.chunks())
         if args.swap_iq:

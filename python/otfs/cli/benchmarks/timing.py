@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ...common.interrupts import stop_requested
 from ...dsp.grid import Grid
 
 
@@ -49,7 +50,10 @@ def best_seconds(calls: dict[str, Callable[[], object]], budget_s: float) -> dic
 
 def run_seconds(top: Any) -> float:
     """How long a flowgraph takes to run to its end."""
-    return _seconds(top.run, 1)
+    seconds = _seconds(top.run, 1)
+    if stop_requested():  # `run` swallows the interrupt
+        raise KeyboardInterrupt
+    return seconds
 
 
 def _seconds(call: Callable[[], object], repeats: int) -> float:
