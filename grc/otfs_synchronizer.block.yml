@@ -5,6 +5,7 @@ flags: [python]
 
 parameters:
 - {id: link, label: Link, dtype: raw, default: link, hide: part}
+- {id: suppress_interference, label: Suppress interference, dtype: bool, default: 'True', hide: part}
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -16,12 +17,13 @@ asserts:
 
 templates:
   imports: from gnuradio import otfs
-  make: otfs.synchronizer(${link})
+  make: otfs.synchronizer(${link}, suppress_interference=${suppress_interference})
   callbacks:
   - check_unchanged(${link})
 
 documentation: |-
   Finds bursts, and removes timing, frequency offset, DC and level.
+  Suppress interference: also takes tones, pulses and other signals out of each burst.
 
   The receiver is: Synchronizer, Channel Estimator, Demodulator, Equalizer (MMSE, bias removed),
   Grid Demapper, Soft Demapper, Packet Decoder.

@@ -44,7 +44,7 @@ WRONG = {
     "unit_bytes": ("0", "give a unit of"),
     "max_paths": ("0", "1 to 64 paths"),
 }
-FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays"}
+FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays", "suppress_interference"}
 STOCK = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment"}
 NEEDS = {"otfs_link": {"preset": "custom"}, "otfs_fading_paths": {"profile": "tdl-a"}}
 

@@ -76,12 +76,12 @@ class Paths:
             for name in ("gains", "delays", "dopplers")
         )
 
-    @property
+    @functools.cached_property
     def latency(self) -> int:
         """Samples by which interpolation delays the output: 3, or 0 if all delays are whole."""
         return _latency(self.delays)
 
-    @property
+    @functools.cached_property
     def length(self) -> int:
         """L, the number of taps. A guard must be at least L - 1 samples long."""
         return _length(self.delays)

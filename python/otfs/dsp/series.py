@@ -12,7 +12,7 @@ from .paths import Paths, check_tap_cost, delay_filters, phasors
 _TOLERANCE = 5e-8  # below the rounding of single precision
 _MAX_CYCLES = 0.5  # of Doppler phase in one segment
 _SHORTEST_SEGMENT = 4  # below this, a series has several terms for each sample
-_VALUES_AT_ONCE = 2**20
+_VALUES_AT_ONCE = 2**13  # few enough to stay in the cache, and in memory that is mapped already
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class PathSeries:
             terms = phasors(times[first : first + step] * self._dopplers) * self._terms
             by_delay = np.add.reduceat(terms, self._groups, axis=-1).astype(np.complex64)
             # One small product for each segment: the bits do not depend on how many are asked for.
-            np.matmul(by_delay, self._filters, out=coefficients[first : first + step])
+            coefficients[first : first + step] = by_delay @ self._filters
         shape = (*starts.shape, self._segment_starts.size, order, taps)
         return TapSeries(coefficients.reshape(shape), legendre_basis(order, self.segment_len))
 
