@@ -9,8 +9,8 @@ import numpy as np
 import py3gpp
 import pytest
 from gnuradio import otfs
+from gnuradio.otfs.coding.mcs import ALL_MCS
 from gnuradio.otfs.link.framing import Header
-from gnuradio.otfs.link.mcs import ALL_MCS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from py3gpp.nrDLSCHInfo import getZarray

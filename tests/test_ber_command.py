@@ -180,7 +180,7 @@ def test_losing_the_scheduler_keeps_the_counts(cluster, start, tmp_path, monkeyp
 def test_importing_the_module_loads_nothing_optional():
     code = "import sys; from gnuradio.otfs import simulate; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "gnuradio.otfs.sim.sweep" in loaded
+    assert "gnuradio.otfs.experiment.sweep" in loaded
     assert not {"matplotlib", "distributed", "dask"} & set(loaded)
 
 

@@ -11,7 +11,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs.link import framing
-from gnuradio.otfs.link.receiver import Receiver
+from gnuradio.otfs.reception.receiver import Receiver
 from support import air
 from support.command import gr_otfs, gr_otfs_json
 from support.trials import adding, cable, through

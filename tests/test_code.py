@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from gnuradio.otfs.dsp.constellation import map_bits, soft_bits
-from gnuradio.otfs.link.code import ChannelCode
-from gnuradio.otfs.link.mcs import ALL_MCS, Mcs
+from gnuradio.otfs.coding.code import ChannelCode
+from gnuradio.otfs.coding.constellation import map_bits, soft_bits
+from gnuradio.otfs.coding.mcs import ALL_MCS, Mcs
 
 
 def payload(code, *batch, seed=0):

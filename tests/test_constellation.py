@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.otfs import _kernels
-from gnuradio.otfs.dsp import constellation as qam
+from gnuradio.otfs.coding import constellation as qam
 from scipy.special import erfc, expit
 
 each_modulation = pytest.mark.parametrize("name", qam.BITS_PER_SYMBOL)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.dsp.constellation import points
+from gnuradio.otfs.coding.constellation import points
 from support import mrc
 
 GRID = otfs.Grid(64, 64, 4)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.link.interference import Effort, suppress
+from gnuradio.otfs.reception.interference import Effort, suppress
 from support import air
 from support.flowgraph import run
 from support.packets import hear

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio.otfs import _kernels
-from gnuradio.otfs.link.code import ChannelCode
-from gnuradio.otfs.link.ldpc import segment
-from gnuradio.otfs.link.ldpc_tables import BASE_GRAPHS, LIFTING_SETS
+from gnuradio.otfs.coding.code import ChannelCode
+from gnuradio.otfs.coding.ldpc import segment
+from gnuradio.otfs.coding.ldpc_tables import BASE_GRAPHS, LIFTING_SETS
 from py3gpp.nrDLSCHInfo import getBGNInfo, getCBSInfo, getZarray
 from py3gpp.nrLDPCEncode import _load_basegraph
 from support.ldpc import MODULATIONS, Reference, kernel_errors, sum_product_errors, transmit

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.link.mcs import ALL_MCS, Mcs
+from gnuradio.otfs.coding.mcs import ALL_MCS, Mcs
 from gnuradio.otfs.link.packets import Joiner, Splitter
-from gnuradio.otfs.link.receiver import Receiver
+from gnuradio.otfs.reception.receiver import Receiver
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import air, trials

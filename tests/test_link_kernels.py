@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs import _kernels
-from gnuradio.otfs.dsp import smoother
-from gnuradio.otfs.dsp.estimate import ChannelEstimate, node_times
-from gnuradio.otfs.dsp.series import legendre_basis, legendre_fit
-from gnuradio.otfs.link.search import Search
-from gnuradio.otfs.link.synchronize import synchronizer_of
+from gnuradio.otfs.channels.estimate import ChannelEstimate, node_times
+from gnuradio.otfs.channels.series import legendre_basis, legendre_fit
+from gnuradio.otfs.estimators import smoother
 from gnuradio.otfs.link.transmit import shape_bursts
+from gnuradio.otfs.reception.search import Search
+from gnuradio.otfs.reception.synchronize import synchronizer_of
 from support import air
 from support.oracle import error, gaussian
 

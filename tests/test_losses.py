@@ -7,12 +7,12 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio import blocks, filter, gr, otfs
+from gnuradio.otfs.coding.mcs import Mcs
 from gnuradio.otfs.link.clock import Place
 from gnuradio.otfs.link.framing import Frame, Header
-from gnuradio.otfs.link.mcs import Mcs
 from gnuradio.otfs.link.packets import Joiner, Splitter
-from gnuradio.otfs.link.receiver import Receiver
 from gnuradio.otfs.link.transmit import make_bursts
+from gnuradio.otfs.reception.receiver import Receiver
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import air
@@ -137,7 +137,7 @@ def test_tags_that_a_resampler_has_rounded_are_no_overruns(chain, up, down, drop
 
 
 def test_false_matches_and_strays_dropped_in_an_overload_are_not_frames(monkeypatch):
-    monkeypatch.setattr("gnuradio.otfs.link.load._QUEUE_SAMPLES", 40 * BURST)
+    monkeypatch.setattr("gnuradio.otfs.reception.load._QUEUE_SAMPLES", 40 * BURST)
     rng, go_on = np.random.default_rng(0), threading.Event()
     receiver = Receiver(LINK, lambda _: go_on.wait(60), threads=1)
     receiver.live = True

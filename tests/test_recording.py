@@ -13,7 +13,7 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.otfs.common.text import read_text
-from gnuradio.otfs.radio.recording import create_recording, open_recording
+from gnuradio.otfs.recordings import create_recording, open_recording
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -141,7 +141,7 @@ def test_arguments_overrule_metadata_with_a_warning(tmp_path):
 
 def test_pipes():
     program = """
-from gnuradio.otfs.radio.recording import *
+from gnuradio.otfs.recordings import *
 reader = open_recording("/dev/stdin", "sc16")
 assert reader.samples is None
 with create_recording("-", 1e6, {}) as writer:
@@ -378,7 +378,7 @@ def test_a_failed_write_leaves_the_old_recording(tmp_path, name):
         write(tmp_path / name, np.array([1, 1, np.nan]))
     program = """
 import resource, sys, numpy
-from gnuradio.otfs.radio.recording import create_recording
+from gnuradio.otfs.recordings import create_recording
 resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 with create_recording(sys.argv[1], 1e6, {}) as writer:
     writer.write(numpy.ones(50_000))

@@ -8,11 +8,11 @@ import shutil
 import pytest
 import yaml
 from gnuradio import otfs
-from gnuradio.otfs.sim.document import parse_document
-from gnuradio.otfs.sim.plot import draw
-from gnuradio.otfs.sim.results import Results
-from gnuradio.otfs.sim.settings import Settings
-from gnuradio.otfs.sim.sweep import Sweep
+from gnuradio.otfs.experiment.document import parse_document
+from gnuradio.otfs.experiment.plot import draw
+from gnuradio.otfs.experiment.results import Results
+from gnuradio.otfs.experiment.settings import Settings
+from gnuradio.otfs.experiment.sweep import Sweep
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.command import gr_otfs, gr_otfs_json

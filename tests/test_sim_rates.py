@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.dsp.estimate import ChannelEstimate
-from gnuradio.otfs.sim import trial
-from gnuradio.otfs.sim.counts import Counts, Score
-from gnuradio.otfs.sim.ofdm import Comb
-from gnuradio.otfs.sim.ofdm_equalizer import equalize_subcarriers
-from gnuradio.otfs.sim.settings import Settings
+from gnuradio.otfs.channels.estimate import ChannelEstimate
+from gnuradio.otfs.experiment import trial
+from gnuradio.otfs.experiment.counts import Counts, Score
+from gnuradio.otfs.experiment.ofdm import Comb
+from gnuradio.otfs.experiment.ofdm_equalizer import equalize_subcarriers
+from gnuradio.otfs.experiment.settings import Settings
 from scipy import stats
 from support import oracle
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.link.mcs import ALL_MCS
+from gnuradio.otfs.coding.mcs import ALL_MCS
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from support import air

@@ -10,7 +10,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs.blocks import bursts, pacing
 from gnuradio.otfs.blocks.requests import read_pdu
-from gnuradio.otfs.link.mcs import Mcs
+from gnuradio.otfs.coding.mcs import Mcs
 from scipy.signal import resample_poly
 from support.packets import pdu, post, send, stored
 from support.reception import CHAINS

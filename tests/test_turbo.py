@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.link import turbo
-from gnuradio.otfs.link.detect import FrameDecoder
-from gnuradio.otfs.link.estimation import estimator_of
+from gnuradio.otfs.coding.mcs import Mcs
+from gnuradio.otfs.estimators.periodic import estimator_of
 from gnuradio.otfs.link.framing import Frame, Header, encode_frames
-from gnuradio.otfs.link.mcs import Mcs
+from gnuradio.otfs.reception import turbo
+from gnuradio.otfs.reception.decoder import FrameDecoder
 
 LINK = otfs.Link(otfs.Grid(256, 14, 17))
 FRAMES = 100

@@ -3,9 +3,9 @@
 import random
 
 import pytest
+from gnuradio.otfs.coding.mcs import ALL_MCS, Mcs
 from gnuradio.otfs.common.checks import one_of
 from gnuradio.otfs.common.units import quantity, with_prefix
-from gnuradio.otfs.link.mcs import ALL_MCS, Mcs
 
 
 @pytest.mark.parametrize("text", ["7.68M", "7.68e6", "7680000", " 7680k ", "0.00768G", "7_680_000"])

@@ -5,7 +5,7 @@ Blocks have lower-case names, as elsewhere in GNU Radio. `otfs.analysis` has the
 
 from typing import Any
 
-from . import _kernels, analysis
+from . import _kernels, _moved, analysis  # noqa: F401 (_moved acts on import)
 from .blocks.channel import channel_model
 from .blocks.equalizer import equalizer
 from .blocks.messages import channel_to_pmt
@@ -22,19 +22,19 @@ from .blocks.receiver import receiver
 from .blocks.streams import packets_to_stream, stream_transmitter
 from .blocks.transmit_stages import burst_shaper, grid_mapper, packet_encoder
 from .blocks.transmitter import transmitter
-from .dsp.channel import Channel, apply_channel
-from .dsp.equalizer import SingularChannelWarning, equalize
+from .channels.model import Channel, apply_channel
+from .channels.paths import Paths
+from .channels.profiles import fading_paths
+from .detectors.equalizer import SingularChannelWarning, equalize
 from .dsp.grid import Grid
 from .dsp.modem import demodulate, modulate
-from .dsp.paths import Paths
-from .dsp.profiles import fading_paths
-from .dsp.sounding import extract_paths
 from .dsp.windows import window_weights
-from .link.receiver import receive
-from .link.reception import Packet
+from .estimators.known_frame import extract_paths
 from .link.settings import Link
-from .link.sounding import sound_channel
 from .link.transmit import transmit
+from .reception.bursts import Packet
+from .reception.receiver import receive
+from .reception.sounding import sound_channel
 
 __version__: str = _kernels.version
 
@@ -81,7 +81,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """The simulator is imported on first use, since no flowgraph needs it."""
     if name == "simulate":
-        from .sim.sweep import simulate
+        from .experiment.sweep import simulate
 
         return simulate
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,9 +3,9 @@
 import argparse
 
 import numpy as np
-from gnuradio.otfs.link.code import ChannelCode
-from gnuradio.otfs.link.ldpc import segment
-from gnuradio.otfs.link.mcs import ALL_MCS, Mcs
+from gnuradio.otfs.coding.code import ChannelCode
+from gnuradio.otfs.coding.ldpc import segment
+from gnuradio.otfs.coding.mcs import ALL_MCS, Mcs
 from support.ldpc import Reference, kernel_errors, sum_product_errors, transmit
 
 

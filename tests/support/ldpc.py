@@ -2,8 +2,8 @@
 
 import numpy as np
 import py3gpp
-from gnuradio.otfs.dsp.constellation import map_bits, soft_bits
-from gnuradio.otfs.link.ldpc import segment
+from gnuradio.otfs.coding.constellation import map_bits, soft_bits
+from gnuradio.otfs.coding.ldpc import segment
 from py3gpp.nrDLSCHInfo import getZarray
 from py3gpp.nrLDPCEncode import _encode_thangaraj, _load_basegraph
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 from gnuradio import otfs
-from gnuradio.otfs.link.receiver import Receiver
-from gnuradio.otfs.link.search import Search
+from gnuradio.otfs.reception.receiver import Receiver
+from gnuradio.otfs.reception.search import Search
 from support import air
 
 LINK = otfs.Link()

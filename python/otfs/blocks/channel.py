@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..dsp.channel import Channel, check_is_paths
+from ..channels.model import Channel, check_is_paths
+from ..channels.paths import Paths
+from ..channels.systems import check_paths
 from ..dsp.grid import Grid, check_grid
-from ..dsp.paths import Paths
-from ..dsp.systems import check_paths
 from .base import StreamBlock, ends_on_error
 from .messages import CHANNEL_KEY, channel_to_pmt
 

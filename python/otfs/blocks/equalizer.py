@@ -8,9 +8,15 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..channels.estimate import ChannelEstimate
 from ..common.checks import one_of
-from ..dsp.equalizer import SINGULAR_MESSAGE, Detector, check_channel, frames_at_once, solver_for
-from ..dsp.estimate import ChannelEstimate
+from ..detectors.equalizer import (
+    SINGULAR_MESSAGE,
+    Detector,
+    check_channel,
+    frames_at_once,
+    solver_for,
+)
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
 from .base import StreamBlock, ends_on_error, vector

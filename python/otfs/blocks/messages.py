@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..channels.estimate import MAX_ORDER, ChannelEstimate
+from ..channels.paths import Paths
+from ..channels.systems import MAX_TAPS
 from ..common.checks import numeric_array, real_number, whole_number
-from ..dsp.estimate import MAX_ORDER, ChannelEstimate
 from ..dsp.grid import Grid
-from ..dsp.paths import Paths
-from ..dsp.systems import MAX_TAPS
 from ..link.clock import later
 
 CHANNEL_KEY = pmt.intern("otfs_channel")

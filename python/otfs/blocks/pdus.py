@@ -4,8 +4,8 @@ from typing import Any
 
 import pmt
 
+from ..coding.mcs import Mcs
 from ..link.framing import payload_capacity
-from ..link.mcs import Mcs
 from ..link.settings import Link, check_link
 from .base import StreamBlock
 from .bursts import BurstQueue, Slot

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, filter, gr
 
+from ..channels.radio_faults import Interferers, compress
 from ..common.checks import random_generator, real_number
-from ..dsp.radio_faults import Interferers, compress
 from ..link.settings import DEFAULT_AMPLITUDE
 from .base import StreamBlock, ends_on_error
 

@@ -13,8 +13,8 @@ import pmt
 from gnuradio import gr
 
 from ..common.checks import real_number, whole_number
+from ..estimators.periodic import estimator_of
 from ..link.clock import Place, clock_of
-from ..link.estimation import estimator_of
 from ..link.framing import (
     Frame,
     Header,
@@ -25,11 +25,11 @@ from ..link.framing import (
     header_error,
 )
 from ..link.packets import Joiner
-from ..link.receiver import count_gap
-from ..link.reception import arrival_measures, quality_measures
-from ..link.search import Search
 from ..link.settings import Link, check_link
-from ..link.synchronize import Arrival, synchronizer_of
+from ..reception.bursts import arrival_measures, quality_measures
+from ..reception.receiver import count_gap
+from ..reception.search import Search
+from ..reception.synchronize import Arrival, synchronizer_of
 from .base import StreamBlock, ends_on_error, vector
 from .messages import CHANNEL_KEY, channel_to_pmt, read_fields
 from .pdus import OUT

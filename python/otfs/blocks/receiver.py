@@ -8,12 +8,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.detect import DEFAULT_ROUNDS
-from ..link.level import ADVICE
-from ..link.liveness import SourceWatch
-from ..link.receiver import Receiver
-from ..link.reception import Packet, Reception
 from ..link.settings import Link
+from ..reception.bursts import Packet, Reception
+from ..reception.decoder import DEFAULT_ROUNDS
+from ..reception.level import ADVICE
+from ..reception.liveness import SourceWatch
+from ..reception.receiver import Receiver
 from .base import StreamBlock, ends_on_error, log
 from .messages import complex_vector, pmt_dict
 from .pdus import OUT

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import pmt
 
+from ..coding.mcs import Mcs
 from ..common.checks import real_number
-from ..link.mcs import Mcs
 from ..link.packets import check_packet_size
 from .messages import read_time
 from .serial import bytes_of, time_to_pmt

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..common.streams import is_stream
 from ..common.terminal import escaped
-from ..sim.settings import OTHER_NAMES, SWEPT, Point, Settings
-from ..sim.sweep import CUT_SHORT, KINDS, Sweep
+from ..experiment.settings import OTHER_NAMES, SWEPT, Point, Settings
+from ..experiment.sweep import CUT_SHORT, KINDS, Sweep
 from .options import name_among, whole
 from .report import BAD_INPUT, DONE, INCOMPLETE, Report, describe_ceiling
 

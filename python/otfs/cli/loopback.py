@@ -14,19 +14,19 @@ from gnuradio import blocks, gr
 from ..blocks.channel import channel_model
 from ..blocks.equalizer import equalizer
 from ..blocks.modem import demodulator, modulator
+from ..channels.paths import Paths
+from ..channels.profiles import PROFILES, fading_paths
+from ..coding.constellation import BITS_PER_SYMBOL
+from ..coding.mcs import Mcs
 from ..common.checks import real_number, whole_number
 from ..common.claims import claimed, refuse_overlap
 from ..common.draft import replaced_on_success
 from ..common.streams import is_terminal, open_input
 from ..common.terminal import escaped
 from ..common.units import CARRIER, with_prefix
-from ..dsp.constellation import BITS_PER_SYMBOL
-from ..dsp.equalizer import DEFAULT_MAX_GAIN_DB, METHODS
+from ..detectors.equalizer import DEFAULT_MAX_GAIN_DB, METHODS
 from ..dsp.grid import GUARDS, Grid
-from ..dsp.paths import Paths
-from ..dsp.profiles import PROFILES, fading_paths
-from ..link.mcs import Mcs
-from ..sim.values import ceiling_db
+from ..experiment.values import ceiling_db
 from .flowgraph import run_to_end
 from .loopback_ends import ByteSink, ByteSource
 from .options import (

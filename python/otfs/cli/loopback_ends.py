@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.base import WORK_DONE, StreamBlock, ends_on_error, vector
-from ..dsp.constellation import BITS_PER_SYMBOL, map_bits, soft_bits
+from ..coding.constellation import BITS_PER_SYMBOL, map_bits, soft_bits
 from ..dsp.grid import Grid, as_matrix
 
 

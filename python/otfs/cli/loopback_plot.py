@@ -8,10 +8,10 @@ from typing import BinaryIO
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..dsp.channel import apply_channel
+from ..channels.model import apply_channel
+from ..channels.paths import Paths
 from ..dsp.grid import Grid, as_matrix
 from ..dsp.modem import demodulate, modulate
-from ..dsp.paths import Paths
 
 _RANGE_DB = 50
 _MOST_POINTS = 10_000

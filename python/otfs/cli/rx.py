@@ -5,7 +5,7 @@ import argparse
 from ..common import interrupts
 from ..common.claims import claimed, refuse_overlap
 from ..common.terminal import escaped
-from ..link.detect import DEFAULT_ROUNDS, DETECTORS
+from ..reception.decoder import DEFAULT_ROUNDS, DETECTORS
 from .link_options import add_link_options, recording_files, refuse_unused
 from .options import name_among, whole
 from .report import Report

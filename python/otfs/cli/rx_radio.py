@@ -9,9 +9,9 @@ from gnuradio import gr
 
 from ..blocks.receiver import receiver
 from ..common.checks import real_number
-from ..link.reception import Packet
 from ..link.transfer import Collector
 from ..radio.usrp import open_source
+from ..reception.bursts import Packet
 from .flowgraph import run_to_end
 from .link_options import link_from
 from .radio_options import open_radio

@@ -6,10 +6,10 @@ import itertools
 import numpy as np
 
 from ..common.units import with_prefix
-from ..link.diagnose import Excerpt, Reading, at_link_rate, likely_mistake
-from ..link.receiver import Receiver
 from ..link.settings import Link
 from ..link.transfer import Collector
+from ..reception.mistakes import Excerpt, Reading, at_link_rate, likely_mistake
+from ..reception.receiver import Receiver
 from ..recordings import open_recording
 from ..recordings.reader import CHUNK_LEN, RecordingReader
 from ..recordings.sample_formats import FORMATS

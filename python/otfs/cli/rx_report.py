@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 from ..common.units import with_prefix
-from ..link.level import ADVICE
 from ..link.packets import LOSSES
-from ..link.receiver import Receiver
 from ..link.settings import Link
 from ..link.transfer import Collector
+from ..reception.level import ADVICE
+from ..reception.receiver import Receiver
 from .report import DONE, INCOMPLETE, Report
 
 _RANGES_SHOWN = 20

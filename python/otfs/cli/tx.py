@@ -3,11 +3,11 @@
 import argparse
 import itertools
 
+from ..coding.mcs import Mcs
 from ..common.claims import claimed, refuse_overlap
 from ..common.streams import is_terminal, open_input
 from ..common.terminal import escaped
 from ..common.units import with_prefix
-from ..link.mcs import Mcs
 from ..link.settings import DEFAULT_AMPLITUDE
 from ..link.transfer import Sender
 from ..link.transmit import check_amplitude

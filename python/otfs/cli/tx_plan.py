@@ -4,10 +4,10 @@ import argparse
 import itertools
 from collections.abc import Iterator
 
+from ..coding.mcs import Mcs
 from ..common.checks import real_number, whole_number
 from ..common.streams import is_stream
 from ..common.units import with_prefix
-from ..link.mcs import Mcs
 from ..link.settings import Link
 from ..link.transfer import Sender
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..common.names import folded
 from ..common.units import CARRIER, SPACING, frequency, quantity
-from ..dsp.ep import as_points
-from ..dsp.equalizer import METHODS, check_max_gain_db
+from ..detectors.ep import as_points
+from ..detectors.equalizer import METHODS, check_max_gain_db
 from ..dsp.windows import window_weights
 
 NO_CEILING = ("", "none", "off", "no")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernels
-from .paths import KERNEL_TAPS, Paths, phasors, sparse_delay_filters
-from .series import PathSeries, plan_segments
+from ..channels.paths import KERNEL_TAPS, Paths, phasors, sparse_delay_filters
+from ..channels.series import PathSeries, plan_segments
 
 _VALUES_AT_ONCE = 2**18
 _MOST_DENSE_TAPS = 2**21  # distinct delays, times taps

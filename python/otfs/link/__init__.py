@@ -1,1 +1,1 @@
-"""The air format, and the stages that write and read it."""
+"""The air format and the transmitter."""

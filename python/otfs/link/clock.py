@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from .pulse import SAMPLES_PER_CHIP
+from ..dsp.pulse import SAMPLES_PER_CHIP
 from .settings import Link
 
 Time = tuple[int, float]  # whole and fractional seconds, as in UHD's tags

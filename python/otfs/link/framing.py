@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.constellation import error_power, map_bits, soft_bits
-from .code import ChannelCode
+from ..coding.code import ChannelCode
+from ..coding.constellation import error_power, map_bits, soft_bits
+from ..coding.mcs import Mcs
 from .layout import Layout
-from .mcs import Mcs
 
 FORMAT_VERSION = 1
 SEQUENCES = 2**16

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ..dsp.grid import Grid, as_matrix
-from .pulse import HALF_SPAN, SAMPLES_PER_CHIP, zadoff_chu
+from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, zadoff_chu
 
 CHIRP_LEN = 256
 TRAINING_PERIOD = 16

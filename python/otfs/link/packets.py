@@ -2,12 +2,12 @@
 
 from collections import Counter, deque
 
+from ..coding.mcs import Mcs
 from .clock import Place
 from .framing import CRC_BYTES, SEQUENCES, Frame, Header, crc32, payload_capacity
 from .layout import Layout
 from .losses import LOSSES as LOSSES
 from .losses import LossLedger
-from .mcs import Mcs
 
 MAX_PACKET_BYTES = 2**20
 _REMEMBERED = 32  # frames, by which a duplicate is known

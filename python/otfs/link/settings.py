@@ -4,14 +4,14 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+from ..coding.mcs import Mcs
 from ..common.checks import one_of, real_number
 from ..common.text import StoredValueError
 from ..common.units import SPACING, frequency
 from ..dsp.grid import Grid, check_grid
+from ..dsp.pulse import ROLL_OFF, SAMPLES_PER_CHIP
 from .framing import FORMAT_VERSION, payload_capacity
 from .layout import LEAST_DATA_CELLS, Layout, layout_of
-from .mcs import Mcs
-from .pulse import ROLL_OFF, SAMPLES_PER_CHIP
 
 DEFAULT_AMPLITUDE = 0.25
 MAX_LINK_CELLS = 2**20

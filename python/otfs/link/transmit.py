@@ -6,14 +6,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .. import _kernels
+from ..coding.mcs import Mcs
 from ..common.checks import real_number
 from ..dsp.modem import modulate
+from ..dsp.pulse import SAMPLES_PER_CHIP, pulse_taps
 from ..dsp.resample import MAX_RATIO, Resampler
 from .framing import Frame, encode_frames
 from .layout import Layout
-from .mcs import Mcs
 from .packets import Splitter
-from .pulse import SAMPLES_PER_CHIP, pulse_taps
 from .settings import DEFAULT_AMPLITUDE, Link, check_link
 
 _PULSE = pulse_taps() * np.float32(np.sqrt(SAMPLES_PER_CHIP))

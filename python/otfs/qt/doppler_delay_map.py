@@ -9,11 +9,11 @@ from ..blocks.base import StreamBlock, ends_on_error, vector
 from ..common.checks import real_number, whole_number
 from ..common.units import with_prefix
 from ..dsp.grid import Grid
-from ..dsp.path_fit import Observation, SoundedPath, fit_paths, response_map
-from ..dsp.sounding import RoughFrame, check_sounding_grid
 from ..dsp.windows import Window, invertible_weights
+from ..estimators.known_frame import RoughFrame, check_sounding_grid
+from ..estimators.path_fit import Observation, SoundedPath, fit_paths, response_map
 from ..link.settings import Link, check_link
-from ..link.sounding import Snapshots, check_snapshots
+from ..reception.sounding import Snapshots, check_snapshots
 from .display import Display, silence_text
 from .map_widget import RANGE_DB, MapWidget, Picture
 

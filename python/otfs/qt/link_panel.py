@@ -12,8 +12,8 @@ from PyQt5.QtWidgets import QGridLayout, QGroupBox, QLabel
 
 from ..common.checks import one_of, whole_number
 from ..common.units import with_prefix
-from ..link.level import ADVICE
 from ..link.packets import LOSSES
+from ..reception.level import ADVICE
 from .display import QUIET_S, Display, silence_text
 
 _RECENT_S = 2.0  # over which rates are taken, and for which a loss stays red

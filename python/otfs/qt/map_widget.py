@@ -8,7 +8,7 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPen, qRgb
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
-from ..dsp.path_fit import SoundedPath
+from ..estimators.path_fit import SoundedPath
 
 RANGE_DB = 30
 _STOPS = [(8, 10, 40), (40, 40, 130), (150, 45, 130), (240, 110, 55), (255, 235, 130)]

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from threadpoolctl import threadpool_limits
 
-from ...dsp.channel import complex_noise
-from ...dsp.equalizer import SingularChannelWarning, equalize
+from ...channels.model import complex_noise
+from ...channels.paths import Paths
+from ...detectors.equalizer import SingularChannelWarning, equalize
 from ...dsp.grid import Grid
 from ...dsp.modem import demodulate, modulate
-from ...dsp.paths import Paths
 from .modem import UNIT
 from .timing import Row, best_seconds, label
 

@@ -11,7 +11,7 @@ from gnuradio import blocks, gr
 from ...blocks.base import Block
 from ...blocks.pdus import IN, OUT
 from ...blocks.receiver import receiver
-from ...link.pulse import SAMPLES_PER_CHIP
+from ...dsp.pulse import SAMPLES_PER_CHIP
 from ...link.settings import Link
 from ..flowgraph import run_to_end
 from .link import faded_frames

@@ -10,8 +10,8 @@ from ...blocks.pdus import IN
 from ...blocks.receiver import receiver
 from ...blocks.serial import make_pdu
 from ...blocks.transmitter import transmitter
-from ...dsp.channel import apply_channel, complex_noise
-from ...dsp.profiles import fading_paths
+from ...channels.model import apply_channel, complex_noise
+from ...channels.profiles import fading_paths
 from ...link.settings import PRESETS, Link
 from ...link.transmit import transmit
 from ..flowgraph import end_messages

@@ -9,7 +9,7 @@ from gnuradio import blocks, digital, fft, gr
 
 from ... import _kernels
 from ...blocks.modem import modulator
-from ...dsp.channel import complex_noise
+from ...channels.model import complex_noise
 from ...dsp.grid import Grid
 from ...dsp.modem import demodulate, modem_kernel, modulate
 from .timing import Row, best_seconds, label, run_seconds

@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from gnuradio import blocks, fec, gr
 
-from ...dsp.channel import complex_noise
-from ...dsp.constellation import map_bits, soft_bits
-from ...dsp.equalizer import Detector
+from ...channels.model import complex_noise
+from ...coding.code import ChannelCode
+from ...coding.constellation import map_bits, soft_bits
+from ...coding.mcs import Mcs
+from ...detectors.equalizer import Detector
 from ...dsp.modem import demodulate
-from ...link.code import ChannelCode
-from ...link.detect import FrameDecoder, decode_symbols
-from ...link.estimation import estimator_of
+from ...estimators.periodic import estimator_of
 from ...link.framing import data_code
-from ...link.mcs import Mcs
-from ...link.reception import receive_bursts
-from ...link.search import Search
 from ...link.settings import Link
-from ...link.synchronize import synchronizer_of
+from ...reception.bursts import receive_bursts
+from ...reception.decoder import FrameDecoder, decode_symbols
+from ...reception.search import Search
+from ...reception.synchronize import synchronizer_of
 from .link import faded_frames
 from .timing import Row, best_seconds, run_seconds
 

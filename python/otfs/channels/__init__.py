@@ -1,0 +1,1 @@
+"""Channel models, and the channel state that estimators give and detectors use."""

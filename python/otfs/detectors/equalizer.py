@@ -1,0 +1,207 @@
+"""The Doppler-delay equalizer."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..channels.estimate import ChannelEstimate
+from ..channels.one_tap import solve_one_tap, zero_force_one_tap
+from ..channels.paths import Paths
+from ..channels.systems import Solution, Solver, Systems, as_tap_array, check_paths
+from ..common.arrays import as_given
+from ..common.checks import one_of, real_number
+from ..dsp.grid import Grid, as_frames, as_matrix, check_grid
+from ..dsp.modem import from_symbols, to_symbols
+from ..dsp.windows import Window, invertible_weights
+from .ep import as_points, expectation_propagation
+
+METHODS = ("zf", "mmse", "one_tap", "ep")
+SINGULAR_MESSAGE = (
+    "the channel is singular (it has a null 100 dB deep or more), so part of the frame is lost; "
+    "set max_gain_db, or use method 'mmse' with the true noise_var"
+)
+DEFAULT_MAX_GAIN_DB = 30.0  # of GRC and the commands
+_CELLS_AT_ONCE = 2**17
+_TAP_VALUES_AT_ONCE = 2**23
+
+
+class SingularChannelWarning(RuntimeWarning):
+    """The channel has a null. The result is finite, but lacks what the null removed."""
+
+
+class Detector:
+    """An equalizer's checked settings. The arguments are those of `equalize`."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        method: str,
+        noise_var: float,
+        window: Window,
+        unbiased: bool,
+        constellation: Any,
+        max_gain_db: float | None = None,
+    ) -> None:
+        self.grid = check_grid(grid)
+        self.method = one_of("method", method, METHODS)
+        self.noise_var = real_number("noise_var", noise_var, 0, 1e30)
+        self.unbiased = bool(unbiased)
+        self.max_gain_db = check_max_gain_db(max_gain_db)
+        self._max_gain = None if self.max_gain_db is None else 10 ** (self.max_gain_db / 10)
+        weights = invertible_weights(window, grid.doppler_bins)
+        self._unwindow = None if (weights == 1).all() else 1 / weights[:, None]
+        needed = self.method == "ep" or constellation is not None
+        self._alphabet = as_points(constellation) if needed else None
+
+    def __call__(
+        self, frames: np.ndarray, solver: Solver, noise_var: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Equalize (F, M*N) frames, each with its own `noise_var` if that is given.
+
+        Also return which of them met a singular channel.
+        """
+        estimates, _, singular = self.solve(frames, solver, noise_var)
+        return estimates, singular
+
+    def solve(
+        self, frames: np.ndarray, solver: Solver, noise_var: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """As a call, with the `Solution`'s gains between the two results, if it has any."""
+        grid = self.grid
+        noise = np.full(len(frames), self.noise_var if noise_var is None else noise_var)
+        with np.errstate(invalid="ignore", over="ignore"):  # a NaN or infinity spoils its frame
+            received = self.samples_of(frames)
+            if self.method == "ep":
+                assert self._alphabet is not None
+                found = expectation_propagation(grid, solver, received, noise, self._alphabet)
+                return found[0], None, found[1]
+            solution = self._linear(solver, received, noise * (self.method != "zf"))
+            estimates = from_symbols(grid, solution.symbols)
+            if self.unbiased and solution.gains is not None:
+                scale = 1 / np.maximum(solution.gains, 1e-6, dtype=np.float32)
+                if scale.shape[1] > 1:
+                    as_matrix(grid, estimates)[...] *= scale[:, None]
+                else:  # as reals, which is several times faster
+                    estimates.view(np.float32)[...] *= scale
+        return estimates, solution.gains, solution.singular
+
+    def _linear(self, solver: Solver, received: np.ndarray, noise: np.ndarray) -> Solution:
+        ceiling = None if noise.any() else self._max_gain  # noise is a ceiling of its own
+        if self.method != "one_tap":
+            if ceiling is None:
+                return solver.solve(received, noise, self.unbiased)
+            return solver.zero_force(received, ceiling, self.unbiased)
+        if ceiling is None:
+            solution = solve_one_tap(solver.mean_taps(), received, noise)
+        else:
+            solution = zero_force_one_tap(solver.mean_taps(), received, ceiling, self.unbiased)
+        solution.symbols[..., self.grid.data_rows :] = 0
+        return solution
+
+    def samples_of(self, frames: np.ndarray) -> np.ndarray:
+        """Undo the row DFTs and the window: (F, M*N) -> (F, N, M)."""
+        received = to_symbols(self.grid, frames)
+        if self._unwindow is not None:
+            received *= self._unwindow
+        return received
+
+
+def equalize(
+    grid: Grid,
+    frames: ArrayLike,
+    paths: Paths | ArrayLike,
+    method: str = "zf",
+    noise_var: float = 0.0,
+    window: Window = "rect",
+    *,
+    unbiased: bool = False,
+    constellation: Any = None,
+    max_gain_db: float | None = None,
+) -> np.ndarray:
+    """Estimate the frames that were sent: (..., M*N) -> (..., M*N), complex64.
+
+    Args:
+        grid: as given to `demodulate`.
+        frames: its output.
+        paths: `Paths`, with every frame starting at t = 0; or taps h(t, l) of shape
+            (frame_len, L), with the leading axes of `frames` if each frame has its own.
+        method: "zf" is H^-1 y and "mmse" is (H^H H + noise_var I)^-1 H^H y, both exact. "one_tap"
+            divides each subcarrier, as if the channel were still within a symbol. "ep" is
+            expectation propagation, which is unbiased and makes the fewest errors.
+        noise_var: of one sample, before the window; symbols are taken to have unit mean power.
+        window: as given to `demodulate`. It is undone first, which makes the noise white again.
+        unbiased: scale the estimates so that hard decisions need no correction.
+        constellation: for "ep": a name such as "qpsk" or "16qam", or an array of points.
+        max_gain_db: a ceiling, from 0 to 200, on how far zero forcing may amplify noise in any
+            direction, beside a flat channel of the frame's mean power. 30 suits fading channels. A
+            symbol whose inverse is within it stays exact. It holds for "zf", and for "mmse" and
+            "one_tap" while `noise_var` is 0. None is the exact inverse, which is useless on a
+            channel that moves fast.
+
+    Warns:
+        SingularChannelWarning: if a null in the channel makes the inverse meaningless.
+    """
+    detector = Detector(grid, method, noise_var, window, unbiased, constellation, max_gain_db)
+    cells = as_frames(grid, frames)
+    batch = cells.shape[:-1]
+    channel = check_channel(grid, paths)
+    one_each = isinstance(channel, np.ndarray) and channel.ndim > 2
+    if one_each:
+        channel = _one_for_each_frame(channel, batch)
+    flat = cells.reshape(-1, grid.cells)
+    estimates, singular = np.empty_like(flat), np.zeros(len(flat), bool)
+    step, solvers = frames_at_once(grid, channel), {}
+    for start in range(0, len(flat), step):
+        part = slice(start, start + step)
+        count = len(flat[part])
+        if one_each or count not in solvers:
+            solvers = {
+                count: solver_for(grid, channel[part] if one_each else channel, np.zeros(count))
+            }
+        estimates[part], singular[part] = detector(flat[part], solvers[count])
+    if singular.any():
+        warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
+    return as_given(estimates.reshape(cells.shape), frames)
+
+
+def frames_at_once(grid: Grid, channel: Any) -> int:
+    """How many frames to give one solver, so that their taps take little memory."""
+    taps = channel.length if isinstance(channel, Paths) else 1
+    return math.ceil(min(_CELLS_AT_ONCE, _TAP_VALUES_AT_ONCE / taps) / grid.cells)
+
+
+def check_max_gain_db(max_gain_db: Any) -> float | None:
+    """Return the ceiling on noise gain, or None if there is none."""
+    return None if max_gain_db is None else real_number("max_gain_db", max_gain_db, 0, 200)
+
+
+def check_channel(grid: Grid, channel: Any) -> Any:
+    """Return a channel that fits the grid, with taps as an array."""
+    if isinstance(channel, Paths):
+        check_paths(grid, channel)
+        return channel
+    if isinstance(channel, ChannelEstimate):
+        return channel
+    return as_tap_array(grid, channel)
+
+
+def solver_for(grid: Grid, channel: Any, frame_starts: np.ndarray) -> Solver:
+    """The solver of a checked channel, for frames that start at the given sample times."""
+    if isinstance(channel, Paths):
+        return Systems.from_paths(grid, channel, frame_starts)
+    if isinstance(channel, ChannelEstimate):
+        return channel[np.zeros(len(frame_starts), int)].solver(grid)
+    taps = np.broadcast_to(channel, (len(frame_starts), *channel.shape[-2:]))
+    return Systems.from_taps(grid, taps)
+
+
+def _one_for_each_frame(taps: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
+    try:
+        return np.broadcast_to(taps, batch + taps.shape[-2:]).reshape(-1, *taps.shape[-2:])
+    except ValueError:
+        raise ValueError(
+            f"channel has leading axes {taps.shape[:-2]}, which must match the frames' {batch}"
+        ) from None

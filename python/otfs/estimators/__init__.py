@@ -1,0 +1,1 @@
+"""From received samples to the channel: one file for each estimator."""

@@ -1,0 +1,141 @@
+"""The paths of a channel, from a frame whose contents are known."""
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from ..common.checks import real_number
+from ..dsp.grid import Grid, as_frames, check_grid
+from ..dsp.modem import modulate, to_symbols
+from ..dsp.windows import Window, invertible_weights
+from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit_paths
+
+MAX_SOUNDING_CELLS = 2**18
+# Filters disagree on what a fractional delay does at the band's edges, so those are left out.
+_BAND_EDGE = 1 / 3  # cycles per sample
+_MARGIN = 2  # bins searched on both sides of the guard
+_TAPER = 3.5  # Kaiser's beta, against side lobes along delay
+
+
+def check_sounding_grid(grid: Grid) -> Grid:
+    """Return `grid` if its frames can show paths."""
+    if check_grid(grid).delay_bins < 8 or grid.doppler_bins < 2 or grid.cells > MAX_SOUNDING_CELLS:
+        raise ValueError(
+            f"to show paths, grid must have at least 8 delay bins, at least 2 Doppler bins and at "
+            f"most {MAX_SOUNDING_CELLS} cells, not {grid.delay_bins} x {grid.doppler_bins}"
+        )
+    return grid
+
+
+class KnownFrame:
+    """An `Observation`: the inner subcarriers of each symbol. Arguments as for `extract_paths`."""
+
+    def __init__(
+        self, grid: Grid, sent: ArrayLike, received: ArrayLike, sample_rate: float, window: Window
+    ) -> None:
+        self._grid, rows = check_sounding_grid(grid), grid.delay_bins
+        sent, received = _one_frame(grid, sent, "sent"), _one_frame(grid, received, "received")
+        if not sent.any():
+            raise ValueError("sent is all zeros: give the frame that went into the modulator")
+        sample_rate = real_number("sample_rate", sample_rate, 1e-3)
+        self.delay_bin_s = 1 / sample_rate
+        self.doppler_bin_hz = sample_rate / (grid.doppler_bins * grid.symbol_len)
+        reach = min(max(grid.guard_len, 8) + 2 * _MARGIN, rows)
+        self.delays = np.arange(MAP_STEPS * reach) / MAP_STEPS - _MARGIN
+
+        edge = int(_BAND_EDGE * rows)
+        self._inner = np.arange(-edge, edge + 1)
+        self._times = grid.symbol_starts[:, None] + np.arange(rows)
+        size = scipy.fft.next_fast_len(grid.frame_len + reach)
+        self._spectrum = scipy.fft.fft(modulate(grid, sent).astype(complex), size)
+        self._frequencies = scipy.fft.fftfreq(size)
+        self._sent = self._subcarriers(to_symbols(grid, sent))
+        self._taper = np.kaiser(self._inner.size, _TAPER)
+        weights = invertible_weights(window, grid.doppler_bins)[:, None]
+        self.values = self._subcarriers(to_symbols(grid, received) / weights).ravel()
+
+    def responses(self, delays: np.ndarray, dopplers: np.ndarray) -> np.ndarray:
+        """Exact, with the interference between subcarriers that Doppler brings."""
+        grid = self._grid
+        ramps = np.exp(-2j * np.pi * delays[:, None] * self._frequencies)
+        symbols = np.take(scipy.fft.ifft(self._spectrum * ramps), self._times, axis=1)
+        turn = 2j * np.pi * dopplers[:, None] / (grid.doppler_bins * grid.symbol_len)
+        symbols *= np.exp(turn * (grid.symbol_starts - delays[:, None]))[:, :, None]
+        symbols *= np.exp(turn * np.arange(grid.delay_bins))[:, None]
+        return self._subcarriers(symbols).reshape(delays.size, -1)
+
+    def profiles(self, values: np.ndarray) -> np.ndarray:
+        """Each symbol's correlation with what was sent."""
+        return self._to_delays(values.reshape(self._sent.shape) * self._sent.conj())
+
+    def _to_delays(self, subcarriers: np.ndarray) -> np.ndarray:
+        spectra = np.zeros((self._grid.doppler_bins, MAP_STEPS * self._grid.delay_bins), complex)
+        spectra[:, self._inner] = subcarriers * self._taper
+        return scipy.fft.ifft(spectra)[:, np.rint(MAP_STEPS * self.delays).astype(int)]
+
+    def _subcarriers(self, symbols: np.ndarray) -> np.ndarray:
+        return np.take(scipy.fft.fft(symbols.astype(complex, copy=False)), self._inner, axis=-1)
+
+
+class RoughFrame(KnownFrame):
+    """A quicker `Observation`, for displays.
+
+    It pools neighbouring subcarriers, and takes the interference between them for noise.
+    """
+
+    def __init__(
+        self, grid: Grid, sent: ArrayLike, received: ArrayLike, sample_rate: float, window: Window
+    ) -> None:
+        super().__init__(grid, sent, received, sample_rate, window)
+        pooled = max(1, MAP_STEPS * grid.delay_bins // (3 * self.delays.size))
+        starts = np.arange(0, self._inner.size, pooled)
+        self._sizes = np.sqrt(np.add.reduceat(np.abs(self._sent) ** 2, starts, axis=1)) + 1e-30
+        products = self.values.reshape(self._sent.shape) * self._sent.conj()
+        self.values = (np.add.reduceat(products, starts, axis=1) / self._sizes).ravel()
+        self._counts = np.diff(starts, append=self._inner.size)
+        self._centres = (self._inner[starts] + (self._counts - 1) / 2) / grid.delay_bins
+
+    def responses(self, delays: np.ndarray, dopplers: np.ndarray) -> np.ndarray:
+        """As if the channel were still within each symbol."""
+        grid, turn = self._grid, 2j * np.pi * dopplers[:, None]
+        elapsed = self._times.mean(axis=1) - delays[:, None]
+        phases = np.exp(turn * elapsed / (grid.doppler_bins * grid.symbol_len))
+        ramps = np.exp(-2j * np.pi * delays[:, None] * self._centres)
+        return (phases[:, :, None] * ramps[:, None] * self._sizes).reshape(delays.size, -1)
+
+    def profiles(self, values: np.ndarray) -> np.ndarray:
+        """Each symbol's impulse response."""
+        gains = values.reshape(self._sizes.shape) / np.maximum(self._sizes, self._sizes.mean() / 3)
+        return self._to_delays(np.repeat(gains, self._counts, axis=1))
+
+
+def _one_frame(grid: Grid, frame: ArrayLike, name: str) -> np.ndarray:
+    frame = as_frames(grid, frame, name)
+    if frame.size != grid.cells:
+        raise ValueError(f"{name} must be one frame, not of shape {frame.shape}")
+    if not np.isfinite(frame).all():
+        raise ValueError(f"{name} must be finite")
+    return frame.ravel()
+
+
+def extract_paths(
+    grid: Grid,
+    sent: ArrayLike,
+    received: ArrayLike,
+    sample_rate: float,
+    window: Window = "rect",
+    max_paths: int = DEFAULT_MAX_PATHS,
+) -> list[SoundedPath]:
+    """The paths that stand out of the noise, strongest first, finer than the grid.
+
+    Each has `delay_s`, `doppler_hz` and `gain`, with t = 0 at the frame's first sample.
+
+    Args:
+        grid: of at least 8 x 2 and at most 262,144 cells. Delays are sought within its guard.
+        sent: one frame as it went into `modulate`: data, a pilot or both.
+        received: that frame as it came out of `demodulate`.
+        sample_rate: in hertz.
+        window: as given to `demodulate`.
+        max_paths: from 1 to 64.
+    """
+    return fit_paths(KnownFrame(grid, sent, received, sample_rate, window), max_paths)

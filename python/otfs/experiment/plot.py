@@ -1,0 +1,125 @@
+"""The figure of a sweep."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.markers import CARETDOWNBASE
+
+from ..channels.model import apply_channel
+from ..common.units import with_prefix
+from ..dsp.grid import as_matrix
+from ..dsp.modem import demodulate, modulate
+from .results import Results
+from .settings import Point, Settings
+from .trial import Draws
+
+_AXIS_LABELS = {
+    "snr_db": "SNR (dB)",
+    "speed_kmh": "Speed (km/h)",
+    "fer": "Frame error rate",
+    "ber": "Bit error rate",
+}
+_NAMES = {"csi": "{} CSI", "window": "{} window", "speed_kmh": "{:g} km/h", "snr_db": "{:g} dB"}
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
+_MARKERS = "os^vDP"
+_MOST_MCS_PANELS = 3
+_MOST_LEGEND_ENTRIES = 24
+_RANGE_DB = 70
+
+
+def draw(results: Results) -> Figure:
+    """Error rates against SNR, or against speed if there are more speeds than SNRs."""
+    settings, rows = results.settings, results.rows()
+    apart = len(settings.mcs) <= _MOST_MCS_PANELS
+    groups = [[r for r in rows if r["mcs"] == mcs] for mcs in settings.mcs] if apart else [rows]
+    panels = [
+        (kind, group)
+        for kind in settings.panels
+        for group in ([rows] if kind == "doppler" else groups)
+    ]
+    figure = Figure(figsize=(2 + 4.5 * len(panels), 4.8), layout="constrained")
+    first_of_kind: dict[str, Axes] = {}
+    for place, (kind, group) in enumerate(panels, 1):
+        axes = figure.add_subplot(1, len(panels), place, sharey=first_of_kind.get(kind))
+        if kind == "doppler":
+            _doppler_responses(axes, settings)
+        else:
+            _error_rates(axes, settings, kind, group)
+        axes.grid(which="both", alpha=0.25)
+        if first_of_kind.setdefault(kind, axes) is axes:
+            handles = axes.get_legend_handles_labels()[0]
+            axes.legend(handles=handles[:_MOST_LEGEND_ENTRIES], fontsize=8)
+    figure.suptitle(_literal(settings.title) or _describe(settings), fontsize=11, wrap=True)
+    return figure
+
+
+def _describe(settings: Settings) -> str:
+    return (
+        f"{settings.delay_bins} x {settings.doppler_bins}, prefix {settings.guard_len}, "
+        f"{with_prefix(settings.spacing, 'Hz')} spacing, {settings.channel.upper()} at "
+        + with_prefix(settings.carrier, "Hz")
+    )
+
+
+def _literal(text: str) -> str:
+    """Keep Matplotlib from reading a formula, or a label to leave out, into a user's text."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def _name(row: dict[str, Any], keys: list[str]) -> str:
+    words = (_NAMES.get(key, "{}").format(row[key]) for key in keys)
+    return ", ".join(word.upper() if word in ("otfs", "ofdm") else word for word in words)
+
+
+def _error_rates(axes: Axes, settings: Settings, rate: str, rows: list[dict[str, Any]]) -> None:
+    """Bars are confidence intervals. With no error, a pale triangle marks the upper bound."""
+    along = "speed_kmh" if len(settings.speed) > len(settings.snr) else "snr_db"
+    others = [key for key in Point._fields if key != along]
+    varied = [key for key in others if len({row[key] for row in rows}) > 1] or ["waveform"]
+    curves: dict[str, list[dict[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row[along]):
+        curves.setdefault(_name(row, varied), []).append(row)
+    # Two curves that differ only in this share a colour, and the second is dashed.
+    paired = "csi" if "csi" in varied or len(varied) == 1 else "waveform"
+    looks: dict[str, int] = {}
+    for label, curve in curves.items():
+        look = looks.setdefault(_name(curve[0], [k for k in varied if k != paired]), len(looks))
+        colour = _COLOURS[look % len(_COLOURS)]
+        dashed = paired in varied and curve[0][paired] in ("estimated", "ofdm")
+        x, y, low, high = (
+            np.array([row[key] for row in curve], float)
+            for key in (along, rate, f"{rate}_low", f"{rate}_high")
+        )
+        style = _MARKERS[look % len(_MARKERS)] + ("--" if dashed else "-")
+        face = "white" if dashed else colour
+        axes.plot(x, np.where(y > 0, y, np.nan), style, c=colour, mfc=face, ms=5, label=label)
+        axes.vlines(x[y > 0], low[y > 0], high[y > 0], colour, linewidth=0.8)
+        axes.plot(x[y == 0], high[y == 0], linestyle="", marker=CARETDOWNBASE, c=colour, alpha=0.5)
+    if rate == next(kind for kind in settings.panels if kind != "doppler"):
+        styles = itertools.cycle(("x-", "+--", "1:", "2-."))
+        for (label, points), style in zip(settings.references.items(), styles, strict=False):
+            places = sorted(points)
+            axes.plot(places, [points[x] for x in places], style, c="0.3", label=_literal(label))
+    axes.set(xlabel=_AXIS_LABELS[along], ylabel=_AXIS_LABELS[rate], yscale="log")
+    axes.set_title(_name(rows[0], [key for key in others if key not in varied]), fontsize=9)
+
+
+def _doppler_responses(axes: Axes, settings: Settings) -> None:
+    """An impulse through the sweep's first channel, at its top speed, summed over delay."""
+    link, speed = settings.link, max(settings.speed)
+    grid = link.grid
+    paths = settings.draw_paths(speed, Draws.of(settings.seed, 0).channel)
+    received = apply_channel(modulate(grid, np.eye(1, grid.cells)[0]), paths)
+    hertz = np.fft.fftshift(np.fft.fftfreq(grid.doppler_bins, grid.symbol_len / link.chip_rate))
+    for look, window in enumerate(settings.window):
+        response = as_matrix(grid, demodulate(grid, received, window))
+        power = np.fft.fftshift(np.sum(np.abs(response) ** 2, axis=1))
+        style, colour = _MARKERS[look % len(_MARKERS)] + "-", _COLOURS[look % len(_COLOURS)]
+        axes.plot(hertz, 10 * np.log10(power + 1e-20), style, c=colour, ms=3, label=window)
+    shifts = paths.dopplers * link.chip_rate
+    axes.plot(shifts, np.full(shifts.size, 5), "k|", label="the paths' shifts")
+    axes.set(xlabel="Doppler (Hz)", ylabel="Power (dB)", ylim=(-_RANGE_DB, 8))
+    axes.set_title(f"Doppler response of one channel, {speed:g} km/h", fontsize=9)

@@ -1,0 +1,1 @@
+"""The packet receiver: from a stream of samples to packets, counters and causes."""

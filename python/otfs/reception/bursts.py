@@ -1,0 +1,105 @@
+"""The receiver's chain of stages for a batch of bursts, and what it reports of a frame."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..coding.mcs import Mcs
+from ..estimators.periodic import Quality
+from ..link.framing import Frame, Header
+from ..link.layout import Layout
+from ..link.settings import DEFAULT_AMPLITUDE, Link
+from ..link.transmit import make_bursts
+from .decoder import FrameDecoder, Outcome
+from .readings import best_reading, read_frames
+from .search import Search
+from .synchronize import Arrival, Attempt, Burst, synchronizer_of
+
+
+class Reception(NamedTuple):
+    """All that is known of a burst that was real."""
+
+    arrival: Arrival
+    quality: Quality
+    snapshots: np.ndarray  # (N + 1, taps) of the channel, one for each period of the pilot
+    outcome: Outcome
+    attempt: Attempt  # that gave it
+
+
+@functools.lru_cache(maxsize=16)
+def prepare(layout: Layout) -> None:
+    """Make the tables and plans now, so that the first frames do not wait for them."""
+    header = Header(Mcs.parse("qpsk-uncoded"), 0, 0)
+    burst = make_bursts(layout, [Frame(header, b"")], DEFAULT_AMPLITUDE)
+    receive_bursts(FrameDecoder(layout), Search(layout).push(burst))
+
+
+def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Reception | None]:
+    """Synchronize, estimate, demodulate and decode. A false match gives None."""
+    synchronizer = synchronizer_of(decoder.layout)
+    receptions: list[Reception | None] = [None] * len(bursts)
+    real = [i for i, burst in enumerate(bursts) if burst.alignment]
+    with np.errstate(all="ignore"):  # samples that are not finite spoil their own frame
+        attempts = [synchronizer.first_attempt(bursts[i]) for i in real]
+        for i, reading in zip(real, read_frames(decoder, attempts), strict=True):
+            if reading.first.outcome.payload is None:
+                reading = best_reading(decoder, reading)
+            outcome = decoder.finish(reading.first)
+            if outcome.header or bursts[i].trained:
+                receptions[i] = Reception(
+                    reading.arrival, reading.quality, reading.snapshots, outcome, reading.attempt
+                )
+    return receptions
+
+
+@dataclass(frozen=True)
+class Packet:
+    """A packet that passed its CRC, and how its last frame arrived.
+
+    Attributes:
+        data: the bytes that were sent.
+        mcs, sequence: from the frame's header.
+        snr_db: in the occupied band, during this frame. Distortion, and what interference leaves
+            behind, count as noise.
+        frequency_offset_hz: between the radios, plus the mean Doppler shift.
+        delay_spread_s, doppler_spread_hz: root mean square. The pulse's own width is included.
+        evm: root-mean-square error of the equalized symbols, as a share of their size.
+        level_dbfs: power of the samples.
+        sample_offset: where in the stream the frame's burst began, by the strongest path.
+        rx_time: that moment by the radio's clock, as whole and fractional seconds. Without an
+            `rx_time` tag the stream starts at zero.
+    """
+
+    data: bytes
+    mcs: str
+    sequence: int
+    snr_db: float
+    frequency_offset_hz: float
+    delay_spread_s: float
+    doppler_spread_hz: float
+    evm: float
+    level_dbfs: float
+    sample_offset: float
+    rx_time: tuple[int, float]
+
+
+def arrival_measures(link: Link, arrival: Arrival) -> dict[str, float]:
+    """The fields of `Packet` that the synchronizer measures."""
+    return {
+        "frequency_offset_hz": arrival.frequency * link.chip_rate,
+        "level_dbfs": arrival.level.dbfs,
+        "sample_offset": arrival.offset,
+    }
+
+
+def quality_measures(link: Link, quality: Quality) -> dict[str, float]:
+    """The fields of `Packet` that the channel estimator measures."""
+    return {
+        "snr_db": 10 * math.log10(max(quality.snr, 1e-10)),
+        "delay_spread_s": quality.delay_spread / link.chip_rate,
+        "doppler_spread_hz": quality.doppler_spread * link.chip_rate,
+    }

@@ -1,0 +1,204 @@
+"""What spoiled a frame, and the cure."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.units import with_prefix
+from ..link.settings import Link
+from .bursts import Reception
+from .decoder import FrameDecoder
+from .interference import Effort, Interference, suppress
+from .level import ADVICE
+from .readings import read_frames
+from .symptoms import Band, Symptoms, occupied_band, spectrum_of
+from .synchronize import MAX_OFFSET
+
+MAX_DOPPLER = 0.343  # cycles a symbol, on either side of the spectrum's centre
+PULSE_TAILS = 5  # chips of the prefix that the pulses' own length takes
+_FAST = 0.17  # cycles a symbol, root mean square: from which the channel's speed costs SNR
+_GOOD_SNR = 100.0  # above which a frame that arrived is not worth a word
+_MOVE = "lower the MCS, or move to another frequency"
+_OWN_NOISE = 4.0  # times the noise of the silence: the error then comes with the signal
+
+
+class Finding(NamedTuple):
+    """A cause's short name, and a sentence or two for the user."""
+
+    cause: str
+    advice: str
+
+
+NOTHING_WRONG = Finding("none", "")
+
+
+def examine(link: Link, detector: str, reception: Reception) -> Finding:
+    """Why a frame was lost or, if it arrived, what holds its SNR down."""
+    arrival, outcome, snr = reception.arrival, reception.outcome, reception.quality.snr
+    lost, found = outcome.payload is None, arrival.interference
+    if found and _is_own_leak(link, found, arrival.frequency):
+        found = None
+    if arrival.level.clipped(link.burst_len):
+        return Finding("clipping", ADVICE["clipping"])
+    if not lost and (found or snr > _GOOD_SNR):
+        return _interference(link, found, "it is being suppressed") if found else NOTHING_WRONG
+    if outcome.fault.startswith("it is of air format"):
+        return Finding("format", f"a header was refused, since {outcome.fault}: upgrade gr-otfs")
+    if not outcome.header and (off := _off_centre(link, reception)):
+        return off
+    if reception.attempt.burst.effort == Effort.OFF:
+        _, left = suppress(
+            link.layout, reception.attempt.samples, arrival.frequency, Effort.THOROUGH
+        )
+        if left and not _is_own_leak(link, left, arrival.frequency):
+            return _interference(link, left, "turn its suppression on")
+    if found and found.lost_share * snr > 0.25:
+        return _interference(link, found, _MOVE)
+    if lost and detector in ("zf", "one_tap") and _mmse_decodes(link, reception):
+        return Finding("detector", f"{detector} loses frames that mmse decodes: use mmse or turbo")
+    symptoms = Symptoms(link.layout, reception.attempt)
+    silence = symptoms.silence
+    if silence.is_narrow and silence.snr < 20 * max(snr, 1):
+        where = _hertz(link, silence.frequency, "+")
+        return Finding("interference", f"interference around {where}: {_MOVE}")
+    self_made = silence.snr > (_OWN_NOISE * snr if outcome.header else 8)
+    if not (lost or self_made):
+        return NOTHING_WRONG
+    if channel := _past_the_limits(link, reception, symptoms, self_made):
+        return channel
+    if not self_made:
+        return _noise(reception)
+    if found:
+        return _interference(link, found, _MOVE)
+    if not outcome.header:
+        return Finding(
+            "grid",
+            "bursts are strong, but no header decodes: both ends need the same grid and spacing",
+        )
+    if abs(arrival.frequency) > MAX_OFFSET:
+        return _offset(link, arrival.frequency)
+    return Finding(
+        "distortion",
+        f"distortion: the noise would allow an SNR of {_db(silence.snr):.0f} dB, and frames have "
+        f"{_db(snr):.0f}. Lower the transmit gain or the amplitude, since an amplifier may be "
+        "compressing; if that does not help, set an LO offset against IQ imbalance",
+    )
+
+
+def examine_band(link: Link, band: Band | None) -> Finding:
+    """What the spectrum of a stream without bursts says."""
+    if band and (offset := _signal_off_centre(link, band)):
+        return offset
+    advice = "no burst was found: check the frequency, the sample rate and the gains"
+    if band and band.width < 0.7:
+        advice += (
+            f". Something {_hertz(link, band.width)} wide is heard at "
+            f"{_hertz(link, band.centre, '+')}: a narrower preset, or interference"
+        )
+    return Finding("no_signal", advice)
+
+
+def _past_the_limits(
+    link: Link, reception: Reception, symptoms: Symptoms, self_made: bool
+) -> Finding | None:
+    """An echo past the prefix, or a channel too fast for the pilots."""
+    layout, snr = link.layout, reception.quality.snr
+    delays, shares = symptoms.paths()
+    spread = symptoms.doppler_spread(delays.max())
+    # The chirp takes a Doppler shift for delay, which only short symbols notice.
+    span = np.ptp(delays) - min(3 * spread * 256, 8)
+    room = layout.clean_taps - PULSE_TAILS + 1
+    held = max(shares[(delays >= first) & (delays <= first + room)].sum() for first in delays)
+    if span > room and (1 - held) * snr > 0.1:
+        return _echo(link, float(np.ptp(delays)))
+    if reception.outcome.header:
+        spread = max(spread, reception.quality.doppler_spread)
+    if self_made and spread * layout.grid.symbol_len > _FAST:
+        return Finding(
+            "doppler",
+            f"the Doppler spread is too wide: this link follows shifts of up to "
+            f"{_hertz(link, MAX_DOPPLER / layout.grid.symbol_len)}, and less with a dense "
+            "constellation. Shorten the symbols: raise the spacing, or halve the delay bins and "
+            "double the spacing",
+        )
+    return None
+
+
+def _echo(link: Link, span: float) -> Finding:
+    prefix = max(math.ceil(span) + PULSE_TAILS, 8)
+    cure = f"use a prefix (guard_len) of {prefix}"
+    if 4 * prefix > link.grid.delay_bins:  # the pilot is no longer than a quarter of a symbol
+        rows = 2 ** math.ceil(math.log2(4 * prefix))
+        cure += f" with {rows} delay bins and a spacing of {link.chip_rate / rows:.10g} Hz"
+    return Finding(
+        "echo",
+        f"an echo comes {1e6 * span / link.chip_rate:.3g} microseconds after the first path, "
+        f"past what the prefix holds: at both ends, {cure}",
+    )
+
+
+def _off_centre(link: Link, reception: Reception) -> Finding | None:
+    burst, alignment = reception.attempt[:2]
+    band = occupied_band(spectrum_of(burst.samples[round(alignment.start) :]))
+    return band and _signal_off_centre(link, band)
+
+
+def _signal_off_centre(link: Link, band: Band) -> Finding | None:
+    is_ours = 0.8 < band.width < 1.45
+    return _offset(link, band.centre) if is_ours and abs(band.centre) > MAX_OFFSET else None
+
+
+def _offset(link: Link, frequency: float) -> Finding:
+    return Finding(
+        "offset",
+        f"the frequency offset is about {_hertz(link, frequency, '+')}, past this link's limit of "
+        f"{_hertz(link, MAX_OFFSET)}: move the receiver's frequency by that much",
+    )
+
+
+def _noise(reception: Reception) -> Finding:
+    header = reception.outcome.header
+    what = (
+        f"{header.mcs.name}: raise the gains, or lower the MCS"
+        if header
+        else "any header: raise the gains"
+    )
+    return Finding("noise", f"an SNR of {_db(reception.quality.snr):.0f} dB is too low for {what}")
+
+
+def _interference(link: Link, found: Interference, cure: str) -> Finding:
+    pulses = f"pulses, {found.pulse_share:.1%} of the time"
+    power, what = max(
+        (found.tone_power, f"a tone at {_hertz(link, found.tone_frequency, '+')}"),
+        (found.band_power, f"a signal around {_hertz(link, found.band_frequency, '+')}"),
+        (
+            found.pulse_power
+            / max(found.pulse_share, 1e-3)
+            * (found.pulse_power > found.power / 2),
+            pulses,
+        ),
+    )
+    return Finding(
+        "interference", f"interference: {what}, at {_db(power):+.0f} dB to the signal; {cure}"
+    )
+
+
+def _is_own_leak(link: Link, found: Interference, carrier: float) -> bool:
+    """The transmitter's oscillator leaks a weak tone at its carrier."""
+    near = abs(found.tone_frequency - carrier) * link.grid.symbol_len < 1
+    return near and 0.9 * found.power < found.tone_power < 1
+
+
+def _mmse_decodes(link: Link, reception: Reception) -> bool:
+    [reading] = read_frames(FrameDecoder(link.layout, "mmse"), [reception.attempt])
+    return reading.first.outcome.payload is not None
+
+
+def _hertz(link: Link, cycles: float, sign: str = "") -> str:
+    """Cycles a chip as a frequency of two digits, so that messages repeat."""
+    return sign * (cycles > 0) + with_prefix(float(f"{cycles * link.chip_rate:.2g}"), "Hz")
+
+
+def _db(ratio: float) -> float:
+    return 10 * math.log10(min(max(ratio, 1e-3), 1e10))

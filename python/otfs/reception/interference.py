@@ -1,0 +1,49 @@
+"""Taking other transmitters out of a burst, and what was found."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from ..link.layout import Layout
+
+
+class Effort(enum.IntEnum):
+    """How hard to look. Each takes more time, and accepts weaker evidence."""
+
+    OFF = -1
+    QUICK = 0  # for sudden peaks
+    THOROUGH = 1  # at the spectrum too
+    LAST_RESORT = 2  # for a frame that has failed: even what may be the channel's own peaks
+
+
+class Interference(NamedTuple):
+    """What was taken out. Powers are over that of the rest; frequencies in cycles a chip."""
+
+    tone_power: float
+    band_power: float
+    pulse_power: float
+    tone_frequency: float
+    band_frequency: float
+    band_share: float  # of the signal, lost in notches
+    pulse_share: float  # of the time, blanked
+
+    @property
+    def power(self) -> float:
+        """Of all kinds together."""
+        return self.tone_power + self.band_power + self.pulse_power
+
+    @property
+    def lost_share(self) -> float:
+        """Of the signal. To the equalizer it is noise, which the pilots do not show."""
+        return self.band_share + self.pulse_share
+
+
+def suppress(
+    layout: Layout, samples: np.ndarray, frequency: float, effort: Effort
+) -> tuple[np.ndarray, Interference | None]:
+    """Clean the samples of a burst centred on `frequency`. With none found they stay."""
+    if effort >= 0 and (found := _kernels.suppress(samples, frequency, layout.line_power, effort)):
+        return found[0], Interference(*found[1:])
+    return samples, None

@@ -1,0 +1,137 @@
+"""Which thread decodes a burst, with how much effort, and what gives when they cannot keep up."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from ..link.settings import Link
+from .bursts import Reception, receive_bursts
+from .decoder import FrameDecoder
+from .synchronize import Burst
+from .workers import Workers, thread_count
+
+Shortcut = Literal["rough", "rounds_skipped"]
+_QUEUE_SAMPLES = 2**24  # 128 MiB
+_AT_ONCE_SAMPLES = 2**17  # the most that the searching thread decodes itself
+_SLIP_S = 0.003  # more air time than this in one push means falling behind
+_ROUGH_TOLERANCE = 1.0  # a quarter faster
+_BACK_TO_BACK = 64  # samples by which echoes and frequency offsets move a match
+
+
+class Dropped(NamedTuple):
+    """Bursts that there was no room for."""
+
+    frames: int = 0  # that came back to back, as only a transmitter's do
+    preambles: int = 0  # that came alone, and may be strays
+
+
+_Result = tuple[Dropped | None, Reception | None, Shortcut | None]
+
+
+class Dispatcher:
+    """Decodes bursts, and hands over their receptions in order.
+
+    Args:
+        link, decoder: what was asked for.
+        threads: as for `otfs.receiver`.
+        on_reception: takes each `Reception`, and the shortcut that it suffered, if any.
+        on_drop: takes the number of bursts that have just been dropped.
+        on_hole: takes the same as a `Dropped`, later, at their place among the receptions.
+
+    Attributes:
+        live: whether the source cannot wait. Only then is any shortcut taken or burst dropped.
+        prompt: whether it may be a radio. It is then held up as late as memory allows.
+        has_held_up: whether a source that may be a radio has been made to wait.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        decoder: FrameDecoder,
+        threads: int,
+        on_reception: Callable[[Reception, Shortcut | None], None],
+        on_drop: Callable[[int], None],
+        on_hole: Callable[[Dropped], None],
+    ) -> None:
+        self.live = self.prompt = self.has_held_up = False
+        self._link, self._decoder, layout = link, decoder, link.layout
+        self._on_reception, self._on_drop, self._on_hole = on_reception, on_drop, on_hole
+        self._first_pass = FrameDecoder(layout, decoder.detector, 0)
+        self._rough = FrameDecoder(layout, decoder.detector, 0, tolerance=_ROUGH_TOLERANCE)
+        self._can_be_rough = decoder.detector not in ("zf", "one_tap")
+        self._dropped, self._last_dropped_at = Dropped(), -2 * link.burst_len
+        threads = thread_count(threads)
+        self._patient_queue = 4 * threads * layout.batch
+        self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
+        self._keeping_up = max(2, _SLIP_S * link.sample_rate / link.burst_len)  # frames
+        self.workers = Workers(self._decode, self._deliver, threads, layout.batch)
+
+    def put(self, bursts: list[Burst]) -> None:
+        """Take the next bursts. Unless `live`, this waits for room."""
+        pending = self.workers.pending
+        few = len(bursts) * self._link.burst_len <= _AT_ONCE_SAMPLES
+        if not (self.live or self.prompt):
+            self.workers.wait(self._patient_queue)
+        elif few and not (pending or any(self._dropped)):
+            bursts = self._decode_at_once(bursts)
+        elif (excess := pending + len(bursts) - self._live_queue) > 0:
+            if self.live:
+                self._drop(bursts[:excess])
+                bursts = bursts[excess:]
+            else:
+                self.has_held_up = True
+                self.workers.wait(max(0, self._live_queue - len(bursts)))
+        if bursts:
+            hole, self._dropped = self._dropped, Dropped()
+            self.workers.put([(None if i else hole, each) for i, each in enumerate(bursts)])
+
+    def drain(self) -> None:
+        """Finish what is queued, and end the threads until the next `put`."""
+        self.workers.close()
+        hole, self._dropped = self._dropped, Dropped()
+        self._deliver([(hole, None, None)])
+
+    def _drop(self, bursts: list[Burst]) -> None:
+        """A match alone may be a stray. One in a train is not."""
+        alone = []
+        for burst in bursts:
+            if abs(burst.offset - self._last_dropped_at - self._link.burst_len) > _BACK_TO_BACK:
+                alone.append(burst)
+            self._last_dropped_at = burst.offset
+        frames = len(bursts) - len(alone)
+        preambles = sum(burst.trained for burst in alone)
+        self._dropped = Dropped(self._dropped.frames + frames, self._dropped.preambles + preambles)
+        if frames + preambles:
+            self._on_drop(frames + preambles)
+
+    def _decode_at_once(self, bursts: list[Burst]) -> list[Burst]:
+        """While the receiver keeps up, waking a thread would only add delay. Returns the bursts
+        from the first that failed: more effort here would hold the search up."""
+        rough = self.live and self._can_be_rough and len(bursts) > self._keeping_up
+        decoder = self._rough if rough else self._first_pass
+        for i, reception in enumerate(receive_bursts(decoder, bursts) if bursts else ()):
+            if reception:
+                if reception.outcome.payload is None and (rough or self._decoder.rounds):
+                    return bursts[i:]
+                self._on_reception(reception, "rough" if rough else None)
+        return []
+
+    def _decode(self, items: list[tuple[Dropped | None, Burst]]) -> list[_Result]:
+        hurried = self.live and self.workers.pending > self._live_queue // 16
+        holes, bursts = zip(*items, strict=True)
+        receptions = receive_bursts(self._first_pass if hurried else self._decoder, bursts)
+        return [
+            (hole, each, "rounds_skipped" if hurried and self._needed_rounds(each) else None)
+            for hole, each in zip(holes, receptions, strict=True)
+        ]
+
+    def _needed_rounds(self, reception: Reception | None) -> bool:
+        if not (reception and self._decoder.rounds):
+            return False
+        return reception.outcome.header is not None and reception.outcome.payload is None
+
+    def _deliver(self, results: list[_Result]) -> None:
+        for hole, reception, shortcut in results:
+            if hole and any(hole):
+                self._on_hole(hole)
+            if reception:
+                self._on_reception(reception, shortcut)

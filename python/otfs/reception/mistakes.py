@@ -1,0 +1,161 @@
+"""Why a recording gave no frames, found by trying the likely mistakes."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.units import with_prefix
+from ..dsp.mixer import Mixer
+from ..dsp.resample import MAX_RATIO, resample_chunks
+from ..dsp.spectrum import find_bands
+from ..link.settings import PRESETS, Link
+from .receiver import Receiver
+
+_COMMON_RATES_M = (
+    *(1, 1.92, 2, 2.048, 2.4, 2.5, 3.84, 4, 5, 6.25, 7.68, 8, 10, 12.5, 15.36, 16, 20, 23.04, 25),
+    *(30.72, 32, 40, 46.08, 50, 56, 61.44, 100, 122.88),
+)
+_KEPT_CHUNKS, _MAX_KEPT_CHUNKS = 4, 64
+_BANDS_TRIED = 4
+
+
+class Excerpt:
+    """Keeps the liveliest chunk of a stream, with some before it and more after.
+
+    `burst_chunks` is how many chunks one burst fills.
+    """
+
+    def __init__(self, burst_chunks: float = 1) -> None:
+        self._kept = min(_KEPT_CHUNKS * math.ceil(burst_chunks), _MAX_KEPT_CHUNKS)
+        self._chunks: list[np.ndarray] = []
+        self._previous: deque[np.ndarray] = deque(maxlen=self._kept // _KEPT_CHUNKS)
+        self._power = -1.0
+
+    def watch(self, chunk: np.ndarray) -> np.ndarray:
+        """Take the next chunk, and return it."""
+        with np.errstate(all="ignore"):
+            power = float(chunk[::16].var())
+        if power > 2 * self._power:
+            self._power, self._chunks = power, list(self._previous)
+        if len(self._chunks) < self._kept:
+            self._chunks.append(chunk)
+        self._previous.append(chunk)
+        return chunk
+
+    @property
+    def samples(self) -> np.ndarray:
+        """What was kept."""
+        return np.concatenate([np.zeros(0, np.complex64), *self._chunks])
+
+
+class Reading(NamedTuple):
+    """One way to take a recording's samples."""
+
+    link: Link
+    sample_rate: float
+    offset_hz: float = 0.0
+    swapped: bool = False
+
+    def measured_offset_hz(self, samples: np.ndarray) -> float | None:
+        """How far off centre the link is, if a frame decodes this way; else None."""
+        link, rate = self.link, self.sample_rate
+        if rate <= link.chip_rate:
+            return None
+        samples = samples.conj() if self.swapped else samples
+        receiver = Receiver(link, lambda _: None, "mmse", threads=1)
+        try:
+            for chunk in at_link_rate(
+                [Mixer().shifted(samples, -self.offset_hz / rate)], rate, link
+            ):
+                receiver.push(chunk)
+        finally:
+            receiver.close()
+        # A header alone is not enough: it survives a rate that is slightly wrong.
+        if not receiver.counters["frames"]:
+            return None
+        return self.offset_hz + receiver.status().get("frequency_offset_hz", 0.0)
+
+
+def at_link_rate(chunks: Iterable[np.ndarray], rate: float, link: Link) -> Iterator[np.ndarray]:
+    """Resample a recording to the link's rate, in several steps if it is far above that."""
+    while rate > MAX_RATIO * link.sample_rate:
+        chunks, rate = resample_chunks(chunks, rate, rate / 64, link.occupied_hz), rate / 64
+    return resample_chunks(chunks, rate, link.sample_rate, link.occupied_hz)
+
+
+def likely_mistake(
+    link: Link,
+    samples: np.ndarray,
+    sample_rate: float,
+    offset_hz: float = 0.0,
+    swapped: bool = False,
+    rate_is_stated: bool = False,
+) -> str | None:
+    """Name the options of `gr_otfs rx` that make frames come out of `samples`, if some do.
+
+    The other arguments say how they were read. A rate that is not stated follows the link's.
+    """
+    failed = Reading(link, sample_rate, offset_hz, swapped)
+    for reading in _other_readings(failed, samples):
+        if (measured := reading.measured_offset_hz(samples)) is not None:
+            if reading.offset_hz not in (offset_hz, 0):
+                reading = reading._replace(offset_hz=measured)
+            rate = sample_rate if rate_is_stated else reading.link.sample_rate
+            return _advice(failed._replace(sample_rate=rate), reading)
+    return None
+
+
+def _other_readings(failed: Reading, samples: np.ndarray) -> Iterator[Reading]:
+    """The likeliest first: each mistake alone, and then with an offset that the spectrum shows."""
+    link, rate = failed.link, failed.sample_rate
+    presets = [other for other in map(Link.preset, PRESETS) if other != link]
+    rates = sorted({link.sample_rate, *(1e6 * each for each in _COMMON_RATES_M)} - {rate})
+    likely = [failed, failed._replace(swapped=not failed.swapped)] + [
+        failed._replace(link=other, sample_rate=each)
+        for other in presets
+        for each in dict.fromkeys((rate, other.sample_rate))
+    ]
+    unlikely = [failed._replace(sample_rate=each) for each in rates]
+    for readings, bands in ((likely, _BANDS_TRIED), (unlikely, 1)):
+        yield from (reading for reading in readings if reading != failed)
+        if failed.offset_hz:
+            yield from (reading._replace(offset_hz=0.0) for reading in readings)
+        for reading in readings:
+            width = reading.link.chip_rate / reading.sample_rate
+            for centre in find_bands(samples, width)[:bands]:
+                hertz = centre * reading.sample_rate * (-1 if reading.swapped else 1)
+                if abs(hertz - failed.offset_hz) > reading.link.chip_rate / 64:
+                    yield reading._replace(offset_hz=hertz)
+
+
+def _advice(failed: Reading, right: Reading) -> str:
+    causes, options = [], []
+    if right.link != failed.link:
+        name = next(name for name in PRESETS if Link.preset(name) == right.link)
+        causes.append("the recording is of another link")
+        options.append(f"--preset {name}")
+    if right.swapped and not failed.swapped:
+        causes.append("I and Q are swapped, so the spectrum is mirrored")
+        options.append("--swap-iq")
+    if right.sample_rate != failed.sample_rate:
+        taken, true = (with_prefix(each.sample_rate, "samples/s") for each in (failed, right))
+        causes.append(
+            f"wrong sample rate: the recording was read at {taken}, but decodes at {true}"
+        )
+        options.append(f"--rate {right.sample_rate / 1e6:.9g}M")
+    if right.offset_hz != failed.offset_hz:
+        # To a thousandth of the link's width or better, which is all that the receiver needs.
+        hertz = round(right.offset_hz, 3 - int(math.log10(right.link.chip_rate))) + 0.0
+        side = f"{with_prefix(abs(hertz), 'Hz')} {'below' if hertz < 0 else 'above'}"
+        causes.append(f"the link is {side if hertz else 'at'} the recording's centre")
+        options.append(f"--offset {hertz / 1e6:.9g}M")
+    cures = [f"use {' '.join(options)}"] if options else []
+    if right.link != failed.link:
+        cures.append("give no other grid option")
+    if failed.swapped and not right.swapped:
+        causes.append("I and Q are not swapped")
+        cures.append("leave out --swap-iq")
+    return f"{'; '.join(causes)}: {', and '.join(cures)}"

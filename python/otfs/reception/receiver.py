@@ -1,0 +1,299 @@
+"""The whole receiver: a stream of samples in, packets out in order."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.arrays import as_received
+from ..common.checks import real_number
+from ..dsp.resample import Resampler
+from ..link.clock import Time, clock_of
+from ..link.framing import Frame
+from ..link.losses import LOSSES
+from ..link.packets import Joiner
+from ..link.settings import Link, check_link
+from .bursts import (
+    Packet,
+    Reception,
+    arrival_measures,
+    prepare,
+    quality_measures,
+    receive_bursts,
+)
+from .causes import Finding
+from .decoder import DEFAULT_ROUNDS, FrameDecoder
+from .level import ADVICE, LevelWatch, level_of
+from .load import Dispatcher, Dropped, Shortcut
+from .search import Search
+from .synchronize import Burst
+from .verdict import Verdict
+
+COUNTERS = (
+    *("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost"),
+    *("stray", "duplicates", "rough", "rounds_skipped", "interfered"),
+)
+_CHUNK = 2**18
+_LESS_LOAD = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
+_UNDER_LOAD = {
+    "rough": "falling behind: frames are being equalized roughly, which can raise their EVM",
+    "rounds_skipped": f"overload: frames are lost for want of their turbo rounds; {_LESS_LOAD}",
+    "overload": f"overload: frames are being dropped; {_LESS_LOAD}",
+}
+
+
+class Receiver:
+    """Searches on the caller's thread and decodes on several. Any of them may call `on_packet`.
+
+    Args:
+        link, detector, turbo_rounds, threads, sample_rate, suppress_interference: as for
+            `otfs.receiver`.
+        on_packet: takes each `Packet`.
+        on_fault: takes the name of a counter that has just risen, a message, and the rise.
+        counters: to count into.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        on_packet: Callable[[Packet], None],
+        detector: str = "turbo",
+        turbo_rounds: int = DEFAULT_ROUNDS,
+        threads: int = 0,
+        on_fault: Callable[[str, str, int], None] = lambda *_: None,
+        counters: Counter[str] | None = None,
+        *,
+        sample_rate: float | None = None,
+        suppress_interference: bool = True,
+    ) -> None:
+        self.link, layout = check_link(link), link.layout
+        self.sample_rate = _checked_rate(link, sample_rate)
+        self.decoder = FrameDecoder(layout, detector, turbo_rounds)
+        self.counters: Counter[str] = Counter() if counters is None else counters
+        self.level = LevelWatch(round(self.sample_rate))
+        self.latest: Reception | None = None  # the last frame that had a header
+        self.load = Dispatcher(
+            link, self.decoder, threads, self._account, self._count_dropped, self._note_hole
+        )
+        self._on_packet, self._on_fault = on_packet, on_fault
+        self._resampler = Resampler(self.sample_rate, link.sample_rate, link.occupied_hz)
+        self._step = float(self._resampler.step)
+        self._suppress = bool(suppress_interference)
+        self._joiner = Joiner(self.counters)
+        self._latest_end = 0.0  # in the stream's samples, with those that were lost
+        self._most_refused = self.counters["header"]
+        self._begin_stream()
+        prepare(layout)
+
+    @property
+    def live(self) -> bool:
+        """Whether the source cannot wait, so that overload must cost frames."""
+        return self.load.live
+
+    @live.setter
+    def live(self, live: bool) -> None:
+        self.load.live = live
+
+    @property
+    def pending(self) -> int:
+        """Bursts found and not yet decoded."""
+        return self.load.workers.pending
+
+    @property
+    def unfinished(self) -> int:
+        """Bursts that have begun and not yet ended."""
+        return self._search.unfinished
+
+    def set_time(self, offset: int, time: Time) -> int:
+        """Give the radio's time of a sample that is about to be pushed. Returns the gap."""
+        lost = self.clock.mark(offset, time)
+        count_gap(self.counters, lost, self._on_gap)
+        return lost
+
+    def push(self, samples: np.ndarray) -> None:
+        """Take the next complex64 samples."""
+        chunk_len = int(_CHUNK * min(self._step, 1))
+        for start in range(0, samples.size, chunk_len):
+            chunk = samples[start : start + chunk_len]
+            self.level.watch_stream(chunk)
+            resampled = self._resampler.push(chunk)
+            self._verdict.watch_stream(resampled)
+            bursts = self._search.push(resampled)
+            if bursts and self._step != 1:
+                self._watch_clipping(chunk, bursts[-1])
+            self.pushed += chunk.size
+            if bursts:
+                self.load.put(bursts)
+
+    def wait(self, timeout: float | None = None) -> None:
+        """Wait for the bursts that are pending."""
+        self.load.workers.wait(0, timeout)
+
+    def try_unfinished(self) -> None:
+        """For a stream that has paused: deliver a burst that decodes without its last samples."""
+        self.wait()
+        for burst in self._search.peek():
+            [reception] = receive_bursts(self.decoder, [burst])
+            if not reception or reception.outcome.payload is None:
+                break
+            self._search.forget(1)
+            self._account(reception, None)
+
+    def pause(self) -> None:
+        """For a stream that may go on, perhaps after a gap: decode all, and stop the threads."""
+        self.load.drain()
+        self.try_unfinished()
+        self.clock.interrupt(self.pushed)
+        self._paused_at = self.pushed
+
+    def restart(self) -> None:
+        """After `pause`, count samples from 0 again. Sequence numbers show what fell between."""
+        self._latest_end -= self.pushed + self.clock.lost
+        self._joiner.losses.interrupt()
+        self._resampler.flush()
+        self._begin_stream()
+
+    def close(self) -> None:
+        """For a stream that has ended: decode all that has begun, and stop the threads."""
+        try:
+            if self.pushed != self._paused_at:  # else the user cut the last frame off: no loss
+                self.load.put(self._search.push(self._resampler.flush()) + self._search.peek())
+            self._search.forget(self.unfinished)
+        finally:
+            self.load.drain()
+
+    def finding(self, final: bool = False) -> Finding:
+        """What has been wrong for the last second or so; if `final`, in the whole stream."""
+        level = self.level.verdict(final)
+        lost = any(self.counters[cause] for cause in LOSSES)
+        found = self._verdict.overall(lost) if final else self._verdict.current()
+        if level == "clipping" or (level == "low" and found.cause in ("noise", "no_signal")):
+            return Finding(level, ADVICE[level])
+        return found
+
+    def status(self, final: bool = False) -> dict[str, Any]:
+        """The counters, the level, the finding, and the latest frame that had a header."""
+        status: dict[str, Any] = {name: self.counters[name] for name in COUNTERS}
+        if (latest := self.latest) and latest.outcome.header:
+            since = max(0.0, self.pushed + self.clock.lost - self._latest_end) / self.sample_rate
+            status |= self._measures(latest)
+            status |= {"mcs": latest.outcome.header.mcs.name, "since_frame_s": since}
+        status |= {"level": self.level.verdict(final), "level_dbfs": self.level.dbfs}
+        return status | self.finding(final)._asdict()
+
+    def _begin_stream(self) -> None:
+        self._search = Search(self.link.layout, self._suppress)
+        self.clock = clock_of(self.link, self.sample_rate)
+        self._verdict = Verdict(self.link, self.decoder.detector)
+        self.pushed, self._paused_at = 0, -1  # samples
+
+    def _watch_clipping(self, chunk: np.ndarray, burst: Burst) -> None:
+        """Resampling rounds flat tops off, so look at the burst as the radio gave it."""
+        start = round(burst.offset * self._step) - self.pushed
+        part = chunk[max(0, start) : max(0, start + round(self.link.burst_len * self._step))]
+        if part.size and (level := level_of(part)).clipped(part.size):
+            self.level.watch_frame(level, part.size)
+
+    def _count_dropped(self, bursts: int) -> None:
+        self._count_under_load("overload", bursts)
+
+    def _count_under_load(self, counter: str, rise: int) -> None:
+        self.counters[counter] += rise
+        self._on_fault(counter, _UNDER_LOAD[counter], rise)
+        if counter != "rough":
+            self._verdict.note(Finding("overload", _UNDER_LOAD[counter]))
+
+    def _on_gap(self, counter: str, message: str, rise: int) -> None:
+        self._on_fault(counter, message, rise)
+        self._verdict.note(Finding("overrun", message))
+
+    def _note_hole(self, dropped: Dropped) -> None:
+        self._joiner.losses.skip(dropped.frames)
+        self._joiner.losses.doubt("overload", dropped.preambles)
+
+    def _account(self, reception: Reception, shortcut: Shortcut | None) -> None:
+        header, payload = reception.outcome.header, reception.outcome.payload
+        self.level.watch_frame(reception.arrival.level, self.link.burst_len)
+        rx_time, place = self.clock.locate(reception.arrival.offset * self._step)
+        if not place.cut and shortcut != "rounds_skipped":
+            self._verdict.watch_frame(reception)
+        if header is None:
+            self._joiner.lose("header", None, place)
+            if self.counters["header"] > self._most_refused:  # strays must not fill the log
+                self._most_refused = self.counters["header"]
+                self._on_fault("header", f"a header was refused: {reception.outcome.fault}", 1)
+            return
+        self._latest_end = (place.slot + 1) * self.link.burst_len * self._step
+        self.latest = reception
+        if reception.arrival.interference:
+            self.counters["interfered"] += 1
+        if shortcut:
+            self._count_under_load(shortcut, 1)
+        if payload is None:
+            self._joiner.lose("overload" if shortcut else "crc", header, place)
+            return
+        self.counters["rescued"] += reception.outcome.rounds > 0
+        if (data := self._joiner.take(Frame(header, payload), place)) is not None:
+            measures = self._measures(reception)
+            self._on_packet(
+                Packet(data, header.mcs.name, header.sequence, **measures, rx_time=rx_time)
+            )
+
+    def _measures(self, reception: Reception) -> dict[str, float]:
+        return (
+            quality_measures(self.link, reception.quality)
+            | arrival_measures(self.link, reception.arrival)
+            | {"evm": reception.outcome.evm, "sample_offset": reception.arrival.offset * self._step}
+        )
+
+
+def count_gap(counters: Counter[str], lost: int, on_fault: Callable[[str, str, int], None]) -> None:
+    """Count and report the samples, if any, that a time tag has shown to be lost."""
+    if lost:
+        counters["samples_lost"] += lost
+        counters["gaps"] += 1
+        advice = "lower the sample rate, or give the computer less else to do"
+        on_fault("gaps", f"overrun: {lost} samples were lost; {advice}", 1)
+
+
+def _checked_rate(link: Link, sample_rate: float | None) -> float:
+    if sample_rate is None:
+        return link.sample_rate
+    if (rate := real_number("sample_rate", sample_rate, 0)) <= link.chip_rate:
+        raise ValueError(
+            f"a sample_rate of {rate:.10g} samples/s cannot hold this link, which is "
+            f"{link.occupied_hz:.10g} Hz wide: raise it, or choose a narrower preset"
+        )
+    return rate
+
+
+def receive(
+    link: Link,
+    samples: ArrayLike,
+    detector: str = "turbo",
+    turbo_rounds: int = DEFAULT_ROUNDS,
+    threads: int = 0,
+    *,
+    suppress_interference: bool = True,
+) -> list[Packet]:
+    """The packets in a stretch of samples at `link.sample_rate`.
+
+    The arguments are those of the block `otfs.receiver`, which also counts what was lost.
+    """
+    samples = as_received("samples", samples)
+    packets: list[Packet] = []
+    receiver = Receiver(
+        link,
+        packets.append,
+        detector,
+        turbo_rounds,
+        threads,
+        suppress_interference=suppress_interference,
+    )
+    try:
+        receiver.push(samples)
+    finally:
+        receiver.close()
+    return packets

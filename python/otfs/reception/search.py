@@ -1,0 +1,142 @@
+"""Finding bursts in a stream of samples by their preamble."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
+from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, Layout
+from .interference import Effort, suppress
+from .synchronize import Alignment, Burst, synchronizer_of
+
+# Noise passes once in some ten million chips; the synchronizer then rejects it by the training.
+_THRESHOLD = 16.0
+_SURE_SCORE = 32.0  # which noise never reaches
+_TRIM = 11  # taps dropped from the front of the pulse: its main lobe is enough to search with
+_SLACK = 12  # chips kept after a body's last pulse
+_CONTEXT = 1024  # chips of the body, beside which interference in the preamble stands out
+
+
+class _Match(NamedTuple):
+    offset: int  # of the burst's samples, in the stream
+    score: float
+    disturbed: bool
+
+
+def burst_span(layout: Layout) -> int:
+    """The most samples that a `Burst` has."""
+    return 2 * synchronizer_of(layout).preamble.lead_samples + layout.burst_len
+
+
+class Search:
+    """Keeps what it needs of a stream. It never stops looking, not even inside a burst, so a
+    burst that was cut short does not hide the next."""
+
+    def __init__(self, layout: Layout, suppress_interference: bool = True) -> None:
+        pulse, chirp = pulse_taps()[_TRIM:-_TRIM], layout.preamble[:CHIRP_LEN]
+        self._correlator = _kernels.Correlator(chirp, pulse, _THRESHOLD, suppress_interference)
+        self._layout, self._synchronizer = layout, synchronizer_of(layout).preamble
+        self._efforts = (
+            (Effort.QUICK, Effort.THOROUGH) if suppress_interference else 2 * (Effort.OFF,)
+        )
+        lead = self._synchronizer.lead_samples
+        self._before = lead - (SAMPLES_PER_CHIP * HALF_SPAN - _TRIM)
+        context = SAMPLES_PER_CHIP * (layout.preamble.size + min(layout.body_len, _CONTEXT))
+        self._preamble_span = max(lead + context, self._synchronizer.least_samples)
+        chips = layout.preamble.size + layout.body_len + 2 * HALF_SPAN + _SLACK
+        self._from_start = SAMPLES_PER_CHIP * chips
+        self._scanned = -SAMPLES_PER_CHIP * layout.silence
+        self._kept_from = self._scanned - self._before
+        self._kept = np.zeros(-self._kept_from, np.complex64)
+        self._matches: deque[_Match] = deque()  # waiting for the rest of their preamble
+        self._begun: deque[tuple[Burst, int]] = deque()  # and the samples that each needs
+        self._frequency = 0.0  # of the last burst that left no doubt
+        self._busy_until = self._kept_from  # where the last burst ends
+
+    @property
+    def unfinished(self) -> int:
+        """How many bursts have begun and not yet ended."""
+        return len(self._begun) + len(self._matches)
+
+    @property
+    def settled(self) -> int:
+        """No burst that is still to come starts before this offset."""
+        if self._begun:
+            return self._begun[0][0].offset
+        return self._matches[0].offset if self._matches else self._scanned - self._before
+
+    def push(self, samples: np.ndarray) -> list[Burst]:
+        """Take the next samples, and return the bursts that they complete."""
+        first = self.settled
+        kept = self._kept = np.concatenate([self._kept[first - self._kept_from :], samples])
+        self._kept_from, end = first, first + kept.size
+        chips, matches = self._correlator.scan(kept[self._scanned - first :])
+        for chip, *measures in matches:
+            self._note(_Match(self._scanned + SAMPLES_PER_CHIP * chip - self._before, *measures))
+        self._scanned += SAMPLES_PER_CHIP * chips
+        while self._matches and self._matches[0].offset + self._preamble_span <= end:
+            burst, length, certain = self._acquire(self._matches.popleft(), kept)
+            if burst.alignment:
+                self._begun.append((burst, length))
+                self._frequency = burst.alignment.frequency if certain else self._frequency
+                self._busy_until = burst.offset + self._from_start - SAMPLES_PER_CHIP * CHIRP_LEN
+        bursts = []
+        while self._begun and self._begun[0][0].offset + self._begun[0][1] <= end:
+            bursts.append(self._cut(*self._begun.popleft(), kept))
+        return bursts
+
+    def peek(self) -> list[Burst]:
+        """The unfinished bursts, with zeros for the samples that have not come."""
+        if not self.unfinished:
+            return []
+        padded = np.pad(self._kept, (0, burst_span(self._layout)))
+        begun = [*self._begun, *(self._acquire(match, padded)[:2] for match in self._matches)]
+        return [self._cut(burst, length, padded) for burst, length in begun]
+
+    def forget(self, bursts: int) -> None:
+        """Give up the first few unfinished bursts."""
+        for _ in range(bursts):
+            (self._begun or self._matches).popleft()
+
+    def _note(self, match: _Match) -> None:
+        """Of matches that overlap, which are echoes and side lobes, keep the best."""
+        if (
+            not self._matches
+            or match.offset - self._matches[-1].offset > SAMPLES_PER_CHIP * CHIRP_LEN
+        ):
+            self._matches.append(match)
+        elif match.score > self._matches[-1].score:
+            self._matches[-1] = match
+
+    def _acquire(self, match: _Match, kept: np.ndarray) -> tuple[Burst, int, bool]:
+        """The burst with its first samples, how many it needs, and whether its offset is sure."""
+        start, effort = match.offset - self._kept_from, self._efforts[match.disturbed]
+        samples = kept[start : start + self._preamble_span]
+        cleaned, _ = suppress(self._layout, samples, self._frequency, effort)
+        likeliest, frequencies, certain = self._synchronizer(cleaned, self._frequency)
+        trained, others = bool(frequencies), frequencies[1:]
+        if not trained:
+            # A pulse may have hit the training, or two paths may cancel in it. But within a burst,
+            # the match is more likely its pilot.
+            if match.score < _SURE_SCORE or match.offset < self._busy_until:
+                return Burst(match.offset, samples, None, [], effort, False), samples.size, False
+            likeliest = self._synchronizer.align(cleaned, self._frequency)
+        alignment = Alignment(*likeliest)
+        burst = Burst(match.offset, samples, alignment, others, effort, trained)
+        return burst, self._length(alignment, others), certain
+
+    def _length(self, alignment: Alignment, others: list[float]) -> int:
+        """A burst at the usual offset ends within the silence that its transmitter appends, so
+        that it comes out even if no sample follows. A higher offset means a later start."""
+        start, _, frequency = alignment
+        more = SAMPLES_PER_CHIP * CHIRP_LEN * (max([frequency, *others]) - frequency)
+        length = self._from_start + more
+        if abs(frequency - self._frequency) < 0.5 / TRAINING_PERIOD:
+            length = min(length, self._layout.burst_len - 2 * _SLACK)
+        return max(int(start + length), self._preamble_span)
+
+    def _cut(self, burst: Burst, length: int, kept: np.ndarray) -> Burst:
+        start = burst.offset - self._kept_from
+        return Burst(burst.offset, kept[start : start + length], *burst[2:])

@@ -1,0 +1,131 @@
+"""From a burst as it arrived to its body at the chip rate, free of offsets and interference.
+
+The preamble gives the timing and the frequency offset. The pilots then refine the second.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .. import _kernels
+from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
+from ..link.layout import CHIRP_LEN, Layout
+from .interference import Effort, Interference, suppress
+from .level import Level, level_of
+
+MAX_OFFSET = 0.25  # cycles a chip: an eighth of the sample rate. Some more is found, at a loss
+_PHASES = 256  # of a sample, at which the matched filter is tabulated
+
+
+class Alignment(NamedTuple):
+    """One reading of a preamble."""
+
+    start: float  # the sample at which the burst began, by its strongest path
+    strongest_tap: int  # that path's delay in the body
+    frequency: float  # the offset, in cycles a chip
+
+
+class Burst(NamedTuple):
+    """The samples around a match of the chirp."""
+
+    offset: int  # of the first sample, in the stream
+    samples: np.ndarray
+    alignment: Alignment | None  # the likeliest; None for a false match
+    other_frequencies: list[float]  # that the preamble allows
+    effort: Effort  # with which to look for interference at first
+    trained: bool  # whether the training was there, so that the burst is surely real
+
+
+class Attempt(NamedTuple):
+    """One way to read a burst."""
+
+    burst: Burst
+    alignment: Alignment
+    samples: np.ndarray  # the burst's, cleaned of `interference`
+    interference: Interference | None
+
+
+class Arrival(NamedTuple):
+    """How a burst arrived."""
+
+    offset: float  # where in the stream its first sample arrived, by the strongest path
+    strongest_tap: int  # that path's delay in the body
+    frequency: float  # the offset, in cycles a chip
+    level: Level
+    interference: Interference | None
+    doppler_centres: int  # how many the pilots allow
+
+
+class Synchronizer:
+    """Holds tables only, so several threads may share it."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, grid = layout, layout.grid
+        size = scipy.fft.next_fast_len(SAMPLES_PER_CHIP * (2 * layout.silence + CHIRP_LEN))
+        delay, chirp = SAMPLES_PER_CHIP * HALF_SPAN, shaped(layout.preamble[:CHIRP_LEN])
+        chirp = np.roll(np.pad(chirp, (0, size - chirp.size)), -delay)
+        preamble = _kernels.PreambleShape(
+            silence=layout.silence,
+            chirp_len=CHIRP_LEN,
+            training_len=layout.training_len,
+            clean_taps=layout.clean_taps,
+        )
+        spectrum = np.fft.fft(chirp - chirp.mean()).conj().tolist()
+        self.preamble = _kernels.Synchronizer(preamble, spectrum, delay)
+        body = _kernels.BodyShape(
+            silence=layout.silence,
+            preamble_len=layout.preamble.size,
+            body_len=layout.body_len,
+            lead=layout.lead,
+            guard_len=grid.guard_len,
+            delay_bins=grid.delay_bins,
+            symbols=grid.doppler_bins,
+            pilot_rows=layout.pilot_rows,
+            taps=layout.taps,
+            clean_taps=layout.clean_taps,
+        )
+        self._reader = _kernels.BodyReader(body, pulse_taps(np.arange(_PHASES) / _PHASES))
+
+    def __call__(self, bursts: Sequence[Burst]) -> tuple[list[int], np.ndarray, list[Arrival]]:
+        """Which bursts are real and, by the likeliest reading, their bodies and arrivals."""
+        real = [i for i, burst in enumerate(bursts) if burst.trained]
+        return real, *self.read([self.first_attempt(bursts[i]) for i in real])
+
+    def first_attempt(self, burst: Burst) -> Attempt:
+        """The likeliest way to read a burst that has an alignment."""
+        alignment = burst.alignment
+        assert alignment
+        cleaned = suppress(self._layout, burst.samples, alignment.frequency, burst.effort)
+        return Attempt(burst, alignment, *cleaned)
+
+    def read(
+        self, attempts: Sequence[Attempt], doppler_centre: int = 0
+    ) -> tuple[np.ndarray, list[Arrival]]:
+        """The bodies (F, body_len) at unit power, and how they arrived."""
+        bodies = np.empty((len(attempts), self._layout.body_len), np.complex64)
+        samples, alignments = [a.samples for a in attempts], [a.alignment for a in attempts]
+        readings = self._reader(samples, alignments, doppler_centre, bodies)
+        arrivals = []
+        for attempt, (frequency, centres, *sizes) in zip(attempts, readings, strict=True):
+            burst, (start, tap, _), _, interference = attempt
+            level = level_of(burst.samples) if interference else Level(*sizes)
+            arrivals.append(
+                Arrival(burst.offset + start, tap, frequency, level, interference, centres)
+            )
+        return bodies, arrivals
+
+
+def shaped(chips: np.ndarray) -> np.ndarray:
+    """The samples that are sent for some chips."""
+    spaced = np.zeros(SAMPLES_PER_CHIP * chips.size, complex)
+    spaced[::SAMPLES_PER_CHIP] = chips
+    return np.convolve(spaced, pulse_taps())
+
+
+@functools.lru_cache(maxsize=16)
+def synchronizer_of(layout: Layout) -> Synchronizer:
+    """The synchronizer of a layout, made once."""
+    return Synchronizer(layout)

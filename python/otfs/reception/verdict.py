@@ -1,0 +1,105 @@
+"""The cause that a receiver names, from the frames that it has examined."""
+
+import math
+from collections import Counter, deque
+
+import numpy as np
+
+from ..link.settings import Link
+from .bursts import Reception
+from .causes import NOTHING_WRONG, Finding, examine, examine_band
+from .symptoms import SPECTRUM_BINS, occupied_band, spectrum_of
+
+# Time goes by samples and also by frames, since a loopback has no samples between its packets.
+_FRAME_S = 0.001
+_AT_ONCE = 8  # frames that are examined in a row; after them, one in each
+_EXAMINE_S = 0.1
+_MEMORY_S = 1.0
+_GLANCE, _GLANCE_EVERY = 2048, 2**18  # samples of a stream without bursts that are looked at
+# One frame may not show these, and pass for distortion; a frame that does show them is sure.
+_WEIGHTS = {"doppler": 3, "echo": 3, "offset": 3, "none": 1.5}
+
+
+class _Findings:
+    """Of either the frames that were lost or those that arrived."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, str]] = deque(maxlen=_AT_ONCE)
+        self._totals: Counter[str] = Counter()
+        self._latest: dict[str, Finding] = {}
+        self._free_at = -math.inf
+
+    def book(self, now: float) -> bool:
+        """Take a turn, if there is one."""
+        free_at = max(self._free_at, now - (_AT_ONCE - 1) * _EXAMINE_S)
+        if free_at <= now:
+            self._free_at = free_at + _EXAMINE_S
+        return free_at <= now
+
+    def add(self, now: float, finding: Finding) -> None:
+        self._latest[finding.cause] = finding
+        self._recent.append((now, finding.cause))
+        self._totals[finding.cause] += 1
+
+    def commonest(self, since: float | None = None) -> Finding | None:
+        votes = self._totals.copy()
+        if since is not None:
+            votes = Counter(cause for at, cause in self._recent.copy() if at > since)
+        winner = max(votes, key=lambda cause: votes[cause] * _WEIGHTS.get(cause, 1), default="")
+        return self._latest.get(winner)
+
+
+class Verdict:
+    """Examines a few frames a second, and names the commonest cause.
+
+    One thread may give it the stream, and another the frames. Any may ask.
+    """
+
+    def __init__(self, link: Link, detector: str) -> None:
+        self._link, self._detector = link, detector
+        self._lost, self._arrived = _Findings(), _Findings()
+        self._samples = self._frames = 0
+        self._glanced_at = self._frame_at = self._header_at = -math.inf
+        self._spectrum = np.zeros(SPECTRUM_BINS)
+
+    def watch_stream(self, samples: np.ndarray) -> None:
+        """Take the next samples. A few are looked at, while there are no frames."""
+        self._samples += samples.size
+        due = self._samples - self._glanced_at >= _GLANCE_EVERY and samples.size >= _GLANCE / 8
+        if due and self._time(self._samples) > self._frame_at + _MEMORY_S:
+            self._glanced_at, middle = self._samples, max(samples.size - _GLANCE, 0) // 2
+            self._spectrum = 0.95 * self._spectrum + spectrum_of(samples[middle:][:_GLANCE])
+
+    def watch_frame(self, reception: Reception) -> None:
+        """Take a frame that was whole and had the receiver's full effort."""
+        self._frames += 1
+        now = self._frame_at = self._time(reception.arrival.offset)
+        if reception.outcome.header:
+            self._header_at = now
+        findings = self._lost if reception.outcome.payload is None else self._arrived
+        if findings.book(now):
+            with np.errstate(all="ignore"):
+                findings.add(now, examine(self._link, self._detector, reception))
+
+    def note(self, finding: Finding) -> None:
+        """Take a loss whose cause is known."""
+        if self._lost.book(now := self._time(self._samples)):
+            self._lost.add(now, finding)
+
+    def current(self) -> Finding:
+        """For the last second or so."""
+        since = self._time(self._samples) - _MEMORY_S
+        lost = self._lost.commonest(since)
+        if lost and not (lost.cause == "grid" and self._header_at > since):  # or it was a stray
+            return lost
+        if self._frame_at > since or since < 0:
+            return self._arrived.commonest(since) or NOTHING_WRONG
+        return examine_band(self._link, occupied_band(self._spectrum))
+
+    def overall(self, any_lost: bool) -> Finding:
+        """For the whole stream."""
+        found = (any_lost and self._lost.commonest()) or self._arrived.commonest()
+        return found or examine_band(self._link, occupied_band(self._spectrum))
+
+    def _time(self, sample: float) -> float:
+        return sample / self._link.sample_rate + self._frames * _FRAME_S

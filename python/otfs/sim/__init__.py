@@ -1,1 +1,0 @@
-"""The error-rate simulator: sweeps of the packet link, and an OFDM baseline."""

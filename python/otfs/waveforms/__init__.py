@@ -1,0 +1,1 @@
+"""Between cells and samples: one file for each waveform."""
