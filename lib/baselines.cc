@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <fftw3.h>
-#include <gnuradio/otfs/baselines.h>
+#include "baselines.h"
 
 #include <algorithm>
 #include <chrono>

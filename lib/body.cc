@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/body.h>
+#include <gnuradio/otfs/doppler_centre.h>
 
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
 
 #include "denormals.h"
-#include "doppler_centre.h"
 #include "scratch.h"
 
 namespace gr::otfs {
@@ -81,7 +81,7 @@ BodyReader::BodyReader(const BodyShape& s, std::vector<float> pulses, size_t pul
     : shape_(s), pulses_(std::move(pulses)), pulse_len_(pulse_len) {
     if (!pulse_len || pulse_len % 2 || pulses_.empty() || pulses_.size() % pulse_len || !s.taps ||
         !s.symbols || s.pilot_rows + s.clean_taps >= s.delay_bins || least_samples() < kQuiet ||
-        s.symbols * s.symbol_len() + std::max(s.lead, 2 * s.taps) > s.body_len) {
+        s.symbols * s.symbol_len() + std::max(s.lead, s.pilot_rows ? 2 * s.taps : 0) > s.body_len) {
         throw std::invalid_argument("the body has an impossible shape");
     }
 }
@@ -103,11 +103,13 @@ BodyReading BodyReader::operator()(const cfloat* samples, size_t count, const Al
     const Level level = measure_level(from, least_samples() - 2);
     filter(from, find_dc(s, from + pulse_delay, level.power, quiet), alignment.frequency,
            {&pulses_[step % phases * pulse_len_], pulse_len_}, s.body_len, body);
-    const auto centres = doppler_centres(body + s.taps, s.taps, s.symbol_len(), s.symbols + 1);
+    const auto centres = s.pilot_rows
+                             ? doppler_centres(body + s.taps, s.taps, s.symbol_len(), s.symbols + 1)
+                             : std::vector<double>{0};
     const double residue = centres[std::min(centre, centres.size() - 1)] / s.symbol_len();
     const float power = moments(body, s.body_len).energy / s.body_len + 1e-30f;
     rotate(body, s.body_len, 0, 1 / std::sqrt(power), -residue, body);
-    remove_leak(s, body);
+    if (s.pilot_rows) remove_leak(s, body);
     return {alignment.frequency + residue, centres.size(), level};
 }
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "doppler_centre.h"
-
 #include <gnuradio/otfs/burst.h>
+#include <gnuradio/otfs/doppler_centre.h>
 
 #include <algorithm>
 #include <cmath>

@@ -10,7 +10,6 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs.link import framing
 from gnuradio.otfs.reception.receiver import Receiver
 from support import air
 from support.command import gr_otfs, gr_otfs_json
@@ -117,7 +116,7 @@ def test_a_detector_that_is_too_simple_is_named():
 
 
 def test_a_later_air_format_is_named(monkeypatch):
-    monkeypatch.setattr(framing, "FORMAT_VERSION", 9)
+    monkeypatch.setattr(B200.layout, "version", 9)
     samples = otfs.transmit(B200, [b""] * 3)
     monkeypatch.undo()
     receiver = Receiver(B200, print)

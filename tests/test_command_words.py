@@ -6,9 +6,9 @@ import shlex
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs import cli
+from gnuradio.otfs.detectors import DETECTORS
 from gnuradio.otfs.experiment.document import parse_document
 from gnuradio.otfs.experiment.settings import Settings
-from gnuradio.otfs.reception.decoder import DETECTORS
 
 TX, RX = "tx --in in --iq air", "rx --iq air --out out"
 

@@ -56,6 +56,7 @@ def test_every_mcs_is_learned_from_the_header(instruction_set):
 def test_any_valid_grid_works(rows, symbols, prefix, size):
     try:
         link = otfs.Link(otfs.Grid(rows, symbols, round(prefix**3 * rows)))
+        assert link.layout
     except ValueError as error:
         assert "no room for data" in str(error)
         assume(False)
@@ -183,12 +184,12 @@ def test_halves_of_two_packets_never_pass_for_one():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: otfs.Link(otfs.Grid(guard="zp")), "needs guard 'cp'"),
-        (lambda: otfs.Link(otfs.Grid(16, 4, 2)), "no room for data"),
-        (lambda: otfs.Link(otfs.Grid(64, 512, 8)), "doppler_bins must be at most 256"),
+        (lambda: otfs.Link(otfs.Grid(guard="zp")).layout, "needs guard 'cp'"),
+        (lambda: otfs.Link(otfs.Grid(16, 4, 2)).layout, "no room for data"),
+        (lambda: otfs.Link(otfs.Grid(64, 512, 8)).layout, "doppler_bins must be at most 256"),
         (lambda: otfs.Link(spacing_hz=0), "spacing_hz must be"),
         (lambda: otfs.Link.preset("b210"), "did you mean 'b200'"),
-        (lambda: otfs.Link.from_dict(LINK.to_dict() | {"air_format": 2}), "upgrade"),
+        (lambda: otfs.Link.from_dict(LINK.to_dict() | {"air_format": 3}), "upgrade"),
         (lambda: otfs.transmit(LINK, b"bytes"), "list of bytes objects"),
         (lambda: otfs.transmit(LINK, [bytes(2**20 + 1)]), "at most 1048576 bytes"),
         (lambda: otfs.receive(LINK, np.zeros((2, 2))), "one stream"),

@@ -68,7 +68,7 @@ def test_the_synchronizer_returns_the_body_that_was_sent(delay, cycles):
     # Timing that is a twentieth of a sample off, which the equalizer takes for channel, gives 4%.
     sent, body = (
         layout.to_body(frame)[0, : -arrival.strongest_tap],
-        bodies[0, arrival.strongest_tap :],
+        bodies[0, 0, arrival.strongest_tap :],
     )
     gain = np.vdot(sent, body) / np.vdot(sent, sent)
     assert abs(gain) == pytest.approx(1, abs=0.02)

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.channels.estimate import ChannelEstimate
+from gnuradio.otfs.detectors import DETECTORS
+from gnuradio.otfs.detectors.base import Prior
 from gnuradio.otfs.experiment import trial
 from gnuradio.otfs.experiment.counts import Counts, Score
-from gnuradio.otfs.experiment.ofdm import Comb
-from gnuradio.otfs.experiment.ofdm_equalizer import equalize_subcarriers
 from gnuradio.otfs.experiment.settings import Settings
 from scipy import stats
 from support import oracle
@@ -78,9 +77,11 @@ def test_the_soft_values_of_ofdm_have_the_variance_that_they_claim(method):
         "nij,nj->ni", otfs.analysis.symbol_matrices(grid, paths), sent @ oracle.dft(128).conj()
     )
     received = (samples + np.sqrt(noise_var) * oracle.gaussian(rng, 64, 128)).astype(np.complex64)
-    channel = ChannelEstimate.from_paths(grid, paths, noise_var)
-    seen, claimed = equalize_subcarriers(grid, method, received[None], channel, 0 * sent, 1.0)
-    ratios = (np.abs(seen - sent) ** 2 / claimed).ravel()
+    waveform = otfs.Link(grid, waveform="ofdm").layout.waveform
+    channel = otfs.ChannelState.from_paths(waveform, paths, noise_var)
+    cells = waveform.from_symbols(received)[None, None]
+    mean, claimed = DETECTORS[method](cells, channel, Prior(0 * cells, np.ones((1, 1, 1))))
+    ratios = (np.abs(mean - sent.ravel()) ** 2 / claimed).ravel()
     for quarter in np.split(ratios[np.argsort(claimed.ravel())], 4):
         assert quarter.mean() == pytest.approx(1, abs=0.15)
 
@@ -88,10 +89,10 @@ def test_the_soft_values_of_ofdm_have_the_variance_that_they_claim(method):
 @pytest.mark.parametrize("shape", [(512, 16, 36), (64, 64, 4), (255, 15, 17), (32, 8, 0)])
 def test_ofdm_has_the_same_overhead_and_energy(shape):
     layout = otfs.Link(otfs.Grid(*shape)).layout
-    comb = Comb(layout)
-    assert np.unique(comb.cells).size == layout.cells.size
-    pilot_energy = np.sum(np.abs(comb.pilots) ** 2) * layout.grid.doppler_bins
-    assert pilot_energy == pytest.approx(np.sum(np.abs(layout.known) ** 2), rel=1e-5)
+    comb = otfs.Link(layout.grid, waveform="ofdm").layout
+    assert (np.unique(comb.cells).size, comb.burst_len) == (layout.cells.size, layout.burst_len)
+    energies = [np.sum(np.abs(each.pilots.values) ** 2) for each in (comb, layout)]
+    assert energies[0] == pytest.approx(energies[1], rel=1e-5)
     # Any short run of the code word visits every symbol and every part of the band.
     symbols, subcarriers = np.divmod(comb.cells[: comb.cells.size // 4], layout.grid.delay_bins)
     assert np.unique(symbols).size == layout.grid.doppler_bins

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs.coding.mcs import Mcs
-from gnuradio.otfs.estimators.periodic import estimator_of
+from gnuradio.otfs.estimators.periodic import periodic
 from gnuradio.otfs.link.framing import Frame, Header, encode_frames
 from gnuradio.otfs.reception import turbo
 from gnuradio.otfs.reception.decoder import FrameDecoder
@@ -22,8 +22,8 @@ def receiver_of(mcs, snr_db, count=FRAMES):
     for body in bodies:
         paths = otfs.fading_paths("eva", LINK.chip_rate, 500, 4e9, rng)
         body[:] = otfs.apply_channel(body, paths, 10 ** (-snr_db / 10), rng)
-    cells = otfs.demodulate(LINK.grid, layout.frames_of(bodies))
-    channel = estimator_of(layout)(bodies).channel
+    cells = otfs.demodulate(LINK.grid, layout.frames_of(bodies))[:, None]
+    channel = periodic(bodies[:, None], layout.pilots).channel
     return payloads, lambda *args, **options: FrameDecoder(layout, *args, **options)(cells, channel)
 
 

@@ -4,6 +4,7 @@ file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${bindings})
 set_target_properties(_kernels PROPERTIES UNITY_BUILD ON) # pybind11's headers are slow to compile
 target_link_libraries(_kernels PRIVATE otfs-kernels)
+target_include_directories(_kernels PRIVATE ${PROJECT_SOURCE_DIR}/lib) # the benchmarks' baselines
 target_compile_definitions(_kernels PRIVATE OTFS_VERSION="${PROJECT_VERSION}")
 
 # The whole tree is installed, so that no file can be forgotten.

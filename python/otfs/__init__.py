@@ -8,7 +8,7 @@ from typing import Any
 from . import _kernels, _moved, analysis  # noqa: F401 (_moved acts on import)
 from .blocks.channel import channel_model
 from .blocks.equalizer import equalizer
-from .blocks.messages import channel_to_pmt
+from .blocks.messages import channel_from_pmt, channel_to_pmt
 from .blocks.modem import demodulator, modulator
 from .blocks.radio_model import radio_model
 from .blocks.receive_stages import (
@@ -25,6 +25,7 @@ from .blocks.transmitter import transmitter
 from .channels.model import Channel, apply_channel
 from .channels.paths import Paths
 from .channels.profiles import fading_paths
+from .channels.state import ChannelState
 from .detectors.equalizer import SingularChannelWarning, equalize
 from .dsp.grid import Grid
 from .dsp.modem import demodulate, modulate
@@ -32,23 +33,29 @@ from .dsp.windows import window_weights
 from .estimators.known_frame import extract_paths
 from .link.settings import Link
 from .link.transmit import transmit
+from .pilots.base import Pilots
 from .reception.bursts import Packet
 from .reception.receiver import receive
 from .reception.sounding import sound_channel
+from .waveforms.base import Waveform
 
 __version__: str = _kernels.version
 
 __all__ = [
     "Channel",
+    "ChannelState",
     "Grid",
     "Link",
     "Packet",
     "Paths",
+    "Pilots",
     "SingularChannelWarning",
+    "Waveform",
     "analysis",
     "apply_channel",
     "burst_shaper",
     "channel_estimator",
+    "channel_from_pmt",
     "channel_model",
     "channel_to_pmt",
     "demodulate",

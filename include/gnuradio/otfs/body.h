@@ -10,7 +10,8 @@
 
 namespace gr::otfs {
 
-// Lengths in chips, named as in link/layout.py.
+// Lengths in chips, named as in link/layout.py. With no `pilot_rows`, the body has no periodic
+// pilot, and keeps the preamble's frequency.
 struct BodyShape {
     size_t silence, preamble_len, body_len;
     size_t lead, guard_len, delay_bins, symbols, pilot_rows, taps, clean_taps;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/body.h>
 #include <gnuradio/otfs/burst.h>
+#include <gnuradio/otfs/doppler_centre.h>
 #include <gnuradio/otfs/interference.h>
 #include <gnuradio/otfs/synchronizer.h>
 
@@ -139,6 +140,11 @@ void bind_burst(py::module_& m) {
     m.def("measure_level", [](const Array<cfloat>& samples) {
         const auto [power, peak, near_peak] = measure_level(samples.data(), size(samples));
         return std::tuple(power, peak, near_peak);
+    });
+    m.def("doppler_centres", [](const Array<cfloat>& pilots) {
+        require(pilots.ndim() == 2 && size(pilots), "the pilots need a row for each repeat");
+        return doppler_centres(pilots.data(), extent(pilots, 1), extent(pilots, 1),
+                               extent(pilots, 0));
     });
     m.def("suppress", &suppress_in, exact("samples"), py::arg("frequency"), py::arg("line_power"),
           py::arg("effort"));

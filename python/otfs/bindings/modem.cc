@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <gnuradio/otfs/baselines.h>
 #include <gnuradio/otfs/modem.h>
 
 #include "arrays.h"
+#include "baselines.h"
 
 using namespace gr::otfs;
 

@@ -8,10 +8,14 @@ import pmt
 
 from ..channels.estimate import MAX_ORDER, ChannelEstimate
 from ..channels.paths import Paths
+from ..channels.state import ChannelState
 from ..channels.systems import MAX_TAPS
 from ..common.checks import numeric_array, real_number, whole_number
+from ..detectors.equalizer import check_channel, solver_for
 from ..dsp.grid import Grid
 from ..link.clock import later
+from ..link.settings import Link
+from ..waveforms import make_waveform
 
 CHANNEL_KEY = pmt.intern("otfs_channel")
 
@@ -24,6 +28,8 @@ def channel_to_pmt(channel: Any) -> Any:
             delays=pmt.init_f64vector(len(channel), channel.delays.tolist()),
             dopplers=pmt.init_f64vector(len(channel), channel.dopplers.tolist()),
         )
+    if isinstance(channel, ChannelState):
+        return _state_to_pmt(channel)
     if isinstance(channel, ChannelEstimate):
         return pmt_dict(
             terms=complex_vector(channel.terms[0]),
@@ -39,6 +45,44 @@ def channel_to_pmt(channel: Any) -> Any:
             "a row for each sample, and a column for each delay"
         )
     return pmt_dict(taps=complex_vector(taps))
+
+
+def _state_to_pmt(channel: ChannelState) -> Any:
+    grid = channel.grid
+    if isinstance(channel.source, ChannelEstimate):
+        return channel_to_pmt(ChannelEstimate(channel.source.terms, channel.noise_var))
+    taps = channel.taps()[0, 0, 0]
+    every = np.zeros((grid.frame_len, taps.shape[-1]), np.complex64)
+    every[grid.symbol_starts[:, None] + np.arange(grid.delay_bins)] = taps
+    return pmt_dict(
+        taps=complex_vector(every), noise_var=pmt.from_double(float(channel.noise_var[0]))
+    )
+
+
+def channel_from_pmt(value: Any, link: Link | Grid, noise_var: float | None = None) -> ChannelState:
+    """Turn the value of an `otfs_channel` tag, or such a message, into what detectors are given.
+
+    Args:
+        value: as `channel_to_pmt` makes it. The frame starts at its t = 0.
+        link: an `otfs.Link`, or for OTFS just its `otfs.Grid`.
+        noise_var: of one cell. If None, that which an estimator has put in the tag, or else 0.
+
+    Returns:
+        The `otfs.ChannelState` of one frame.
+    """
+    link = link if isinstance(link, Link) else Link(link)
+    grid, fields = link.grid, read_fields(value)
+    channel = check_channel(grid, channel_from_fields(grid, fields))
+    noise = real_number(
+        "noise_var", fields.get("noise_var", 0) if noise_var is None else noise_var, 0, 1e30
+    )
+    source = (
+        channel if isinstance(channel, ChannelEstimate) else solver_for(grid, channel, np.zeros(1))
+    )
+    waveform = (
+        make_waveform(link.parts[0], grid) if link.waveform == "otfs" else link.layout.waveform
+    )
+    return ChannelState(waveform, source, np.array([noise]))
 
 
 def channel_from_fields(grid: Grid, fields: dict[str, Any]) -> Any:

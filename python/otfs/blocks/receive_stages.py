@@ -13,22 +13,21 @@ import pmt
 from gnuradio import gr
 
 from ..common.checks import real_number, whole_number
-from ..estimators.periodic import estimator_of
+from ..estimators import estimator_part, make_estimator
 from ..link.clock import Place, clock_of
 from ..link.framing import (
     Frame,
     Header,
     checked_payload,
     data_code,
-    data_llrs,
     decode_headers,
-    header_error,
 )
 from ..link.packets import Joiner
 from ..link.settings import Link, check_link
 from ..reception.bursts import arrival_measures, quality_measures
 from ..reception.receiver import count_gap
 from ..reception.search import Search
+from ..reception.soft_frame import soft_frames
 from ..reception.synchronize import Arrival, synchronizer_of
 from .base import StreamBlock, ends_on_error, vector
 from .messages import CHANNEL_KEY, channel_to_pmt, read_fields
@@ -100,7 +99,7 @@ class synchronizer(StreamBlock, gr.basic_block):
         if bursts := self._search.push(samples):
             with np.errstate(all="ignore"):
                 _, bodies, arrivals = synchronizer_of(self.link.layout)(bursts)
-            self._found.extend(zip(bodies, arrivals, strict=True))
+            self._found.extend(zip(bodies[:, 0], arrivals, strict=True))
         self.consume_each(samples.size)
 
 
@@ -115,6 +114,7 @@ class channel_estimator(StreamBlock, gr.interp_block):
 
     def __init__(self, link: Link) -> None:
         self.link = check_link(link)
+        self._estimate = make_estimator(estimator_part(None, link.layout.pilots))
         bodies = vector(link.layout.body_len)
         gr.interp_block.__init__(
             self, "otfs_channel_estimator", [bodies], [np.complex64], link.grid.frame_len
@@ -125,10 +125,10 @@ class channel_estimator(StreamBlock, gr.interp_block):
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         bodies, layout = input_items[0], self.link.layout
         with np.errstate(all="ignore"):
-            survey = estimator_of(layout)(bodies)
-        for i, quality in enumerate(survey.qualities):
+            channel, _, qualities = self._estimate(bodies[:, None], layout.pilots)
+        for i, quality in enumerate(qualities):
             at = self.nitems_written(0) + i * layout.grid.frame_len
-            self.add_item_tag(0, at, CHANNEL_KEY, channel_to_pmt(survey.channel[i : i + 1]))
+            self.add_item_tag(0, at, CHANNEL_KEY, channel_to_pmt(channel[i : i + 1]))
             self.add_item_tag(0, at, FRAME_KEY, plain_dict(quality_measures(self.link, quality)))
         output_items[0].reshape(len(bodies), -1)[:] = layout.frames_of(bodies)
         return len(output_items[0])
@@ -176,16 +176,18 @@ class soft_demapper(StreamBlock, gr.sync_block):
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         symbols, out, layout = input_items[0], output_items[0], self._layout
         out[:] = 0
-        for i, header in enumerate(decode_headers(layout, symbols)):
-            if isinstance(header, str):
+        headers = decode_headers(layout, symbols)
+        for i, (header, soft) in enumerate(
+            zip(headers, soft_frames(layout, symbols, None, headers), strict=True)
+        ):
+            if soft is None:
                 self.report("header", f"a header was refused: {header}")
                 continue
-            error = float(header_error(layout, symbols[i : i + 1], [header])[0])
-            llrs = data_llrs(layout, symbols[i], header.mcs, error)
+            llrs = soft.llrs()
             out[i, : llrs.size] = llrs
-            at, packed = self.nitems_written(0) + i, list(header.pack())
+            at, packed = self.nitems_written(0) + i, list(soft.header.pack())
             self.add_item_tag(0, at, HEADER_KEY, pmt.init_u8vector(len(packed), packed))
-            self.add_item_tag(0, at, FRAME_KEY, plain_dict({"evm": error**0.5}))
+            self.add_item_tag(0, at, FRAME_KEY, plain_dict({"evm": soft.evm}))
         return len(out)
 
 

@@ -37,25 +37,28 @@ class receiver(StreamBlock, gr.basic_block):
 
     Args:
         link: an `otfs.Link`, equal to the transmitter's.
-        detector: "turbo" gives extra rounds to frames that "mmse" loses.
+        detector: "turbo" gives extra rounds to frames that "mmse" loses. Another name,
+            `"my.py:name"` or a function chooses another; see docs/parts.md.
         turbo_rounds: the most extra rounds for one frame.
         threads: that decode; 0 for one on each core, up to four.
         live: whether to drop frames when overloaded, instead of holding the source up. None does so
             for a USRP Source, and for any other that loses samples when it is held up.
         sample_rate: of the input, if that is not `link.sample_rate`. It is resampled inside.
         suppress_interference: whether to take tones, pulses and other signals out of each burst.
+        estimator: likewise; None is the one that goes with the link's pilots.
     """
 
     def __init__(
         self,
         link: Link,
-        detector: str = "turbo",
+        detector: Any = "turbo",
         turbo_rounds: int = DEFAULT_ROUNDS,
         threads: int = 0,
         live: bool | None = None,
         *,
         sample_rate: float | None = None,
         suppress_interference: bool = True,
+        estimator: Any = None,
     ) -> None:
         gr.basic_block.__init__(self, "otfs_receiver", [np.complex64], None)
         settings = (detector, turbo_rounds, threads, self.warn, self.counters)
@@ -66,6 +69,7 @@ class receiver(StreamBlock, gr.basic_block):
             *settings,
             sample_rate=sample_rate,
             suppress_interference=suppress_interference,
+            estimator=estimator,
         )
         self.link, self._live = link, live
         self.core, self._runs = self._new_core(), RunWatch(self)

@@ -3,8 +3,8 @@
 With a guard for each symbol there are N systems of size M; with one for the frame, one of size MN.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,22 +27,6 @@ class Solution(NamedTuple):
     symbols: np.ndarray  # (F, N, M) estimates of the samples sent
     gains: np.ndarray | None  # (F, M or 1): how much of a cell of each delay row its estimate holds
     singular: np.ndarray  # (F,) bool
-
-
-class Solver(Protocol):
-    """The channel of F frames, as a linear map on (F, N, M) samples."""
-
-    def apply(self, symbols: np.ndarray) -> np.ndarray:
-        """H x."""
-
-    def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
-        """(H^H H + noise_var I)^-1 H^H y, with one noise variance for each frame."""
-
-    def zero_force(self, received: np.ndarray, max_gain: float, unbiased: bool) -> Solution:
-        """H^-1 y, as far as a noise gain of `max_gain` allows."""
-
-    def mean_taps(self) -> np.ndarray:
-        """The taps averaged over each symbol, shape (F, N, L)."""
 
 
 def system_starts(grid: Grid) -> tuple[np.ndarray, int]:
@@ -113,6 +97,9 @@ class Systems:
         starts, length = system_starts(grid)
         rows = np.take(taps, starts[:, None] + np.arange(length), axis=1)
         return cls(grid, TapSeries.from_array(rows))
+
+    def __getitem__(self, frames: slice) -> "Systems":
+        return replace(self, series=TapSeries(self.series.coefficients[frames], self.series.basis))
 
     @property
     def _cyclic(self) -> bool:

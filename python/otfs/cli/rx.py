@@ -5,7 +5,8 @@ import argparse
 from ..common import interrupts
 from ..common.claims import claimed, refuse_overlap
 from ..common.terminal import escaped
-from ..reception.decoder import DEFAULT_ROUNDS, DETECTORS
+from ..detectors import DETECTORS
+from ..reception.decoder import DEFAULT_ROUNDS
 from .link_options import add_link_options, recording_files, refuse_unused
 from .options import name_among, whole
 from .report import Report

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
+from ..common.arrays import as_vector
 from ..common.checks import numeric_array, one_of
+from ..common.scalars import plain
 
 BITS_PER_SYMBOL: dict[str, int] = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+MAX_POINTS = 4096
 
 _KERNELS = {name: _kernels.Qam(bits) for name, bits in BITS_PER_SYMBOL.items()}
 
@@ -20,6 +23,19 @@ _KERNELS = {name: _kernels.Qam(bits) for name, bits in BITS_PER_SYMBOL.items()}
 def points(name: str) -> np.ndarray:
     """Return the 2**Q points, of unit mean power, indexed by their bits with the first highest."""
     return np.array(_kernel(name).points(), np.complex64)
+
+
+def as_points(constellation: Any) -> np.ndarray:
+    """A constellation's points, from its name or from the points themselves."""
+    if constellation is None:
+        raise ValueError("this method needs constellation=, such as 'qpsk' or an array of points")
+    if isinstance(name := plain(constellation), str):
+        return points(name)
+    given = as_vector("constellation", constellation, np.complex64)
+    finite = np.isfinite(given).all()
+    if given.ndim != 1 or not finite or not 2 <= np.unique(given).size <= given.size <= MAX_POINTS:
+        raise ValueError(f"constellation must be a name, or 2 to {MAX_POINTS} finite points")
+    return given.copy()
 
 
 def map_bits(name: str, bits: ArrayLike) -> np.ndarray:

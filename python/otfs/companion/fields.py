@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..coding.constellation import as_points
 from ..common.names import folded
 from ..common.units import CARRIER, SPACING, frequency, quantity
-from ..detectors.ep import as_points
 from ..detectors.equalizer import METHODS, check_max_gain_db
 from ..dsp.windows import window_weights
 

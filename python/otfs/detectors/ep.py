@@ -1,101 +1,74 @@
 """Expectation propagation: block LMMSE and a denoiser for single symbols, in turn."""
 
-from typing import Any
-
 import numpy as np
 
-from ..channels.systems import Solver
-from ..coding.constellation import points
-from ..common.arrays import as_vector
-from ..common.scalars import plain
-from ..dsp.grid import Grid, as_matrix
-from ..dsp.modem import from_symbols, to_symbols
+from ..channels.state import ChannelState
+from .base import Detection, Prior
+from .linear import mmse
 
 ROUNDS = 7
-MAX_POINTS = 4096
 _DAMPING = 0.9  # the share of a new belief that is taken
 # If the denoiser adds little, dividing out what it was given would blow up any misjudged variance.
 _MOST_SHARE = 0.65
-_LEAST_VARIANCE = 1e-6
+_LEAST_SHARE = 1e-6
 _DISTANCES_AT_ONCE = 2**18
 
 
-def as_points(constellation: Any) -> np.ndarray:
-    """A constellation's points, from its name or from the points themselves."""
-    if constellation is None:
-        raise ValueError("method 'ep' needs constellation=, such as 'qpsk' or an array of points")
-    if isinstance(name := plain(constellation), str):
-        return points(name)
-    given = as_vector("constellation", constellation, np.complex64)
-    finite = np.isfinite(given).all()
-    if given.ndim != 1 or not finite or not 2 <= np.unique(given).size <= given.size <= MAX_POINTS:
-        raise ValueError(f"constellation must be a name, or 2 to {MAX_POINTS} finite points")
-    return given.copy()
+def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
+    """A detector for symbols from `prior.points`, with no code in the loop."""
+    assert prior.points is not None
+    points, unknown, given = prior.points, ~prior.known, prior.mean
+    belief = Prior(given, np.full((len(given), 1, 1), points.var(), np.float32))
+    for done in range(ROUNDS):
+        estimate, error = mmse(received, channel, belief)
+        assert error is not None
+        if done + 1 < ROUNDS:
+            posterior, variance = given.copy(), np.empty_like(belief.variance)
+            errors = np.broadcast_to(error, estimate.shape) if error.shape[1:] != (1, 1) else None
+            for i, cells in enumerate(unknown):
+                noise = error[i].ravel() if errors is None else errors[i][cells]
+                posterior[i][cells], variance[i] = denoise(estimate[i][cells], noise, points)
+            belief = next_prior(belief, estimate, error, posterior, variance)
+    return estimate, error
 
 
-class Prior:
-    """What is believed of the cells of F frames before the channel is heard: a mean (F, M*N), and
-    one variance for each frame."""
+def next_prior(
+    prior: Prior,
+    estimate: np.ndarray,
+    error: np.ndarray,
+    posterior_mean: np.ndarray,
+    posterior_variance: np.ndarray,
+) -> Prior:
+    """Take in what a denoiser added to a detector's `estimate`, whose variance was `error`.
 
-    def __init__(self, mean: np.ndarray, variance: float) -> None:
-        self.mean = mean
-        self.variance = np.full(len(mean), variance, float)
-        self._floor = _LEAST_VARIANCE * variance
-
-    def extrinsic(
-        self, grid: Grid, solver: Solver, received: np.ndarray, noise_var: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What (F, N, M) samples say of each cell, leaving out that cell's own prior.
-
-        Returns unbiased estimates (F, M*N), their error variance, and which frames were singular.
-        """
-        residual = received - solver.apply(to_symbols(grid, self.mean))
-        step, gains, singular = solver.solve(residual, noise_var / self.variance, True)
-        assert gains is not None
-        gain = np.clip(gains[:, : grid.data_rows].mean(axis=1), _LEAST_VARIANCE, 1)
-        estimates = self.mean + from_symbols(grid, step) * (1 / gain[:, None]).astype(np.float32)
-        return estimates, np.maximum(self.variance * (1 - gain) / gain, self._floor), singular
-
-    def learn(
-        self, frame: int, seen: np.ndarray, error: float, best: np.ndarray, doubt: float
-    ) -> None:
-        """Take in what a denoiser added: from `seen`, with variance `error`, it made `best`, with
-        variance `doubt`."""
-        share = float(np.clip(doubt / error, _LEAST_VARIANCE, _MOST_SHARE))
-        if np.isfinite(share):
-            self.mean[frame] += _DAMPING * ((best - share * seen) / (1 - share) - self.mean[frame])
-            fresh = max(error * share / (1 - share), self._floor)
-            self.variance[frame] += _DAMPING * (fresh - self.variance[frame])
+    `posterior_variance` is the mean over each frame, of shape (F, 1, 1). Where every cell has
+    the same `error`, they share their noise too, and that is divided out of the posterior.
+    """
+    if error.shape[1:] != (1, 1):
+        return Prior(posterior_mean, np.maximum(posterior_variance, np.float32(1e-4)), prior.points)
+    share = np.clip(
+        np.nan_to_num(posterior_variance / error), _LEAST_SHARE, _MOST_SHARE, dtype=np.float32
+    )
+    weight = np.float32(_DAMPING) / (1 - share)
+    mean = (
+        np.float32(1 - _DAMPING) * prior.mean + weight * posterior_mean - weight * share * estimate
+    )
+    variance = (1 - _DAMPING) * prior.variance + weight * share * error
+    return Prior(mean, variance.astype(np.float32), prior.points)
 
 
-def expectation_propagation(
-    grid: Grid, solver: Solver, received: np.ndarray, noise_var: np.ndarray, alphabet: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """(F, N, M) samples -> unbiased estimates (F, M*N), and which frames were singular."""
-    rows = grid.data_rows
-    prior = Prior(np.zeros((len(received), grid.cells), np.complex64), float(alphabet.var()))
-    as_matrix(grid, prior.mean)[..., :rows] = alphabet.mean()
-    estimates, error, singular = prior.extrinsic(grid, solver, received, noise_var)
-    for _ in range(ROUNDS - 1):
-        for frame, seen in enumerate(estimates):
-            best = np.zeros_like(seen)
-            data = as_matrix(grid, seen)[:, :rows]
-            as_matrix(grid, best)[:, :rows], doubt = _denoise(data, error[frame], alphabet)
-            prior.learn(frame, seen, error[frame], best, doubt)
-        estimates, error, _ = prior.extrinsic(grid, solver, received, noise_var)
-    return estimates, singular
-
-
-def _denoise(seen: np.ndarray, noise_var: float, alphabet: np.ndarray) -> tuple[np.ndarray, float]:
-    """The posterior mean of symbols seen in Gaussian noise, and their mean posterior variance."""
-    flat = seen.ravel()
-    best, doubt = np.empty_like(flat), 0.0
-    step = max(1, _DISTANCES_AT_ONCE // alphabet.size)
-    for start in range(0, flat.size, step):
+def denoise(
+    estimate: np.ndarray, noise_var: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The posterior mean of symbols (n,) in Gaussian noise, and their mean posterior variance."""
+    mean, variance = np.empty_like(estimate), 0.0
+    noise_var = np.broadcast_to(noise_var, estimate.shape)
+    step = max(1, _DISTANCES_AT_ONCE // points.size)
+    for start in range(0, estimate.size, step):
         part = slice(start, start + step)
-        distances = np.abs(flat[part] - alphabet[:, None]) ** 2
-        weights = np.exp((distances.min(axis=0) - distances) / np.float32(noise_var))
+        distances = np.abs(estimate[part] - points[:, None]) ** 2
+        weights = np.exp((distances.min(axis=0) - distances) / noise_var[part])
         weights /= weights.sum(axis=0)
-        best[part] = (weights * alphabet[:, None]).sum(axis=0)
-        doubt += float(np.sum(weights * np.abs(best[part] - alphabet[:, None]) ** 2))
-    return best.reshape(seen.shape), doubt / flat.size
+        mean[part] = (weights * points[:, None]).sum(axis=0)
+        variance += float(np.sum(weights * np.abs(mean[part] - points[:, None]) ** 2))
+    return mean, variance / max(estimate.size, 1)

@@ -10,20 +10,25 @@ from numpy.typing import ArrayLike
 from ..channels.estimate import ChannelEstimate
 from ..channels.one_tap import solve_one_tap, zero_force_one_tap
 from ..channels.paths import Paths
-from ..channels.systems import Solution, Solver, Systems, as_tap_array, check_paths
+from ..channels.state import ChannelState
+from ..channels.systems import Solution, Systems, as_tap_array, check_paths
+from ..coding.constellation import as_points
 from ..common.arrays import as_given
-from ..common.checks import one_of, real_number
+from ..common.checks import real_number
+from ..common.parts import part
 from ..dsp.grid import Grid, as_frames, as_matrix, check_grid
 from ..dsp.modem import from_symbols, to_symbols
 from ..dsp.windows import Window, invertible_weights
-from .ep import as_points, expectation_propagation
+from ..waveforms.otfs import Otfs
+from . import DETECTORS, LINEAR, make_detector
+from .base import Prior
+from .linear import DEFAULT_MAX_GAIN_DB as DEFAULT_MAX_GAIN_DB
 
-METHODS = ("zf", "mmse", "one_tap", "ep")
+METHODS = {name: code for name, code in DETECTORS.items() if name != "turbo"}
 SINGULAR_MESSAGE = (
     "the channel is singular (it has a null 100 dB deep or more), so part of the frame is lost; "
     "set max_gain_db, or use method 'mmse' with the true noise_var"
 )
-DEFAULT_MAX_GAIN_DB = 30.0  # of GRC and the commands
 _CELLS_AT_ONCE = 2**17
 _TAP_VALUES_AT_ONCE = 2**23
 
@@ -38,7 +43,7 @@ class Detector:
     def __init__(
         self,
         grid: Grid,
-        method: str,
+        method: Any,
         noise_var: float,
         window: Window,
         unbiased: bool,
@@ -46,38 +51,37 @@ class Detector:
         max_gain_db: float | None = None,
     ) -> None:
         self.grid = check_grid(grid)
-        self.method = one_of("method", method, METHODS)
+        chosen = part("method", method, METHODS)
+        self.method, is_linear = chosen.name, chosen.name in LINEAR and not chosen.is_users
+        self._nonlinear = None if is_linear else make_detector(chosen)
         self.noise_var = real_number("noise_var", noise_var, 0, 1e30)
         self.unbiased = bool(unbiased)
         self.max_gain_db = check_max_gain_db(max_gain_db)
         self._max_gain = None if self.max_gain_db is None else 10 ** (self.max_gain_db / 10)
         weights = invertible_weights(window, grid.doppler_bins)
         self._unwindow = None if (weights == 1).all() else 1 / weights[:, None]
-        needed = self.method == "ep" or constellation is not None
+        needed = not (is_linear or chosen.is_users) or constellation is not None
         self._alphabet = as_points(constellation) if needed else None
 
     def __call__(
-        self, frames: np.ndarray, solver: Solver, noise_var: np.ndarray | None = None
+        self, frames: np.ndarray, solver: Systems, noise_var: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Equalize (F, M*N) frames, each with its own `noise_var` if that is given.
 
         Also return which of them met a singular channel.
         """
-        estimates, _, singular = self.solve(frames, solver, noise_var)
-        return estimates, singular
-
-    def solve(
-        self, frames: np.ndarray, solver: Solver, noise_var: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-        """As a call, with the `Solution`'s gains between the two results, if it has any."""
         grid = self.grid
         noise = np.full(len(frames), self.noise_var if noise_var is None else noise_var)
         with np.errstate(invalid="ignore", over="ignore"):  # a NaN or infinity spoils its frame
             received = self.samples_of(frames)
-            if self.method == "ep":
-                assert self._alphabet is not None
-                found = expectation_propagation(grid, solver, received, noise, self._alphabet)
-                return found[0], None, found[1]
+            if self._nonlinear:
+                channel = ChannelState(Otfs(grid), solver, noise)
+                cells = (frames if self._unwindow is None else from_symbols(grid, received))[
+                    :, None
+                ]
+                known = np.arange(grid.cells) % grid.delay_bins >= grid.data_rows
+                prior = Prior.of_frames(np.zeros_like(cells), known, self._alphabet)
+                return self._nonlinear(cells, channel, prior)[0][:, 0], channel.singular
             solution = self._linear(solver, received, noise * (self.method != "zf"))
             estimates = from_symbols(grid, solution.symbols)
             if self.unbiased and solution.gains is not None:
@@ -86,9 +90,9 @@ class Detector:
                     as_matrix(grid, estimates)[...] *= scale[:, None]
                 else:  # as reals, which is several times faster
                     estimates.view(np.float32)[...] *= scale
-        return estimates, solution.gains, solution.singular
+        return estimates, solution.singular
 
-    def _linear(self, solver: Solver, received: np.ndarray, noise: np.ndarray) -> Solution:
+    def _linear(self, solver: Systems, received: np.ndarray, noise: np.ndarray) -> Solution:
         ceiling = None if noise.any() else self._max_gain  # noise is a ceiling of its own
         if self.method != "one_tap":
             if ceiling is None:
@@ -113,7 +117,7 @@ def equalize(
     grid: Grid,
     frames: ArrayLike,
     paths: Paths | ArrayLike,
-    method: str = "zf",
+    method: Any = "zf",
     noise_var: float = 0.0,
     window: Window = "rect",
     *,
@@ -188,7 +192,7 @@ def check_channel(grid: Grid, channel: Any) -> Any:
     return as_tap_array(grid, channel)
 
 
-def solver_for(grid: Grid, channel: Any, frame_starts: np.ndarray) -> Solver:
+def solver_for(grid: Grid, channel: Any, frame_starts: np.ndarray) -> Systems:
     """The solver of a checked channel, for frames that start at the given sample times."""
     if isinstance(channel, Paths):
         return Systems.from_paths(grid, channel, frame_starts)

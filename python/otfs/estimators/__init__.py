@@ -1,1 +1,49 @@
 """From received samples to the channel: one file for each estimator."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ..channels.state import ChannelState
+from ..common.parts import Part, part
+from ..pilots.base import NoPilots, Pilots
+from ..pilots.comb import Comb
+from ..pilots.periodic import Periodic
+from .base import Estimate, Estimation, described
+from .comb import comb
+from .periodic import periodic
+
+ESTIMATORS: dict[str, Any] = {"periodic": periodic, "comb": comb}
+SMOOTHING = (periodic, comb)  # whose channel the turbo loop goes on to refine
+_NEEDS: dict[Any, type[Pilots]] = {periodic: Periodic, comb: Comb}
+
+
+def estimator_part(given: Any, pilots: Pilots) -> Part:
+    """Look up a name, a user's `file.py:name`, or a function; for None, the pilots' own."""
+    if given is None and isinstance(pilots, NoPilots):
+        raise ValueError(
+            "a frame without pilots needs a known channel, or an estimator of your own"
+        )
+    found = part("estimator", pilots.estimator if given is None else given, ESTIMATORS)
+    if not found.is_users and not isinstance(pilots, needed := _NEEDS.get(found.code, Pilots)):
+        raise found.fault(f"needs {needed.__name__.lower()} pilots, and the link has others")
+    return found
+
+
+def make_estimator(chosen: Part) -> Estimate:
+    """The function, which always gives an `Estimation`. A user's is named in any error."""
+    estimate = chosen.build()
+    return estimate if estimate in SMOOTHING else functools.partial(_checked, chosen, estimate)
+
+
+def _checked(chosen: Part, estimate: Any, samples: np.ndarray, pilots: Pilots) -> Estimation:
+    with chosen.blamed():
+        result = estimate(samples.copy(), pilots)
+    if isinstance(result, Estimation):
+        return result
+    if not isinstance(result, ChannelState):
+        raise chosen.fault(f"must return an otfs.ChannelState, not {type(result).__name__}")
+    if len(result) != len(samples) or result.waveform is not pilots.waveform:
+        raise chosen.fault(f"must return the channel of {len(samples)} frames, for pilots.waveform")
+    return described(result, pilots)

@@ -14,11 +14,12 @@ from ..coding.mcs import Mcs
 from ..common.checks import one_of
 from ..common.names import folded
 from ..common.units import CARRIER, SPACING, frequency
+from ..detectors import DETECTORS
 from ..detectors.equalizer import DEFAULT_MAX_GAIN_DB
 from ..dsp.grid import MAX_BINS, Grid
 from ..dsp.windows import invertible_weights
 from ..link.settings import Link
-from ..reception.decoder import DEFAULT_ROUNDS, DETECTORS, MAX_ROUNDS
+from ..reception.decoder import DEFAULT_ROUNDS, MAX_ROUNDS
 from .values import (
     MAX_VALUES,
     Reader,

@@ -12,9 +12,9 @@ import numpy as np
 from ..coding.code import ChannelCode
 from ..coding.constellation import error_power, map_bits, soft_bits
 from ..coding.mcs import Mcs
-from .layout import Layout
+from .layout import FrameLayout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the latest that is read
 SEQUENCES = 2**16
 CRC_BYTES = 4
 _HEADER_BYTES = 8
@@ -30,25 +30,27 @@ class Header(NamedTuple):
     sequence: int
     first: bool = True  # whether the payload starts a packet
     last: bool = True  # whether it ends one
+    version: int = 1  # of the air format
 
     def pack(self) -> bytes:
         """Version 4 bits, first 1, last 1, MCS 6, length 20, sequence 16, CRC 16."""
-        flags = FORMAT_VERSION << 8 | self.first << 7 | self.last << 6 | self.mcs.id
+        flags = self.version << 8 | self.first << 7 | self.last << 6 | self.mcs.id
         fields = (flags << 36 | self.length << 16 | self.sequence).to_bytes(6, "big")
         return fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
 
     @classmethod
-    def unpack(cls, data: bytes, layout: Layout) -> "Header":
+    def unpack(cls, data: bytes, layout: FrameLayout) -> "Header":
         """Undo `pack`. The ValueError says why a header is refused."""
         if len(data) != _HEADER_BYTES or binascii.crc_hqx(data, 0xFFFF):
             raise ValueError("its CRC is wrong")
         fields = int.from_bytes(data[:6], "big")
-        if fields >> 44 != FORMAT_VERSION:
-            raise ValueError(f"it is of air format {fields >> 44}, not {FORMAT_VERSION}")
+        if fields >> 44 != layout.version:
+            raise ValueError(f"it is of air format {fields >> 44}, not {layout.version}")
         mcs, length = Mcs.from_id(fields >> 36 & 63), fields >> 16 & 0xFFFFF
         if length > payload_capacity(layout, mcs):
             raise ValueError(f"its length of {length} bytes does not fit the frame")
-        return cls(mcs, length, fields & 0xFFFF, bool(fields >> 43 & 1), bool(fields >> 42 & 1))
+        first, last = bool(fields >> 43 & 1), bool(fields >> 42 & 1)
+        return cls(mcs, length, fields & 0xFFFF, first, last, layout.version)
 
 
 class Frame(NamedTuple):
@@ -59,17 +61,17 @@ class Frame(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def data_code(layout: Layout, mcs: Mcs) -> ChannelCode:
+def data_code(layout: FrameLayout, mcs: Mcs) -> ChannelCode:
     """The code of a frame's data cells."""
     return ChannelCode.for_symbols(mcs, layout.data_len)
 
 
 @functools.lru_cache(maxsize=16)
-def _header_code(layout: Layout) -> ChannelCode:
+def _header_code(layout: FrameLayout) -> ChannelCode:
     return ChannelCode(_HEADER_BYTES, 2 * layout.header_len, 2)
 
 
-def payload_capacity(layout: Layout, mcs: Mcs) -> int:
+def payload_capacity(layout: FrameLayout, mcs: Mcs) -> int:
     """The most payload bytes that a frame holds."""
     capacity = data_code(layout, mcs).data_bytes - CRC_BYTES
     if capacity < 1:
@@ -97,7 +99,7 @@ def crc32(*parts: bytes) -> bytes:
     return functools.reduce(lambda crc, part: zlib.crc32(part, crc), parts, 0).to_bytes(4, "little")
 
 
-def data_block(layout: Layout, frame: Frame) -> np.ndarray:
+def data_block(layout: FrameLayout, frame: Frame) -> np.ndarray:
     """Payload, CRC and padding, scrambled: what the code is given."""
     block = frame.payload + crc32(frame.header.pack(), frame.payload)
     block = block.ljust(data_code(layout, frame.header.mcs).data_bytes, b"\0")
@@ -112,13 +114,15 @@ def checked_payload(header: Header, block: np.ndarray) -> bytes | None:
     return payload if sent_crc == crc32(header.pack(), payload) else None
 
 
-def header_symbols(layout: Layout, headers: Sequence[Header]) -> np.ndarray:
+def header_symbols(layout: FrameLayout, headers: Sequence[Header]) -> np.ndarray:
     """The symbols of F headers, shape (F, header_len)."""
+    if not layout.header_len:
+        return np.zeros((len(headers), 0), np.complex64)
     packed = np.frombuffer(b"".join(map(Header.pack, headers)), np.uint8).reshape(len(headers), -1)
     return map_bits(_HEADER_MODULATION, _header_code(layout).encode(scramble(packed, 0)))
 
 
-def encode_frames(layout: Layout, frames: Sequence[Frame]) -> np.ndarray:
+def encode_frames(layout: FrameLayout, frames: Sequence[Frame]) -> np.ndarray:
     """The header and data symbols of F frames, shape (F, header_len + data_len)."""
     symbols = np.empty((len(frames), layout.cells.size), np.complex64)
     symbols[:, : layout.header_len] = header_symbols(layout, [frame.header for frame in frames])
@@ -132,16 +136,18 @@ def encode_frames(layout: Layout, frames: Sequence[Frame]) -> np.ndarray:
 
 
 def decode_headers(
-    layout: Layout, symbols: np.ndarray, error_var: np.ndarray | None = None
+    layout: FrameLayout, symbols: np.ndarray, error_var: np.ndarray | None = None
 ) -> list[Header | str]:
     """The header of each of F frames of symbols, or why it has none.
 
-    `error_var`, of shape (F, header_len), is measured if it is not given.
+    `error_var` is used if there is one for each symbol. One for a whole frame is measured instead.
     """
-    seen = np.ascontiguousarray(symbols[:, : layout.header_len])
-    if error_var is None:
-        error_var = error_power(_HEADER_MODULATION, seen)[:, None] + 1e-3
-    llrs = soft_bits(_HEADER_MODULATION, seen, error_var)
+    received = np.ascontiguousarray(symbols[:, : layout.header_len])
+    if error_var is None or error_var.shape[1] == 1:
+        error_var = error_power(_HEADER_MODULATION, received)[:, None] + 1e-3
+    else:
+        error_var = error_var[:, : layout.header_len]
+    llrs = soft_bits(_HEADER_MODULATION, received, error_var)
     headers: list[Header | str] = []
     for packed in scramble(_header_code(layout).decode(llrs)[0], 0):
         try:
@@ -149,20 +155,3 @@ def decode_headers(
         except ValueError as error:
             headers.append(str(error))
     return headers
-
-
-def header_error(layout: Layout, symbols: np.ndarray, headers: Sequence[Header]) -> np.ndarray:
-    """The mean squared error (F,) of frames of symbols, measured on their headers.
-
-    These are spread over the whole grid and known once decoded, so this holds for any equalizer
-    and includes what no model of the channel does.
-    """
-    errors = (symbols[:, : layout.header_len] - header_symbols(layout, headers)).view(np.float32)
-    return np.einsum("fi,fi->f", errors, errors) / layout.header_len + np.float32(1e-9)
-
-
-def data_llrs(layout: Layout, symbols: np.ndarray, mcs: Mcs, error_var: float) -> np.ndarray:
-    """The soft bits of one frame's symbols."""
-    return soft_bits(
-        mcs.modulation, symbols[layout.header_len :], np.array([error_var], np.float32)
-    )

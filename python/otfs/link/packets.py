@@ -30,7 +30,8 @@ class Splitter:
         for start in range(0, max(len(packet), 1), capacity):
             piece = packet[start : start + capacity]
             last = start + capacity >= len(packet)
-            frames.append(Frame(Header(mcs, len(piece), self._sequence, not start, last), piece))
+            header = Header(mcs, len(piece), self._sequence, not start, last, self._layout.version)
+            frames.append(Frame(header, piece))
             self._sequence = (self._sequence + 1) % SEQUENCES
         return frames
 

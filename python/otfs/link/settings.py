@@ -1,15 +1,19 @@
 """The settings that both ends of a link share."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 from ..coding.mcs import Mcs
-from ..common.checks import one_of, real_number
+from ..common.checks import one_of, real_number, whole_number
+from ..common.parts import Part, inert
 from ..common.text import StoredValueError
 from ..common.units import SPACING, frequency
 from ..dsp.grid import Grid, check_grid
 from ..dsp.pulse import ROLL_OFF, SAMPLES_PER_CHIP
+from ..pilots import make_pilots, pilots_part
+from ..waveforms import waveform_part
 from .framing import FORMAT_VERSION, payload_capacity
 from .layout import LEAST_DATA_CELLS, Layout, layout_of
 
@@ -30,17 +34,24 @@ class Link:
     """Everything that a transmitter and a receiver must agree on. The MCS is in each header.
 
     Args:
-        grid: with guard "cp", at least 8 delay bins, at most 256 Doppler bins, a prefix of at
-            most 1024 and at most 1,048,576 cells. The smallest that hold a header have some 200.
+        grid: any, for frames of one's own. Packets need guard "cp", at least 8 delay bins, at most
+            256 Doppler bins, a prefix of at most 1024 and at most 1,048,576 cells; the smallest
+            that hold a header have some 200.
         spacing_hz: of the subcarriers, as a number or as text such as "15 kHz". The sample rate
             is 2 * delay_bins * spacing_hz.
+        waveform: a name such as "otfs" or "ofdm", `"my.py:Name"`, or a subclass of `Waveform`.
+        streams: sent at once, from as many antennas.
+        pilots: likewise a name or a subclass of `Pilots`; None for the waveform's usual ones.
     """
 
     grid: Grid = PRESETS["default"][0]
     spacing_hz: float = PRESETS["default"][1]
+    waveform: Any = "otfs"
+    streams: int = 1
+    pilots: Any = None
 
     def __post_init__(self) -> None:
-        grid = check_grid(self.grid)
+        check_grid(self.grid)
         spacing = self.spacing_hz
         if isinstance(spacing, str):
             try:
@@ -48,30 +59,50 @@ class Link:
             except ValueError as error:
                 raise ValueError(f"spacing_hz: {error}") from None
         object.__setattr__(self, "spacing_hz", real_number("spacing_hz", spacing, 1e-3, 1e9))
-        if grid.guard != "cp":
-            raise ValueError(f"a link needs guard 'cp', not {grid.guard!r}")
-        for name, value, most in (
-            ("doppler_bins", grid.doppler_bins, MAX_LINK_SYMBOLS),
-            ("guard_len", grid.guard_len, MAX_LINK_PREFIX),
-            ("delay_bins * doppler_bins", grid.cells, MAX_LINK_CELLS),
-        ):
-            if value > most:
-                raise ValueError(f"{name} must be at most {most} in a link, not {value}")
-        if grid.delay_bins < 8 or self.layout.data_len < LEAST_DATA_CELLS:
-            raise ValueError(
-                f"a grid of {grid.delay_bins} x {grid.doppler_bins} has no room for data beside "
-                "the pilot and the header; 32 x 8 and anything larger has"
-            )
+        object.__setattr__(self, "streams", whole_number("streams", self.streams, 1, 1))
+        waveform = waveform_part(self.waveform)
+        pilots, usual = pilots_part(self.pilots, waveform), pilots_part(None, waveform)
+        object.__setattr__(self, "_parts", (waveform, pilots))
+        for name, chosen in (("waveform", waveform), ("pilots", pilots)):
+            is_object = chosen.is_users and callable(getattr(self, name))
+            object.__setattr__(self, name, chosen.code if is_object else chosen.name)
+        if pilots == usual:
+            object.__setattr__(self, "pilots", None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Link, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+
+    @property
+    def parts(self) -> tuple[Part, Part]:
+        """The waveform and the pilot scheme, as they were looked up."""
+        return vars(self)["_parts"]
 
     @classmethod
     def preset(cls, name: str) -> "Link":
         """One of "b200" (2 Msamples/s, for a first test), "default" (15.36) or "wide" (30.72)."""
         return cls(*PRESETS[one_of("preset", name, PRESETS)])
 
-    @property
+    @functools.cached_property
     def layout(self) -> Layout:
-        """Where pilots, header and data lie."""
-        return layout_of(self.grid)
+        """Where pilots, header and data lie. Refuses a grid that cannot carry packets."""
+        grid = self.grid
+        if grid.guard != "cp":
+            raise ValueError(f"a packet link needs guard 'cp', not {grid.guard!r}")
+        for name, value, most in (
+            ("doppler_bins", grid.doppler_bins, MAX_LINK_SYMBOLS),
+            ("guard_len", grid.guard_len, MAX_LINK_PREFIX),
+            ("delay_bins * doppler_bins", grid.cells, MAX_LINK_CELLS),
+        ):
+            if value > most:
+                raise ValueError(f"{name} must be at most {most} in a packet link, not {value}")
+        if grid.delay_bins >= 8:
+            layout = layout_of(make_pilots(self.parts[1], self.parts[0], grid))
+            if layout.data_len >= LEAST_DATA_CELLS:
+                return layout
+        raise ValueError(
+            f"a grid of {grid.delay_bins} x {grid.doppler_bins} has no room for data beside the "
+            "pilot and the header; with the usual pilots, 32 x 8 and anything larger has"
+        )
 
     @property
     def chip_rate(self) -> float:
@@ -109,22 +140,35 @@ class Link:
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as a recording stores them."""
-        grid = dataclasses.asdict(self.grid)
-        return {"air_format": FORMAT_VERSION, **grid, "spacing_hz": self.spacing_hz}
+        settings = {"air_format": 1, **dataclasses.asdict(self.grid), "spacing_hz": self.spacing_hz}
+        if (self.waveform, self.streams, self.pilots) == ("otfs", 1, None):
+            return settings
+        waveform, pilots = (str(each.name) for each in self.parts)
+        return settings | {
+            "air_format": 2,
+            "waveform": waveform,
+            "streams": self.streams,
+            "pilots": pilots,
+        }
 
     @classmethod
-    def from_dict(cls, settings: dict[str, Any]) -> "Link":
-        """Undo `to_dict`. Keys that it does not write are passed over."""
+    def from_dict(cls, settings: dict[str, Any], **parts: Any) -> "Link":
+        """Undo `to_dict`. Keys that it does not write are passed over.
+
+        No code is loaded for a stored name: a user's `waveform` or `pilots` must be given again.
+        """
         if missing := [key for key in cls().to_dict() if key not in settings]:
             raise StoredValueError(f"the link settings lack {', '.join(missing)}")
-        if settings["air_format"] != FORMAT_VERSION:
+        if settings["air_format"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
-                f"air_format is {settings['air_format']!r}, and this gr-otfs reads version "
+                f"air_format is {settings['air_format']!r}, and this gr-otfs reads up to version "
                 f"{FORMAT_VERSION}: upgrade it"
             )
+        later = ("waveform", "streams", "pilots") if settings["air_format"] > 1 else ()
+        stored = {name: inert(settings[name]) for name in later if name in settings}
         try:
             grid = Grid(*(settings[field.name] for field in dataclasses.fields(Grid)))
-            return cls(grid, settings["spacing_hz"])
+            return cls(grid, settings["spacing_hz"], **stored | parts)
         except ValueError as error:
             raise StoredValueError(f"in the link settings, {error}") from None
 

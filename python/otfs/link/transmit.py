@@ -8,7 +8,6 @@ import numpy as np
 from .. import _kernels
 from ..coding.mcs import Mcs
 from ..common.checks import real_number
-from ..dsp.modem import modulate
 from ..dsp.pulse import SAMPLES_PER_CHIP, pulse_taps
 from ..dsp.resample import MAX_RATIO, Resampler
 from .framing import Frame, encode_frames
@@ -64,7 +63,7 @@ def shape_bursts(
     chips = np.empty((len(samples), layout.burst_chips), np.complex64)
     start, end = layout.preamble.size, layout.preamble.size + layout.body_len
     chips[:, :start] = layout.preamble
-    layout.fill_body(samples, chips[:, start:end])
+    layout.pilots.fill_body(samples, chips[:, start:end])
     chips[:, end:] = 0
     if out is None:
         out = np.empty(len(samples) * layout.burst_len, np.complex64)
@@ -77,7 +76,7 @@ def make_bursts(
 ) -> np.ndarray:
     """The whole transmitter for F frames: (F * burst_len,) samples."""
     cells = layout.to_grid(encode_frames(layout, frames))
-    return shape_bursts(layout, modulate(layout.grid, cells), amplitude, out)
+    return shape_bursts(layout, layout.waveform.modulate(cells), amplitude, out)
 
 
 def transmit(

@@ -1,1 +1,45 @@
 """Which cells carry no data, and what they hold: one file for each scheme."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ..common.parts import Part, part
+from ..dsp.grid import Grid
+from ..waveforms import make_waveform
+from .base import NoPilots, Pilots
+from .comb import Comb
+from .periodic import Periodic
+
+PILOTS: dict[str, type[Pilots]] = {"periodic": Periodic, "comb": Comb, "none": NoPilots}
+
+
+def pilots_part(given: Any, waveform: Part) -> Part:
+    """Look up a name, a user's `file.py:Class` or a subclass; for None, the waveform's usual."""
+    is_ofdm = waveform.name == "ofdm" and not waveform.is_users
+    found = part(
+        "pilot scheme", ("comb" if is_ofdm else "periodic") if given is None else given, PILOTS
+    )
+    if not (isinstance(found.code, type) and issubclass(found.code, Pilots)):
+        raise found.fault("must be a subclass of otfs.Pilots")
+    if found.code is Comb and waveform.code.spread != "subcarrier":
+        raise ValueError(f"comb pilots need the waveform ofdm, not {waveform.name}")
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def make_pilots(chosen: Part, waveform: Part, grid: Grid) -> Pilots:
+    """The pilots on a grid, with the waveform that carries them."""
+    pilots = chosen.build(grid)
+    shape = grid.doppler_bins, grid.delay_bins
+    with chosen.blamed():
+        shapes = [each.shape for each in pilots._placed]
+    if shapes != [shape, shape]:
+        raise chosen.fault(
+            f"must give two arrays of shape {shape} from place, not {shapes[0]} and {shapes[1]}"
+        )
+    if not np.isfinite(pilots.values).all():
+        raise chosen.fault("must have finite values")
+    pilots.waveform = make_waveform(waveform, grid, pilots.own_rows)
+    return pilots

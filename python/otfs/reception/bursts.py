@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coding.mcs import Mcs
-from ..estimators.periodic import Quality
+from ..common.parts import Part
+from ..estimators.base import Quality
 from ..link.framing import Frame, Header
 from ..link.layout import Layout
 from ..link.settings import DEFAULT_AMPLITUDE, Link
@@ -31,11 +32,11 @@ class Reception(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def prepare(layout: Layout) -> None:
+def prepare(layout: Layout, estimator: Part | None) -> None:
     """Make the tables and plans now, so that the first frames do not wait for them."""
-    header = Header(Mcs.parse("qpsk-uncoded"), 0, 0)
+    header = Header(Mcs.parse("qpsk-uncoded"), 0, 0, version=layout.version)
     burst = make_bursts(layout, [Frame(header, b"")], DEFAULT_AMPLITUDE)
-    receive_bursts(FrameDecoder(layout), Search(layout).push(burst))
+    receive_bursts(FrameDecoder(layout, estimator=estimator), Search(layout).push(burst))
 
 
 def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Reception | None]:

@@ -33,7 +33,7 @@ class Finding(NamedTuple):
 NOTHING_WRONG = Finding("none", "")
 
 
-def examine(link: Link, detector: str, reception: Reception) -> Finding:
+def examine(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding:
     """Why a frame was lost or, if it arrived, what holds its SNR down."""
     arrival, outcome, snr = reception.arrival, reception.outcome, reception.quality.snr
     lost, found = outcome.payload is None, arrival.interference
@@ -55,8 +55,8 @@ def examine(link: Link, detector: str, reception: Reception) -> Finding:
             return _interference(link, left, "turn its suppression on")
     if found and found.lost_share * snr > 0.25:
         return _interference(link, found, _MOVE)
-    if lost and detector in ("zf", "one_tap") and _mmse_decodes(link, reception):
-        return Finding("detector", f"{detector} loses frames that mmse decodes: use mmse or turbo")
+    if lost and (part := _weak_part(link, decoder, reception)):
+        return part
     symptoms = Symptoms(link.layout, reception.attempt)
     silence = symptoms.silence
     if silence.is_narrow and silence.snr < 20 * max(snr, 1):
@@ -74,7 +74,8 @@ def examine(link: Link, detector: str, reception: Reception) -> Finding:
     if not outcome.header:
         return Finding(
             "grid",
-            "bursts are strong, but no header decodes: both ends need the same grid and spacing",
+            "bursts are strong, but no header decodes: both ends need the same grid, spacing, "
+            "waveform and pilots",
         )
     if abs(arrival.frequency) > MAX_OFFSET:
         return _offset(link, arrival.frequency)
@@ -190,9 +191,26 @@ def _is_own_leak(link: Link, found: Interference, carrier: float) -> bool:
     return near and 0.9 * found.power < found.tone_power < 1
 
 
-def _mmse_decodes(link: Link, reception: Reception) -> bool:
-    [reading] = read_frames(FrameDecoder(link.layout, "mmse"), [reception.attempt])
-    return reading.first.outcome.payload is not None
+def _weak_part(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding | None:
+    """A detector or an estimator that loses a frame which the usual one decodes."""
+    layout, detector, estimator = link.layout, decoder.detector, decoder.estimator
+    if not decoder.can_be_rough and _decodes(
+        FrameDecoder(layout, "mmse", estimator=estimator), reception
+    ):
+        return Finding(
+            "detector", f"{detector.name} loses frames that mmse decodes: use mmse or turbo"
+        )
+    if estimator and estimator.name != layout.pilots.estimator and layout.pilots.known.any():
+        usual = FrameDecoder(layout, "mmse")
+        if _decodes(usual, reception):
+            return Finding(
+                "detector", f"the estimator {estimator.name} loses frames that the usual one saves"
+            )
+    return None
+
+
+def _decodes(decoder: FrameDecoder, reception: Reception) -> bool:
+    return read_frames(decoder, [reception.attempt])[0].first.outcome.payload is not None
 
 
 def _hertz(link: Link, cycles: float, sign: str = "") -> str:

@@ -1,27 +1,26 @@
-"""From demodulated frames and their channel to payloads."""
+"""From demodulated frames and their channel to payloads, for every waveform and detector."""
 
+import copy
+import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.estimate import TOLERANCE, ChannelEstimate
-from ..common.checks import one_of, whole_number
-from ..detectors.equalizer import DEFAULT_MAX_GAIN_DB, Detector
-from ..dsp.windows import Window
-from ..link.framing import (
-    Header,
-    checked_payload,
-    data_code,
-    data_llrs,
-    decode_headers,
-    header_error,
-)
-from ..link.layout import Layout
+from ..channels.state import ChannelState
+from ..coding.constellation import points
+from ..common.checks import whole_number
+from ..detectors import LINEAR, detector_part, make_detector
+from ..detectors.base import Detect, Prior
+from ..detectors.linear import DEFAULT_MAX_GAIN_DB, mmse
+from ..estimators import SMOOTHING, estimator_part, make_estimator
+from ..estimators.base import Estimate
+from ..link.framing import Header, checked_payload, data_code, decode_headers, header_symbols
+from ..link.layout import FrameLayout
+from .soft_frame import SoftFrame, in_order, soft_frames
 from .turbo import TurboLoop
 
-DETECTORS = ("turbo", "mmse", "zf", "one_tap", "ep")
 DEFAULT_ROUNDS = 6
 MAX_ROUNDS = 50
 
@@ -38,94 +37,130 @@ class Outcome(NamedTuple):
 
 
 class FirstPass(NamedTuple):
-    """A frame after one equalization, as one `row` of its batch."""
+    """A frame after one detection, as one `row` of its batch."""
 
     outcome: Outcome
-    expected_error: float  # the square of the EVM, by channel and noise; infinite if not known
+    soft: SoftFrame | None  # None without a header
     row: int
-    frames: np.ndarray
-    channel: ChannelEstimate
+    received: np.ndarray
+    channel: ChannelState
     estimates: np.ndarray
 
 
 class FrameDecoder:
-    """Equalizer, soft demapper and decoder. It holds no state, so threads may share it.
+    """Detector, soft demapper and decoder. It holds no state, so threads may share it.
 
     Args:
         layout: of the link.
         detector: "mmse", "zf" and "one_tap" equalize once. "turbo" is "mmse", and then for a frame
             that fails its CRC, rounds of expectation propagation with the decoder in the loop.
-            "ep" has only the constellation in that loop.
+            "ep" has only the constellation in that loop. Any other is called once "mmse" has found
+            the header, and in the loop too if it has a true attribute `iterative`.
         rounds: the most extra rounds that a frame may have.
-        window: as given to `demodulate`.
-        channel_is_known: if so, the rounds do not try to improve it.
-        tolerance: what the first equalization may leave unsolved, as a share of the noise.
+        estimator: as for `otfs.receiver`.
+        channel_is_known: if so, there is no estimator, and the rounds leave the channel alone.
         max_gain_db: the ceiling on the noise gain of "zf", as for `equalize`.
     """
 
     def __init__(
         self,
-        layout: Layout,
-        detector: str = "turbo",
+        layout: FrameLayout,
+        detector: Any = "turbo",
         rounds: int = DEFAULT_ROUNDS,
-        window: Window = "rect",
+        *,
+        estimator: Any = None,
         channel_is_known: bool = False,
-        tolerance: float = TOLERANCE,
         max_gain_db: float | None = DEFAULT_MAX_GAIN_DB,
     ) -> None:
-        self.layout, self._tolerance = layout, tolerance
-        self.detector = one_of("detector", detector, DETECTORS)
-        iterative = self.detector in ("turbo", "ep")
+        self.layout = layout
+        self._tolerance: float | None = None
+        self.estimator = None if channel_is_known else estimator_part(estimator, layout.pilots)
+        refines = self.estimator is not None and self.estimator.code in SMOOTHING
+        self.detector = chosen = detector_part(detector)
+        name = "" if chosen.is_users else chosen.base_name
+        detect = mmse if name in ("turbo", "ep") else make_detector(chosen, max_gain_db)
+        is_linear = detect is mmse or name in LINEAR
+        self._linear: Detect = detect if is_linear else mmse
+        self._nonlinear: Detect | None = None if is_linear else detect
+        iterative = name in ("turbo", "ep") or bool(getattr(chosen.code, "iterative", False))
         self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
-        method = "mmse" if iterative else self.detector
-        self._equalizer = Detector(layout.grid, method, 0.0, window, True, None, max_gain_db)
-        self._loop = TurboLoop(layout, self.rounds, self.detector == "turbo", channel_is_known)
+        self._loop = TurboLoop(layout, detect, self.rounds, name != "ep", refines)
+        self._is_known = np.ones(layout.grid.cells, bool)
+        self._is_known[layout.cells[layout.header_len :]] = False
+
+    @functools.cached_property
+    def estimate(self) -> Estimate:
+        """The estimator's function."""
+        assert self.estimator
+        return make_estimator(self.estimator)
+
+    @property
+    def can_be_rough(self) -> bool:
+        """Whether a tolerance changes the result."""
+        return self._linear is mmse and not self._nonlinear
+
+    def without_rounds(self, tolerance: float | None = None) -> "FrameDecoder":
+        """A quicker one, whose equalizer may leave that share of the noise unsolved."""
+        quick = copy.copy(self)
+        quick.rounds, quick._tolerance = 0, tolerance
+        return quick
 
     def __call__(
-        self, frames: np.ndarray, channel: ChannelEstimate, headers: Sequence[Header] | None = None
+        self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
     ) -> list[Outcome]:
-        """Decode (F, M*N) frames from the demodulator. `headers`, if given, are not decoded."""
-        return [self.finish(each) for each in self.first_pass(frames, channel, headers)]
+        """Decode cells (F, antennas, M*N). `headers`, if given, are not decoded."""
+        return [self.finish(each) for each in self.first_pass(received, channel, headers)]
 
     def first_pass(
-        self, frames: np.ndarray, channel: ChannelEstimate, headers: Sequence[Header] | None = None
+        self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
     ) -> list[FirstPass]:
-        """Equalize and decode once."""
+        """Detect and decode once."""
         layout = self.layout
-        solver = channel.solver(layout.grid, self._tolerance)
-        estimates, gains, _ = self._equalizer.solve(frames, solver, channel.noise_var)
-        outcomes = decode_symbols(layout, layout.from_grid(estimates), headers)
-        errors = [math.inf] * len(frames)
-        if gains is not None and self._equalizer.method == "mmse":
-            errors = [1 / max(gain, 1e-6) - 1 for gain in gains[:, 0].tolist()]
-        return [
-            FirstPass(outcome, error, i, frames, channel, estimates)
-            for i, (outcome, error) in enumerate(zip(outcomes, errors, strict=True))
-        ]
+        solving = channel.changed(tolerance=self._tolerance) if self._tolerance else channel
+        estimates, variance = self._linear(received, solving, self._pilots_alone(len(received)))
+        symbols, variances = in_order(layout, estimates, variance)
+        found = headers or decode_headers(layout, symbols, variances)
+        softs = soft_frames(layout, symbols, variances, found)
+        passes = []
+        for i, (header, soft) in enumerate(zip(found, softs, strict=True)):
+            if soft is None:
+                outcome = Outcome(fault=str(header))
+            else:
+                if self._nonlinear:
+                    soft = self._detect_data(
+                        soft, received[i : i + 1], channel[i : i + 1], estimates[i : i + 1]
+                    )
+                block = data_code(layout, soft.header.mcs).decode(soft.llrs())[0]
+                outcome = Outcome(soft.header, checked_payload(soft.header, block), block, soft.evm)
+            passes.append(FirstPass(outcome, soft, i, received, channel, estimates))
+        return passes
 
     def finish(self, first: FirstPass) -> Outcome:
         """Give a frame that has a header and failed its CRC the extra rounds."""
-        outcome, one = first.outcome, slice(first.row, first.row + 1)
-        if not (self.rounds and outcome.header and outcome.payload is None):
-            return outcome
-        received = self._equalizer.samples_of(first.frames[one])
+        if not (self.rounds and first.soft and first.outcome.payload is None):
+            return first.outcome
+        one = slice(first.row, first.row + 1)
         payload, block, rounds = self._loop(
-            outcome.header, received, first.channel[one], first.estimates[one], outcome.evm**2
+            first.soft, first.received[one], first.channel[one], first.estimates[one]
         )
-        return outcome._replace(payload=payload, block=block, rounds=rounds)
+        return first.outcome._replace(payload=payload, block=block, rounds=rounds)
 
+    def _pilots_alone(self, frames: int) -> Prior:
+        pilots, ones = self.layout.pilots, np.ones((frames, 1, 1), np.float32)
+        if pilots.is_weak and self.layout.waveform.spread == "frame":
+            return Prior(np.zeros((1, 1, 1), np.complex64), ones, is_blank=True)
+        return Prior(np.broadcast_to(pilots.values, (frames, 1, pilots.values.size)), ones)
 
-def decode_symbols(
-    layout: Layout, symbols: np.ndarray, known: Sequence[Header] | None = None
-) -> list[Outcome]:
-    """Decode F frames of unbiased symbols, shape (F, header_len + data_len), in one pass."""
-    headers = decode_headers(layout, symbols) if known is None else known
-    outcomes = [Outcome(fault=each if isinstance(each, str) else "") for each in headers]
-    good = {i: header for i, header in enumerate(headers) if isinstance(header, Header)}
-    if good:
-        errors = header_error(layout, symbols[list(good), : layout.header_len], [*good.values()])
-        for (i, header), error in zip(good.items(), errors.tolist(), strict=True):
-            llrs = data_llrs(layout, symbols[i], header.mcs, error)
-            block = data_code(layout, header.mcs).decode(llrs)[0]
-            outcomes[i] = Outcome(header, checked_payload(header, block), block, math.sqrt(error))
-    return outcomes
+    def _detect_data(
+        self, soft: SoftFrame, received: np.ndarray, channel: ChannelState, estimates: np.ndarray
+    ) -> SoftFrame:
+        """Run the detector that needs the constellation, with the header among the known cells."""
+        assert self._nonlinear
+        layout, header = self.layout, soft.header
+        given = np.zeros((1, 1, layout.cells.size), np.complex64)
+        given[..., : layout.header_len] = header_symbols(layout, [header])
+        prior = Prior.of_frames(
+            layout.to_grid(given), self._is_known, points(header.mcs.modulation)
+        )
+        estimates[...], variance = self._nonlinear(received, channel, prior)
+        return soft.with_data(*in_order(layout, estimates, variance))

@@ -55,9 +55,8 @@ class Dispatcher:
         self.live = self.prompt = self.has_held_up = False
         self._link, self._decoder, layout = link, decoder, link.layout
         self._on_reception, self._on_drop, self._on_hole = on_reception, on_drop, on_hole
-        self._first_pass = FrameDecoder(layout, decoder.detector, 0)
-        self._rough = FrameDecoder(layout, decoder.detector, 0, tolerance=_ROUGH_TOLERANCE)
-        self._can_be_rough = decoder.detector not in ("zf", "one_tap")
+        self._first_pass = decoder.without_rounds()
+        self._rough = decoder.without_rounds(_ROUGH_TOLERANCE)
         self._dropped, self._last_dropped_at = Dropped(), -2 * link.burst_len
         threads = thread_count(threads)
         self._patient_queue = 4 * threads * layout.batch
@@ -106,7 +105,7 @@ class Dispatcher:
     def _decode_at_once(self, bursts: list[Burst]) -> list[Burst]:
         """While the receiver keeps up, waking a thread would only add delay. Returns the bursts
         from the first that failed: more effort here would hold the search up."""
-        rough = self.live and self._can_be_rough and len(bursts) > self._keeping_up
+        rough = self.live and self._decoder.can_be_rough and len(bursts) > self._keeping_up
         decoder = self._rough if rough else self._first_pass
         for i, reception in enumerate(receive_bursts(decoder, bursts) if bursts else ()):
             if reception:
@@ -116,11 +115,11 @@ class Dispatcher:
         return []
 
     def _decode(self, items: list[tuple[Dropped | None, Burst]]) -> list[_Result]:
-        hurried = self.live and self.workers.pending > self._live_queue // 16
+        is_behind = self.live and self.workers.pending > self._live_queue // 16
         holes, bursts = zip(*items, strict=True)
-        receptions = receive_bursts(self._first_pass if hurried else self._decoder, bursts)
+        receptions = receive_bursts(self._first_pass if is_behind else self._decoder, bursts)
         return [
-            (hole, each, "rounds_skipped" if hurried and self._needed_rounds(each) else None)
+            (hole, each, "rounds_skipped" if is_behind and self._needed_rounds(each) else None)
             for hole, each in zip(holes, receptions, strict=True)
         ]
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.modem import demodulate
-from ..estimators.periodic import Quality, better_delay, estimator_of
+from ..estimators.base import Quality
+from ..estimators.periodic import better_delay
+from ..link.layout import layout_of
 from .decoder import FirstPass, FrameDecoder
 from .interference import Effort, suppress
 from .synchronize import Alignment, Arrival, Attempt, synchronizer_of
@@ -38,21 +39,18 @@ def read_frames(
         return []
     layout = decoder.layout
     bodies, arrivals = synchronizer_of(layout).read(attempts, doppler_centre)
-    survey = estimator_of(layout)(bodies)
+    channel, snapshots, qualities = decoder.estimate(bodies, layout.pilots)
     lost = [each.interference.lost_share if each.interference else 0.0 for each in attempts]
     if any(lost):
-        survey.channel.noise_var[:] += lost
-    passes = decoder.first_pass(demodulate(layout.grid, layout.frames_of(bodies)), survey.channel)
-    # By chance alone the EVM of a header varies, and the expected one is rough.
-    margin = 1.25 + 4 / math.sqrt(layout.header_len)
+        channel = channel.changed(more_noise=np.array(lost))
+    passes = decoder.first_pass(layout.pilots.cells_of(bodies), channel)
     readings = []
-    for i, (first, quality) in enumerate(zip(passes, survey.qualities, strict=True)):
+    for i, (first, quality) in enumerate(zip(passes, qualities, strict=True)):
         # The pilots repeat, so whatever distorts them passes for channel. Data shows it.
-        unexplained = first.outcome.evm**2 - margin * first.expected_error
-        if extra := lost[i] + (unexplained if unexplained > 0 else 0):
+        if extra := lost[i] + (first.soft.excess if first.soft else 0):
             quality = quality._replace(snr=quality.snr / (1 + quality.snr * extra))
         readings.append(
-            Reading(attempts[i], doppler_centre, arrivals[i], quality, survey.snapshots[i], first)
+            Reading(attempts[i], doppler_centre, arrivals[i], quality, snapshots[i], first)
         )
     return readings
 
@@ -77,7 +75,9 @@ def _other_cleanings(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Att
         return
     if found and found.power < 2:
         yield Attempt(burst, alignment, burst.samples, None), 0
-    samples, more = suppress(decoder.layout, burst.samples, alignment.frequency, Effort.LAST_RESORT)
+    samples, more = suppress(
+        layout_of(decoder.layout.pilots), burst.samples, alignment.frequency, Effort.LAST_RESORT
+    )
     if more and abs(more.power - (found.power if found else 0)) > 0.02:
         yield Attempt(burst, alignment, samples, more), 0
 
@@ -93,8 +93,9 @@ def _other_frequencies(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[A
 
 
 def _other_taps(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Attempt, int]]:
-    alignment = best.attempt.alignment
-    if shift := better_delay(decoder.layout, best.snapshots, alignment.strongest_tap):
+    alignment, layout = best.attempt.alignment, layout_of(decoder.layout.pilots)
+    is_cyclic = layout.pilot_rows and layout.clean_taps == layout.taps
+    if is_cyclic and (shift := better_delay(best.snapshots, alignment.strongest_tap)):
         moved = alignment._replace(strongest_tap=alignment.strongest_tap + shift)
         yield best.attempt._replace(alignment=moved), best.doppler_centre
 

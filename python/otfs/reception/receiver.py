@@ -48,7 +48,7 @@ class Receiver:
     """Searches on the caller's thread and decodes on several. Any of them may call `on_packet`.
 
     Args:
-        link, detector, turbo_rounds, threads, sample_rate, suppress_interference: as for
+        link, detector, turbo_rounds, threads, sample_rate, suppress_interference, estimator: as for
             `otfs.receiver`.
         on_packet: takes each `Packet`.
         on_fault: takes the name of a counter that has just risen, a message, and the rise.
@@ -59,7 +59,7 @@ class Receiver:
         self,
         link: Link,
         on_packet: Callable[[Packet], None],
-        detector: str = "turbo",
+        detector: Any = "turbo",
         turbo_rounds: int = DEFAULT_ROUNDS,
         threads: int = 0,
         on_fault: Callable[[str, str, int], None] = lambda *_: None,
@@ -67,10 +67,11 @@ class Receiver:
         *,
         sample_rate: float | None = None,
         suppress_interference: bool = True,
+        estimator: Any = None,
     ) -> None:
         self.link, layout = check_link(link), link.layout
         self.sample_rate = _checked_rate(link, sample_rate)
-        self.decoder = FrameDecoder(layout, detector, turbo_rounds)
+        self.decoder = FrameDecoder(layout, detector, turbo_rounds, estimator=estimator)
         self.counters: Counter[str] = Counter() if counters is None else counters
         self.level = LevelWatch(round(self.sample_rate))
         self.latest: Reception | None = None  # the last frame that had a header
@@ -85,7 +86,8 @@ class Receiver:
         self._latest_end = 0.0  # in the stream's samples, with those that were lost
         self._most_refused = self.counters["header"]
         self._begin_stream()
-        prepare(layout)
+        if self.decoder.estimator and not self.decoder.estimator.is_users:
+            prepare(layout, self.decoder.estimator)
 
     @property
     def live(self) -> bool:
@@ -186,7 +188,7 @@ class Receiver:
     def _begin_stream(self) -> None:
         self._search = Search(self.link.layout, self._suppress)
         self.clock = clock_of(self.link, self.sample_rate)
-        self._verdict = Verdict(self.link, self.decoder.detector)
+        self._verdict = Verdict(self.link, self.decoder)
         self.pushed, self._paused_at = 0, -1  # samples
 
     def _watch_clipping(self, chunk: np.ndarray, burst: Burst) -> None:
@@ -272,11 +274,12 @@ def _checked_rate(link: Link, sample_rate: float | None) -> float:
 def receive(
     link: Link,
     samples: ArrayLike,
-    detector: str = "turbo",
+    detector: Any = "turbo",
     turbo_rounds: int = DEFAULT_ROUNDS,
     threads: int = 0,
     *,
     suppress_interference: bool = True,
+    estimator: Any = None,
 ) -> list[Packet]:
     """The packets in a stretch of samples at `link.sample_rate`.
 
@@ -291,6 +294,7 @@ def receive(
         turbo_rounds,
         threads,
         suppress_interference=suppress_interference,
+        estimator=estimator,
     )
     try:
         receiver.push(samples)

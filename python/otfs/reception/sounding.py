@@ -10,8 +10,9 @@ from ..common.arrays import as_received
 from ..common.checks import numeric_array, whole_number
 from ..dsp.pulse import SAMPLES_PER_CHIP, raised_cosine
 from ..estimators.path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit_paths
-from ..estimators.periodic import estimator_of
+from ..estimators.periodic import periodic, snapshot_times
 from ..link.settings import Link, check_link
+from ..pilots.periodic import Periodic
 from .bursts import arrival_measures
 from .search import Search, burst_span
 from .synchronize import Arrival, Burst, synchronizer_of
@@ -35,6 +36,13 @@ class Sounding(NamedTuple):
     level_dbfs: float
 
 
+def periodic_pilots(link: Link) -> Periodic:
+    """The link's pilots, if they can sound the channel."""
+    if not isinstance(pilots := link.layout.pilots, Periodic):
+        raise ValueError("sounding needs a link with the periodic pilot")
+    return pilots
+
+
 def check_snapshots(link: Link, snapshots: ArrayLike) -> np.ndarray:
     """Return one frame's (N + 1) x taps snapshots, flat."""
     values = numeric_array("snapshots", snapshots, np.complex128).ravel()
@@ -53,13 +61,13 @@ class Snapshots:
     """An `Observation`: the estimator's snapshots of one frame, seen from a delay onwards."""
 
     def __init__(self, link: Link, snapshots: ArrayLike, first_delay: float = -0.5) -> None:
-        layout = link.layout
-        self._times, self._taps = estimator_of(layout).times, np.arange(layout.taps)
+        layout, pilots = link.layout, Periodic(link.grid)
+        self._times, self._taps = snapshot_times(pilots), np.arange(layout.taps)
         self.values = check_snapshots(link, snapshots)
         self._span = self._times.size * layout.grid.symbol_len
         self.delay_bin_s, self.doppler_bin_hz = 1 / link.chip_rate, link.chip_rate / self._span
         self.delays = np.arange(MAP_STEPS * layout.taps) / MAP_STEPS + first_delay
-        self._pilots = circulant(layout.pilot)
+        self._pilots = circulant(pilots.sequence)
         self._matched = self._pulses(self.delays).T
 
     def responses(self, delays: np.ndarray, dopplers: np.ndarray) -> np.ndarray:
@@ -87,6 +95,7 @@ def sound_channel(
 ) -> list[Sounding]:
     """A `Sounding` for each burst in samples at `link.sample_rate`. Its data need not decode."""
     layout, max_paths = check_link(link).layout, whole_number("max_paths", max_paths, 1, 64)
+    periodic_pilots(link)
     samples = as_received("samples", samples)
     chunks = [samples[start : start + _CHUNK] for start in range(0, samples.size, _CHUNK)]
     search = Search(layout)
@@ -105,7 +114,7 @@ def _sound(link: Link, burst: Burst, max_paths: int) -> Sounding | None:
     for _ in range(2):
         with np.errstate(all="ignore"):  # samples that are not finite spoil their own burst
             bodies, [arrival] = synchronizer.read([attempt])
-            snapshots = estimator_of(layout)(bodies).snapshots
+            snapshots = periodic(bodies, periodic_pilots(link)).snapshots
         if not (
             np.isfinite(snapshots).all()
             and (paths := fit_paths(Snapshots(link, snapshots), max_paths))

@@ -104,18 +104,31 @@ class Synchronizer:
     def read(
         self, attempts: Sequence[Attempt], doppler_centre: int = 0
     ) -> tuple[np.ndarray, list[Arrival]]:
-        """The bodies (F, body_len) at unit power, and how they arrived."""
-        bodies = np.empty((len(attempts), self._layout.body_len), np.complex64)
+        """The bodies (F, antennas, body_len) at unit power, and how they arrived."""
+        bodies = np.empty((len(attempts), 1, self._layout.body_len), np.complex64)
         samples, alignments = [a.samples for a in attempts], [a.alignment for a in attempts]
         readings = self._reader(samples, alignments, doppler_centre, bodies)
         arrivals = []
-        for attempt, (frequency, centres, *sizes) in zip(attempts, readings, strict=True):
+        for attempt, body, (frequency, centres, *sizes) in zip(
+            attempts, bodies, readings, strict=True
+        ):
+            if not self._layout.pilot_rows:  # the kernel knows only the periodic pilot
+                residue, centres = self._centre(body, doppler_centre)
+                frequency += residue
             burst, (start, tap, _), _, interference = attempt
             level = level_of(burst.samples) if interference else Level(*sizes)
             arrivals.append(
                 Arrival(burst.offset + start, tap, frequency, level, interference, centres)
             )
         return bodies, arrivals
+
+    def _centre(self, body: np.ndarray, choice: int) -> tuple[float, int]:
+        """Remove the offset that the pilots show. Returns it, and how many they allow."""
+        centres = self._layout.pilots.doppler_centres(body[0])
+        residue = centres[min(choice, len(centres) - 1)] / self._layout.grid.symbol_len
+        angles = np.arange(body.shape[-1], dtype=np.float32) * np.float32(-2 * np.pi * residue)
+        body *= np.cos(angles) + 1j * np.sin(angles)
+        return residue, len(centres)
 
 
 def shaped(chips: np.ndarray) -> np.ndarray:

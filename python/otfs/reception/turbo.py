@@ -1,73 +1,77 @@
 """The extra rounds of a frame that failed its CRC."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..channels.estimate import ChannelEstimate
-from ..coding.constellation import soft_symbols
-from ..detectors import ep
-from ..dsp.modem import to_symbols
+from ..channels.state import ChannelState
+from ..coding.constellation import points, soft_symbols
+from ..detectors.base import Detect, Prior
+from ..detectors.ep import next_prior
 from ..estimators.refine import refine
-from ..link.framing import (
-    Header,
-    checked_payload,
-    data_code,
-    data_llrs,
-    header_error,
-    header_symbols,
-)
-from ..link.layout import Layout
+from ..link.framing import checked_payload, data_code, header_symbols
+from ..link.layout import FrameLayout
+from .soft_frame import SoftFrame, in_order, soft_frames
 
-_LEAST_PROGRESS = 0.9  # a round that leaves more of the symbols' variance than this is the last
+# A frame is given up once its pace, kept for all the rounds, would leave this much of its variance.
+_HOPELESS = 0.9**6
+_PATIENCE = 3  # such rounds in a row, for a waveform whose cells converge one by one
 
 
 @dataclass(frozen=True)
 class TurboLoop:
-    """Expectation propagation between the equalizer and the decoder, or just the constellation."""
+    """Passes beliefs between a detector and the decoder, or just the constellation."""
 
-    layout: Layout
+    layout: FrameLayout
+    detect: Detect
     rounds: int
     uses_decoder: bool
-    channel_is_known: bool
+    refines_channel: bool
 
     def __call__(
-        self,
-        header: Header,
-        received: np.ndarray,
-        channel: ChannelEstimate,
-        seen: np.ndarray,
-        error: float,
+        self, soft: SoftFrame, received: np.ndarray, channel: ChannelState, estimates: np.ndarray
     ) -> tuple[bytes | None, np.ndarray, int]:
-        """Go on from a frame's first estimates `seen` (1, M*N), whose variance is `error`.
+        """Go on from one frame's first `estimates` (1, streams, M*N), which gave `soft`.
 
         Returns the payload if the CRC holds, the decoded block, and the rounds taken.
         """
-        layout, grid = self.layout, self.layout.grid
-        code = data_code(layout, header.mcs)
+        layout, header, waveform = self.layout, soft.header, self.layout.waveform
+        code, modulation = data_code(layout, header.mcs), header.mcs.modulation
         known = header_symbols(layout, [header])[0]
-        prior = ep.Prior(np.zeros_like(seen), 1.0)
-        llrs = data_llrs(layout, layout.from_grid(seen[0]), header.mcs, error)
-        if self.uses_decoder:
-            llrs = code.decode_soft(llrs)[2]
-        mean, variance = soft_symbols(header.mcs.modulation, llrs)
-        done = 0
-        while True:
-            done += 1
-            best = layout.to_grid(np.concatenate([known, mean])[None])
-            doubt = float(variance.sum())
-            prior.learn(0, seen[0], error, best[0], doubt / grid.cells)
-            if not self.channel_is_known:
-                channel = refine(grid, channel, received, to_symbols(grid, best))
-            seen = prior.extrinsic(grid, channel.solver(grid), received, channel.noise_var)[0]
-            symbols = layout.from_grid(seen)
-            error = float(header_error(layout, symbols, [header])[0])
-            llrs = data_llrs(layout, symbols[0], header.mcs, error)
-            block, _, posterior = code.decode_soft(llrs)
-            payload = checked_payload(header, block)
-            if payload is not None or done >= self.rounds:
-                return payload, block, done
-            beliefs = posterior if self.uses_decoder else llrs
-            mean, variance = soft_symbols(header.mcs.modulation, beliefs)
-            if not variance.sum() < _LEAST_PROGRESS * doubt:
+        start = estimates * 0 if layout.pilots.is_weak else layout.pilots.values[None, None]
+        prior = Prior(start, np.ones((1, 1, 1), np.float32), points(modulation))
+        llrs = code.decode_soft(soft.llrs())[2] if self.uses_decoder else soft.llrs()
+        pace, patience = (
+            _HOPELESS ** (1 / min(self.rounds, 15)),
+            1 if soft.variance.size == 1 else _PATIENCE,
+        )
+        block, least, idle = np.zeros(0, np.uint8), math.inf, 0
+        for done in range(self.rounds):
+            mean, variance = soft_symbols(modulation, llrs)
+            left = float(variance.sum()) / layout.grid.cells
+            idle, least = 0 if left < pace * least or not done else idle + 1, min(left, least)
+            if idle == patience:
                 return None, block, done
+            posterior = layout.to_grid(np.concatenate([known, mean])[None, None])
+            error = soft.variance.reshape(1, 1, -1)
+            prior = next_prior(
+                prior, estimates, error, posterior, np.full((1, 1, 1), left, np.float32)
+            )
+            if self.refines_channel and isinstance(channel.source, ChannelEstimate):
+                heard, sent = (
+                    waveform.to_symbols(received[:, 0]),
+                    waveform.to_symbols(posterior[:, 0]),
+                )
+                channel = ChannelState(
+                    waveform, refine(layout.grid, channel.source, heard, sent), channel.noise_var
+                )
+            estimates, errors = self.detect(received, channel, prior)
+            soft = soft_frames(layout, *in_order(layout, estimates, errors), [header])[0] or soft
+            llrs = soft.llrs()
+            block, _, decoded = code.decode_soft(llrs)
+            if (payload := checked_payload(header, block)) is not None:
+                return payload, block, done + 1
+            llrs = decoded if self.uses_decoder else llrs
+        return None, block, self.rounds

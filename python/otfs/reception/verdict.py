@@ -8,6 +8,7 @@ import numpy as np
 from ..link.settings import Link
 from .bursts import Reception
 from .causes import NOTHING_WRONG, Finding, examine, examine_band
+from .decoder import FrameDecoder
 from .symptoms import SPECTRUM_BINS, occupied_band, spectrum_of
 
 # Time goes by samples and also by frames, since a loopback has no samples between its packets.
@@ -55,8 +56,8 @@ class Verdict:
     One thread may give it the stream, and another the frames. Any may ask.
     """
 
-    def __init__(self, link: Link, detector: str) -> None:
-        self._link, self._detector = link, detector
+    def __init__(self, link: Link, decoder: FrameDecoder) -> None:
+        self._link, self._decoder = link, decoder
         self._lost, self._arrived = _Findings(), _Findings()
         self._samples = self._frames = 0
         self._glanced_at = self._frame_at = self._header_at = -math.inf
@@ -79,7 +80,7 @@ class Verdict:
         findings = self._lost if reception.outcome.payload is None else self._arrived
         if findings.book(now):
             with np.errstate(all="ignore"):
-                findings.add(now, examine(self._link, self._detector, reception))
+                findings.add(now, examine(self._link, self._decoder, reception))
 
     def note(self, finding: Finding) -> None:
         """Take a loss whose cause is known."""

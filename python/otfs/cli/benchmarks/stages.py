@@ -9,14 +9,14 @@ from ...channels.model import complex_noise
 from ...coding.code import ChannelCode
 from ...coding.constellation import map_bits, soft_bits
 from ...coding.mcs import Mcs
-from ...detectors.equalizer import Detector
-from ...dsp.modem import demodulate
-from ...estimators.periodic import estimator_of
-from ...link.framing import data_code
+from ...detectors.base import Prior
+from ...detectors.linear import mmse
+from ...link.framing import checked_payload, data_code, decode_headers
 from ...link.settings import Link
 from ...reception.bursts import receive_bursts
-from ...reception.decoder import FrameDecoder, decode_symbols
+from ...reception.decoder import FrameDecoder
 from ...reception.search import Search
+from ...reception.soft_frame import soft_frames
 from ...reception.synchronize import synchronizer_of
 from .link import faded_frames
 from .timing import Row, best_seconds, run_seconds
@@ -27,30 +27,39 @@ _CC_BITS = 2048
 def receiver_stages(budget_s: float) -> Iterator[Row]:
     """For a frame of the default link, on one thread, in batches as under load."""
     link = Link()
-    layout, grid, count = link.layout, link.grid, 4 * link.layout.batch
+    layout, count = link.layout, 4 * link.layout.batch
     samples = faded_frames(link)[: count * link.burst_len]
     found = Search(layout).push(samples)
     bursts = [found[i : i + layout.batch] for i in range(0, count, layout.batch)]
-    synchronize, estimate = synchronizer_of(layout), estimator_of(layout)
-    detector, decoder = Detector(grid, "mmse", 0.0, "rect", True, None), FrameDecoder(layout)
+    synchronize, decoder, pilots = synchronizer_of(layout), FrameDecoder(layout), layout.pilots
     bodies = [synchronize(batch)[1] for batch in bursts]
-    channels = [estimate(batch).channel for batch in bodies]
-    frames = [demodulate(grid, layout.frames_of(batch)) for batch in bodies]
+    channels = [decoder.estimate(batch, pilots).channel for batch in bodies]
+    pairs = list(zip(map(pilots.cells_of, bodies), channels, strict=True))
+    blank = Prior(np.zeros(1), np.ones(1), is_blank=True)
+
+    def decode(symbols: np.ndarray) -> list[bytes | None]:
+        payloads = []
+        for soft in filter(
+            None, soft_frames(layout, symbols, None, decode_headers(layout, symbols))
+        ):
+            payloads.append(
+                checked_payload(
+                    soft.header, data_code(layout, soft.header.mcs).decode(soft.llrs())[0]
+                )
+            )
+        return payloads
 
     def equalize() -> list[np.ndarray]:
-        pairs = zip(frames, channels, strict=True)
-        return [detector(cells, h.solver(grid), h.noise_var)[0] for cells, h in pairs]
+        return [mmse(cells, channel, blank)[0][:, 0] for cells, channel in pairs]
 
     estimates = equalize()
     calls: dict[str, Callable[[], object]] = {
         "search": lambda: Search(layout).push(samples),
         "synchronize, matched filter": lambda: [synchronize(batch) for batch in bursts],
-        "estimate the channel": lambda: [estimate(batch) for batch in bodies],
-        "demodulate": lambda: [demodulate(grid, layout.frames_of(batch)) for batch in bodies],
+        "estimate the channel": lambda: [decoder.estimate(batch, pilots) for batch in bodies],
+        "demodulate": lambda: [pilots.cells_of(batch) for batch in bodies],
         "equalize": equalize,
-        "header, LLRs, LDPC, CRC": lambda: [
-            decode_symbols(layout, layout.from_grid(batch)) for batch in estimates
-        ],
+        "header, LLRs, LDPC, CRC": lambda: [decode(layout.from_grid(batch)) for batch in estimates],
         "all after the search": lambda: [receive_bursts(decoder, batch) for batch in bursts],
         "the same, a frame at a time": lambda: [receive_bursts(decoder, [each]) for each in found],
     }

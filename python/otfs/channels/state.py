@@ -1,0 +1,214 @@
+"""A channel as detectors see it: a linear map from the cells sent to the cells received."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.checks import numeric_array
+from ..waveforms.base import Waveform
+from .estimate import TOLERANCE, ChannelEstimate
+from .one_tap import frequency_response
+from .paths import Paths
+from .series import TapSeries, legendre_basis
+from .systems import Systems, check_paths, system_starts
+
+MAX_MATRIX_CELLS = 4096
+_INSTANTS = 8  # under one guard, at which the subcarriers' gains are sampled
+_TINY = 1e-12
+
+
+class ChannelState:
+    """The channel H and the noise of F frames, with received cells y = H x + noise.
+
+    Cells sent have shape (F, streams, M*N), and cells received (F, antennas, M*N). An estimator
+    makes one with `from_taps` or `from_paths`.
+
+    Attributes:
+        waveform, grid: of the link.
+        noise_var: (F,), of one received cell, where data cells are sent with unit power.
+        singular: (F,), whether `solve` has met a null that it could not invert.
+    """
+
+    antennas = streams = 1
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        source: Systems | ChannelEstimate,
+        noise_var: np.ndarray,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        self.waveform, self.grid, self.noise_var = waveform, waveform.grid, noise_var
+        self.source, self.singular = source, np.zeros(len(noise_var), bool)
+        self._tolerance = tolerance
+
+    @classmethod
+    def from_paths(cls, waveform: Waveform, paths: Paths, noise_var: float) -> "ChannelState":
+        """One frame that starts at t = 0 of `paths`."""
+        grid = waveform.grid
+        check_paths(grid, paths)
+        noise = _noise(noise_var, 1)
+        if grid.guard == "cp" and abs(paths.dopplers).max() * grid.delay_bins <= 2:
+            return cls(waveform, ChannelEstimate.from_paths(grid, paths, noise[0]), noise)
+        return cls(waveform, Systems.from_paths(grid, paths, np.zeros(1)), noise)
+
+    @classmethod
+    def from_taps(cls, waveform: Waveform, taps: ArrayLike, noise_var: ArrayLike) -> "ChannelState":
+        """From taps as `taps` gives them, and a noise variance for each frame or for all.
+
+        The axis of the M samples may have length 1, for a channel that is still within a symbol.
+        """
+        grid, taps = waveform.grid, numeric_array("taps", taps, np.complex64)
+        symbols, samples = grid.doppler_bins, grid.delay_bins
+        if (
+            taps.shape[1:-1] not in ((1, 1, symbols, 1), (1, 1, symbols, samples))
+            or not 0 < taps.shape[-1] <= samples
+        ):
+            raise ValueError(
+                "taps must have the axes (frames, antennas, streams, symbols, samples, delays), "
+                f"here (F, 1, 1, {symbols}, 1 or {samples}, at most {samples}); not {taps.shape}"
+            )
+        taps, noise = np.nan_to_num(taps[:, 0, 0], posinf=0, neginf=0), _noise(noise_var, len(taps))
+        if grid.guard == "cp" and taps.shape[2] == 1:
+            return cls(waveform, ChannelEstimate(taps, noise), noise)
+        every = np.broadcast_to(taps, (len(taps), symbols, samples, taps.shape[-1]))
+        rows = every.reshape(len(taps), -1, waveform.block_len, taps.shape[-1])
+        return cls(waveform, Systems(grid, TapSeries.from_array(rows)), noise)
+
+    def __len__(self) -> int:
+        return len(self.noise_var)
+
+    def __getitem__(self, frames: slice) -> "ChannelState":
+        return ChannelState(
+            self.waveform, self.source[frames], self.noise_var[frames], self._tolerance
+        )
+
+    def changed(self, *, more_noise: Any = 0.0, tolerance: float | None = None) -> "ChannelState":
+        """The same channel with more noise, or solved to another share of the noise."""
+        noise_var = self.noise_var + more_noise
+        return ChannelState(self.waveform, self.source, noise_var, tolerance or self._tolerance)
+
+    @functools.cached_property
+    def systems(self) -> Systems:
+        """The same map on the samples, with the kernels behind it."""
+        source = self.source
+        return source if isinstance(source, Systems) else source.solver(self.grid, self._tolerance)
+
+    def apply(self, cells: np.ndarray) -> np.ndarray:
+        """H x: (F, streams, M*N) -> (F, antennas, M*N)."""
+        return self._to_cells(self.systems.apply(self._to_symbols(cells, "cells")))
+
+    def adjoint(self, received: np.ndarray) -> np.ndarray:
+        """H^H y: (F, antennas, M*N) -> (F, streams, M*N)."""
+        symbols = self._to_symbols(received, "received")
+        rows = symbols.reshape(-1, self.waveform.block_len)[:, ::-1]
+        backwards = self._reversed.apply(rows).reshape(rows.shape)
+        return self._to_cells(backwards[:, ::-1].reshape(symbols.shape))
+
+    def solve(self, received: np.ndarray, loading: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """(H^H H + loading I)^-1 H^H y, with a `loading` for each frame or for all.
+
+        Returns those cells (F, streams, M*N), and the gain with which each holds the cell that was
+        sent, which broadcasts to them. With `noise_var` for loading it is the MMSE solution.
+        """
+        loading = _noise(loading, len(self), "loading")
+        evenly = self.waveform.spread == "frame"
+        solved, gains, singular = self.systems.solve(
+            self._to_symbols(received, "received"), loading, evenly
+        )
+        self.singular |= singular
+        if gains is None or not evenly:
+            power = self.subcarrier_powers
+            gain = self.cell_means(
+                power / (power + loading.astype(np.float32)[:, None, None, None])
+            )
+        elif gains.shape[1] > 1:
+            gain = gains[:, None, : self.grid.data_rows].mean(axis=2, keepdims=True)
+        else:
+            gain = gains[:, None]
+        return self._to_cells(solved), np.maximum(gain, np.float32(1e-6))
+
+    def taps(self) -> np.ndarray:
+        """h(t, l) at each sample t of each symbol: shape (F, antennas, streams, N, M, L).
+
+        Sample t receives h(t, l) times sample t - l. Under a cyclic prefix, t - l wraps round.
+        """
+        grid, taps = self.grid, self.systems.series.evaluate(self.waveform.block_len)
+        return taps.reshape(len(self), 1, 1, grid.doppler_bins, grid.delay_bins, taps.shape[-1])
+
+    def matrix(self) -> np.ndarray:
+        """H itself, (F, antennas * M*N, streams * M*N), for frames of up to 4096 cells."""
+        cells = self.grid.cells
+        if cells > MAX_MATRIX_CELLS:
+            raise ValueError(
+                f"a matrix is made for frames of up to {MAX_MATRIX_CELLS} cells, not {cells}: "
+                "use apply, adjoint, solve or taps, or a smaller grid"
+            )
+        length = self.waveform.block_len
+        sent = self.waveform.to_symbols(np.eye(cells, dtype=np.complex64)).reshape(
+            cells, -1, length
+        )
+        matrices = np.empty((len(self), cells, cells), np.complex64)
+        for matrix, taps in zip(matrices, self._blocks_of_taps(), strict=True):
+            heard = sum(np.roll(sent, lag, -1) * taps[..., lag] for lag in range(taps.shape[-1]))
+            matrix[:] = self.waveform.from_symbols(
+                np.reshape(heard, (cells, self.grid.doppler_bins, -1))
+            ).T
+        return matrices
+
+    @functools.cached_property
+    def subcarrier_powers(self) -> np.ndarray:
+        """|H(f)|^2 at some instants under each guard: (F, guards, instants, subcarriers)."""
+        series, length = self.systems.series, self.waveform.block_len
+        if series.coefficients.shape[2] == 1:  # transforming the few terms is quicker
+            terms = frequency_response(series.coefficients[:, :, 0], length)
+            basis = legendre_basis(terms.shape[2], _INSTANTS).T
+            response = (basis @ terms.view(np.float32)).view(np.complex64)
+        else:
+            instants = (2 * np.arange(_INSTANTS) + 1) * length // (2 * _INSTANTS)
+            response = frequency_response(series.evaluate(length)[:, :, instants], length)
+        return response.real**2 + response.imag**2 + np.float32(_TINY)
+
+    def cell_means(self, values: np.ndarray) -> np.ndarray:
+        """Average values shaped as `subcarrier_powers` over where each cell's energy lies."""
+        if self.waveform.spread == "frame":
+            return values.mean(axis=(1, 2, 3))[:, None, None]
+        means = values.mean(axis=2)
+        if self.waveform.spread == "symbol":
+            means = np.broadcast_to(means.mean(axis=2, keepdims=True), means.shape)
+        return means.reshape(len(values), 1, -1)
+
+    def _blocks_of_taps(self) -> np.ndarray:
+        """(F, guards, samples, L), with zeros where a tap would reach before a guard of zeros."""
+        length = self.waveform.block_len
+        taps = self.systems.series.evaluate(length)
+        if self.grid.guard in ("zp", "rzp"):
+            taps = taps * (np.arange(length)[:, None] >= np.arange(taps.shape[-1]))
+        return taps
+
+    @functools.cached_property
+    def _reversed(self) -> Systems:
+        """H^H is a channel too, for samples that run backwards."""
+        taps, length = self._blocks_of_taps(), system_starts(self.grid)[1]
+        lags = np.arange(taps.shape[-1])
+        times = (length - 1 - np.arange(length)[:, None] + lags) % length
+        return Systems(self.grid, TapSeries.from_array(taps[:, :, times, lags].conj()))
+
+    def _to_symbols(self, cells: np.ndarray, name: str) -> np.ndarray:
+        if np.shape(cells) != (shape := (len(self), 1, self.grid.cells)):
+            raise ValueError(f"{name} must have shape {shape}, not {np.shape(cells)}")
+        return self.waveform.to_symbols(np.asarray(cells)[:, 0])
+
+    def _to_cells(self, symbols: np.ndarray) -> np.ndarray:
+        return self.waveform.from_symbols(symbols)[:, None]
+
+
+def _noise(values: ArrayLike, frames: int, name: str = "noise_var") -> np.ndarray:
+    noise = numeric_array(name, values, np.float64).ravel()
+    if noise.size not in (1, frames) or (noise < 0).any():
+        raise ValueError(
+            f"{name} must be one value of at least 0, or one for each of {frames} frames"
+        )
+    return noise if noise.size == frames else np.repeat(noise, frames)

@@ -1,0 +1,50 @@
+"""What every detector is given, and what it returns.
+
+A detector is `detect(received, channel, prior) -> (mean, variance)`:
+
+    received   (F, antennas, M*N) cells from the demodulator
+    channel    their `ChannelState`
+    prior      a `Prior`
+    mean       (F, streams, M*N): each cell as sent, plus an error
+    variance   of that error, broadcastable to `mean`; or None if it is not known
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..channels.state import ChannelState
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is believed of the cells before the channel is heard.
+
+    Attributes:
+        mean: (F, streams, M*N).
+        variance: broadcasts to `mean`. It is 0 for a cell that is known, such as a pilot.
+        points: the constellation of the other cells.
+    """
+
+    mean: np.ndarray
+    variance: np.ndarray
+    points: np.ndarray | None = None
+    is_blank: bool = False  # zero mean and unit variance, so that there is nothing to cancel
+
+    @classmethod
+    def of_frames(cls, values: np.ndarray, known: np.ndarray, points: np.ndarray | None) -> "Prior":
+        """For frames whose `known` (M*N,) cells hold `values` (F, streams, M*N)."""
+        centre, power = (0, 1) if points is None else (points.mean(), points.var())
+        variance = np.where(known, 0, power).astype(np.float32)
+        mean = np.where(known, values, centre).astype(np.complex64)
+        return cls(mean, np.broadcast_to(variance, mean.shape), points)
+
+    @property
+    def known(self) -> np.ndarray:
+        """Bool, shaped as `mean`: the cells that need no detecting."""
+        return np.broadcast_to(self.variance == 0, self.mean.shape)
+
+
+Detection = tuple[np.ndarray, np.ndarray | None]
+Detect = Callable[[np.ndarray, ChannelState, Prior], Detection]

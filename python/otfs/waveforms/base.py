@@ -1,0 +1,74 @@
+"""What every waveform is."""
+
+import numpy as np
+
+from ..dsp.grid import Grid, as_matrix
+
+
+class Waveform:
+    """A unitary map between a frame's cells and its samples. Subclass it to write your own.
+
+    Define `to_time` and `from_time`. Both take and give arrays of shape (..., N, M): for cells, N
+    Doppler bins of M delay bins; for samples, N symbols of M samples. The guard is added for you.
+
+    Args:
+        grid: the frame's shape and guard.
+
+    Attributes:
+        spread: over what one cell's energy is spread evenly: the whole "frame", one "symbol", or
+            one "subcarrier" of one symbol. Detectors take each cell's variance from it.
+        keeps_rows: whether delay row m reaches only sample m of each symbol.
+    """
+
+    spread = "frame"
+    keeps_rows = False
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    def to_time(self, cells: np.ndarray) -> np.ndarray:
+        """Cells (..., N, M) -> samples (..., N, M)."""
+        raise NotImplementedError("a waveform must define to_time")
+
+    def from_time(self, symbols: np.ndarray) -> np.ndarray:
+        """The inverse of `to_time`."""
+        raise NotImplementedError("a waveform must define from_time")
+
+    @property
+    def block_len(self) -> int:
+        """The samples under one guard: M, or M*N with a guard for the whole frame."""
+        return self.grid.cells if self.grid.guard in ("rcp", "rzp") else self.grid.delay_bins
+
+    def to_symbols(self, frames: np.ndarray) -> np.ndarray:
+        """Flat frames (..., M*N) -> complex64 samples (..., N, M), with no guard."""
+        return np.ascontiguousarray(self.to_time(as_matrix(self.grid, frames)), np.complex64)
+
+    def from_symbols(self, symbols: np.ndarray) -> np.ndarray:
+        """Undo `to_symbols`."""
+        cells = np.ascontiguousarray(self.from_time(symbols), np.complex64)
+        return cells.reshape(*symbols.shape[:-2], self.grid.cells)
+
+    def modulate(self, frames: np.ndarray) -> np.ndarray:
+        """Flat frames (..., M*N) -> samples (..., grid.frame_len), with the guard."""
+        grid, batch = self.grid, frames.shape[:-1]
+        blocks = self.to_symbols(frames).reshape(
+            *batch, grid.cells // self.block_len, self.block_len
+        )
+        ends = blocks[..., self.block_len - grid.guard_len :]
+        pieces = {"zp": [blocks], "rzp": [blocks, np.zeros_like(ends)]}.get(
+            grid.guard, [ends, blocks]
+        )
+        return np.concatenate(pieces, axis=-1).reshape(*batch, grid.frame_len)
+
+    def demodulate(self, samples: np.ndarray) -> np.ndarray:
+        """Samples (..., grid.frame_len) -> flat frames (..., M*N)."""
+        return self.from_symbols(without_guard(self.grid, samples))
+
+
+def without_guard(grid: Grid, samples: np.ndarray) -> np.ndarray:
+    """Samples (..., grid.frame_len) -> symbols (..., N, M)."""
+    if grid.guard == "cp":
+        symbols = samples.reshape(*samples.shape[:-1], grid.doppler_bins, grid.symbol_len)
+        return symbols[..., grid.guard_len :]
+    first = int(grid.symbol_starts[0])
+    return as_matrix(grid, samples[..., first : first + grid.cells])

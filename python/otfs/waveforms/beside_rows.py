@@ -1,0 +1,24 @@
+"""Room for a pilot or for zeros at the end of each symbol, whatever the waveform."""
+
+import numpy as np
+import scipy.fft
+
+from ..dsp.grid import Grid
+from .base import Waveform
+
+
+class BesideRows(Waveform):
+    """`inner` takes the first delay rows, and the rest are modulated as in OTFS."""
+
+    def __init__(self, grid: Grid, inner: Waveform) -> None:
+        super().__init__(grid)
+        self._inner, self._rows = inner, inner.grid.delay_bins
+        self.spread = "frame" if inner.spread == "frame" else "symbol"
+
+    def to_time(self, cells: np.ndarray) -> np.ndarray:
+        rest = scipy.fft.ifft(cells[..., self._rows :], axis=-2, norm="ortho")
+        return np.concatenate([self._inner.to_time(cells[..., : self._rows]), rest], axis=-1)
+
+    def from_time(self, symbols: np.ndarray) -> np.ndarray:
+        rest = scipy.fft.fft(symbols[..., self._rows :], axis=-2, norm="ortho")
+        return np.concatenate([self._inner.from_time(symbols[..., : self._rows]), rest], axis=-1)
