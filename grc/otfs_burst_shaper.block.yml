@@ -14,13 +14,17 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
-- "${ 1e-6 <= amplitude <= 0.35  # the amplitude must be above 0 and at most 0.35 }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- "${ 1e-6 <= amplitude <= 0.35  # Amplitude: the amplitude must be above 0 and at most 0.35 }"
 
 templates:
-  imports: from gnuradio import otfs
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   make: otfs.burst_shaper(${link}, ${amplitude}, ${length_tag})
   callbacks:
+  - check_unchanged(${link})
   - set_amplitude(${amplitude})
 
 documentation: |-

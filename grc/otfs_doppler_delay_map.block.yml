@@ -14,11 +14,13 @@ inputs:
 
 asserts:
 - "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
 - "${ 1 <= max_paths <= 64  # Paths to circle: circle from 1 to 64 paths }"
 
 templates:
   imports: |-
     from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
     from gnuradio.otfs import qt as otfs_qt
   make: |-
     otfs_qt.doppler_delay_map(${link}, ${title}, ${max_paths})

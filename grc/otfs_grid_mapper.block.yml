@@ -12,11 +12,16 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ link.grid.cells if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
 
 templates:
-  imports: from gnuradio import otfs
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   make: otfs.grid_mapper(${link})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Interleaves header and data symbols over the grid, and adds the pilot. Feeds the Modulator.

@@ -24,13 +24,17 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
-- "${ link.payload_bytes(mcs) > 0  # give an MCS such as qpsk-1/2 that fits the grid }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- "${ link.payload_bytes(mcs) > 0  # MCS: give an MCS such as qpsk-1/2 that fits the grid }"
 
 templates:
-  imports: from gnuradio import otfs
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   make: otfs.packet_encoder(${link}, ${mcs}, ${length_tag})
   callbacks:
+  - check_unchanged(${link})
   - set_mcs(${mcs})
 
 documentation: |-

@@ -12,11 +12,16 @@ outputs:
 - {domain: stream, dtype: byte}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
 
 templates:
-  imports: from gnuradio import otfs
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   make: otfs.packets_to_stream(${link})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Joins the PDUs of an OTFS Receiver into a stream of bytes: the counterpart of the OTFS Stream Transmitter. The stream ends when the receiver's has.

@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - {id: link, label: Link, dtype: raw, default: link, hide: part}
-- {id: sample_rate, label: Radio's sample rate, dtype: raw, default: None, hide: part}
+- {id: sample_rate, label: Radio's sample rate, dtype: string, default: None, hide: part}
 - id: detector
   label: Detector
   dtype: enum
@@ -39,16 +39,21 @@ outputs:
 - {domain: message, id: sounding, optional: true}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
-- "${ sample_rate is None or sample_rate > link.chip_rate  # sample rate must be None, or above the link's bandwidth }"
-- "${ 0 <= turbo_rounds <= 50  # give 0 to 50 rounds }"
-- "${ 0 <= threads <= 64  # give 1 to 64 threads, or 0 for one on each core }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- "${ otfs_grc.number(sample_rate, 'S/s') is None or otfs_grc.number(sample_rate, 'S/s') > link.chip_rate  # Radio's sample rate: the sample rate must be None, or above the link's bandwidth }"
+- "${ 0 <= turbo_rounds <= 50  # Turbo rounds: give 0 to 50 rounds }"
+- "${ 0 <= threads <= 64  # Threads: give 1 to 64 threads, or 0 for one on each core }"
 
 templates:
-  imports: from gnuradio import otfs
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
   make: >-
-    otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live},
-    sample_rate=${sample_rate}, suppress_interference=${suppress_interference})
+    <% from gnuradio.otfs.companion.code import number_code %>otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live},
+    sample_rate=${number_code(sample_rate, 'S/s')}, suppress_interference=${suppress_interference})
+  callbacks:
+  - check_unchanged(${link})
 
 documentation: |-
   Finds and decodes packets in samples. It needs no timing, frequency or level.

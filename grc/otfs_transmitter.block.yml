@@ -19,9 +19,9 @@ parameters:
 - {id: amplitude, label: Amplitude, dtype: real, default: '0.25', hide: part}
 - id: sample_rate
   label: Radio's sample rate
-  dtype: raw
+  dtype: string
   default: None
-  hide: ${ 'part' if sample_rate is None else 'none' }
+  hide: ${ 'part' if sample_rate == 'None' else 'none' }
 - id: fill_idle
   label: Between bursts
   dtype: enum
@@ -41,15 +41,21 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # give an OTFS Link block's ID }"
-- "${ link.payload_bytes(mcs) > 0  # give an MCS such as qpsk-1/2 that fits the grid }"
-- "${ 1e-6 <= amplitude <= 0.35  # the amplitude must be above 0 and at most 0.35 }"
-- "${ sample_rate is None or link.occupied_hz <= sample_rate <= 256 * link.sample_rate  # the sample rate must be None, or from 0.625 to 256 times the link's }"
+- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
+- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- "${ link.payload_bytes(mcs) > 0  # MCS: give an MCS such as qpsk-1/2 that fits the grid }"
+- "${ 1e-6 <= amplitude <= 0.35  # Amplitude: the amplitude must be above 0 and at most 0.35 }"
+- "${ otfs_grc.number(sample_rate, 'S/s') is None or link.occupied_hz <= otfs_grc.number(sample_rate, 'S/s') <= 256 * link.sample_rate  # Radio's sample rate: the sample rate must be None, or from 0.625 to 256 times the link's }"
 
 templates:
-  imports: from gnuradio import otfs
-  make: otfs.transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag}, sample_rate=${sample_rate}, fill_idle=${fill_idle})
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
+  make: >-
+    <% from gnuradio.otfs.companion.code import number_code %>otfs.transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag},
+    sample_rate=${number_code(sample_rate, 'S/s')}, fill_idle=${fill_idle})
   callbacks:
+  - check_unchanged(${link})
   - set_mcs(${mcs})
   - set_amplitude(${amplitude})
 

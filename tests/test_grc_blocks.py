@@ -7,6 +7,14 @@ from support.companion import load_platform
 from support.oracle import ROOT
 
 KEYS = sorted(path.name.removesuffix(".block.yml") for path in (ROOT / "grc").glob("*.block.yml"))
+PACKET_KEYS = [
+    f"otfs_{name}"
+    for name in (
+        *("transmitter", "stream_transmitter", "packet_encoder", "grid_mapper", "burst_shaper"),
+        *("receiver", "packets_to_stream", "synchronizer", "channel_estimator", "grid_demapper"),
+        *("soft_demapper", "packet_decoder", "doppler_delay_map"),
+    )
+]
 # For each parameter, a wrong value and a part of the reason.
 WRONG = {
     "grid": ("5", "OTFS Grid block's ID"),
@@ -18,7 +26,7 @@ WRONG = {
     "guard_len": ("9999", "guard_len must be"),
     "spacing_hz": ("0", "spacing_hz must be"),
     "window": ("'hanning2'", "give a window's name"),
-    "method": ("mrc", "no such method"),
+    "method": ("magic", "no such method"),
     "constellation": ("'8psk'", "give a constellation"),
     "noise_var": ("-1", "cannot be negative"),
     "seed": ("-1", "seed"),
@@ -60,13 +68,13 @@ def platform(tmp_path_factory):
     return load_platform(tmp_path_factory.mktemp("grc"))
 
 
-def drop(platform, key, mode="qt_gui", **values):
+def drop(platform, key, mode="qt_gui", link_fields=(), **values):
     """A block on a canvas that has a grid, a link and a sample rate."""
     flowgraph = platform.make_flow_graph()
     flowgraph.options_block.params["generate_options"].set_value(mode)
     for kind, settings in [
         ("otfs_grid", {"id": "grid"}),
-        ("otfs_link", {"id": "link"}),
+        ("otfs_link", {"id": "link", **dict(link_fields)}),
         ("variable", {"id": "samp_rate", "value": "7.68e6"}),
         (key, {"id": "tested", **NEEDS.get(key, {}), **values}),
     ]:
@@ -100,3 +108,22 @@ def test_a_wrong_value_turns_the_block_red_with_a_reason(platform, key):
 @pytest.mark.parametrize("key", ["otfs_doppler_delay_map", "otfs_frame_map", "otfs_link_panel"])
 def test_a_display_is_red_in_a_flowgraph_without_a_window(platform, key):
     assert "no_gui" in reasons(drop(platform, key, mode="no_gui"))
+
+
+@pytest.mark.parametrize("key", PACKET_KEYS)
+def test_a_packet_block_refuses_a_link_that_its_own_block_accepts(platform, key):
+    small = {"preset": "custom", "delay_bins": "8", "doppler_bins": "8", "guard_len": "2"}
+    for fields, reason in [
+        (small, "Link: a grid of 8 x 8 has no room for data"),
+        (small | {"doppler_bins": "300"}, "Link: doppler_bins must be at most 256"),
+    ]:
+        block = drop(platform, key, link_fields=fields)
+        assert reasons(block.parent.get_block("link")) == ""
+        assert reason in reasons(block)
+
+
+@pytest.mark.parametrize("key", ["otfs_receiver", "otfs_transmitter", "otfs_stream_transmitter"])
+def test_the_rate_of_a_radio_takes_a_unit(platform, key):
+    block = drop(platform, key, sample_rate="20 MS/s")
+    assert reasons(block) == ""
+    assert "sample_rate=20000000.0" in block.templates.render("make")

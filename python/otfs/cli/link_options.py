@@ -39,7 +39,9 @@ def link_from(args: argparse.Namespace, base: Link | None = None) -> Link:
     """The preset, or else `base`, changed by the options that were given."""
     link = Link.preset(args.preset) if args.preset else base or Link()
     grid = grid_from(args, link.grid)
-    return Link(grid, link.spacing_hz if args.spacing is None else args.spacing)
+    link = Link(grid, link.spacing_hz if args.spacing is None else args.spacing)
+    _ = link.layout  # refuses a grid that cannot carry packets, before a radio is opened
+    return link
 
 
 def refuse_unused(args: argparse.Namespace) -> None:

@@ -4,7 +4,6 @@ GRC refuses such text in a numeric or raw field, so these fields have the type `
 expression in one arrives as its text, to be evaluated here.
 """
 
-import inspect
 import re
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +15,8 @@ from ..common.names import folded
 from ..common.units import CARRIER, SPACING, frequency, quantity
 from ..detectors.equalizer import METHODS, check_max_gain_db
 from ..dsp.windows import window_weights
+from ..link.settings import Link
+from .editor import accepts, variables
 
 NO_CEILING = ("", "none", "off", "no")
 # GRC checks a field after every edit, so a value that is only doubtful gets no warning here.
@@ -41,7 +42,7 @@ def number(text: Any, unit: str, name: str = "the field") -> Any:
     """
     if not isinstance(text, str):
         return text
-    scope = _variables()
+    scope = variables()
     try:
         if scope is None or "," in re.sub(r"[(\[].*[)\]]", "", text) or not is_python(text):
             return typed_number(text, unit)
@@ -88,6 +89,11 @@ def is_method(text: str) -> bool:
     return folded(text) in map(folded, METHODS)
 
 
+def carries_packets(link: Any) -> bool:
+    """False, with the reason on the block, for a Link whose grid cannot."""
+    return not isinstance(link, Link) or accepts("Link", lambda: link.layout)
+
+
 def labelled(labels: dict[str, str], make: Callable[..., Any], *values: Any) -> Any:
     """`make(*values)`. An error begins with the labels of the fields whose ids it mentions."""
     try:
@@ -102,16 +108,6 @@ def _name_or_expression(read: Callable[[Any], Any], text: str) -> Any:
         return read(text)
     except ValueError:
         try:
-            return read(eval(text.strip() or "None", _variables() or {}))
+            return read(eval(text.strip() or "None", variables() or {}))
         except Exception:  # an expression may raise anything
             return None
-
-
-def _variables() -> dict[str, Any] | None:
-    """Those of the flowgraph that GRC is checking, which it does not pass to an assertion."""
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_globals.get("__name__", "").endswith("grc.core.FlowGraph"):
-            return frame.f_locals["self"].namespace
-        frame = frame.f_back
-    return None

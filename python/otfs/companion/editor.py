@@ -1,0 +1,32 @@
+"""The flowgraph and the block that GRC is checking, neither of which it passes to an assertion."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+
+def variables() -> dict[str, Any] | None:
+    """Those of the flowgraph; None outside GRC."""
+    flowgraph = _caller("grc.core.FlowGraph")
+    return None if flowgraph is None else flowgraph.namespace
+
+
+def accepts(label: str, check: Callable[[], Any]) -> bool:
+    """Whether `check` passes. GRC drops an assertion's exception, so this shows it on the block."""
+    try:
+        check()
+    except ValueError as error:
+        if (block := _caller("grc.core.blocks.block")) is not None:
+            block.add_error_message(f"{label}: {error}")
+        return False
+    return True
+
+
+def _caller(module: str) -> Any:
+    """The object of that module whose method is running."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").endswith(module):
+            return frame.f_locals["self"]
+        frame = frame.f_back
+    return None
