@@ -7,12 +7,20 @@ import numpy as np
 
 from ..common.parts import Part, part
 from ..dsp.grid import Grid
+from .afdm import Afdm, Ocdm
 from .base import Waveform
 from .beside_rows import BesideRows
 from .ofdm import Ofdm
 from .otfs import Otfs
+from .otsm import Otsm
 
-WAVEFORMS: dict[str, type[Waveform]] = {"otfs": Otfs, "ofdm": Ofdm}
+WAVEFORMS: dict[str, type[Waveform]] = {
+    "otfs": Otfs,
+    "ofdm": Ofdm,
+    "afdm": Afdm,
+    "ocdm": Ocdm,
+    "otsm": Otsm,
+}
 
 
 def waveform_part(given: Any) -> Part:
