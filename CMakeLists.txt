@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-otfs VERSION 0.1.0 LANGUAGES CXX)
+project(gr-otfs VERSION 0.2.0 LANGUAGES CXX)
 
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -28,7 +28,7 @@ foreach(folder ${OTFS_BLOCKS_DIR} ${OTFS_PACKAGE_DIR}/grc)
     install(DIRECTORY grc/ DESTINATION ${folder} FILES_MATCHING PATTERN "*.yml")
 endforeach()
 install(DIRECTORY examples/ DESTINATION ${OTFS_EXAMPLES_DIR} FILES_MATCHING PATTERN "*.grc"
-        PATTERN "*.yaml")
+        PATTERN "*.yaml" PATTERN "*.csv" PATTERN "*.py" PATTERN "__pycache__" EXCLUDE)
 
 configure_file(cmake/Uninstall.cmake.in Uninstall.cmake @ONLY)
 add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P Uninstall.cmake VERBATIM)

@@ -1,15 +1,18 @@
-"""`gr_otfs ber`: error rates of the packet link and of an OFDM baseline."""
+"""`gr_otfs ber`: simulated error rates of any waveform, pilots, estimator and detector."""
 
 import argparse
 import dataclasses
 import json
 import sys
+from collections.abc import Collection
 from typing import Any
 
 from ..common.streams import is_stream
 from ..common.terminal import escaped
-from ..experiment.settings import OTHER_NAMES, SWEPT, Point, Settings
+from ..experiment.points import telling_axes
+from ..experiment.settings import MODEL, OTHER_NAMES, SWEPT, Settings
 from ..experiment.sweep import CUT_SHORT, KINDS, Sweep
+from ..link.settings import PRESETS
 from .options import name_among, whole
 from .report import BAD_INPUT, DONE, INCOMPLETE, Report, describe_ceiling
 
@@ -38,14 +41,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=whole, metavar="COUNT", help="processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster instead")
     add("--quiet", action="store_true", help="show no progress")
-    titles = dict.fromkeys(field.metadata["group"] for field in _FLAGS)
+    add_setting_options(parser)
+
+
+def add_setting_options(parser: argparse.ArgumentParser, leave_out: Collection[str] = ()) -> None:
+    """Declare an option for each setting but those named."""
+    fields = [field for field in _FLAGS if field.name not in leave_out]
+    titles = dict.fromkeys(field.metadata["group"] for field in fields)
     groups = {title: parser.add_argument_group(title) for title in titles}
-    for field in _FLAGS:
+    groups[MODEL].add_argument(
+        "--preset", metavar="X", help=f"a grid and its spacing: {', '.join(PRESETS)}"
+    )
+    for field in fields:
         default, meaning = field.metadata["default"], field.metadata["meaning"]
         form: dict[str, Any] = {"metavar": "X"}
         if isinstance(default, bool):
             form = {"action": argparse.BooleanOptionalAction}
-        elif default != "":
+        elif default not in ("", None):
             meaning += f" (default {default:{'g' if isinstance(default, float) else ''}})"
         if field.metadata["group"] == SWEPT or field.name == "panels":
             form |= {"nargs": "+", "action": "extend"}
@@ -54,11 +66,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         groups[field.metadata["group"]].add_argument(*flags, help=meaning, **form)
 
 
+def given_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings whose options were given."""
+    names = [*(field.name for field in _FLAGS), "preset"]
+    return {name: vars(args)[name] for name in names if vars(args).get(name) is not None}
+
+
 def run(args: argparse.Namespace) -> Report:
     """Run the sweep. If it is cut short, the counts so far are reported with status 1."""
-    given = {field.name: getattr(args, field.name) for field in _FLAGS}
-    chosen = {name: value for name, value in given.items() if value is not None}
-    sweep = Sweep(args.file, chosen, args.out, args.out_format)
+    sweep = Sweep(args.file, given_settings(args), args.out, args.out_format)
     written, status = [name for name in sweep.outputs if not is_stream(name)], DONE
     try:
         sweep.run(args.workers, args.scheduler, not args.quiet)
@@ -78,26 +94,28 @@ def run(args: argparse.Namespace) -> Report:
         written, status = [], BAD_INPUT  # but the counts are still reported
         print(escaped(f"gr_otfs ber: {error.filename}: {error.strerror}"), file=sys.stderr)
     data, settings = json.loads(sweep.results.to_json()), sweep.results.settings
-    lines = _table(data["points"])
+    lines = table(data["points"], [] if settings.follows_speed else ["speed_kmh"])
     if "zf" in settings.detector:
         lines.append(f"zf: {describe_ceiling(settings.max_gain_db)}")
     lines += [f"wrote {name}" for name in written]
     return Report(data, "\n".join(map(escaped, lines)), status)
 
 
-def _table(points: list[dict[str, Any]]) -> list[str]:
+def table(points: list[dict[str, Any]], hidden: Collection[str] = ()) -> list[str]:
     """What all points share, then a row for each."""
-    varied = [k for k in Point._fields if k == "snr_db" or len({p[k] for p in points}) > 1]
-    shared = ", ".join(f"{k} {_cell(points[0][k])}" for k in Point._fields if k not in varied)
+    axes = telling_axes(points, hidden)
+    varied = [k for k in axes if k == "snr_db" or len({p[k] for p in points}) > 1]
+    shared = ", ".join(f"{k} {_cell(points[0][k])}" for k in axes if k not in varied)
     keys = [*varied, "frames", "frame_errors"]
-    table = [[*keys, "FER (95% interval)", "BER (95% interval)"]]
-    table += [[*(_cell(p[k]) for k in keys), _rate(p, "fer"), _rate(p, "ber")] for p in points]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return [shared, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)]
+    keys += ["frames_missed"] * any(p.get("frames_missed") for p in points)
+    rows = [[*keys, "FER (95% interval)", "BER (95% interval)"]]
+    rows += [[*(_cell(p[k]) for k in keys), _rate(p, "fer"), _rate(p, "ber")] for p in points]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [shared, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
 
 
 def _cell(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{value:g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
 def _rate(point: dict[str, Any], name: str) -> str:

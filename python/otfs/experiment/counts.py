@@ -17,6 +17,7 @@ class Score(NamedTuple):
     bits: int
     bit_errors: int
     rounds: int
+    missed: bool = False  # the receiver never found it
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Counts:
     bit_errors: int = 0
     squared_bit_errors: int = 0  # of each frame, for the interval
     rounds: int = 0
+    frames_missed: int = 0
 
     def add(self, score: Score) -> None:
         """Count the next frame."""
@@ -40,6 +42,7 @@ class Counts:
         self.bit_errors += score.bit_errors
         self.squared_bit_errors += score.bit_errors**2
         self.rounds += score.rounds
+        self.frames_missed += score.missed
 
     def fer_interval(self) -> tuple[float, float]:
         """Clopper and Pearson's interval for the frame error rate."""

@@ -1,6 +1,7 @@
 """The figure of a sweep."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,33 @@ from ..channels.model import apply_channel
 from ..common.units import with_prefix
 from ..dsp.grid import as_matrix
 from ..dsp.modem import demodulate, modulate
+from ..waveforms import WAVEFORMS
+from .part_names import AUTO
+from .points import telling_axes
+from .propagation import Draws
 from .results import Results
-from .settings import Point, Settings
-from .trial import Draws
+from .settings import Settings
 
 _AXIS_LABELS = {
     "snr_db": "SNR (dB)",
     "speed_kmh": "Speed (km/h)",
+    "gain_db": "Transmit gain (dB)",
+    "pilot_snr_db": "Pilot SNR (dB)",
     "fer": "Frame error rate",
     "ber": "Bit error rate",
 }
-_NAMES = {"csi": "{} CSI", "window": "{} window", "speed_kmh": "{:g} km/h", "snr_db": "{:g} dB"}
+_NAMES = {
+    "csi": "{} CSI",
+    "window": "{} window",
+    "speed_kmh": "{:g} km/h",
+    "snr_db": "{:g} dB",
+    "gain_db": "gain {:g} dB",
+    "pilots": "{} pilots",
+    "estimator": "{} estimator",
+    "pilot_snr_db": "pilot at {:g} dB",
+}
+_ALONG = ("snr_db", "speed_kmh", "gain_db", "pilot_snr_db")  # what the x axis may be
+_GUARDS = {"cp": "prefix", "rcp": "one prefix of", "zp": "zero rows", "rzp": "closing zeros"}
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
 _MARKERS = "os^vDP"
 _MOST_MCS_PANELS = 3
@@ -31,8 +48,14 @@ _RANGE_DB = 70
 
 
 def draw(results: Results) -> Figure:
-    """Error rates against SNR, or against speed if there are more speeds than SNRs."""
-    settings, rows = results.settings, results.rows()
+    """Error rates against SNR, or against the speed or pilot SNR if that has more values."""
+    return draw_rows(results.settings, results.rows())
+
+
+def draw_rows(
+    settings: Settings, rows: list[dict[str, Any]], beside: Sequence[dict[str, Any]] = ()
+) -> Figure:
+    """Draw rows as `Results.rows` gives them, and the simulated rows `beside` as dotted lines."""
     apart = len(settings.mcs) <= _MOST_MCS_PANELS
     groups = [[r for r in rows if r["mcs"] == mcs] for mcs in settings.mcs] if apart else [rows]
     panels = [
@@ -47,7 +70,7 @@ def draw(results: Results) -> Figure:
         if kind == "doppler":
             _doppler_responses(axes, settings)
         else:
-            _error_rates(axes, settings, kind, group)
+            _error_rates(axes, settings, kind, group, beside)
         axes.grid(which="both", alpha=0.25)
         if first_of_kind.setdefault(kind, axes) is axes:
             handles = axes.get_legend_handles_labels()[0]
@@ -58,9 +81,12 @@ def draw(results: Results) -> Figure:
 
 def _describe(settings: Settings) -> str:
     return (
-        f"{settings.delay_bins} x {settings.doppler_bins}, prefix {settings.guard_len}, "
-        f"{with_prefix(settings.spacing, 'Hz')} spacing, {settings.channel.upper()} at "
-        + with_prefix(settings.carrier, "Hz")
+        f"{settings.delay_bins} x {settings.doppler_bins}, "
+        f"{_GUARDS[settings.guard]} {settings.guard_len}, "
+        f"{with_prefix(settings.spacing, 'Hz')} spacing, "
+        + (channel.upper() if isinstance(channel := settings.channel, str) else str(channel))
+        + f" at {with_prefix(settings.carrier, 'Hz')}" * settings.follows_speed
+        + ", whole link" * settings.whole_link
     )
 
 
@@ -70,18 +96,26 @@ def _literal(text: str) -> str:
 
 
 def _name(row: dict[str, Any], keys: list[str]) -> str:
-    words = (_NAMES.get(key, "{}").format(row[key]) for key in keys)
-    return ", ".join(word.upper() if word in ("otfs", "ofdm") else word for word in words)
+    told = [key for key in keys if row.get(key) not in (None, AUTO)]
+    words = (_NAMES.get(key, "{}").format(row[key]) for key in told)
+    return _literal(", ".join(word.upper() if word in WAVEFORMS else word for word in words))
 
 
-def _error_rates(axes: Axes, settings: Settings, rate: str, rows: list[dict[str, Any]]) -> None:
+def _error_rates(
+    axes: Axes,
+    settings: Settings,
+    rate: str,
+    rows: list[dict[str, Any]],
+    beside: Sequence[dict[str, Any]],
+) -> None:
     """Bars are confidence intervals. With no error, a pale triangle marks the upper bound."""
-    along = "speed_kmh" if len(settings.speed) > len(settings.snr) else "snr_db"
-    others = [key for key in Point._fields if key != along]
+    places = [key for key in _ALONG if all(row.get(key) is not None for row in rows)]
+    along = max(places, key=lambda key: len({row[key] for row in rows}))
+    others = telling_axes(rows, [along] if settings.follows_speed else [along, "speed_kmh"])
     varied = [key for key in others if len({row[key] for row in rows}) > 1] or ["waveform"]
     curves: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[along]):
-        curves.setdefault(_name(row, varied), []).append(row)
+        curves.setdefault(_name(row, varied) or "usual", []).append(row)
     # Two curves that differ only in this share a colour, and the second is dashed.
     paired = "csi" if "csi" in varied or len(varied) == 1 else "waveform"
     looks: dict[str, int] = {}
@@ -98,11 +132,16 @@ def _error_rates(axes: Axes, settings: Settings, rate: str, rows: list[dict[str,
         axes.plot(x, np.where(y > 0, y, np.nan), style, c=colour, mfc=face, ms=5, label=label)
         axes.vlines(x[y > 0], low[y > 0], high[y > 0], colour, linewidth=0.8)
         axes.plot(x[y == 0], high[y == 0], linestyle="", marker=CARETDOWNBASE, c=colour, alpha=0.5)
+        own = [key for key in others if key != "gain_db"]
+        twins = [row for row in beside if _name(row, own) == _name(curve[0], own) and row[rate]]
+        line = sorted((row[along], row[rate]) for row in twins if row.get(along) is not None)
+        if line:
+            axes.plot(*zip(*line, strict=True), ".:", c=colour, lw=1, label=f"{label}, simulated")
     if rate == next(kind for kind in settings.panels if kind != "doppler"):
         styles = itertools.cycle(("x-", "+--", "1:", "2-."))
         for (label, points), style in zip(settings.references.items(), styles, strict=False):
-            places = sorted(points)
-            axes.plot(places, [points[x] for x in places], style, c="0.3", label=_literal(label))
+            known = sorted(points)
+            axes.plot(known, [points[x] for x in known], style, c="0.3", label=_literal(label))
     axes.set(xlabel=_AXIS_LABELS[along], ylabel=_AXIS_LABELS[rate], yscale="log")
     axes.set_title(_name(rows[0], [key for key in others if key not in varied]), fontsize=9)
 

@@ -4,17 +4,21 @@ import csv
 import dataclasses
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .. import _kernels
 from ..common.checks import whole_number
 from .counts import CONFIDENCE, Counts
-from .settings import MAX_FRAMES, MODEL, Point, Settings
+from .part_names import is_absent
+from .points import frame_bits, has_absent_code, layout_of
+from .settings import MAX_FRAMES, MODEL, RADIO, Point, Settings
 from .values import text
 
 FORMAT = "gr-otfs-ber"
 FORMAT_VERSION = 1
+_MOST_BITS = 2**25  # in a frame
+_CELLS = ("data", "header", "pilot")
 
 
 @dataclass
@@ -24,11 +28,21 @@ class Results:
     settings: Settings
     counts: dict[Point, Counts]
     version: str = _kernels.version  # of the gr-otfs that counted
+    code: dict[str, str] = field(default_factory=dict)  # the digest of each of a user's parts
+    cells: dict[str, int] = field(default_factory=dict)  # of the first point's frames
 
     @classmethod
     def empty(cls, settings: Settings) -> "Results":
         """Before the first frame."""
         return cls(settings, {point: Counts() for point in settings.points})
+
+    def __post_init__(self) -> None:
+        settings, first = self.settings, self.settings.points[0]
+        self.code |= {n: code.digest for n, code in settings.code.items() if not is_absent(code)}
+        if not has_absent_code(settings, first):
+            layout = layout_of(settings, first)
+            counts = layout.data_len, layout.header_len, layout.grid.cells - layout.cells.size
+            self.cells = dict(zip(_CELLS, counts, strict=True))
 
     def is_done(self, point: Point) -> bool:
         """Whether a point has met a stopping rule."""
@@ -42,12 +56,15 @@ class Results:
 
     def continued(self, settings: Settings) -> "Results":
         """These counts, as the start of a sweep that may have more points and other limits."""
-        made_with = self.settings.to_dict(MODEL)
+        made_with, asked = self.settings.to_dict(MODEL, RADIO), settings.to_dict(MODEL, RADIO)
         if not any(counts.frames for p, counts in self.counts.items() if p.detector == "zf"):
             del made_with["max_gain_db"]  # no count depends on it
         for name, value in made_with.items():
-            if value != getattr(settings, name):
-                old, new = ("off" if v is None else v for v in (value, getattr(settings, name)))
+            if value != asked[name]:
+                if isinstance(value, list):
+                    raise ValueError("it was made with another table of paths")
+                old, new = (getattr(each, name) for each in (self.settings, settings))
+                old, new = ("off" if each is None else each for each in (old, new))
                 raise ValueError(f"it was made with {name} {old}, not {new}")
         results = Results.empty(settings)
         for point, counts in self.counts.items():
@@ -56,8 +73,18 @@ class Results:
             elif counts.frames:
                 values = ", ".join(f"{key} {value}" for key, value in point._asdict().items())
                 raise ValueError(f"it has a point that this sweep lacks ({values})")
+        for name in settings.code.keys() & self.code.keys():
+            is_counted = any(counts.frames for p, counts in self.counts.items() if name in p)
+            if results.code.setdefault(name, self.code[name]) != self.code[name] and is_counted:
+                raise ValueError(f"{name} has changed since it was counted")
+        results.cells = results.cells or self.cells
         if results.complete:
             results.version = self.version
+        elif settings.absent_code:
+            raise ValueError(
+                f"it was counted with {settings.absent_code[0]}, and a results file never loads "
+                "code: if you trust that code, name it yourself"
+            )
         elif self.version != results.version:
             raise ValueError(
                 f"it was counted by gr-otfs {self.version}, and the receiver of "
@@ -82,7 +109,6 @@ class Results:
 
     def to_json(self) -> str:
         """The results file."""
-        layout = self.settings.link.layout
         document = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -90,19 +116,17 @@ class Results:
             "complete": self.complete,
             "confidence": CONFIDENCE,
             "settings": self.settings.to_dict(),
-            "cells": {
-                "data": layout.data_len,
-                "header": layout.header_len,
-                "pilot": layout.grid.cells - layout.cells.size,
-            },
+            "code": self.code,
+            "cells": self.cells,
             "points": self.rows(),
         }
         return json.dumps(document, indent=1) + "\n"
 
     def to_csv(self) -> str:
         """A row for each point, which also has the settings that all share and the version."""
-        shared = self.settings.to_dict(MODEL) | {"version": f"gr-otfs {self.version}"}
-        rows = [row | shared for row in self.rows()]
+        groups = (MODEL, RADIO) if self.settings.whole_link else (MODEL,)
+        shared = self.settings.to_dict(*groups) | {"version": f"gr-otfs {self.version}"}
+        rows = [{k: _cell(v) for k, v in (row | shared).items()} for row in self.rows()]
         out = io.StringIO()
         writer = csv.DictWriter(out, list(rows[0]))
         writer.writeheader()
@@ -124,32 +148,53 @@ class Results:
             raise ValueError("it lacks its settings or its points")
         results = cls.empty(Settings.from_stored(settings))
         results.version = text("version", document.get("version"))
-        link, waiting = results.settings.link, {point: point for point in results.counts}
+        code, cells = (_mapping(document, key) for key in ("code", "cells"))
+        results.code = {n: text(f"the digest of {n}", code.get(n)) for n in results.settings.code}
+        results.cells = results.cells or {
+            key: whole_number(f"{key} in cells", cells.get(key), 0, _MOST_BITS) for key in _CELLS
+        }
+        waiting = {point: point for point in results.counts}
         for number, row in enumerate(rows, 1):
             try:
-                point = waiting.pop(Point(*(row[key] for key in Point._fields)))
+                point = waiting.pop(Point(**{key: row[key] for key in Point._fields if key in row}))
             except (KeyError, TypeError):
                 raise ValueError(f"point {number} is not of its sweep, or is there twice") from None
             try:
-                results.counts[point] = _counts(row, 8 * link.payload_bytes(point.mcs))
+                results.counts[point] = _counts(row, results.settings, point)
             except ValueError as error:
                 raise ValueError(f"point {number} is damaged: {error}") from None
         return results
 
 
-def _counts(row: dict[str, Any], frame_bits: int) -> Counts:
+def _mapping(document: dict[str, Any], key: str) -> dict[str, Any]:
+    return value if isinstance(value := document.get(key), dict) else {}
+
+
+def _cell(value: Any) -> Any:
+    """A name of a user's stays text in a spreadsheet."""
+    if isinstance(value, list):
+        return json.dumps(value)
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+
+
+def _counts(row: dict[str, Any], settings: Settings, point: Point) -> Counts:
     def count(name: str, low: int, high: int) -> int:
         return whole_number(name, row.get(name), low, high)
 
     frames = count("frames", 0, MAX_FRAMES)
     lost = count("frame_errors", 0, frames)
-    errors = count("bit_errors", 0, lost * frame_bits)
+    if has_absent_code(settings, point):  # whose frames cannot be laid out
+        bits = count("bits", frames, frames * _MOST_BITS) // max(frames, 1)
+    else:
+        bits = frame_bits(settings, point)
+    errors = count("bit_errors", 0, lost * bits)
     return Counts(
         frames,
         lost,
         count("header_errors", 0, lost),
-        count("bits", frames * frame_bits, frames * frame_bits),
+        count("bits", frames * bits, frames * bits),
         errors,
         count("squared_bit_errors", errors, errors**2),
         count("rounds", 0, frames * 1000),
+        count("frames_missed", 0, lost) if "frames_missed" in row else 0,
     )

@@ -87,6 +87,8 @@ def _scores_of(future: Future) -> list[Score]:
     if future.cancelled():
         raise ConnectionError("the cluster dropped the work: has its scheduler stopped?")
     if error := future.exception():
+        if isinstance(error, ValueError):  # a part has failed, and would on any worker
+            raise error
         hint = "; install gr-otfs on every worker" if isinstance(error, ImportError) else ""
         if isinstance(error, OSError):
             raise ConnectionError(f"a worker or the scheduler is out of reach: {error}") from error

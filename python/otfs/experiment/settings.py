@@ -1,30 +1,50 @@
 """What a sweep simulates. One table serves the flags, the settings file and the Python call."""
 
 import dataclasses
+import functools
 import itertools
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
+from ..channels.front_end import FrontEnd
 from ..channels.paths import Paths
 from ..channels.profiles import LIGHT_KMH, PROFILES, fading_paths
-from ..channels.systems import check_paths
+from ..channels.systems import MAX_BAND, MAX_TAPS, system_starts
 from ..coding.mcs import Mcs
-from ..common.checks import one_of
+from ..common.checks import one_of, random_generator
 from ..common.names import folded
+from ..common.parts import UserCode
 from ..common.units import CARRIER, SPACING, frequency
-from ..detectors import DETECTORS
+from ..detectors import DETECTORS, detector_part
 from ..detectors.equalizer import DEFAULT_MAX_GAIN_DB
-from ..dsp.grid import MAX_BINS, Grid
+from ..dsp.grid import GUARDS, MAX_BINS, Grid
 from ..dsp.windows import invertible_weights
-from ..link.settings import Link
+from ..estimators import ESTIMATORS
+from ..link.settings import DEFAULT_AMPLITUDE, PRESETS, Link
+from ..pilots import PILOTS
 from ..reception.decoder import DEFAULT_ROUNDS, MAX_ROUNDS
+from ..waveforms import WAVEFORMS, waveform_part
+from .part_names import (
+    AUTO,
+    estimator_of_any_pilots,
+    is_absent,
+    names_beside,
+    pilots_of_any_waveform,
+    several_parts,
+    stored_names,
+)
+from .path_table import TABLE_SUFFIXES, PathTable, doppler_bin
+from .points import Point as Point
+from .points import link_of, possible_points
 from .values import (
     MAX_VALUES,
     Reader,
     ceiling_db,
     choice,
+    optional,
     real,
     several,
     several_numbers,
@@ -37,23 +57,36 @@ MAX_POINTS = 10_000
 MAX_FRAMES = 10**9
 MAX_DOPPLER = 2  # subcarriers: beyond it, the series of a known channel would not be exact
 MAX_REFERENCES = 20
-OTHER_NAMES = {"mcs": "modulation", "detector": "method", "carrier": "freq"}  # as in other commands
+OTHER_NAMES = {"mcs": "modulation", "detector": "method", "carrier": "freq", "channel": "paths"}
+PARTS = ("waveform", "pilots", "estimator", "detector")  # the settings that may name a user's code
 _MAGNITUDES = {"spacing": SPACING, "carrier": CARRIER}
+_AXES = ("waveform", "mcs", "detector", "csi", "window", "speed", "snr")  # in the order of `Point`
+_AXES_OF_PILOTS = ("pilots", "estimator", "pilot_snr")
 
-# The groups of settings. Counts can be pooled only if those of the first group are the same.
-MODEL, SWEPT, STOPPING, FIGURE = "model", "swept (one value or several)", "stopping", "figure"
+# The groups of settings. Counts can be pooled only if those of the first two are the same.
+MODEL, RADIO = "model", "the radios' faults (with --whole-link)"
+SWEPT, STOPPING, FIGURE = "swept (one value or several)", "stopping", "figure"
 
 
-class Point(NamedTuple):
-    """One combination of the swept settings."""
+def _channel(name: str, value: Any) -> str | PathTable:
+    if isinstance(value, PathTable):
+        return value
+    if isinstance(value, list | tuple):
+        try:
+            return PathTable.from_rows(value)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    return (
+        PathTable.from_file(os.fspath(value))
+        if _names_file(value)
+        else one_of(name, value, PROFILES)
+    )
 
-    waveform: str
-    mcs: str
-    detector: str
-    csi: str
-    window: str
-    speed_kmh: float
-    snr_db: float
+
+def _names_file(value: Any) -> bool:
+    return isinstance(value, os.PathLike) or (
+        isinstance(value, str) and value.lower().endswith(TABLE_SUFFIXES)
+    )
 
 
 def _mcs(name: str, value: Any) -> str:
@@ -85,15 +118,27 @@ def _setting(group: str, default: Any, read: Reader[Any], meaning: str) -> Any:
     return dataclasses.field(default_factory=lambda: default, metadata=metadata)
 
 
+def _fault(default: float | None, unit: str, meaning: str) -> Any:
+    """Its bounds depend on the sample rate, and are checked later."""
+    read = real(-1e12, 1e12, unit)
+    return _setting(RADIO, default, optional(read) if default is None else read, meaning)
+
+
+def _names(built_in: Mapping[str, Any]) -> str:
+    return f"{', '.join(built_in)}, or FILE.py:NAME"
+
+
 @dataclass(frozen=True)
 class Settings:
     """A sweep. Each value may be given as text, and is checked here."""
 
     delay_bins: int = _setting(MODEL, 512, whole(1, MAX_BINS), "subcarriers, M")
     doppler_bins: int = _setting(MODEL, 16, whole(1, MAX_BINS), "symbols, N")
-    guard_len: int = _setting(MODEL, 36, whole(0, MAX_BINS), "cyclic prefix, in samples")
+    guard_len: int = _setting(MODEL, 36, whole(0, MAX_BINS), "of the guard, in samples")
     spacing: float = _setting(MODEL, 15e3, real(1, 1e9, "Hz"), "of the subcarriers, in Hz")
-    channel: str = _setting(MODEL, "eva", choice(*PROFILES), ", ".join(PROFILES))
+    channel: str | PathTable = _setting(  # noqa: RUF009
+        MODEL, "eva", _channel, f"{', '.join(PROFILES)}, or a table of paths in FILE.csv"
+    )
     carrier: float = _setting(MODEL, 4e9, real(1, 1e13, "Hz"), "in Hz")
     delay_spread: float = _setting(MODEL, 100e-9, real(0, 1, "s"), "of a TDL channel, in seconds")
     rays: int = _setting(MODEL, 1, whole(1, 128), "Doppler shifts a path; 16 for Jakes' spectrum")
@@ -105,13 +150,13 @@ class Settings:
     seed: int = _setting(MODEL, 0, whole(0, 2**32 - 1), "of payloads, channels and noise")
 
     waveform: tuple[str, ...] = _setting(
-        SWEPT, "otfs", several(choice("otfs", "ofdm")), "otfs, ofdm"
+        SWEPT, "otfs", several_parts(waveform_part), _names(WAVEFORMS)
     )
     mcs: tuple[str, ...] = _setting(
         SWEPT, "qpsk-1/2", several(_mcs), "such as 16qam-3/4, or qpsk for no code"
     )
     detector: tuple[str, ...] = _setting(
-        SWEPT, "turbo", several(choice(*DETECTORS)), ", ".join(DETECTORS)
+        SWEPT, "turbo", several_parts(detector_part), _names(DETECTORS)
     )
     csi: tuple[str, ...] = _setting(
         SWEPT, "estimated", several(choice("ideal", "estimated")), "ideal, estimated"
@@ -138,6 +183,49 @@ class Settings:
     max_gain_db: float | None = _setting(
         MODEL, DEFAULT_MAX_GAIN_DB, ceiling_db, "the ceiling on zf's noise gain; off for none"
     )
+    guard: str = _setting(MODEL, "cp", choice(*GUARDS), ", ".join(GUARDS))
+    header: bool = _setting(
+        MODEL, True, switch, "send a header; without, uncoded frames have no CRC"
+    )
+    whole_link: bool = _setting(MODEL, False, switch, "run the real transmitter and receiver")
+
+    pilots: tuple[str, ...] = _setting(
+        SWEPT, AUTO, several_parts(pilots_of_any_waveform, True), _names(PILOTS)
+    )
+    estimator: tuple[str, ...] = _setting(
+        SWEPT, AUTO, several_parts(estimator_of_any_pilots, True), _names(ESTIMATORS)
+    )
+    pilot_snr: tuple[float | None, ...] = _setting(
+        SWEPT,
+        None,
+        optional(several_numbers(-50, 150, "dB"), (None,)),
+        "an impulse pilot's energy over the noise variance, in dB",
+    )
+    # The transmit gain of a measurement, so that one file serves both. A simulation has none.
+    gain: tuple[float | None, ...] = _setting(
+        SWEPT, None, optional(several_numbers(-200, 200, "dB"), (None,)), ""
+    )
+
+    frequency_offset_hz: float = _fault(0.0, "Hz", "between the oscillators")
+    clock_offset_ppm: float = _setting(
+        RADIO, 0.0, real(-1e4, 1e4, "ppm"), "by which the receiver's sample clock is fast"
+    )
+    linewidth_hz: float = _fault(0.0, "Hz", "of the oscillators' phase noise")
+    iq_imbalance_db: float = _fault(0.0, "dB", "the gain of I over that of Q")
+    dc_offset: float = _fault(0.0, "", "0.08 is 10 dB under the signal")
+    rx_gain_db: float = _setting(
+        RADIO, 0.0, real(-200, 200, "dB"), "at 0 the signal is 12 dB under full scale"
+    )
+    backoff_db: float | None = _fault(None, "dB", "under the transmit amplifier's saturation")
+    tone_db: float | None = _fault(None, "dB", "an interfering tone, over the signal")
+    tone_hz: float = _fault(0.0, "Hz", "its frequency")
+    band_db: float | None = _fault(None, "dB", "noise in part of the band, over the signal")
+    band_hz: float = _fault(0.0, "Hz", "its centre")
+    band_width_hz: float | None = _fault(None, "Hz", "its width, or a sixteenth of the sample rate")
+    band_duty: float = _fault(1.0, "", "the share of the time that it is on")
+    pulse_db: float | None = _fault(None, "dB", "pulses of white noise, over the signal")
+    pulse_duty: float = _fault(0.03, "", "the share of the time that they are on")
+    on_time_s: float | None = _fault(None, "s", "how long a pulse or the band lasts, or 64 samples")
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -146,12 +234,15 @@ class Settings:
         count = math.prod(map(len, self._axes))
         if count > MAX_POINTS:
             raise ValueError(f"the sweep has {count} points; the limit is {MAX_POINTS}")
-        link = self.link
-        for mcs in self.mcs:
-            link.payload_bytes(mcs)
         for window in self.window:
             invertible_weights(window, self.doppler_bins)
-        self._check_channel(link)
+        self._check_channel()
+        self._check_radios()
+        assert self.points
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs no list of points."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @classmethod
     def from_dict(cls, given: Mapping[Any, Any]) -> "Settings":
@@ -160,74 +251,130 @@ class Settings:
 
     @classmethod
     def from_stored(cls, stored: Mapping[Any, Any]) -> "Settings":
-        """Undo `to_dict`. A sweep that was stored without `max_gain_db` had no ceiling."""
+        """Undo `to_dict`, but read no file and load no code.
+
+        A sweep that was stored without `max_gain_db` had no ceiling.
+        """
         names = [field.name for field in dataclasses.fields(cls)]
-        settings = cls(**{one_of("a setting", key, names): value for key, value in stored.items()})
+        known = {one_of("a setting", key, names): value for key, value in stored.items()}
+        known |= {name: stored_names(name, known[name]) for name in PARTS if name in known}
+        if _names_file(known.get("channel")):
+            raise ValueError("its channel must be a profile or a table, not the name of a file")
+        settings = cls(**known)
         if "max_gain_db" not in stored and "zf" in settings.detector:
             return dataclasses.replace(settings, max_gain_db=None)
         return settings
 
-    def to_dict(self, group: str | None = None) -> dict[str, Any]:
-        """Every setting, or those of one group."""
-        fields = [f for f in dataclasses.fields(self) if group in (None, f.metadata["group"])]
-        return {field.name: getattr(self, field.name) for field in fields}
+    def to_dict(self, *groups: str) -> dict[str, Any]:
+        """Every setting, or those of some groups, as JSON can hold them."""
+        fields = [
+            f for f in dataclasses.fields(self) if f.metadata["group"] in groups or not groups
+        ]
+        values = {field.name: getattr(self, field.name) for field in fields}
+        return {k: v.to_rows() if isinstance(v, PathTable) else v for k, v in values.items()}
 
     @property
     def link(self) -> Link:
-        """The link that is simulated."""
-        return Link(Grid(self.delay_bins, self.doppler_bins, self.guard_len), self.spacing)
+        """The grid and the spacing, which all points share."""
+        grid = Grid(self.delay_bins, self.doppler_bins, self.guard_len, self.guard)
+        return Link(grid, self.spacing)
+
+    def link_of(self, point: Point) -> Link:
+        """With a point's waveform and pilots."""
+        return link_of(self, point)
+
+    @functools.cached_property
+    def points(self) -> list[Point]:
+        """Every combination that can work, once: a setting that a point ignores adds none."""
+        return possible_points(self, itertools.starmap(Point, itertools.product(*self._axes)))
 
     @property
-    def points(self) -> list[Point]:
-        """Every combination. OFDM has no window, so it appears once whatever the windows."""
-        every = itertools.starmap(Point, itertools.product(*self._axes))
-        return list(
-            dict.fromkeys(p._replace(window="rect") if p.waveform == "ofdm" else p for p in every)
-        )
+    def code(self) -> dict[str, UserCode]:
+        """The user's parts, by their names."""
+        names = (name for kind in PARTS for name in getattr(self, kind))
+        return {str(name): name for name in names if isinstance(name, UserCode)}
 
-    def draw_paths(self, speed_kmh: float, seed: Any) -> Paths:
-        """A channel. With one seed, the speed changes nothing but the scale of the shifts."""
-        link = self.link
-        paths = fading_paths(
-            self.channel,
-            link.chip_rate,
-            speed_kmh,
-            self.carrier,
-            seed,
-            self.delay_spread,
-            self.rays,
-            self.whole_delays,
-        )
+    @property
+    def absent_code(self) -> list[str]:
+        """Those that only a stored file has named, and that therefore cannot run."""
+        return [name for name, code in self.code.items() if is_absent(code)]
+
+    @property
+    def follows_speed(self) -> bool:
+        """False if a table gives every Doppler shift."""
+        return not isinstance(self.channel, PathTable) or self.channel.follows_speed
+
+    def draw_paths(self, speed_kmh: float, seed: Any, whole_delays: bool = False) -> Paths:
+        """A channel at the chip rate. With one seed, the speed only scales the shifts."""
+        link, whole_delays = self.link, whole_delays or self.whole_delays
+        if isinstance(self.channel, PathTable):
+            top_hz, rng = speed_kmh * self.carrier / LIGHT_KMH, random_generator(seed)
+            paths = self.channel.draw(
+                link.grid, link.chip_rate, top_hz, rng, self.rays, whole_delays
+            )
+        else:
+            paths = fading_paths(
+                self.channel,
+                link.chip_rate,
+                speed_kmh,
+                self.carrier,
+                seed,
+                self.delay_spread,
+                self.rays,
+                whole_delays,
+            )
         if not self.whole_dopplers:
             return paths
-        frame_len = link.grid.frame_len  # a Doppler bin is one cycle in a frame
-        return Paths(paths.gains, paths.delays, (paths.dopplers * frame_len).round() / frame_len)
+        width = doppler_bin(link.grid)
+        return Paths(paths.gains, paths.delays, (paths.dopplers / width).round() * width)
+
+    def front_end(self, seed: Any) -> FrontEnd:
+        """The radios' faults, but for the clock offset."""
+        faults = self.to_dict(RADIO)
+        del faults["clock_offset_ppm"]
+        faults["gain_db"] = faults.pop("rx_gain_db")
+        return FrontEnd(self.link.sample_rate, DEFAULT_AMPLITUDE, 1.0, seed, **faults)
 
     @property
     def _axes(self) -> list[tuple[Any, ...]]:
-        return list(self.to_dict(SWEPT).values())
+        return [getattr(self, name) for name in (*_AXES, *_AXES_OF_PILOTS)]
 
-    def _check_channel(self, link: Link) -> None:
+    def _check_channel(self) -> None:
+        link, cause = self.link, "the speed and the carrier give"
         top_hz = max(self.speed) * self.carrier / LIGHT_KMH
-        if top_hz > MAX_DOPPLER * self.spacing:
+        if isinstance(self.channel, PathTable):
+            shifts = self.channel.greatest_dopplers(link.grid, link.chip_rate, top_hz)
+            top_hz, cause = abs(shifts).max() * link.chip_rate, "the table of paths gives"
+        if top_hz > min(MAX_DOPPLER * self.spacing, link.chip_rate / 2):
             raise ValueError(
-                f"the speed and the carrier give a Doppler shift of {top_hz:g} Hz; the limit is "
-                f"{MAX_DOPPLER} times the spacing of {self.spacing:g} Hz"
+                f"{cause} a Doppler shift of {top_hz:g} Hz; the limit is {MAX_DOPPLER} times the "
+                f"spacing of {self.spacing:g} Hz, and half the chip rate"
             )
-        paths = self.draw_paths(0, 0)
-        check_paths(link.grid, paths)
-        if "estimated" in self.csi and paths.length > link.layout.taps:
+        taps = self.draw_paths(0, 0).length
+        most = min(MAX_TAPS, MAX_BAND // system_starts(link.grid)[1])
+        if taps > (most if taps <= self.guard_len + 1 else min(most, MAX_BAND // link.grid.cells)):
             raise ValueError(
-                f"the channel has {paths.length} taps and the pilot measures {link.layout.taps}: "
-                f"use a guard_len of at least {paths.length} and delay_bins of at least "
-                f"{4 * paths.length}, or csi 'ideal'"
+                f"the channel has {taps} taps, too many for this grid: are its delays in the right "
+                f"unit? The limit is {MAX_TAPS}, and {MAX_BAND} for taps times cells"
             )
+        if len(self.speed) > 1 and not self.follows_speed:
+            raise ValueError("speed changes nothing, since the table gives every Doppler shift")
+
+    def _check_radios(self) -> None:
+        if self.whole_link:
+            self.front_end(0)
+            return
+        for field in dataclasses.fields(self):
+            is_set = getattr(self, field.name) != field.metadata["default"]
+            if field.metadata["group"] == RADIO and is_set:
+                raise ValueError(f"{field.name} is a fault of the radios, and needs whole_link")
 
 
-def with_known_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
-    """Spell each key as its field. Refuse one that is unknown or there twice, and a frequency
-    whose prefix was forgotten. Stored results do not come this way: they hold what was run."""
-    fields = [field.name for field in dataclasses.fields(Settings)]
+def with_known_keys(given: Mapping[Any, Any], folder: str | None = None) -> dict[str, Any]:
+    """Spell each key as its field, and a `preset` as its grid and spacing. Refuse a key that is
+    unknown or there twice, and a frequency whose prefix was forgotten. Files that the values name
+    are found in `folder`. Stored results do not come this way: they hold what was run."""
+    fields = [*(field.name for field in dataclasses.fields(Settings)), "preset"]
     others = {other: name for name, other in OTHER_NAMES.items()}
     others |= {"speedkmh": "speed", "snrdb": "snr", "spacinghz": "spacing", "carrierhz": "carrier"}
     known: dict[str, Any] = {}
@@ -241,4 +388,11 @@ def with_known_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
                 frequency(value, _MAGNITUDES[name])
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
-    return known
+    if folder is not None:
+        known |= {name: names_beside(folder, name, known[name]) for name in PARTS if name in known}
+        if _names_file(known.get("channel")):
+            known["channel"] = os.path.join(folder, known["channel"])
+    if "preset" not in known:
+        return known
+    grid, spacing = PRESETS[one_of("preset", known.pop("preset"), PRESETS)]
+    return dataclasses.asdict(grid) | {"spacing": spacing} | known

@@ -15,9 +15,11 @@ from ..common.checks import one_of
 from ..common.claims import claimed, refuse_overlap
 from ..common.draft import Draft, replaced_on_success
 from ..common.streams import STDIN, STDOUT, FileName, is_stream, is_terminal, status_of
+from ..common.terminal import log
 from ..common.text import StoredValueError
 from .document import read_document
 from .progress import Progress
+from .propagation import shortfalls
 from .results import Results
 from .schedule import advance
 from .settings import Settings, with_known_keys
@@ -58,6 +60,8 @@ class Sweep:
             if not (self.store or self.results.complete or is_stream(file, STDIN)):
                 self.store = os.fspath(file)
                 self.outputs = {self.store: "json"} | self.outputs
+        for warning in shortfalls(chosen):
+            log.warning("%s", warning)
         for name in self.outputs:
             status = status_of(name, STDOUT)
             if not (status and stat.S_ISFIFO(status.st_mode)):  # whose reader would see an end
@@ -141,7 +145,9 @@ def _read_settings(file: FileName) -> tuple[dict[str, Any], Results | None]:
         if "format" in document:
             results = Results.from_document(document)
             return results.settings.to_dict(), results
-        return with_known_keys(document), None
+        return with_known_keys(
+            document, "" if is_stream(file, STDIN) else os.path.dirname(file)
+        ), None
     except ValueError as error:
         raise StoredValueError(f"{file}: {error}") from None
 
@@ -175,7 +181,8 @@ def simulate(
         scheduler: the address of a Dask scheduler, whose workers are used instead.
         progress: report it on standard error.
         **settings: the command's options, such as snr=[10, 12] and waveform=["otfs", "ofdm"].
-            They overrule the file.
+            They overrule the file. A waveform, pilot scheme, estimator or detector may also be a
+            function or class.
     """
     sweep = Sweep(file, settings, out)
     sweep.run(workers, scheduler, progress)

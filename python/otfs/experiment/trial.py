@@ -1,52 +1,51 @@
-"""Frames through the link, at the chip rate and with perfect synchronization."""
+"""One frame through the link, and its score."""
 
-import dataclasses
 import functools
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .. import _kernels
-from ..channels.model import Channel
-from ..channels.paths import Paths
 from ..channels.state import ChannelState
+from ..coding.constellation import map_bits, points, soft_bits
 from ..coding.mcs import Mcs
+from ..detectors import make_detector
+from ..detectors.base import Prior
 from ..dsp.modem import demodulate, from_symbols, to_symbols
 from ..dsp.windows import invertible_weights
 from ..link.framing import SEQUENCES, Frame, Header, encode_frames, payload_capacity, scramble
-from ..link.layout import FrameLayout
-from ..reception.decoder import FrameDecoder
+from ..link.layout import FrameLayout, Layout
+from ..link.settings import DEFAULT_AMPLITUDE
+from ..link.transmit import make_bursts
+from ..reception.bursts import receive_bursts
+from ..reception.decoder import FrameDecoder, Outcome
+from ..reception.search import Search
 from .counts import Score
-from .settings import Point, Settings
-
-
-class Draws(NamedTuple):
-    """The random sources of a frame. They depend on the seed and the frame's number alone, so
-    every point meets the same channels and noise, on whichever worker it runs."""
-
-    channel: np.random.Generator
-    payload: np.random.Generator
-    noise: np.random.Generator
-
-    @classmethod
-    def of(cls, seed: int, number: int) -> "Draws":
-        return cls(*(np.random.default_rng([seed, number, source]) for source in range(3)))
+from .points import Point, given_part, is_bare, layout_of
+from .propagation import Draws, known_channel, through_air, through_channel
+from .settings import Settings
 
 
 def score_frames(settings: Settings, point: Point, numbers: range, version: str) -> list[Score]:
     """Simulate some frames of a point, for a sweep that the given version of gr-otfs leads."""
     if version != _kernels.version:
-        raise ValueError(f"a worker has gr-otfs {_kernels.version}: install {version} on them all")
-    decoder = FrameDecoder(
-        dataclasses.replace(settings.link, waveform=point.waveform).layout,
-        point.detector,
+        raise RuntimeError(f"it has gr-otfs {_kernels.version}: install {version} on them all")
+    trial = _Trial(settings, point)
+    score = trial.bare if is_bare(settings, point) else trial.packet
+    with _thread_pools().limit(limits=1):
+        return [(trial.burst if settings.whole_link else score)(number) for number in numbers]
+
+
+def decoder_of(settings: Settings, point: Point) -> FrameDecoder:
+    """A point's receiver."""
+    return FrameDecoder(
+        layout_of(settings, point),
+        given_part(settings, point.detector),
         settings.turbo_rounds,
+        estimator=given_part(settings, point.estimator),
         channel_is_known=point.csi == "ideal",
         max_gain_db=settings.max_gain_db,
     )
-    with _thread_pools().limit(limits=1):
-        return [_score(settings, point, decoder, number) for number in numbers]
 
 
 @functools.cache
@@ -54,11 +53,80 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def through_channel(
-    layout: FrameLayout, body: np.ndarray, paths: Paths, noise_var: float, rng: np.random.Generator
-) -> np.ndarray:
-    """A body as received. The paths have t = 0 at the first sample of the frame within it."""
-    return Channel(paths.advanced(-layout.lead), noise_var, rng)(body[0])[None]
+class _Trial:
+    """The three kinds of frame that a point may have. Each method takes a frame's number."""
+
+    def __init__(self, settings: Settings, point: Point) -> None:
+        self._settings, self._point, self._mcs = settings, point, Mcs.parse(point.mcs)
+        self._decoder = decoder_of(settings, point)
+        self._layout = self._decoder.layout
+        self._detect = make_detector(self._decoder.detector, settings.max_gain_db)
+
+    def bare(self, number: int) -> Score:
+        """Uncoded bits in every data cell, decided one by one from the detector's result."""
+        layout, modulation = self._layout, self._mcs.modulation
+        draws = Draws.of(self._settings.seed, number)
+        bits = self._bits(draws)
+        received, channel = self._hear(map_bits(modulation, bits), draws)
+        known = np.ones(layout.grid.cells, bool)
+        known[layout.cells] = False
+        given = layout.to_grid(np.zeros((1, 1, layout.cells.size), np.complex64))
+        mean, _ = self._detect(received, channel, Prior.of_frames(given, known, points(modulation)))
+        decided = soft_bits(modulation, layout.from_grid(mean[:, 0]), 1.0) < 0
+        errors = int(np.count_nonzero(decided != bits))
+        return Score(errors > 0, False, bits.size, errors, 0)
+
+    def packet(self, number: int) -> Score:
+        """A frame of the packet link, at the chip rate and with perfect synchronization."""
+        draws, has_header = Draws.of(self._settings.seed, number), self._settings.header
+        frame = self._frame(number, draws)
+        heard = self._hear(encode_frames(self._layout, [frame]), draws)
+        [outcome] = self._decoder(*heard, None if has_header else [frame.header])
+        header_lost = outcome.header != frame.header
+        if header_lost:  # and so is the frame; but its bits are still counted
+            [outcome] = self._decoder(*heard, [frame.header])
+        return _score(frame, outcome, header_lost)
+
+    def burst(self, number: int) -> Score:
+        """The same frame from the real transmitter, which the real receiver must first find."""
+        layout, draws = self._layout, Draws.of(self._settings.seed, number)
+        assert isinstance(layout, Layout)
+        frame, search = self._frame(number, draws), Search(layout)
+        sent = make_bursts(layout, [frame], DEFAULT_AMPLITUDE)
+        bursts = search.push(through_air(self._settings, self._point, sent, draws)) + search.peek()
+        outcomes = [each.outcome for each in receive_bursts(self._decoder, bursts) if each]
+        ours = [outcome for outcome in outcomes if outcome.header == frame.header]
+        best = max(ours, key=lambda outcome: outcome.payload is not None, default=Outcome())
+        return _score(frame, best, bool(outcomes) and not ours)._replace(missed=not outcomes)
+
+    def _bits(self, draws: Draws) -> np.ndarray:
+        count = self._layout.cells.size * self._mcs.bits_per_symbol
+        return draws.payload.integers(0, 2, (1, count), np.uint8)
+
+    def _frame(self, number: int, draws: Draws) -> Frame:
+        layout, mcs = self._layout, self._mcs
+        payload = draws.payload.bytes(payload_capacity(layout, mcs))
+        return Frame(Header(mcs, len(payload), number % SEQUENCES, version=layout.version), payload)
+
+    def _body(self, symbols: np.ndarray) -> np.ndarray:
+        layout = self._layout
+        return layout.to_body(layout.waveform.modulate(layout.to_grid(symbols)))
+
+    def _hear(self, symbols: np.ndarray, draws: Draws) -> tuple[np.ndarray, ChannelState]:
+        """Symbols (streams, n) -> the cells (1, antennas, M*N) that arrive, and their channel."""
+        layout, point = self._layout, self._point
+        paths = self._settings.draw_paths(point.speed_kmh, draws.channel)
+        noise_var, body = 10 ** (-point.snr_db / 10), self._body(symbols)
+        before = body[:, :0]
+        while paths.length - 1 > max(layout.grid.guard_len, before.shape[-1]):  # earlier frames
+            earlier = self._body(map_bits(self._mcs.modulation, self._bits(draws)))
+            before = np.concatenate([earlier, before], axis=-1)
+        body = through_channel(layout, body, paths, noise_var, draws.noise, before)[None]
+        if point.csi == "ideal":
+            channel = known_channel(layout.waveform, paths, noise_var)
+        else:
+            channel = self._decoder.estimate(body, layout.pilots).channel
+        return _demodulated(layout, body, point.window), channel
 
 
 def _demodulated(layout: FrameLayout, body: np.ndarray, window: str) -> np.ndarray:
@@ -70,28 +138,10 @@ def _demodulated(layout: FrameLayout, body: np.ndarray, window: str) -> np.ndarr
     return from_symbols(grid, symbols / invertible_weights(window, grid.doppler_bins)[:, None])
 
 
-def _score(settings: Settings, point: Point, decoder: FrameDecoder, number: int) -> Score:
-    layout, mcs, draws = decoder.layout, Mcs.parse(point.mcs), Draws.of(settings.seed, number)
-    payload = draws.payload.bytes(payload_capacity(layout, mcs))
-    header = Header(mcs, len(payload), number % SEQUENCES, version=layout.version)
-    paths = settings.draw_paths(point.speed_kmh, draws.channel)
-    noise_var = 10 ** (-point.snr_db / 10)
-
-    cells = layout.to_grid(encode_frames(layout, [Frame(header, payload)]))
-    body = layout.to_body(layout.waveform.modulate(cells))
-    body = through_channel(layout, body, paths, noise_var, draws.noise)[:, None]
-    if point.csi == "ideal":
-        channel = ChannelState.from_paths(layout.waveform, paths, noise_var)
-    else:
-        channel = decoder.estimate(body, layout.pilots).channel
-    received = _demodulated(layout, body, point.window)
-    [outcome] = decoder(received, channel)
-
-    header_lost = outcome.header != header
-    if header_lost:  # and so is the frame; but its bits are still counted
-        [outcome] = decoder(received, channel, [header])
-    assert outcome.block is not None
-    decoded = scramble(outcome.block, header.sequence)[: len(payload)]
-    bit_errors = int(np.unpackbits(decoded ^ np.frombuffer(payload, np.uint8)).sum())
-    lost = header_lost or outcome.payload != payload
-    return Score(lost, header_lost, 8 * len(payload), bit_errors, outcome.rounds)
+def _score(frame: Frame, outcome: Outcome, header_lost: bool) -> Score:
+    """A frame that was never decoded is taken for zeros, so that about half its bits are wrong."""
+    wrong = np.frombuffer(frame.payload, np.uint8)
+    if outcome.block is not None:
+        wrong = wrong ^ scramble(outcome.block, frame.header.sequence)[: wrong.size]
+    lost = header_lost or outcome.payload != frame.payload
+    return Score(lost, header_lost, 8 * wrong.size, int(np.unpackbits(wrong).sum()), outcome.rounds)

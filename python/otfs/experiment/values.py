@@ -15,7 +15,8 @@ from .lists import split_names, split_numbers
 MAX_VALUES = 1000
 _LONGEST_VALUE = 30  # characters, on average
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_NO_CEILING = ("off", "none", "null", "no", "false", "inf")
+_OFF = ("off", "none", "null")
+_NO_CEILING = (*_OFF, "no", "false", "inf")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 T = TypeVar("T")
@@ -35,6 +36,17 @@ def ceiling_db(name: str, value: Any) -> float | None:
         return check_max_gain_db(_number(name, value, "dB"))
     except ValueError as error:
         raise ValueError(f"{error}; 'off' gives the exact inverse") from None
+
+
+def optional(read: Reader[T], nothing: Any = None) -> Reader[Any]:
+    """A value, or `nothing` for "off"."""
+
+    def read_unless_off(name: str, value: Any) -> Any:
+        only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+        is_off = only is None or (isinstance(only, str) and only.strip().lower() in _OFF)
+        return nothing if is_off else read(name, value)
+
+    return read_unless_off
 
 
 def whole(low: int, high: int) -> Reader[int]:
@@ -65,8 +77,8 @@ def several(read: Reader[T]) -> Reader[tuple[T, ...]]:
     """One name or more, without repeats."""
 
     def read_all(name: str, given: Any) -> tuple[T, ...]:
-        names = split_names(_items(name, given), lambda word: read(name, word))
-        return _distinct(name, names, read)
+        names = split_names(items_of(name, given), lambda word: read(name, word))
+        return distinct(name, names, read)
 
     return read_all
 
@@ -76,16 +88,17 @@ def several_numbers(low: float, high: float, unit: str) -> Reader[tuple[float, .
 
     def read_all(name: str, given: Any) -> tuple[float, ...]:
         values: list[Any] = []
-        for word in split_numbers(name, _items(name, given), unit):
+        for word in split_numbers(name, items_of(name, given), unit):
             values += _range(name, word, unit) if isinstance(word, str) and ":" in word else [word]
             if len(values) > MAX_VALUES:
                 break
-        return _distinct(name, values, real(low, high, unit))
+        return distinct(name, values, real(low, high, unit))
 
     return read_all
 
 
-def _items(name: str, given: Any) -> list[Any]:
+def items_of(name: str, given: Any) -> list[Any]:
+    """One value or several, as a list."""
     if isinstance(given, np.ndarray):
         given = given.ravel()[: MAX_VALUES + 1].tolist()
     items = list(given[: MAX_VALUES + 1]) if isinstance(given, list | tuple | range) else [given]
@@ -94,7 +107,8 @@ def _items(name: str, given: Any) -> list[Any]:
     return items
 
 
-def _distinct(name: str, values: list[Any], read: Reader[T]) -> tuple[T, ...]:
+def distinct(name: str, values: list[Any], read: Reader[T]) -> tuple[T, ...]:
+    """The values as they are read, without repeats."""
     if len(values) > MAX_VALUES:
         raise ValueError(f"{name} may have at most {MAX_VALUES} values")
     if not values:

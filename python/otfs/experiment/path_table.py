@@ -1,0 +1,210 @@
+"""A user's own channel: a table of paths, from a settings file or a CSV file."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..channels.paths import MAX_DELAY, Paths, delay_filters
+from ..common.checks import one_of
+from ..common.text import StoredValueError, read_text
+from ..dsp.grid import Grid
+from .values import Reader, real, switch
+
+MAX_ROWS = 256
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_SECONDS = {"delay": 1.0, "delay_s": 1.0, "delay_us": 1e-6, "delay_ns": 1e-9}
+_DOPPLERS = ("doppler_hz", "doppler_bins", "max_doppler_hz", "max_doppler_bins")
+_COLUMNS: dict[str, Reader[Any]] = {
+    "delay": real(0, 0.1, "s"),
+    "delay_s": real(0, 0.1, "s"),
+    "delay_us": real(0, 1e5, "us"),
+    "delay_ns": real(0, 1e8, "ns"),
+    "delay_bins": real(0, MAX_DELAY),
+    "power_db": real(-200, 200, "dB"),
+    **{name: real(-1e9, 1e9, "Hz" if name.endswith("hz") else "") for name in _DOPPLERS},
+    "fading": lambda name, value: switch(name, {"1": "yes", "0": "no"}.get(str(value), value)),
+}
+_COMMA_NUMBER = re.compile(r"\s*[-+\u2212]?(\d+),(\d+)(?:[eE][-+]?\d+)?\s*")
+
+
+class Row(NamedTuple):
+    """One path. The keys name the columns that gave its delay and its Doppler shift."""
+
+    delay_key: str
+    delay: float
+    power_db: float
+    doppler_key: str | None  # None if the speed sets the greatest shift
+    doppler: float
+    fading: bool
+
+
+@dataclass(frozen=True)
+class PathTable:
+    """Paths whose powers are scaled to a sum of 1 when they are drawn."""
+
+    rows: tuple[Row, ...]
+
+    def __str__(self) -> str:
+        return f"a table of {len(self.rows)} path{'s' * (len(self.rows) > 1)}"
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Any], places: Sequence[str] = ()) -> "PathTable":
+        """From a mapping of columns for each path. `places` name the rows in messages."""
+        if not 0 < len(rows) <= MAX_ROWS:
+            raise ValueError(f"a table must have 1 to {MAX_ROWS} paths")
+        read = []
+        for number, row in enumerate(rows):
+            try:
+                read.append(_row(row))
+            except ValueError as error:
+                place = places[number] if places else f"path {number + 1}"
+                raise ValueError(f"{place}: {error}") from None
+        return cls(tuple(read))
+
+    @classmethod
+    def from_file(cls, path: str) -> "PathTable":
+        """From a line of column names and a line for each path."""
+        text = read_text(path)
+        try:
+            return cls.from_rows(*_parse_csv(text))
+        except (ValueError, csv.Error) as error:
+            raise StoredValueError(f"{path}: {error}") from None
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Undo `from_rows`."""
+        return [
+            {row.delay_key: row.delay, "power_db": row.power_db}
+            | ({row.doppler_key: row.doppler} if row.doppler_key else {})
+            | {"fading": row.fading}
+            for row in self.rows
+        ]
+
+    @property
+    def follows_speed(self) -> bool:
+        """Whether the speed matters to any path."""
+        return any(row.doppler_key is None for row in self.rows)
+
+    def greatest_dopplers(self, grid: Grid, chip_rate: float, top_hz: float) -> np.ndarray:
+        """In cycles a chip, if the speed gives `top_hz`. A fixed shift keeps its sign."""
+        scales = {"hz": 1 / chip_rate, "bins": doppler_bin(grid)}
+        return np.array(
+            [
+                row.doppler * scales[row.doppler_key.rpartition("_")[2]]
+                if row.doppler_key
+                else top_hz / chip_rate
+                for row in self.rows
+            ]
+        )
+
+    def draw(
+        self,
+        grid: Grid,
+        chip_rate: float,
+        top_hz: float,
+        rng: np.random.Generator,
+        rays: int,
+        whole_delays: bool,
+    ) -> Paths:
+        """A channel of mean power 1. A path that fades and has no fixed shift has `rays` rays."""
+        gains, delays, dopplers = [], [], []
+        greatest = self.greatest_dopplers(grid, chip_rate, top_hz)
+        for row, top in zip(self.rows, greatest, strict=True):
+            is_fixed = (row.doppler_key or "").startswith("doppler")
+            count = rays if row.fading and not is_fixed else 1
+            gain = np.exp(2j * np.pi * rng.random(count)) * 10 ** (row.power_db / 20) / count**0.5
+            gains.append(gain * rng.exponential() ** 0.5 if row.fading and count == 1 else gain)
+            angles = np.pi * (np.arange(count) + rng.random(count)) / count
+            dopplers.append(np.full(1, top) if is_fixed else top * np.cos(angles))
+            chips = row.delay * (1 if row.delay_key == "delay_bins" else chip_rate)
+            delays.append(np.full(count, round(chips, 0 if whole_delays else 6)))
+        firsts = np.array([each[0] for each in delays])
+        if firsts.max() > MAX_DELAY:
+            raise ValueError(
+                f"a path is {firsts.max():g} delay bins late, and the limit is {MAX_DELAY}: "
+                "is its unit right?"
+            )
+        powers = 10 ** (np.array([row.power_db for row in self.rows]) / 10)
+        power = powers @ np.sum(delay_filters(firsts) ** 2, axis=1)
+        return Paths(np.hstack(gains) / power**0.5, np.hstack(delays), np.hstack(dopplers))
+
+
+def doppler_bin(grid: Grid) -> float:
+    """The width of a Doppler bin, in cycles a chip."""
+    return 1 / (grid.doppler_bins * grid.symbol_len)
+
+
+def _column(key: Any) -> str:
+    """A column's name, also from "Delay (ns)" and "Power [dB]"."""
+    spelled = re.sub(r"[()\[\]/]|\bin\b", " ", re.sub("[\u00b5\u03bc]", "u", str(key)))
+    return one_of("a column", " ".join(spelled.split()), _COLUMNS)
+
+
+def _row(given: Any) -> Row:
+    if not isinstance(given, Mapping):
+        raise ValueError("it must name its values, as in {delay_ns: 300, power_db: -3}")
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        if (name := _column(key)) in values:
+            raise ValueError(f"{name} is set twice")
+        if value is not None and not (isinstance(value, str) and not value.strip()):
+            values[name] = _COLUMNS[name](name, value)
+    delays = [name for name in values if name.startswith("delay")]
+    dopplers = [name for name in values if name in _DOPPLERS]
+    if len(delays) != 1:
+        raise ValueError("it needs one delay: delay_ns, delay_us, delay_s or delay_bins")
+    if len(dopplers) > 1:
+        raise ValueError(f"it has both {dopplers[0]} and {dopplers[1]}")
+    key, delay = delays[0], values[delays[0]]
+    if key in _SECONDS:
+        key, delay = "delay_s", float(f"{delay * _SECONDS[key]:.12g}")
+    shift = dopplers[0] if dopplers else None
+    power_db, fading = values.get("power_db", 0.0), values.get("fading", True)
+    return Row(key, delay, power_db, shift, values[shift] if shift else 0.0, fading)
+
+
+def _parse_csv(text: str) -> tuple[list[dict[str, str]], list[str]]:
+    """The rows under the line that names a delay column, and where each is."""
+    for delimiter in ",;\t| ":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        header = next((cells for cells in reader if any(map(_names_delay, cells))), None)
+        if header and (len(header) > 1 or delimiter == " "):
+            break
+    else:
+        raise ValueError("it needs a line that names its columns, such as delay_ns,power_db")
+    rows, places = [], []
+    for cells in reader:
+        if not "".join(cells).strip() or cells[0].lstrip().startswith("#") or cells == header:
+            continue
+        places.append(f"line {reader.line_num}")
+        named = [*zip(header, cells, strict=False), *(("", cell) for cell in cells[len(header) :])]
+        if any(cell.strip() and not name.strip() for name, cell in named):
+            raise ValueError(
+                f"{places[-1]}: it has a value in a column with no name; write a point for decimals"
+            )
+        if len(row := {n: cell for n, cell in named if n.strip()}) < sum(
+            bool(n.strip()) for n, _ in named
+        ):
+            raise ValueError("two columns have the same name")
+        rows.append({name: _with_point(cell) for name, cell in row.items()})
+        if len(rows) > MAX_ROWS:
+            break
+    return rows, places
+
+
+def _names_delay(cell: str) -> bool:
+    try:
+        return _column(cell).startswith("delay")
+    except ValueError:
+        return False
+
+
+def _with_point(cell: str) -> str:
+    """Turn a decimal comma into a point, unless it may as well mark thousands."""
+    found = _COMMA_NUMBER.fullmatch(cell)
+    is_decimal = found and (len(found[2]) != 3 or len(found[1]) > 3 or found[1] == "0")
+    return cell.replace(",", ".") if is_decimal else cell

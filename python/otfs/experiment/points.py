@@ -1,0 +1,168 @@
+"""The points of a sweep, and the link and frames of each."""
+
+import dataclasses
+import functools
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..coding.mcs import Mcs
+from ..estimators import estimator_part
+from ..link.framing import payload_capacity
+from ..link.layout import LEAST_DATA_CELLS, FrameLayout
+from ..link.settings import MAX_LINK_CELLS, Link
+from ..pilots import make_pilots
+from ..pilots.base import Pilots
+from .part_names import AUTO, as_given, is_absent
+
+if TYPE_CHECKING:
+    from .settings import Settings
+
+_BARE = "for frames of data alone, use pilots 'none' and no header"
+
+
+class Point(NamedTuple):
+    """One combination of the swept settings."""
+
+    waveform: str
+    mcs: str
+    detector: str
+    csi: str
+    window: str
+    speed_kmh: float
+    snr_db: float
+    pilots: str = AUTO
+    estimator: str = AUTO
+    pilot_snr_db: float | None = None
+
+
+class _MismatchError(ValueError):
+    """Parts that each work, but not together."""
+
+
+def telling_axes(rows: list[dict[str, Any]], hidden: Collection[str] = ()) -> list[str]:
+    """The keys that say what points are, but for those that none of them uses."""
+    keys = (key for key in (*Point._fields, "gain_db") if key not in hidden)
+    return [key for key in keys if any(row.get(key) not in (None, AUTO) for row in rows)]
+
+
+def given_part(settings: "Settings", name: str) -> Any:
+    """What `Link` and `FrameDecoder` take for a name in a point."""
+    return as_given(settings.code.get(name, name))
+
+
+def has_absent_code(settings: "Settings", point: Point) -> bool:
+    """Whether a point's frames depend on code that only a stored file has named."""
+    return any(is_absent(settings.code.get(name, name)) for name in (point.waveform, point.pilots))
+
+
+def link_of(settings: "Settings", point: Point) -> Link:
+    """The link of a point. A pilot SNR becomes the level of the impulse over the data."""
+    pilots = given_part(settings, point.pilots)
+    if point.pilot_snr_db is not None:
+        pilots += f":db={point.pilot_snr_db - point.snr_db:.9g}"
+    waveform = given_part(settings, point.waveform)
+    return dataclasses.replace(settings.link, waveform=waveform, pilots=pilots)
+
+
+def layout_of(settings: "Settings", point: Point) -> FrameLayout:
+    """Where the cells of a point's frames lie."""
+    link = link_of(settings, point)
+    if settings.whole_link:
+        return link.layout
+    waveform, pilots = link.parts
+    try:
+        layout = _frame_layout(make_pilots(pilots, waveform, link.grid), settings.header)
+    except ValueError as error:
+        if point.pilots != AUTO:
+            raise
+        raise ValueError(f"{error}; choose other pilots, such as 'none'") from None
+    if layout.data_len < (LEAST_DATA_CELLS if settings.header else 1):
+        raise ValueError(
+            f"a grid of {settings.delay_bins} x {settings.doppler_bins} has no room for data "
+            f"beside the pilots and the header: {_BARE}"
+        )
+    if layout.grid.cells > MAX_LINK_CELLS and not is_bare(settings, point):
+        raise ValueError(f"a frame with a header or a code has at most {MAX_LINK_CELLS} cells")
+    return layout
+
+
+_frame_layout = functools.lru_cache(maxsize=64)(FrameLayout)
+
+
+def is_bare(settings: "Settings", point: Point) -> bool:
+    """Whether a point's data cells hold payload bits and nothing else, not even a CRC."""
+    return not settings.header and Mcs.parse(point.mcs).rate == 1
+
+
+def frame_bits(settings: "Settings", point: Point) -> int:
+    """The payload of each frame."""
+    layout, mcs = layout_of(settings, point), Mcs.parse(point.mcs)
+    if is_bare(settings, point):
+        return layout.data_len * mcs.bits_per_symbol
+    return 8 * payload_capacity(layout, mcs)
+
+
+def possible_points(settings: "Settings", every: Iterable[Point]) -> list[Point]:
+    """Leave out repeats, and built-in parts that do not fit each other. Each must fit some."""
+    _check_whole_link(settings)
+    points = list(dict.fromkeys(_without_idle_values(settings, point) for point in every))
+    if settings.pilot_snr != (None,) and all(p.pilot_snr_db is None for p in points):
+        raise ValueError("pilot_snr needs pilots 'impulse', without their option db")
+
+    @functools.cache
+    def mismatch(point: Point) -> str | None:
+        try:
+            _check(settings, point)
+        except _MismatchError as error:
+            return str(error)
+        return None
+
+    def plain(point: Point) -> Point:
+        snr_db = 0.0 if point.pilot_snr_db is None else point.snr_db
+        return point._replace(detector="", window="", speed_kmh=0.0, snr_db=snr_db)
+
+    kept = [point for point in points if not mismatch(plain(point))]
+    used = {each for point in kept for each in zip(Point._fields, point, strict=True)}
+    for point in points:
+        if not used.issuperset(zip(Point._fields, point, strict=True)) and mismatch(plain(point)):
+            raise ValueError(mismatch(plain(point)))
+    return kept
+
+
+def _check_whole_link(settings: "Settings") -> None:
+    wanted = {"csi": ("estimated",), "window": ("rect",), "header": True}
+    for name, value in wanted.items() if settings.whole_link else ():
+        if getattr(settings, name) != value:
+            needed = "a header" if value is True else f"{name} {value[0]!r}"  # type: ignore[index]
+            raise ValueError(f"whole_link runs the real receiver, which needs {needed}")
+
+
+def _without_idle_values(settings: "Settings", point: Point) -> Point:
+    point = Point(*(str(value) if isinstance(value, str) else value for value in point))  # type: ignore[arg-type]
+    scheme, *options = point.pilots.split(":")
+    if point.waveform != "otfs":
+        point = point._replace(window="rect")
+    if scheme != "impulse" or any(option.startswith("db=") for option in options):
+        point = point._replace(pilot_snr_db=None)
+    if scheme == "none" and point.estimator not in settings.code and not settings.whole_link:
+        point = point._replace(csi="ideal")
+    return point._replace(estimator=AUTO) if point.csi == "ideal" else point
+
+
+def _check(settings: "Settings", point: Point) -> None:
+    if has_absent_code(settings, point):
+        return
+    # A results file must give the same points without its code, so a user's parts must all fit.
+    is_built_in = not {point.waveform, point.pilots} & settings.code.keys()
+    refusal = _MismatchError if is_built_in else ValueError
+    try:
+        link_of(settings, point)
+    except ValueError as error:
+        raise refusal(str(error)) from None
+    frame_bits(settings, point)
+    if point.csi == "estimated" and point.estimator not in settings.code:
+        pilots: Pilots = layout_of(settings, point).pilots
+        try:
+            estimator_part(as_given(point.estimator), pilots)
+        except ValueError as error:
+            raise refusal(str(error)) from None
