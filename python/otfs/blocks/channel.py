@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..channels.changing import AnyPaths, ChangingPaths, shape_of
 from ..channels.model import Channel, check_is_paths
 from ..channels.paths import Paths
 from ..channels.systems import check_paths
@@ -12,42 +13,71 @@ from ..dsp.grid import Grid, check_grid
 from .base import StreamBlock, ends_on_error
 from .messages import CHANNEL_KEY, channel_to_pmt
 
+_SCALED_AT_ONCE = 2**15  # samples, in which a satellite's clock slips by less than one
 
-class channel_model(StreamBlock, gr.sync_block):
+
+class channel_model(StreamBlock, gr.basic_block):
     """Doubly dispersive channel with white noise.
 
-    In: samples. Out: samples, with the channel's true state in tags if `grid` is given.
+    In: samples, a port for each transmitting antenna. Out: samples, a port for each receiving
+    antenna, with the channel's true state in tags if `grid` is given. A satellite scales the
+    clock: the output is then a little longer or shorter, and tags move with their samples.
 
     Args:
-        paths: `otfs.Paths`, your own or from `otfs.fading_paths`.
-        noise_var: variance of the noise added to each sample.
+        paths: `otfs.Paths`, or any channel from `otfs.fading_paths`.
+        noise_var: variance of the noise added to each sample, independently at each antenna.
         seed: for the noise; None gives a new sequence each time.
         grid: if given, each frame's first sample gets the tag `otfs_channel` for the equalizer.
     """
 
     def __init__(
-        self, paths: Paths, noise_var: float = 0.0, seed: Any = 0, grid: Grid | None = None
+        self, paths: AnyPaths, noise_var: float = 0.0, seed: Any = 0, grid: Grid | None = None
     ) -> None:
-        gr.sync_block.__init__(self, "otfs_channel_model", [np.complex64], [np.complex64])
+        channel = Channel(paths, noise_var, seed)
+        antennas, streams = channel.shape
+        ports = [np.complex64] * streams, [np.complex64] * antennas
+        gr.basic_block.__init__(self, "otfs_channel_model", *ports)
         self.enlarge_buffers()
+        for port in range(1, antennas):
+            self.set_min_output_buffer(port, self.min_output_buffer(0))
         self.grid = None if grid is None else check_grid(grid)
+        self._channel = channel
+        self._waiting = np.zeros((antennas, 0), np.complex64)  # made, but with no room yet
         self.set_paths(paths)
-        self._channel = Channel(paths, noise_var, seed)
 
-    def set_paths(self, paths: Paths) -> None:
-        """Change the channel: with a grid, from the next frame on."""
-        check_is_paths(paths)
+    def set_paths(self, paths: AnyPaths) -> None:
+        """Change the channel, but not its antennas: with a grid, from the next frame on."""
+        check_is_paths(paths, self._channel.shape)
         if self.grid:
-            check_paths(self.grid, paths)
+            check_can_tag(self.grid, paths)
         self._wanted = paths
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise variance."""
         self._channel.set_noise_var(noise_var)
 
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """Called by the scheduler."""
+        return [0 if self._waiting.size else noutput_items] * ninputs
+
     @ends_on_error
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        channel, count = self._channel, len(output_items[0])
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        room = len(output_items[0])
+        if self._waiting.size:
+            made = self._waiting
+        else:
+            count = self._begin(min(room, *map(len, input_items)))
+            streams = [items[:count] for items in input_items]
+            made = np.atleast_2d(self._channel(streams if len(streams) > 1 else streams[0]))
+            self.consume_each(count)
+        for items, antenna in zip(output_items, made[:, :room], strict=True):
+            items[: antenna.size] = antenna
+        self._waiting = made[:, room:]
+        return min(room, made.shape[1])
+
+    def _begin(self, count: int) -> int:
+        """Take up new paths and place tags. Returns how many of `count` samples may follow."""
+        channel = self._channel
         period = self.grid.frame_len if self.grid else 1
         to_next_frame = -channel.time % period
         if self._wanted is not channel.paths:
@@ -55,9 +85,40 @@ class channel_model(StreamBlock, gr.sync_block):
                 count = min(count, to_next_frame)
             else:
                 channel.set_paths(self._wanted)
+        if isinstance(channel.paths, ChangingPaths) and channel.paths.scales_clock:
+            count = min(count, _SCALED_AT_ONCE)
+        self._pass_tags(count)
         if self.grid:
             for offset in range(to_next_frame, count, period):
-                state = channel_to_pmt(channel.paths.advanced(channel.time + offset))
-                self.add_item_tag(0, self.nitems_written(0) + offset, CHANNEL_KEY, state)
-        output_items[0][:count] = channel(input_items[0][:count])
+                self._tag_state(offset, period)
         return count
+
+    def _pass_tags(self, count: int) -> None:
+        slip = self.nitems_written(0) + self._channel.pending - self.nitems_read(0)
+        self.set_tag_propagation_policy(gr.TPP_DONT if slip else gr.TPP_ALL_TO_ALL)
+        antennas, streams = self._channel.shape
+        for stream in range(streams if slip else 0):
+            for tag in self.get_tags_in_window(stream, 0, count):
+                for antenna in range(antennas):
+                    self.add_item_tag(antenna, tag.offset + slip, tag.key, tag.value, tag.srcid)
+
+    def _tag_state(self, offset: int, frame_len: int) -> None:
+        paths, time = self._channel.paths, self._channel.time + offset
+        now = (
+            paths.at(time, frame_len) if isinstance(paths, ChangingPaths) else paths.advanced(time)
+        )
+        for antenna in range(self._channel.shape[0]):
+            state = channel_to_pmt(now if isinstance(now, Paths) else now[antenna, 0])
+            self.add_item_tag(antenna, self.nitems_written(0) + offset, CHANNEL_KEY, state)
+
+
+def check_can_tag(grid: Grid, paths: Any) -> None:
+    """Refuse a channel whose frames no `Paths` can describe to the equalizer."""
+    check_paths(grid, paths)
+    if shape_of(paths)[1] > 1:
+        raise ValueError("grid must be None for two streams: a tag describes one")
+    if isinstance(paths, ChangingPaths) and paths.scales_clock:
+        raise ValueError(
+            "grid must be None for a satellite that scales the clock, since frames then drift "
+            "from their places; or give the paths clock_ppm=0"
+        )

@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import as_given, as_signals, as_stream
-from ..common.checks import random_generator, real_number
-from ..dsp.filters import filter_for
+from ..common.checks import numeric_array, random_generator, real_number
+from ..dsp.filters import Filter, filter_for
+from .changing import AnyPaths, TracedPaths, TraceFilter, shape_of
+from .matrix import PathMatrix, static_gains
 from .paths import Paths
+from .satellite import LongPath, Satellite
 
 
 class Channel:
@@ -17,26 +20,33 @@ class Channel:
     The output does not depend on how a stream is cut into calls.
 
     Args:
-        paths: the channel, with t = 0 at the first sample.
-        noise_var: variance of the complex white noise added to each sample.
+        paths: the channel, with t = 0 at the first sample: `Paths`, or whatever else
+            `fading_paths` gives.
+        noise_var: variance of the complex white noise added to each sample of each antenna.
         seed: for the noise; None gives a new sequence each time.
     """
 
-    def __init__(self, paths: Paths, noise_var: float = 0.0, seed: Any = None) -> None:
+    def __init__(self, paths: AnyPaths, noise_var: float = 0.0, seed: Any = None) -> None:
+        check_is_paths(paths)
         self.time = 0
-        self._history: np.ndarray = np.zeros(0, np.complex64)
+        self.shape = shape_of(paths)
+        self._history: np.ndarray = np.zeros((self.shape[1], 0), np.complex64)
+        self._long_path: LongPath | None = None
         self._rng = random_generator(seed)
         self.set_paths(paths)
         self.set_noise_var(noise_var)
 
-    def set_paths(self, paths: Paths) -> None:
-        """Change the channel. Its t = 0 is still the stream's first sample."""
-        check_is_paths(paths)
+    def set_paths(self, paths: AnyPaths) -> None:
+        """Change the channel, but not its antennas. Its t = 0 is still the first sample."""
+        check_is_paths(paths, self.shape)
         self.paths = paths
-        self._filter = filter_for(paths)
-        kept = paths.length - 1
-        self._history = np.concatenate([np.zeros(kept, np.complex64), self._history])
-        self._history = self._history[self._history.size - kept :]
+        self._filters = [[_filter(paths, pair) for pair in row] for row in _pairs(self.shape)]
+        kept, before = paths.length - 1, self._long_path
+        history = np.concatenate([np.zeros((self.shape[1], kept), np.complex64), self._history], 1)
+        self._history = history[:, history.shape[1] - kept :]
+        self._long_path = (
+            LongPath(paths, self.time, before) if isinstance(paths, Satellite) else None
+        )
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise variance."""
@@ -46,56 +56,134 @@ class Channel:
         """Go back to t = 0, after silence. The noise goes on."""
         self.time = 0
         self._history[:] = 0
+        if isinstance(self.paths, Satellite):
+            self._long_path = LongPath(self.paths, 0)
+
+    @property
+    def pending(self) -> int:
+        """How many of the last inputs wait for those after them; 0 unless the clock is scaled."""
+        return self._long_path.pending if self._long_path else 0
 
     def __call__(self, samples: ArrayLike) -> np.ndarray:
-        """Return the output for the next samples: (T,) -> (T,), complex64."""
-        stream = as_stream("samples", samples)
-        out = np.empty_like(stream)
-        step = self._filter.stretch * self._filter.stretches_at_once
-        for start in range(0, stream.size, step):
-            out[start : start + step] = self._advance(stream[start : start + step])
-        if self.noise_var:
-            out += complex_noise(self._rng, out.shape, self.noise_var)
-        return as_given(out, samples)
+        """Return the output for the next samples: (streams, T) -> (antennas, T), complex64.
 
-    def _advance(self, samples: np.ndarray) -> np.ndarray:
-        stretch = self._filter.stretch  # its edges stay put, wherever the caller cuts the stream
-        lead = self.time % stretch
-        stretches = -(-(lead + samples.size) // stretch)
-        kept = self._history.size
-        end = lead + kept + samples.size
-        padded = np.zeros(kept + stretches * stretch, np.complex64)
-        padded[lead : lead + kept] = self._history
-        padded[lead + kept : end] = samples
-        out = self._filter(padded, self.time - lead + stretch * np.arange(stretches))
-        self._history = padded[end - kept : end].copy()
-        self.time += samples.size
-        return out.ravel()[lead : lead + samples.size]
+        One stream or one antenna has the shape (T,). A satellite scales the clock, so that the
+        output is a little longer or shorter than the input.
+        """
+        if self.shape[1] == 1:
+            streams = as_stream("samples", samples)[None]
+        else:
+            streams = _as_streams(samples, self.shape[1], batch=False)
+        out = self._with_noise(self._propagate(streams))
+        if self.shape == (1, 1):
+            return as_given(out[0], samples)
+        return out[0] if len(out) == 1 else out
+
+    def whole(self, streams: np.ndarray) -> np.ndarray:
+        """(streams, T) -> (antennas, T) from t = 0, with silence before and after."""
+        self.restart()
+        out, count = self._propagate(streams), streams.shape[1]
+        while out.shape[1] < count:
+            silence = np.zeros((len(streams), count - out.shape[1] + 32), np.complex64)
+            out = np.concatenate([out, self._propagate(silence)], axis=1)
+        return self._with_noise(out[:, :count])
+
+    def _with_noise(self, out: np.ndarray) -> np.ndarray:
+        if self.noise_var:  # drawn sample by sample, so that cuts do not reorder it
+            out += complex_noise(self._rng, out.shape[::-1], self.noise_var).T
+        return out
+
+    def _propagate(self, streams: np.ndarray) -> np.ndarray:
+        if self._long_path:
+            streams = self._long_path(streams)
+        out = np.empty((self.shape[0], streams.shape[1]), np.complex64)
+        first = self._filters[0][0]  # all pairs have the same delays and shifts, and so stretches
+        step = first.stretch * first.stretches_at_once
+        start = 0
+        while start < streams.shape[1]:
+            end = start + step - self.time % first.stretch
+            self._advance(streams[:, start:end], out[:, start:end])
+            start = end
+        return out
+
+    def _advance(self, streams: np.ndarray, out: np.ndarray) -> None:
+        stretch = self._filters[0][0].stretch  # its edges stay put, wherever the stream is cut
+        lead, count = self.time % stretch, streams.shape[1]
+        stretches = -(-(lead + count) // stretch)
+        kept = self._history.shape[1]
+        end = lead + kept + count
+        padded = np.zeros((len(streams), kept + stretches * stretch), np.complex64)
+        padded[:, lead : lead + kept] = self._history
+        padded[:, lead + kept : end] = streams
+        starts = self.time - lead + stretch * np.arange(stretches)
+        for antenna, (first, *others) in zip(out, self._filters, strict=True):
+            antenna[:] = first(padded[0], starts).ravel()[lead : lead + count]
+            for other, stream in zip(others, padded[1:], strict=True):
+                antenna += other(stream, starts).ravel()[lead : lead + count]
+        self._history = padded[:, end - kept : end].copy()
+        self.time += count
 
 
 def apply_channel(
-    samples: ArrayLike, paths: Paths, noise_var: float = 0.0, seed: Any = None
+    samples: ArrayLike, paths: AnyPaths, noise_var: float = 0.0, seed: Any = None
 ) -> np.ndarray:
     """r(t) = sum over l of h(t, l) s(t - l), plus noise: (..., T) -> (..., T), complex64.
 
     Every row of a batch starts at t = 0, after silence. A column (T, 1) is one signal. For a
     stream, use `Channel`.
+
+    With several antennas it is (streams, T) -> (antennas, T), where one of either is (T,); and a
+    batch is (..., streams, T) -> (..., antennas, T).
     """
     channel = Channel(paths, noise_var, seed)
-    signals = as_signals("samples", samples, paths.length)
-    out = np.empty_like(signals)
-    for row in np.ndindex(signals.shape[:-1]):
-        channel.restart()
-        out[row] = channel(signals[row])
-    return as_given(out, samples)
+    antennas, streams = channel.shape
+    if channel.shape == (1, 1):
+        signals = as_signals("samples", samples, paths.length)[..., None, :]
+    else:
+        signals = _as_streams(samples, streams, batch=True)
+    out = np.empty((*signals.shape[:-2], antennas, signals.shape[-1]), np.complex64)
+    for row in np.ndindex(signals.shape[:-2]):
+        out[row] = channel.whole(signals[row])
+    if channel.shape == (1, 1):
+        return as_given(out[..., 0, :], samples)
+    return out[0] if out.shape[:-1] == (1,) else out
 
 
-def check_is_paths(paths: Any) -> None:
-    """Refuse anything but `Paths`."""
-    if not isinstance(paths, Paths):
+def check_is_paths(paths: Any, shape: tuple[int, int] | None = None) -> None:
+    """Refuse anything but a channel; and one with other antennas, if `shape` gives them."""
+    if not isinstance(paths, Paths | PathMatrix | TracedPaths | Satellite):
         raise ValueError(
             f"paths must be an otfs.Paths, such as otfs.fading_paths gives, not {paths!r:.40}"
         )
+    if shape not in (None, shape_of(paths)):
+        raise ValueError(
+            f"paths must keep the shape {shape} of receiving and transmitting antennas, "
+            f"not change it to {shape_of(paths)}"
+        )
+
+
+def _as_streams(samples: ArrayLike, streams: int, batch: bool) -> np.ndarray:
+    array = numeric_array("samples", samples, np.complex64)
+    if streams == 1 and array.ndim <= 2 and (array.ndim == 1 or 1 in array.shape):
+        return array.reshape(1, -1)
+    if array.ndim < 2 or array.shape[-2] != streams or (array.ndim > 2 and not batch):
+        cure = ": give x.T" if array.ndim == 2 and array.shape[1] == streams else ""
+        raise ValueError(
+            f"samples must have the shape ({streams}, T), a row for each of the channel's "
+            f"transmitting antennas, not {array.shape}{cure}"
+        )
+    return array
+
+
+def _pairs(shape: tuple[int, int]) -> list[list[tuple[int, int]]]:
+    return [[(antenna, stream) for stream in range(shape[1])] for antenna in range(shape[0])]
+
+
+def _filter(paths: AnyPaths, pair: tuple[int, int]) -> Filter:
+    if isinstance(paths, TracedPaths):
+        return TraceFilter(paths, static_gains(paths.shape)[pair])
+    steady: Any = paths.fading if isinstance(paths, Satellite) else paths
+    return filter_for(steady[pair] if isinstance(steady, PathMatrix) else steady)
 
 
 def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> np.ndarray:

@@ -1,118 +1,223 @@
-"""The 3GPP fading profiles, drawn as `Paths`."""
+"""Channels by name."""
 
 from typing import Any
 
 import numpy as np
 
 from ..common.checks import one_of, random_generator, real_number, whole_number
-from .paths import MAX_DELAY, Paths, delay_filters
+from .matrix import (
+    CORRELATIONS,
+    MAX_ANTENNAS,
+    MAX_STREAMS,
+    SteadyPaths,
+    correlated,
+    static_gains,
+    steady_paths,
+)
+from .motion import LIGHT_M_S
+from .path_files import is_path_file, read_table, table_of
+from .paths import MAX_DELAY, delay_filters
+from .replay import replayed
+from .satellite import satellite
+from .tables import LTE, NTN, STEADY_PATH, TDL, V2V
+from .trains import TRAINS, Train
 
-LIGHT_KMH = 299_792_458 * 3.6
+LIGHT_KMH = LIGHT_M_S * 3.6
 
-# fmt: off
-# TS 36.101, Annex B.2.1: delays in nanoseconds, then powers in dB.
-_LTE: dict[str, tuple[list[float], list[float]]] = {
-    "epa": ([0, 30, 70, 90, 110, 190, 410], [0, -1, -2, -3, -8, -17.2, -20.8]),
-    "eva": ([0, 30, 150, 310, 370, 710, 1090, 1730, 2510],
-            [0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9]),
-    "etu": ([0, 50, 120, 200, 230, 500, 1600, 2300, 5000], [-1, -1, -1, 0, 0, 0, -3, -5, -7]),
-}
-# TR 38.901, Tables 7.7.2-1 to 7.7.2-5: delays in units of the delay spread, then powers in dB.
-_TDL: dict[str, tuple[list[float], list[float]]] = {
-    "tdl-a": ([0, 0.3819, 0.4025, 0.5868, 0.4610, 0.5375, 0.6708, 0.5750, 0.7618, 1.5375, 1.8978,
-               2.2242, 2.1718, 2.4942, 2.5119, 3.0582, 4.0810, 4.4579, 4.5695, 4.7966, 5.0066,
-               5.3043, 9.6586],
-              [-13.4, 0, -2.2, -4, -6, -8.2, -9.9, -10.5, -7.5, -15.9, -6.6, -16.7, -12.4, -15.2,
-               -10.8, -11.3, -12.7, -16.2, -18.3, -18.9, -16.6, -19.9, -29.7]),
-    "tdl-b": ([0, 0.1072, 0.2155, 0.2095, 0.2870, 0.2986, 0.3752, 0.5055, 0.3681, 0.3697, 0.5700,
-               0.5283, 1.1021, 1.2756, 1.5474, 1.7842, 2.0169, 2.8294, 3.0219, 3.6187, 4.1067,
-               4.2790, 4.7834],
-              [0, -2.2, -4, -3.2, -9.8, -1.2, -3.4, -5.2, -7.6, -3, -8.9, -9, -4.8, -5.7, -7.5,
-               -1.9, -7.6, -12.2, -9.8, -11.4, -14.9, -9.2, -11.3]),
-    "tdl-c": ([0, 0.2099, 0.2219, 0.2329, 0.2176, 0.6366, 0.6448, 0.6560, 0.6584, 0.7935, 0.8213,
-               0.9336, 1.2285, 1.3083, 2.1704, 2.7105, 4.2589, 4.6003, 5.4902, 5.6077, 6.3065,
-               6.6374, 7.0427, 8.6523],
-              [-4.4, -1.2, -3.5, -5.2, -2.5, 0, -2.2, -3.9, -7.4, -7.1, -10.7, -11.1, -5.1, -6.8,
-               -8.7, -13.2, -13.9, -13.9, -15.8, -17.1, -16, -15.7, -21.6, -22.8]),
-    "tdl-d": ([0, 0.035, 0.612, 1.363, 1.405, 1.804, 2.596, 1.775, 4.042, 7.937, 9.424, 9.708,
-               12.525],
-              [-13.5, -18.8, -21, -22.8, -17.9, -20.1, -21.9, -22.9, -27.8, -23.6, -24.8, -30,
-               -27.7]),
-    "tdl-e": ([0, 0.5133, 0.5440, 0.5630, 0.5440, 0.7112, 1.9092, 1.9293, 1.9589, 2.6426, 3.7136,
-               5.4524, 12.0034, 20.6519],
-              [-22.03, -15.8, -18.1, -19.8, -22.9, -22.4, -18.6, -20.8, -22.6, -22.3, -25.6,
-               -20.2, -29.8, -29.2]),
-}
-# fmt: on
-# The direct path of TDL-D and TDL-E: its power in dB. It arrives first, at 0.7 of the top Doppler.
-_LINE_OF_SIGHT_DB = {"tdl-d": -0.2, "tdl-e": -0.03}
-_LINE_OF_SIGHT_DOPPLER = 0.7
+PROFILES = ("awgn", *LTE, *TDL, *V2V)  # those that give `Paths`
+CHANNELS = (*PROFILES, *NTN, *TRAINS)
 
-PROFILES = ("awgn", *_LTE, *_TDL)
+
+def channel_name(name: str, value: Any) -> str:
+    """One of `CHANNELS`, however it is spelled, or the name of a file of paths, unread."""
+    if is_path_file(value):
+        return str(value)
+    try:
+        return one_of(name, value, CHANNELS)
+    except ValueError as error:
+        raise ValueError(f"{error}. A file of measured paths ends in .csv") from None
+
+
+def depends_on_speed(channel: str) -> bool:
+    """Whether `speed_kmh` does anything to a channel that `channel_name` gave."""
+    return channel in CHANNELS and channel not in ("awgn", *V2V)
 
 
 def fading_paths(
-    profile: str,
+    profile: Any,
     sample_rate: float,
-    speed_kmh: float,
-    carrier_hz: float,
+    speed_kmh: float | None = None,
+    carrier_hz: float | None = None,
     seed: Any = None,
     delay_spread_s: float = 100e-9,
     rays: int = 16,
     whole_delays: bool = False,
-) -> Paths:
-    """Draw a channel of mean power 1 from a 3GPP profile.
+    *,
+    antennas: int = 1,
+    streams: int = 1,
+    correlation: str = "low",
+    orbit_km: float | None = None,
+    elevation_deg: float | None = None,
+    doppler_hz: float | None = None,
+    doppler_rate_hz_s: float | None = None,
+    clock_ppm: float | None = None,
+    mast_spacing_m: float | None = None,
+    mast_distance_m: float | None = None,
+    sounding_rate: float | None = None,
+) -> Any:
+    """Draw a channel of mean power 1 between each pair of antennas.
+
+    The result is `Paths`; a `PathMatrix` for several antennas; or `ChangingPaths` for a satellite,
+    a train or a series of soundings. `apply_channel`, `Channel` and the block take them all.
 
     Args:
-        profile: "epa", "eva", "etu", "tdl-a" to "tdl-e", or "awgn" for one still path.
+        profile: "epa", "eva", "etu", "tdl-a" to "tdl-e", "ntn-tdl-a" to "ntn-tdl-d", "hst",
+            "hst-sfn", "v2v-rural-los", "v2v-urban-approaching", "v2v-urban-crossing",
+            "v2v-highway-los", "v2v-highway-nlos", or "awgn" for one still path. Or paths to
+            replay: a .csv file, or what `extract_paths` or `sound_channel` returned.
         sample_rate: in hertz, of the samples that the channel will act on.
-        speed_kmh, carrier_hz: set the greatest Doppler shift.
+        speed_kmh, carrier_hz: set the greatest Doppler shift of the terminal's own motion. The v2v
+            profiles and measured paths have their own shifts, and need neither.
         seed: a whole number, a NumPy generator, or None for a new draw each time.
-        delay_spread_s: scales the TDL profiles.
+        delay_spread_s: scales the TDL and NTN-TDL profiles.
         rays: sinusoids for each tap, which give it Jakes' spectrum. With 1, each tap has one
             Doppler shift and a Gaussian gain, as in most OTFS papers.
         whole_delays: round the delays to samples.
+        antennas, streams: 1 to 4 receiving antennas, and 1 or 2 transmitting ones.
+        correlation: of their fading: "low", "medium" or "high", as in TS 36.101.
+        orbit_km, elevation_deg: a satellite's height (600), and where it stands at t = 0 (50):
+            rising from 0 to 90 degrees, and setting from 90 to 180.
+        doppler_hz, doppler_rate_hz_s: its shift at t = 0 and its change, in place of an orbit.
+        clock_ppm: by how much it speeds up the signal; by default, as much as the carrier.
+            Any of these five puts a satellite before a profile that has none.
+        mast_spacing_m, mast_distance_m: from mast to mast, and to the track, for a train.
+        sounding_rate: the sounder's `link.sample_rate`, for a list from `sound_channel`.
     """
-    profile = one_of("profile", profile, PROFILES)
     sample_rate = real_number("sample_rate", sample_rate, 1)
-    top_hz = real_number("speed_kmh", speed_kmh, 0) * real_number("carrier_hz", carrier_hz, 0)
-    top_hz /= LIGHT_KMH
-    if top_hz > sample_rate / 2:
+    shape = (
+        whole_number("antennas", antennas, 1, MAX_ANTENNAS),
+        whole_number("streams", streams, 1, MAX_STREAMS),
+    )
+    correlation = one_of("correlation", correlation, CORRELATIONS)
+    rays, rng = whole_number("rays", rays, 1, 128), random_generator(seed)
+    motion = (orbit_km, elevation_deg, doppler_hz, doppler_rate_hz_s, clock_ppm)
+    measured = isinstance(profile, list | tuple)
+    name = "" if measured else channel_name("profile", profile)
+    top_hz = _top_doppler_hz(name, sample_rate, speed_kmh, carrier_hz)
+    masts = {"mast_spacing_m": mast_spacing_m, "mast_distance_m": mast_distance_m}
+    paths: Any
+    if name in TRAINS:
+        paths = _train(name, sample_rate, speed_kmh, carrier_hz, masts, bool(whole_delays), shape)
+    elif given := [key for key, value in masts.items() if value is not None]:
+        raise ValueError(f"{given[0]} is for the profiles {' and '.join(TRAINS)}")
+    elif name not in CHANNELS:
+        table = table_of(profile, sounding_rate, "sounding_rate") if measured else read_table(name)
+        paths = replayed(table, sample_rate, bool(whole_delays), shape)
+    elif name == "awgn":
+        paths = steady_paths(static_gains(shape)[..., None], [0], [0])
+    else:
+        delays, powers = _taps(name, sample_rate, delay_spread_s, rays, whole_delays)
+        fades, shifts_hz = _fades(name, rng, rays, top_hz, shape, correlation)
+        paths = steady_paths(fades * np.sqrt(powers), delays, shifts_hz / sample_rate)
+    if name not in NTN and all(value is None for value in motion):
+        return paths
+    if not isinstance(paths, SteadyPaths):
         raise ValueError(
-            f"speed_kmh and carrier_hz give a Doppler shift of {top_hz:g} Hz, "
-            "which must be under half the sample_rate"
+            "orbit_km, elevation_deg, doppler_hz, doppler_rate_hz_s and clock_ppm are for a "
+            "satellite, and not for a train or a series of soundings"
         )
-    rays = whole_number("rays", rays, 1, 128)
-    rng = random_generator(seed)
-    if profile == "awgn":
-        return Paths([1], [0], [0])
-    unit_s = 1e-9 if profile in _LTE else real_number("delay_spread_s", delay_spread_s, 0)
-    table_delays, powers_db = (_LTE | _TDL)[profile]
+    return satellite(paths, sample_rate, real_number("carrier_hz", carrier_hz, 1), *motion)
+
+
+def _top_doppler_hz(name: str, sample_rate: float, speed_kmh: Any, carrier_hz: Any) -> float:
+    if not depends_on_speed(name):
+        speed_kmh, carrier_hz = (0 if it is None else it for it in (speed_kmh, carrier_hz))
+    top_hz = real_number("speed_kmh", speed_kmh, 0) * real_number("carrier_hz", carrier_hz, 0)
+    top_hz, cause = top_hz / LIGHT_KMH, "speed_kmh and carrier_hz give"
+    if name in V2V:
+        top_hz, cause = max(map(abs, V2V[name][2])), "the profile has"
+    if name in CHANNELS and top_hz > sample_rate / 2:
+        raise ValueError(
+            f"{cause} a Doppler shift of {top_hz:g} Hz, which must be under half the sample_rate"
+        )
+    return top_hz
+
+
+def _train(
+    name: str,
+    sample_rate: float,
+    speed_kmh: Any,
+    carrier_hz: Any,
+    masts: dict[str, float | None],
+    whole_delays: bool,
+    shape: tuple[int, int],
+) -> Train:
+    spacing_m, distance_m = (
+        real_number(key, usual if value is None else value, least, 1e5)
+        for (key, value), usual, least in zip(masts.items(), TRAINS[name], (10, 0.1), strict=True)
+    )
+    speed_m_s, carrier_hz = float(speed_kmh) / 3.6, float(carrier_hz)
+    network = name == "hst-sfn"
+    return Train(
+        network, sample_rate, speed_m_s, carrier_hz, spacing_m, distance_m, whole_delays, shape
+    )
+
+
+def _taps(
+    name: str, sample_rate: float, delay_spread_s: float, rays: int, whole_delays: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The delay in samples and the power of each ray, and then of any steady path."""
+    scaled = name in TDL or name in NTN
+    unit_s = real_number("delay_spread_s", delay_spread_s, 0) if scaled else 1e-9
+    table_delays, powers_db = V2V[name][:2] if name in V2V else (LTE | TDL | NTN)[name]
     delays = np.repeat(table_delays, rays) * unit_s * sample_rate
     if delays.max() > MAX_DELAY:
         raise ValueError(
             f"delay_spread_s (seconds) and sample_rate give a delay past {MAX_DELAY} samples"
         )
     powers = np.repeat(10 ** (np.array(powers_db) / 10) / rays, rays)
-    fades, cosines = _scatter(rng, len(table_delays), rays)
-    if profile in _LINE_OF_SIGHT_DB:
+    if name in STEADY_PATH:
         delays = np.append(delays, 0)
-        powers = np.append(powers, 10 ** (_LINE_OF_SIGHT_DB[profile] / 10))
-        fades = np.append(fades, np.exp(2j * np.pi * rng.random()))
-        cosines = np.append(cosines, _LINE_OF_SIGHT_DOPPLER)
+        powers = np.append(powers, 10 ** (STEADY_PATH[name][0] / 10))
     if whole_delays:
         delays = np.rint(delays)
     # Interpolation loses a little power at the band edges; count it, so that SNR is exact.
     distinct, group = np.unique(delays, return_inverse=True)
-    mean_power = np.sum(powers * np.sum(delay_filters(distinct) ** 2, axis=1)[group])
-    return Paths(fades * np.sqrt(powers / mean_power), delays, cosines * top_hz / sample_rate)
+    return delays, powers / np.sum(powers * np.sum(delay_filters(distinct) ** 2, axis=1)[group])
 
 
-def _scatter(rng: np.random.Generator, taps: int, rays: int) -> tuple[np.ndarray, np.ndarray]:
-    """Unit-power gains and cosines of arrival angles, each of shape (taps * rays,)."""
+def _fades(
+    name: str,
+    rng: np.random.Generator,
+    rays: int,
+    top_hz: float,
+    shape: tuple[int, int],
+    correlation: str,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Unit-power gains (antennas, streams, P) and Doppler shifts in hertz (P,), as in `_taps`."""
+    taps = len((V2V if name in V2V else LTE | TDL | NTN)[name][0])
     # One ray in each sector of the half circle, so that no two shifts of a tap coincide.
     angles = np.pi * (np.arange(rays) + rng.random((taps, rays))) / rays
+    if name in V2V:
+        shifts_hz = (np.cos(angles / 2) * np.array(V2V[name][2])[:, None]).ravel()
+    else:
+        shifts_hz = np.cos(angles).ravel() * top_hz
+    # The first pair is drawn whole before the others, so that more antennas do not change it.
+    first = _scatter(rng, taps, rays)
+    steady = np.exp(2j * np.pi * rng.random()) if name in STEADY_PATH else None
+    others = [_scatter(rng, taps, rays) for _ in range(shape[0] * shape[1] - 1)]
+    fades = np.reshape([first, *others], (*shape, -1))
+    if others:
+        fades = correlated(fades, correlation)
+    if steady is not None:
+        fades = np.append(fades, np.full((*shape, 1), steady), axis=2)
+        shifts_hz = np.append(shifts_hz, STEADY_PATH[name][1] * top_hz)
+    return fades, shifts_hz
+
+
+def _scatter(rng: np.random.Generator, taps: int, rays: int) -> np.ndarray:
+    """Unit-power gains, of shape (taps * rays,)."""
     fades = np.exp(2j * np.pi * rng.random(taps * rays))
     if rays == 1:
         fades *= np.sqrt(rng.exponential(size=taps))
-    return fades, np.cos(angles).ravel()
+    return fades

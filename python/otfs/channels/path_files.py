@@ -1,0 +1,163 @@
+"""Measured paths as a table, and as a CSV file."""
+
+import csv
+import functools
+import io
+import math
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..common.checks import real_number
+from ..common.draft import replaced_on_success
+from ..common.names import folded
+from ..common.text import read_text
+
+COLUMNS = ("time_s", "delay_s", "doppler_hz", "gain_real", "gain_imag")
+MAX_SOUNDINGS = 50_000
+MAX_ROWS = 250_000
+MAX_SOUNDED_PATHS = 64
+_LARGEST = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class PathTable:
+    """Soundings in the order of time: `rows` has the shape (R, 5), with `COLUMNS`."""
+
+    rows: np.ndarray
+
+    @classmethod
+    def checked(cls, name: str, rows: Any) -> "PathTable":
+        """Sort the rows, and refuse what cannot be replayed. `name` is for messages."""
+        if not 1 <= len(rows) <= MAX_ROWS:
+            raise ValueError(f"{name} must list 1 to {MAX_ROWS:,} paths, not {len(rows):,}")
+        table = np.array(rows, float)
+        if not (np.abs(table) <= _LARGEST).all():
+            raise ValueError(f"{name} must hold finite numbers, of at most {_LARGEST:g}")
+        if np.abs(table[:, 3:]).max() < 1 / _LARGEST:
+            raise ValueError(f"{name} has no path whose gain is above zero")
+        counts = np.unique(table[:, 0], return_counts=True)[1]
+        if counts.size > MAX_SOUNDINGS or counts.max() > MAX_SOUNDED_PATHS:
+            raise ValueError(
+                f"{name} has {counts.size:,} soundings of up to {counts.max():,} paths; "
+                f"the limits are {MAX_SOUNDINGS:,} and {MAX_SOUNDED_PATHS}"
+            )
+        return cls(table[np.argsort(table[:, 0], kind="stable")])
+
+
+def is_path_file(name: Any) -> bool:
+    """Whether `name` is meant as a file of paths, and not as a profile."""
+    return isinstance(name, os.PathLike) or (
+        isinstance(name, str) and name.lower().endswith(".csv")
+    )
+
+
+def save_paths(
+    file: str | os.PathLike[str],
+    measured: Any,
+    sample_rate: float | None = None,
+    offset_hz: float = 0.0,
+) -> None:
+    """Write measured paths as a CSV file, which `fading_paths` and `gr_otfs` can replay.
+
+    Args:
+        file: its name ends in .csv.
+        measured: what `extract_paths` or `sound_channel` returned, or one sounding of the latter.
+        sample_rate: of the samples that `sound_channel` was given; it turns offsets into times.
+        offset_hz: between the radios, if known. It is taken off every Doppler shift.
+    """
+    if not is_path_file(str(file)):
+        raise ValueError(f"file must have a name that ends in .csv, not {str(file)!r:.80}")
+    rows = table_of(measured, sample_rate, "sample_rate").rows.copy()
+    rows[:, 2] -= real_number("offset_hz", offset_hz)
+    lines = [",".join(COLUMNS), *(",".join(map(repr, row)) for row in rows.tolist()), ""]
+    with replaced_on_success(file) as out:
+        out.write("\n".join(lines).encode())
+
+
+def table_of(measured: Any, sample_rate: float | None, rate_name: str) -> PathTable:
+    """From (delay_s, doppler_hz, gain) for each path, a `Sounding`, or a list of soundings."""
+    soundings = [measured] if hasattr(measured, "level_dbfs") else measured
+    try:
+        if all(hasattr(each, "level_dbfs") for each in soundings):
+            series = [(s.sample_offset, 10 ** (s.level_dbfs / 20), s.paths) for s in soundings]
+        else:
+            series = [(0, 1, measured)]
+        rows = [
+            [float(offset), float(delay_s), float(doppler_hz), level * g.real, level * g.imag]
+            for offset, level, paths in series
+            for delay_s, doppler_hz, gain in paths
+            for g in [complex(gain)]
+        ]
+    except (TypeError, ValueError):
+        raise ValueError(
+            "measured paths must come from otfs.extract_paths or otfs.sound_channel, or be a list "
+            f"of (delay_s, doppler_hz, gain); not {measured!r:.60}"
+        ) from None
+    if len(series) > 1 and sample_rate is None:
+        raise ValueError(f"a series of soundings needs {rate_name}, the sounder's link.sample_rate")
+    rate = math.inf if sample_rate is None else real_number(rate_name, sample_rate, 1)
+    return PathTable.checked("the measurement", [[row[0] / rate, *row[1:]] for row in rows])
+
+
+def read_table(file: str | os.PathLike[str]) -> PathTable:
+    """Read a file of paths. It is read again only once it has changed."""
+    try:
+        status = os.stat(file)
+    except OSError as error:
+        raise ValueError(f"cannot read {file}: {error.strerror}") from None
+    return _read(
+        os.fspath(file), (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _read(file: str, version: tuple[int, ...]) -> PathTable:
+    lines = [
+        (number, line)
+        for number, line in enumerate(io.StringIO(read_text(file)), 1)
+        if line.strip(" \t\n,;") and not line.lstrip().startswith("#")
+    ]
+    if not 2 <= len(lines) <= MAX_ROWS + 1:
+        raise ValueError(
+            f"{file} must have the heading {','.join(COLUMNS)} and then 1 to {MAX_ROWS:,} paths"
+        )
+    separator = max(",;\t", key=lines[0][1].count)
+    heading = [folded(cell) for cell in _cells(file, *lines[0], separator)]
+    for name in COLUMNS:
+        found = heading.count(folded(name))
+        if found > 1 or (not found and name != "time_s"):
+            raise ValueError(
+                f"{file} must have one column {name}: its heading should be {','.join(COLUMNS)}"
+            )
+    places = {name: heading.index(folded(name)) for name in COLUMNS if folded(name) in heading}
+    rows = []
+    for number, line in lines[1:]:
+        cells = _cells(file, number, line, separator)
+        if len(cells) != len(heading):
+            raise ValueError(
+                f"{file}, line {number}: {len(cells)} values under {len(heading)} headings"
+            )
+        row = [_number(f"{file}, line {number}: {name}", cells[at]) for name, at in places.items()]
+        rows.append(row if "time_s" in places else [0.0, *row])
+    return PathTable.checked(file, rows)
+
+
+def _cells(file: str, number: int, line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"{file}, line {number}: {error}") from None
+
+
+def _number(name: str, cell: str) -> float:
+    try:
+        value = float(cell.replace("\u2212", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        advice = ": write a point for decimals" if "," in cell else ""
+        raise ValueError(f"{name} must be a finite number, not {cell!r:.40}{advice}")
+    return value
