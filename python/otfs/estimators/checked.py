@@ -1,0 +1,37 @@
+"""Calling an estimator that gives only a channel, such as a user's."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ..channels.state import ChannelState
+from ..common.parts import Part
+from ..pilots.base import Pilots
+from .base import Estimation, described
+
+
+def checked(chosen: Part, estimate: Any, samples: np.ndarray, pilots: Pilots) -> Estimation:
+    """`estimate` on finite samples of its own. Any fault in it or in its result names the part."""
+    given = _own_copy(pilots) if chosen.is_users else pilots
+    with chosen.blamed():
+        result = estimate(np.where(np.isfinite(samples), samples, 0), given)
+        if isinstance(result, Estimation):
+            return result
+        if not isinstance(result, ChannelState):
+            raise chosen.fault(f"must return an otfs.ChannelState, not {type(result).__name__}")
+        if len(result) != len(samples):
+            raise chosen.fault(
+                f"must return the channel of all {len(samples)} frames, not of {len(result)}"
+            )
+        if result.waveform is not pilots.waveform:
+            raise chosen.fault("must return a channel for pilots.waveform")
+        channel = result.changed()  # with a noise variance that no later call can overwrite
+    return described(channel, pilots)
+
+
+def _own_copy(pilots: Pilots) -> Pilots:
+    """The link's are shared with its transmitter, and with every other receiver."""
+    own = copy.copy(pilots)
+    vars(own).update({k: v.copy() for k, v in vars(pilots).items() if isinstance(v, np.ndarray)})
+    return own
