@@ -10,12 +10,12 @@ from gnuradio import gr
 
 from ..channels.estimate import ChannelEstimate
 from ..common.checks import one_of
+from ..common.parts import inert
 from ..detectors.equalizer import (
     SINGULAR_MESSAGE,
     Detector,
     check_channel,
     frames_at_once,
-    solver_for,
 )
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
@@ -40,8 +40,8 @@ class equalizer(StreamBlock, gr.sync_block):
     Args:
         grid, method, noise_var, window, unbiased, constellation, max_gain_db: as for
             `otfs.equalize`.
-        channel: `otfs.Paths`, taps h(t, l) for every frame, or None to pass frames through until
-            a channel arrives.
+        channel: `otfs.Paths`, the result of `otfs.extract_paths`, taps h(t, l) for every frame, or
+            None to pass frames through until a channel arrives.
     """
 
     def __init__(
@@ -113,7 +113,8 @@ class equalizer(StreamBlock, gr.sync_block):
         try:
             names = ("method", "noise_var", "window", "unbiased", "max_gain_db")
             fields = read_fields(message).items()
-            self._configure(**{one_of("a setting", name, names): value for name, value in fields})
+            changes = {one_of("a setting", name, names): inert(value) for name, value in fields}
+            self._configure(**changes)
         except ValueError as error:
             self.report("bad_messages", f"ignored a config message: {error}")
 
@@ -145,8 +146,8 @@ class equalizer(StreamBlock, gr.sync_block):
             return frames
         starts = (first - origin + np.arange(len(frames))) * self.grid.frame_len
         noise_var = channel.noise_var if isinstance(channel, ChannelEstimate) else None
-        solver = solver_for(self.grid, channel, starts)
-        estimates, singular = self._detector(frames, solver, noise_var)
+        detector = self._detector
+        estimates, singular = detector(frames, *detector.prepare(channel, starts), noise_var)
         if singular.any():
             self.report("singular_frames", SINGULAR_MESSAGE, int(singular.sum()))
         return estimates

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.aligned import Alignment, aligned_solver
 from ..channels.estimate import ChannelEstimate
+from ..channels.measured import MeasuredPaths, as_measured
 from ..channels.one_tap import solve_one_tap, zero_force_one_tap
 from ..channels.paths import Paths
 from ..channels.state import ChannelState
@@ -63,22 +65,34 @@ class Detector:
         needed = not (is_linear or chosen.is_users) or constellation is not None
         self._alphabet = as_points(constellation) if needed else None
 
+    def prepare(self, channel: Any, frame_starts: np.ndarray) -> tuple[Systems, Alignment | None]:
+        """As `solver_for`, with what must be done to the samples first, if anything."""
+        if isinstance(channel, MeasuredPaths):
+            noise_var = self.noise_var * (self.method != "zf")
+            return aligned_solver(self.grid, channel, frame_starts, noise_var)
+        return solver_for(self.grid, channel, frame_starts), None
+
     def __call__(
-        self, frames: np.ndarray, solver: Systems, noise_var: np.ndarray | None = None
+        self,
+        frames: np.ndarray,
+        solver: Systems,
+        align: Alignment | None = None,
+        noise_var: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Equalize (F, M*N) frames, each with its own `noise_var` if that is given.
 
-        Also return which of them met a singular channel.
+        `solver` and `align` are from `prepare`. Also return which of them met a singular channel.
         """
         grid = self.grid
         noise = np.full(len(frames), self.noise_var if noise_var is None else noise_var)
         with np.errstate(invalid="ignore", over="ignore"):  # a NaN or infinity spoils its frame
             received = self.samples_of(frames)
+            if align:
+                received = align(received)
             if self._nonlinear:
-                channel = ChannelState(Otfs(grid), solver, noise)
-                cells = (frames if self._unwindow is None else from_symbols(grid, received))[
-                    :, None
-                ]
+                channel = ChannelState(Otfs(solver.grid), solver, noise)
+                is_changed = align or self._unwindow is not None
+                cells = (from_symbols(grid, received) if is_changed else frames)[:, None]
                 known = np.arange(grid.cells) % grid.delay_bins >= grid.data_rows
                 prior = Prior.of_frames(np.zeros_like(cells), known, self._alphabet)
                 return self._nonlinear(cells, channel, prior)[0][:, 0], channel.singular
@@ -130,8 +144,9 @@ def equalize(
     Args:
         grid: as given to `demodulate`.
         frames: its output.
-        paths: `Paths`, with every frame starting at t = 0; or taps h(t, l) of shape
-            (frame_len, L), with the leading axes of `frames` if each frame has its own.
+        paths: `Paths`, with every frame starting at t = 0; likewise the list that
+            `extract_paths` gives; or taps h(t, l) of shape (frame_len, L), with the leading axes of
+            `frames` if each frame has its own.
         method: "zf" is H^-1 y and "mmse" is (H^H H + noise_var I)^-1 H^H y, both exact. "one_tap"
             divides each subcarrier, as if the channel were still within a symbol. "ep" is
             expectation propagation, which is unbiased and makes the fewest errors.
@@ -163,9 +178,9 @@ def equalize(
         count = len(flat[part])
         if one_each or count not in solvers:
             solvers = {
-                count: solver_for(grid, channel[part] if one_each else channel, np.zeros(count))
+                count: detector.prepare(channel[part] if one_each else channel, np.zeros(count))
             }
-        estimates[part], singular[part] = detector(flat[part], solvers[count])
+        estimates[part], singular[part] = detector(flat[part], *solvers[count])
     if singular.any():
         warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
     return as_given(estimates.reshape(cells.shape), frames)
@@ -174,6 +189,8 @@ def equalize(
 def frames_at_once(grid: Grid, channel: Any) -> int:
     """How many frames to give one solver, so that their taps take little memory."""
     taps = channel.length if isinstance(channel, Paths) else 1
+    if isinstance(channel, MeasuredPaths):
+        taps = channel.lags(grid).size
     return math.ceil(min(_CELLS_AT_ONCE, _TAP_VALUES_AT_ONCE / taps) / grid.cells)
 
 
@@ -184,6 +201,10 @@ def check_max_gain_db(max_gain_db: Any) -> float | None:
 
 def check_channel(grid: Grid, channel: Any) -> Any:
     """Return a channel that fits the grid, with taps as an array."""
+    channel = as_measured(channel)
+    if isinstance(channel, MeasuredPaths):
+        channel.check_fits(grid)
+        return channel
     if isinstance(channel, Paths):
         check_paths(grid, channel)
         return channel
@@ -196,6 +217,8 @@ def solver_for(grid: Grid, channel: Any, frame_starts: np.ndarray) -> Systems:
     """The solver of a checked channel, for frames that start at the given sample times."""
     if isinstance(channel, Paths):
         return Systems.from_paths(grid, channel, frame_starts)
+    if isinstance(channel, MeasuredPaths):
+        return channel.causal_solver(grid, frame_starts)
     if isinstance(channel, ChannelEstimate):
         return channel[np.zeros(len(frame_starts), int)].solver(grid)
     taps = np.broadcast_to(channel, (len(frame_starts), *channel.shape[-2:]))

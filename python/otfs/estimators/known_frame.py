@@ -1,19 +1,21 @@
-"""The paths of a channel, from a frame whose contents are known."""
+"""The paths of a channel, from a frame whose contents are known, wholly or in part."""
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from ..common.checks import real_number
-from ..dsp.grid import Grid, as_frames, check_grid
-from ..dsp.modem import modulate, to_symbols
+from ..channels.measured import PULSES, SoundedPath
+from ..common.checks import numeric_array, real_number
+from ..dsp.grid import Grid, as_frames, as_matrix, check_grid
+from ..dsp.modem import from_symbols, modulate, to_symbols
 from ..dsp.windows import Window, invertible_weights
-from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit_paths
+from .embedded import EmbeddedPilot, fit_embedded
+from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, Fit, Limits, best_alias, search, search_delays
 
 MAX_SOUNDING_CELLS = 2**18
 # Filters disagree on what a fractional delay does at the band's edges, so those are left out.
 _BAND_EDGE = 1 / 3  # cycles per sample
-_MARGIN = 2  # bins searched on both sides of the guard
+_LEAST_REACH = 8  # bins searched, however short the guard
 _TAPER = 3.5  # Kaiser's beta, against side lobes along delay
 
 
@@ -40,29 +42,53 @@ class KnownFrame:
         sample_rate = real_number("sample_rate", sample_rate, 1e-3)
         self.delay_bin_s = 1 / sample_rate
         self.doppler_bin_hz = sample_rate / (grid.doppler_bins * grid.symbol_len)
-        reach = min(max(grid.guard_len, 8) + 2 * _MARGIN, rows)
-        self.delays = np.arange(MAP_STEPS * reach) / MAP_STEPS - _MARGIN
+        self.delays = search_delays(rows, max(grid.guard_len, _LEAST_REACH))
 
         edge = int(_BAND_EDGE * rows)
         self._inner = np.arange(-edge, edge + 1)
         self._times = grid.symbol_starts[:, None] + np.arange(rows)
-        size = scipy.fft.next_fast_len(grid.frame_len + reach)
+        size = scipy.fft.next_fast_len(grid.frame_len + self.delays.size // MAP_STEPS)
         self._spectrum = scipy.fft.fft(modulate(grid, sent).astype(complex), size)
         self._frequencies = scipy.fft.fftfreq(size)
         self._sent = self._subcarriers(to_symbols(grid, sent))
         self._taper = np.kaiser(self._inner.size, _TAPER)
         weights = invertible_weights(window, grid.doppler_bins)[:, None]
-        self.values = self._subcarriers(to_symbols(grid, received) / weights).ravel()
+        self._received = to_symbols(grid, received) / weights
+        self.values = self._subcarriers(self._received).ravel()
 
     def responses(self, delays: np.ndarray, dopplers: np.ndarray) -> np.ndarray:
         """Exact, with the interference between subcarriers that Doppler brings."""
-        grid = self._grid
         ramps = np.exp(-2j * np.pi * delays[:, None] * self._frequencies)
-        symbols = np.take(scipy.fft.ifft(self._spectrum * ramps), self._times, axis=1)
+        return self._subcarriers(self._symbols(ramps, delays, dopplers)).reshape(delays.size, -1)
+
+    def within_guard(self, fit: Fit, limits: Limits) -> Fit:
+        """If the guard is nearly a symbol long, the map shows its last delays as negative ones."""
+        rows = self._grid.delay_bins
+        for path in np.flatnonzero(fit.places[0] + rows < self._grid.guard_len + 0.5):
+            step = np.zeros_like(fit.places)
+            step[0, path] = rows
+            fit = min(fit, best_alias(self, fit, step, limits.rounds), key=lambda each: each.error)
+        return fit
+
+    def best_pulse(self, fit: Fit) -> str:
+        """The pulse with which the paths best explain the whole band."""
+        size = self._spectrum.size
+        offsets = scipy.fft.fftfreq(size, 1 / size) - fit.places[0, :, None]
+
+        def error(pulse: str) -> float:
+            symbols = self._symbols(scipy.fft.fft(PULSES[pulse](offsets)), *fit.places)
+            return float(np.linalg.norm(self._received - np.tensordot(fit.gains, symbols, 1)))
+
+        return min(PULSES, key=error)
+
+    def _symbols(self, filters: np.ndarray, delays: np.ndarray, dopplers: np.ndarray) -> np.ndarray:
+        """The samples (P, N, M) that paths of gain 1 give, whose delays have these spectra."""
+        grid = self._grid
+        symbols = np.take(scipy.fft.ifft(self._spectrum * filters), self._times, axis=1)
         turn = 2j * np.pi * dopplers[:, None] / (grid.doppler_bins * grid.symbol_len)
         symbols *= np.exp(turn * (grid.symbol_starts - delays[:, None]))[:, :, None]
         symbols *= np.exp(turn * np.arange(grid.delay_bins))[:, None]
-        return self._subcarriers(symbols).reshape(delays.size, -1)
+        return symbols
 
     def profiles(self, values: np.ndarray) -> np.ndarray:
         """Each symbol's correlation with what was sent."""
@@ -110,12 +136,21 @@ class RoughFrame(KnownFrame):
 
 
 def _one_frame(grid: Grid, frame: ArrayLike, name: str) -> np.ndarray:
-    frame = as_frames(grid, frame, name)
+    frame = numeric_array(name, frame, np.complex64)
+    is_matrix = frame.shape == (grid.doppler_bins, grid.delay_bins)
+    frame = as_frames(grid, frame.ravel() if is_matrix else frame, name)
     if frame.size != grid.cells:
         raise ValueError(f"{name} must be one frame, not of shape {frame.shape}")
     if not np.isfinite(frame).all():
         raise ValueError(f"{name} must be finite")
     return frame.ravel()
+
+
+def _known_cells(grid: Grid, known: ArrayLike) -> np.ndarray:
+    mask = _one_frame(grid, known, "known")
+    if not np.isin(mask, (0, 1)).all():
+        raise ValueError("known must be true or false for each cell: true where it holds no data")
+    return mask == 1
 
 
 def extract_paths(
@@ -125,17 +160,41 @@ def extract_paths(
     sample_rate: float,
     window: Window = "rect",
     max_paths: int = DEFAULT_MAX_PATHS,
+    *,
+    known: ArrayLike | None = None,
 ) -> list[SoundedPath]:
     """The paths that stand out of the noise, strongest first, finer than the grid.
 
-    Each has `delay_s`, `doppler_hz` and `gain`, with t = 0 at the frame's first sample.
+    Each has `delay_s`, `doppler_hz` and `gain`, with t = 0 at the frame's first sample. The list,
+    or any part of it, is a channel for `equalize`, the equalizer block and `channel_to_pmt`.
 
     Args:
         grid: of at least 8 x 2 and at most 262,144 cells. Delays are sought within its guard.
-        sent: one frame as it went into `modulate`: data, a pilot or both.
+        sent: one frame as it went into `modulate`, flat or (N, M): data, a pilot or both.
         received: that frame as it came out of `demodulate`.
         sample_rate: in hertz.
         window: as given to `demodulate`.
         max_paths: from 1 to 64.
+        known: for a frame with unknown data, true for the cells that hold none: the pilot and its
+            guard cells. It is shaped as a frame. The other cells of `sent` are ignored.
     """
-    return fit_paths(KnownFrame(grid, sent, received, sample_rate, window), max_paths)
+    limits = Limits(max_paths)
+    sample_rate = real_number("sample_rate", sample_rate, 1e-3)
+    mask = None if known is None else _known_cells(check_sounding_grid(grid), known)
+    if mask is None or as_matrix(grid, mask)[:, : grid.data_rows].all():
+        seen = KnownFrame(grid, sent, received, sample_rate, window)
+        fit = seen.within_guard(search(seen, limits), limits)
+        pulse = seen.best_pulse(fit)
+    else:
+        sent = np.where(mask, _one_frame(grid, sent, "sent"), 0)
+        if not sent.any():
+            raise ValueError(
+                "sent is zero in every known cell: known must be true for the pilot and its guard "
+                "cells, and false for the data"
+            )
+        symbols = to_symbols(grid, _one_frame(grid, received, "received"))
+        cells = from_symbols(grid, symbols / invertible_weights(window, grid.doppler_bins)[:, None])
+        pilot = EmbeddedPilot(grid, sent, mask, max(grid.guard_len, _LEAST_REACH))
+        fit, pulse, _ = fit_embedded(pilot, cells, limits)
+    paths = fit.paths(1 / sample_rate, sample_rate / (grid.doppler_bins * grid.symbol_len))
+    return [path.on_frame(sample_rate, pulse) for path in paths]

@@ -1,28 +1,36 @@
 """Fitting a few paths to an observation: a greedy search, and least squares after each find."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.fft
 
+from ..channels.measured import SoundedPath as SoundedPath
 from ..common.checks import whole_number
 
 DEFAULT_MAX_PATHS = 16
 MAP_STEPS = 4  # points of a map in each bin
-_RANGE_DB = 35  # further below the strongest path, filters and oscillators pass for paths
-_FALSE_ALARMS = 1e-4  # for each observation, were the map's bins independent
+_MARGIN = 2  # bins searched on both sides of the guard
+_CLEARLY = 10  # times the noise: a difference between two fits that chance does not make
 _STEP = 1e-4  # bins, for derivatives
 _SETTLED = 2e-3  # bins
 _LEAST_APART = 0.3  # bins; closer paths would cancel each other with huge gains
 
 
-class SoundedPath(NamedTuple):
-    """A path that adds gain * exp(j 2 pi doppler_hz (t - delay_s)) * s(t - delay_s) to r(t)."""
+@dataclass(frozen=True)
+class Limits:
+    """When a search stops."""
 
-    delay_s: float
-    doppler_hz: float
-    gain: complex
+    max_paths: int = DEFAULT_MAX_PATHS
+    rounds: int = 8  # the most steps of refinement after each find
+    range_db: float = 35  # further below the strongest path, filters and oscillators pass for paths
+    false_alarms: float = 1e-4  # for each observation, were the map's bins independent
+    least_noise: float = 0.0  # the variance to assume if what the paths leave is less
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "max_paths", whole_number("max_paths", self.max_paths, 1, 64))
 
 
 class Observation(Protocol):
@@ -30,14 +38,19 @@ class Observation(Protocol):
 
     values: np.ndarray  # (K,), in white noise
     delays: np.ndarray  # (D,), where to search: MAP_STEPS to a bin
-    delay_bin_s: float
-    doppler_bin_hz: float
 
     def responses(self, delays: np.ndarray, dopplers: np.ndarray) -> np.ndarray:
         """The values that each of P paths of gain 1 would give, shape (P, K)."""
 
     def profiles(self, values: np.ndarray) -> np.ndarray:
         """The response at `delays` in each of N symbols, shape (N, D)."""
+
+
+class ScaledObservation(Observation, Protocol):
+    """One whose bins have sizes."""
+
+    delay_bin_s: float
+    doppler_bin_hz: float
 
 
 def response_map(
@@ -50,53 +63,124 @@ def response_map(
     return np.abs(spectrum) ** 2, (np.arange(size) - size // 2) / MAP_STEPS
 
 
-class _Fit(NamedTuple):
-    places: np.ndarray  # (2, P): delays and Doppler shifts
+def search_delays(delay_bins: int, longest: int) -> np.ndarray:
+    """Where to search for delays from 0 to `longest` bins: a little more, at most once round."""
+    return np.arange(MAP_STEPS * min(longest + 2 * _MARGIN, delay_bins)) / MAP_STEPS - _MARGIN
+
+
+class Fit(NamedTuple):
+    """P paths, and what they leave of an observation."""
+
+    places: np.ndarray  # (2, P): delays and Doppler shifts, in bins
     responses: np.ndarray
     gains: np.ndarray
     residual: np.ndarray
     error: float
 
+    def paths(self, delay_bin_s: float, doppler_bin_hz: float) -> list[SoundedPath]:
+        """The strongest comes first."""
+        paths = [
+            SoundedPath(delay * delay_bin_s, doppler * doppler_bin_hz, gain)
+            for delay, doppler, gain in zip(*self.places.tolist(), self.gains.tolist(), strict=True)
+        ]
+        return sorted(paths, key=lambda path: -abs(path.gain))
+
 
 def fit_paths(
-    observation: Observation, max_paths: int = DEFAULT_MAX_PATHS, rounds: int = 8
+    observation: ScaledObservation, max_paths: int = DEFAULT_MAX_PATHS, rounds: int = 8
 ) -> list[SoundedPath]:
-    """Add paths until the next explains no more than noise would. The strongest comes first.
+    """`search`, with the result in seconds and hertz."""
+    fit = search(observation, Limits(max_paths, rounds))
+    return fit.paths(observation.delay_bin_s, observation.doppler_bin_hz)
 
-    `rounds` is the most steps of refinement after each find.
+
+def search(
+    observation: Observation,
+    limits: Limits,
+    energies: np.ndarray | float = 1.0,
+    start: Fit | None = None,
+) -> Fit:
+    """Add paths to `start` until the next explains no more than noise would.
+
+    `energies` are those of the responses over the map, if they differ.
     """
-    max_paths, values = whole_number("max_paths", max_paths, 1, 64), observation.values
-    fit = _Fit(np.zeros((2, 0)), values[:0], values[:0], values, _energy(values))
-    while fit.gains.size < min(max_paths, values.size // 4) and fit.error:
+    values = observation.values
+    fit = start or fit_gains(observation, np.zeros((2, 0)))
+    while fit.gains.size < min(limits.max_paths, values.size // 4) and fit.error:
         power, dopplers = response_map(observation, fit.residual)
+        power /= energies
         for delay, doppler in fit.places.T:
-            apart = np.hypot(observation.delays - delay, dopplers[:, None] - doppler)
-            power[apart < _LEAST_APART] = 0
+            near = abs(observation.delays - delay) < _LEAST_APART
+            apart = np.hypot(observation.delays[near] - delay, dopplers[:, None] - doppler)
+            power[:, near] *= apart >= _LEAST_APART
         row, column = np.unravel_index(power.argmax(), power.shape)
         places = np.column_stack([fit.places, [observation.delays[column], dopplers[row]]])
-        trial = _refine(observation, _fit_gains(observation, places), rounds)
-        noise_var = trial.error / (values.size - 2 * trial.gains.size)
-        threshold = noise_var * math.log(power.size / _FALSE_ALARMS)
-        floor = max(map(_energy, trial.gains[:, None] * trial.responses)) / 10 ** (_RANGE_DB / 10)
-        if fit.error - trial.error <= max(threshold, floor):
+        trial = _refine(observation, fit_gains(observation, places), limits.rounds)
+        trial = _unwrap_dopplers(observation, trial, len(dopplers) / MAP_STEPS, limits.rounds)
+        if fit.error - trial.error <= _least_energies(trial, power.size, limits)[-1]:
             break
         fit = trial
-    paths = [
-        SoundedPath(delay * observation.delay_bin_s, doppler * observation.doppler_bin_hz, gain)
-        for delay, doppler, gain in zip(*fit.places.tolist(), fit.gains.tolist(), strict=True)
-    ]
-    return sorted(paths, key=lambda path: -abs(path.gain))
+    return fit
 
 
-def _fit_gains(observation: Observation, places: np.ndarray) -> _Fit:
+def revised(observation: Observation, places: np.ndarray, limits: Limits) -> Fit:
+    """Paths found in another observation, refined, without those that it does not need."""
+    fit = fit_gains(observation, places)
+    while fit.gains.size:
+        fit = _refine(observation, fit, limits.rounds)
+        inverse = _solve(fit.responses.conj() @ fit.responses.T, np.eye(fit.gains.size), 1e-9)
+        losses = abs(fit.gains) ** 2 / abs(inverse.diagonal())
+        losses /= _least_energies(fit, MAP_STEPS**2 * observation.values.size, limits) + 1e-300
+        if losses.min() > 1:
+            break
+        fit = fit_gains(observation, np.delete(fit.places, losses.argmin(), axis=1))
+    return fit
+
+
+def best_alias(observation: Observation, fit: Fit, step: np.ndarray, rounds: int) -> Fit:
+    """Move paths by `step` (2, P), which a map cannot tell, unless that is clearly worse."""
+    other = _refine(observation, fit_gains(observation, fit.places + step), rounds)
+    return fit if other.error > fit.error + _CLEARLY * _noise_var(fit) else other
+
+
+def _unwrap_dopplers(observation: Observation, fit: Fit, period: float, rounds: int) -> Fit:
+    """The map's two ends meet, so a path near one may have been found beyond the other."""
+    for path in np.flatnonzero(abs(fit.places[1]) > period / 2 - 0.5):
+        step, doppler = np.zeros_like(fit.places), fit.places[1, path]
+        step[1, path] = -math.copysign(period, doppler)
+        if abs(doppler) > period / 2:
+            fit = best_alias(observation, fit, step, rounds)
+        elif (other := fit_gains(observation, fit.places + step)).error < (
+            fit.error - _CLEARLY * _noise_var(fit)
+        ):
+            fit = _refine(observation, other, rounds)
+    return fit
+
+
+def _noise_var(fit: Fit) -> float:
+    return fit.error / (fit.residual.size - 2 * fit.gains.size)
+
+
+def _least_energies(fit: Fit, map_size: int, limits: Limits) -> np.ndarray:
+    """What each path must explain."""
+    faintest = abs(fit.gains).max() ** 2 / 10 ** (limits.range_db / 10)
+    noise = max(_noise_var(fit), limits.least_noise) * math.log(map_size / limits.false_alarms)
+    return np.maximum(noise, [faintest * _energy(response) for response in fit.responses])
+
+
+def fit_gains(observation: Observation, places: np.ndarray) -> Fit:
+    """The least-squares gains of paths at `places` (2, P)."""
+    values = observation.values
+    if not places.size:
+        return Fit(places, values[:0].reshape(0, values.size), values[:0], values, _energy(values))
     responses = observation.responses(*places)
     conjugate = responses.conj()
-    gains = _solve(conjugate @ responses.T, conjugate @ observation.values, 1e-9)
-    residual = observation.values - gains @ responses
-    return _Fit(places, responses, gains, residual, _energy(residual))
+    gains = _solve(conjugate @ responses.T, conjugate @ values, 1e-9)
+    residual = values - gains @ responses
+    return Fit(places, responses, gains, residual, _energy(residual))
 
 
-def _refine(observation: Observation, fit: _Fit, rounds: int) -> _Fit:
+def _refine(observation: Observation, fit: Fit, rounds: int) -> Fit:
     """Levenberg-Marquardt on every delay, Doppler shift and gain together."""
     damping = 1e-4
     for _ in range(rounds):
@@ -105,12 +189,13 @@ def _refine(observation: Observation, fit: _Fit, rounds: int) -> _Fit:
         jacobian = np.concatenate([*slopes, fit.responses, 1j * fit.responses]).view(float)
         step = _solve(jacobian @ jacobian.T, jacobian @ fit.residual.view(float), damping)
         step = step[: fit.places.size].reshape(2, -1).clip(-0.5, 0.5)
-        trial = _fit_gains(observation, fit.places + step)
-        if trial.error < fit.error and not _crowded(trial.places):
+        trial = fit_gains(observation, fit.places + step)
+        gained = fit.error - trial.error
+        if gained > 0 and not _crowded(trial.places):
             fit, damping = trial, damping / 10
         else:
             damping = max(30 * damping, 0.03)
-        if np.abs(step).max() < _SETTLED:
+        if np.abs(step).max() < _SETTLED or abs(gained) < 0.1 * _noise_var(fit):
             break
     return fit
 

@@ -10,9 +10,15 @@ from ..dsp.grid import Grid
 from ..waveforms import make_waveform
 from .base import NoPilots, Pilots
 from .comb import Comb
+from .impulse import Impulse
 from .periodic import Periodic
 
-PILOTS: dict[str, type[Pilots]] = {"periodic": Periodic, "comb": Comb, "none": NoPilots}
+PILOTS: dict[str, type[Pilots]] = {
+    "periodic": Periodic,
+    "comb": Comb,
+    "impulse": Impulse,
+    "none": NoPilots,
+}
 
 
 def pilots_part(given: Any, waveform: Part) -> Part:

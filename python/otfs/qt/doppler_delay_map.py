@@ -11,7 +11,7 @@ from ..common.units import with_prefix
 from ..dsp.grid import Grid
 from ..dsp.windows import Window, invertible_weights
 from ..estimators.known_frame import RoughFrame, check_sounding_grid
-from ..estimators.path_fit import Observation, SoundedPath, fit_paths, response_map
+from ..estimators.path_fit import ScaledObservation, SoundedPath, fit_paths, response_map
 from ..link.settings import Link, check_link
 from ..reception.sounding import Snapshots, check_snapshots
 from .display import Display, silence_text
@@ -136,7 +136,7 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
         )
 
 
-def _visible_paths(seen: Observation, max_paths: int) -> list[SoundedPath]:
+def _visible_paths(seen: ScaledObservation, max_paths: int) -> list[SoundedPath]:
     paths = fit_paths(seen, max_paths, _ROUNDS)
     least = sum(abs(path.gain) ** 2 for path in paths) / 10 ** (RANGE_DB / 10)
     return [path for path in paths if abs(path.gain) ** 2 > least]

@@ -1,0 +1,74 @@
+"""Solving for measured paths, whose pulses may reach to negative delays and beyond the guard.
+
+A solver takes delays from 0 on, so the samples received are first made later by as many as lack.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dsp.grid import Grid
+from .measured import MeasuredPaths
+from .paths import phasors
+from .series import TapSeries
+from .systems import Systems, system_starts
+
+_PADDING_SUFFICES = 0.999  # of the channel's power
+
+
+class Alignment(NamedTuple):
+    """What to do to received samples before they are solved for."""
+
+    shift: int  # samples later
+    is_cyclic: bool  # round each block; or else along the frame
+    weights: np.ndarray  # (block,), less than 1 where the taps leave something unexplained
+
+    def __call__(self, symbols: np.ndarray) -> np.ndarray:
+        """(F, N, M) -> (F, N, M)."""
+        length = self.weights.size if self.is_cyclic else symbols[0].size
+        rows = np.roll(symbols.reshape(-1, length), self.shift, axis=1)
+        if not self.is_cyclic:
+            rows[:, : self.shift] = 0
+        return (rows.reshape(-1, self.weights.size) * self.weights).reshape(symbols.shape)
+
+
+def aligned_solver(
+    grid: Grid, paths: MeasuredPaths, frame_starts: np.ndarray, noise_var: float
+) -> tuple[Systems, Alignment | None]:
+    """The systems of the frames that start at those times, and what their samples need first."""
+    lags = paths.lags(grid)
+    if lags[0] >= 0 and lags[-1] <= grid.guard_len:
+        return paths.causal_solver(grid, frame_starts), None
+    shift, is_cyclic = min(max(-int(lags[0]), 0), grid.delay_bins - 1), True
+    if grid.guard == "zp":
+        within, share = _shift_within_padding(grid, paths, shift)
+        if share > _PADDING_SUFFICES or not noise_var:  # a cyclic system would have no inverse
+            shift, is_cyclic = within, False
+    starts, length = system_starts(grid)
+    lags = np.arange(-shift, min(max(lags[-1] + 1, 1), grid.delay_bins - shift))
+    times = (np.arange(length) - shift) % length if is_cyclic else np.arange(length) - shift
+    sources = times[:, None] - lags
+    # Beyond a block and its guard lie other blocks' samples, which count as noise.
+    modelled = (sources >= -grid.guard_len) & (sources < length)
+    stray = np.maximum(paths.power - modelled @ paths.profile(lags), 0)
+    weights = (1 + stray / (noise_var or np.inf)).astype(np.float32) ** -0.5
+    if grid.guard in ("zp", "rzp"):
+        modelled &= (sources >= 0) & (sources % grid.delay_bins < grid.data_rows)
+    turns = phasors(paths.dopplers * (times[:, None] - paths.delays)) * weights[:, None]
+    gains = paths.gains * phasors((frame_starts[:, None] + starts)[..., None] * paths.dopplers)
+    filters = gains[..., None] * paths.filters(lags)
+    taps = turns.astype(np.complex64) @ filters.astype(np.complex64)
+    taps *= modelled
+    if is_cyclic:
+        grid = replace(grid, guard="cp" if grid.guard in ("cp", "zp") else "rcp")
+    else:
+        taps[:, 0, :shift] = 0
+    return Systems(grid, TapSeries.from_array(taps)), Alignment(shift, is_cyclic, weights)
+
+
+def _shift_within_padding(grid: Grid, paths: MeasuredPaths, most: int) -> tuple[int, float]:
+    """The shift that brings most of the power within the guard, and that share of it."""
+    before = np.cumsum(np.append(0, paths.profile(np.arange(-most, grid.guard_len + 1))))
+    held = (before[grid.guard_len + 1 :] - before[: most + 1])[::-1]
+    return int(held.argmax()), float(held.max() / paths.power)
