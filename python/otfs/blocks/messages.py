@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
 from ..channels.estimate import MAX_ORDER, ChannelEstimate
 from ..channels.paths import Paths
 from ..channels.state import ChannelState
 from ..channels.systems import MAX_TAPS
 from ..common.checks import numeric_array, real_number, whole_number
+from ..common.parts import PartError
 from ..detectors.equalizer import check_channel, solver_for
 from ..dsp.grid import Grid
 from ..link.clock import later
-from ..link.settings import Link
+from ..link.settings import Link, check_link
 from ..waveforms import make_waveform
+from ..waveforms.base import Waveform
 
 CHANNEL_KEY = pmt.intern("otfs_channel")
 
@@ -49,6 +52,10 @@ def channel_to_pmt(channel: Any) -> Any:
 
 def _state_to_pmt(channel: ChannelState) -> Any:
     grid = channel.grid
+    if len(channel) != 1:
+        raise ValueError(
+            f"channel must be that of one frame, not of {len(channel)}: give [i:i + 1]"
+        )
     if isinstance(channel.source, ChannelEstimate):
         return channel_to_pmt(ChannelEstimate(channel.source.terms, channel.noise_var))
     taps = channel.taps()[0, 0, 0]
@@ -70,7 +77,9 @@ def channel_from_pmt(value: Any, link: Link | Grid, noise_var: float | None = No
     Returns:
         The `otfs.ChannelState` of one frame.
     """
-    link = link if isinstance(link, Link) else Link(link)
+    if isinstance(value, gr.tag_t):
+        raise ValueError("give the tag's value, as in channel_from_pmt(tag.value, link)")
+    link = Link(link) if isinstance(link, Grid) else check_link(link)
     grid, fields = link.grid, read_fields(value)
     channel = check_channel(grid, channel_from_fields(grid, fields))
     noise = real_number(
@@ -79,10 +88,17 @@ def channel_from_pmt(value: Any, link: Link | Grid, noise_var: float | None = No
     source = (
         channel if isinstance(channel, ChannelEstimate) else solver_for(grid, channel, np.zeros(1))
     )
-    waveform = (
-        make_waveform(link.parts[0], grid) if link.waveform == "otfs" else link.layout.waveform
-    )
-    return ChannelState(waveform, source, np.array([noise]))
+    return ChannelState(_waveform_of(link), source, np.array([noise]))
+
+
+def _waveform_of(link: Link) -> Waveform:
+    """That of the link's packets, which may leave room for pilots; of the grid if it has none."""
+    try:
+        return link.layout.waveform
+    except PartError:
+        raise
+    except ValueError:
+        return make_waveform(link.parts[0], link.grid)
 
 
 def channel_from_fields(grid: Grid, fields: dict[str, Any]) -> Any:
