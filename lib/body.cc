@@ -75,19 +75,37 @@ void filter(const cfloat* samples, cfloat dc, double frequency, Pulse pulse, siz
     }
 }
 
+// Of the pilots of all antennas together, in cycles a `pilot_step` of symbols.
+std::vector<double> centres_of(const BodyShape& s, const cfloat* bodies,
+                               const std::vector<float>& gains) {
+    const size_t repeats = (s.symbols + 1) / s.pilot_step,
+                 width = gains.size() * s.pilot_step * s.taps;
+    thread_local Scratch scratch;
+    cfloat *const pilots = scratch.get<cfloat>(repeats * width), *next = pilots;
+    for (size_t n = 0; n < repeats * s.pilot_step; ++n) {
+        for (size_t a = 0; a < gains.size(); ++a) {
+            const cfloat* period = bodies + a * s.body_len + s.taps + n * s.symbol_len();
+            for (size_t l = 0; l < s.taps; ++l) *next++ = period[l] * gains[a];
+        }
+    }
+    return doppler_centres(pilots, width, width, repeats);
+}
+
 }  // namespace
 
 BodyReader::BodyReader(const BodyShape& s, std::vector<float> pulses, size_t pulse_len)
     : shape_(s), pulses_(std::move(pulses)), pulse_len_(pulse_len) {
     if (!pulse_len || pulse_len % 2 || pulses_.empty() || pulses_.size() % pulse_len || !s.taps ||
-        !s.symbols || s.pilot_rows + s.clean_taps >= s.delay_bins || least_samples() < kQuiet ||
+        !s.pilot_step || s.pilot_step > s.symbols || !s.symbols ||
+        s.pilot_rows + s.clean_taps >= s.delay_bins || least_samples() < kQuiet ||
         s.symbols * s.symbol_len() + std::max(s.lead, s.pilot_rows ? 2 * s.taps : 0) > s.body_len) {
         throw std::invalid_argument("the body has an impossible shape");
     }
 }
 
-BodyReading BodyReader::operator()(const cfloat* samples, size_t count, const Alignment& alignment,
-                                   size_t centre, cfloat* body) const {
+BodyReading BodyReader::operator()(const std::vector<const cfloat*>& antennas, size_t count,
+                                   const Alignment& alignment, size_t centre, cfloat* bodies,
+                                   Level* levels) const {
     [[maybe_unused]] const NoDenormals no_denormals;
     const BodyShape& s = shape_;
     const size_t phases = pulses_.size() / pulse_len_, pulse_delay = pulse_len_ / 2 - 1;
@@ -96,21 +114,29 @@ BodyReading BodyReader::operator()(const cfloat* samples, size_t count, const Al
     };
     const double start = alignment.start + 2.0 * s.preamble_len - 2.0 * alignment.strongest_tap;
     const size_t step = std::lrint(within(start, least_samples()) * phases);
-    const cfloat* from = samples + step / phases;
-    const cfloat* quiet =
-        samples + std::lrint(within(alignment.start + pulse_delay - 2.0 * s.silence, kQuiet));
+    const size_t quiet =
+        std::lrint(within(alignment.start + pulse_delay - 2.0 * s.silence, kQuiet));
 
-    const Level level = measure_level(from, least_samples() - 2);
-    filter(from, find_dc(s, from + pulse_delay, level.power, quiet), alignment.frequency,
-           {&pulses_[step % phases * pulse_len_], pulse_len_}, s.body_len, body);
-    const auto centres = s.pilot_rows
-                             ? doppler_centres(body + s.taps, s.taps, s.symbol_len(), s.symbols + 1)
-                             : std::vector<double>{0};
-    const double residue = centres[std::min(centre, centres.size() - 1)] / s.symbol_len();
-    const float power = moments(body, s.body_len).energy / s.body_len + 1e-30f;
-    rotate(body, s.body_len, 0, 1 / std::sqrt(power), -residue, body);
-    if (s.pilot_rows) remove_leak(s, body);
-    return {alignment.frequency + residue, centres.size(), level};
+    std::vector<float> gains(antennas.size());
+    for (size_t a = 0; a < antennas.size(); ++a) {
+        const cfloat* from = antennas[a] + step / phases;
+        cfloat* body = bodies + a * s.body_len;
+        levels[a] = measure_level(from, least_samples() - 2);
+        filter(from, find_dc(s, from + pulse_delay, levels[a].power, antennas[a] + quiet),
+               alignment.frequency, {&pulses_[step % phases * pulse_len_], pulse_len_}, s.body_len,
+               body);
+        gains[a] = 1 / std::sqrt(moments(body, s.body_len).energy / s.body_len + 1e-30f);
+        if (antennas.size() > 1 && !(gains[a] > 0)) std::fill_n(body, s.body_len, gains[a] = 0);
+    }
+    const auto centres = s.pilot_rows ? centres_of(s, bodies, gains) : std::vector<double>{0};
+    const double residue =
+        centres[std::min(centre, centres.size() - 1)] / (s.pilot_step * s.symbol_len());
+    for (size_t a = 0; a < antennas.size(); ++a) {
+        cfloat* body = bodies + a * s.body_len;
+        rotate(body, s.body_len, 0, gains[a], -residue, body);
+        if (s.pilot_rows) remove_leak(s, body);
+    }
+    return {alignment.frequency + residue, centres.size()};
 }
 
 }  // namespace gr::otfs

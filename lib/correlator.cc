@@ -47,6 +47,26 @@ void Multiply(cfloat* x, const cfloat* by, size_t count) {
     for (size_t i = 0; i < count; i += kLanes) (Cx::Load(x + i) * Cx::Load(by + i)).Store(x + i);
 }
 
+// Each power over its step's limit joins a sum, and a running maximum.
+void AddScores(const cfloat* x, const float* limits, size_t steps, float* sums, float* highest) {
+    const Floats d;
+    for (size_t i = 0; i < steps * Correlator::kStep; i += kLanes) {
+        const auto score = hn::Mul(Norm(Cx::Load(x + i)),
+                                   hn::Set(d, 1 / (limits[i / Correlator::kStep] + 1e-30f)));
+        hn::Store(hn::Add(hn::Load(d, sums + i), score), d, sums + i);
+        hn::Store(hn::Max(hn::Load(d, highest + i), score), d, highest + i);
+    }
+}
+
+// Values whose power is the better of the two.
+void Pool(const float* sums, const float* highest, size_t count, float sum_scale, cfloat* x) {
+    const Floats d;
+    for (size_t i = 0; i < count; i += kLanes) {
+        const auto sum = hn::Mul(hn::Load(d, sums + i), hn::Set(d, sum_scale));
+        Cx{hn::Sqrt(hn::Max(sum, hn::Load(d, highest + i))), hn::Zero(d)}.Store(x + i);
+    }
+}
+
 // The next step from `step` on with a power above its limit, or `steps`.
 size_t NextAbove(const cfloat* x, const float* limits, size_t step, size_t steps) {
     for (; step < steps; ++step) {
@@ -67,6 +87,8 @@ namespace gr::otfs {
 HWY_EXPORT(Summarize);
 HWY_EXPORT(Subtract);
 HWY_EXPORT(Multiply);
+HWY_EXPORT(AddScores);
+HWY_EXPORT(Pool);
 HWY_EXPORT(NextAbove);
 
 namespace {
@@ -176,26 +198,43 @@ void Correlator::set_limits(Block& block) const {
     }
 }
 
-std::vector<Match> Correlator::scan(const cfloat* samples, size_t chips) const {
+// Leaves the correlation in place of the chips. Returns whether part of the band stood out.
+bool Correlator::correlate(const cfloat* samples, Block& block) const {
+    const bool disturbed = robust_ && transform_robustly(samples, block);
+    if (!robust_) transform(samples, block);
+    set_limits(block);
+    HWY_DYNAMIC_DISPATCH(Multiply)(block.spectrum, spectrum_.data(), kSize);
+    Fft(kSize, true)(block.spectrum, block.chips);
+    return disturbed;
+}
+
+std::vector<Match> Correlator::scan(const std::vector<const cfloat*>& antennas,
+                                    size_t chips) const {
     [[maybe_unused]] const NoDenormals no_denormals;
+    // By how much a sum of scores must be higher for noise to pass as seldom.
+    constexpr float kSumOver[kMostAntennas] = {1, 1.19f, 1.35f, 1.5f};
     const size_t hop = kSize - length_;
     thread_local Scratch scratch;
     Block block;
-    cfloat* const x = block.chips = scratch.get<cfloat>(2 * kSize + 8);
+    cfloat* const x = block.chips = scratch.get<cfloat>(3 * kSize + 8);
     block.spectrum = x + kSize + 8;
+    float *sums = reinterpret_cast<float*>(block.spectrum + kSize), *highest = sums + kSize;
     std::vector<Match> matches;
     for (size_t start = 0; start < chips; start += hop) {
         const size_t steps = block.steps = std::min(hop, chips - start) / kStep;
         block.used = steps + length_ / kStep;
         bool disturbed = false;
-        if (robust_) {
-            disturbed = transform_robustly(samples + 2 * start, block);
-        } else {
-            transform(samples + 2 * start, block);
+        if (antennas.size() > 1) std::fill_n(sums, 2 * kSize, 0.f);
+        for (const cfloat* samples : antennas) {
+            disturbed |= correlate(samples + 2 * start, block);
+            if (antennas.size() > 1)
+                HWY_DYNAMIC_DISPATCH(AddScores)(x, block.limits, steps, sums, highest);
         }
-        set_limits(block);
-        HWY_DYNAMIC_DISPATCH(Multiply)(block.spectrum, spectrum_.data(), kSize);
-        Fft(kSize, true)(block.spectrum, x);
+        if (antennas.size() > 1) {
+            HWY_DYNAMIC_DISPATCH(Pool)
+            (sums, highest, steps * kStep, 1 / kSumOver[antennas.size() - 1], x);
+            std::fill_n(block.limits, steps, 1.f);
+        }
         for (size_t step = 0;
              (step = HWY_DYNAMIC_DISPATCH(NextAbove)(x, block.limits, step, steps)) < steps;
              ++step) {

@@ -330,7 +330,8 @@ Alignment Synchronizer::place(const cfloat* correlation, float* power) const {
     float *sorted = power + 2 * centre, *before = sorted + centre;
     for (size_t i = 0; i < centre; ++i) sorted[i] = power[2 * i];
     std::nth_element(sorted, sorted + centre / 2, sorted + centre);
-    const float visible = std::max(0.003f * power[best], 10 * sorted[centre / 2]);
+    // The training gives the correlation side lobes of up to 0.005.
+    const float visible = std::max(0.008f * power[best], 10 * sorted[centre / 2]);
     before[0] = 0;  // before[i] sums the chips from window - 1 before the peak up to the i-th
     for (size_t i = 0; i + 1 < 2 * window; ++i) {
         const float path = power[best + 2 * i - 2 * (window - 1)];

@@ -11,6 +11,7 @@ from support import air
 LINK = otfs.Link()
 EMPTY_KINDS = ("noise", "dc", "tone", "tones", "pulses")
 _RUN = 5  # packets that share a draw of the channel and the radios
+EVA_POWERS = 10 ** (air.EVA_POWERS_DB / 10)
 
 
 def lost_packets(mcs, snr_db, medium, packets, detectors):
@@ -99,3 +100,43 @@ INTERFERERS = {
     "pulses": ("qpsk-1/2", 20, lambda r, n: air.pulses(r, n, 64, 30)),
     "long pulses": ("qpsk-1/2", 20, lambda r, n: air.pulses(r, n, 600, 30)),
 }
+
+
+def each_pair(rng, samples, antennas, channel):
+    """(antennas, T) from (T,) or (streams, T), with a new draw of `channel` for each pair."""
+    return np.array([sum(channel(rng, row) for row in np.atleast_2d(samples)) for _ in range(antennas)])
+
+
+def over_antennas(link, mcs, medium, frames, run=1, seed=0, **options):
+    """As `through`, for a `medium` that adds its own noise and gives a row for each antenna."""
+    rng, packets = np.random.default_rng(seed), []
+    for _ in range(frames // run):
+        sent, heard = [rng.bytes(link.payload_bytes(mcs)) for _ in range(run)], []
+        samples = otfs.transmit(link, sent, mcs)
+        samples = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [rng.integers(300, 900, 2)])
+        samples = np.asarray(medium(rng, samples), np.complex64)
+        receiver = Receiver(link, heard.append, threads=1, antennas=len(samples), **options)
+        receiver.push(samples if len(samples) > 1 else samples[0])
+        receiver.close()
+        payloads = [packet.data for packet in heard]
+        assert payloads == [data for data in sent if data in payloads]
+        packets += heard
+    return packets, receiver.status(final=True)
+
+
+def noisy(rng, rows, snr_db):
+    """With independent noise on each antenna, at one SNR or at one for each."""
+    levels = np.broadcast_to(snr_db, len(rows))
+    return np.array([air.with_noise(rng, row, level) for row, level in zip(rows, levels, strict=True)])
+
+
+def hashimoto(antennas, snr_db, rate=256 * 30e3):
+    """The channel of examples/sweeps/hashimoto.yaml, between radios that are 5 kHz apart."""
+
+    def paths(rng, samples):
+        gains = air.noise(rng, 9, 1) * np.sqrt(EVA_POWERS / EVA_POWERS.sum())
+        shifts = (5e3 + 370.6 * np.cos(rng.uniform(0, 2 * np.pi, 9))) / rate
+        copies = air.delayed(samples, air.EVA_DELAYS_NS * 1e-9 * rate + 0.37)
+        return sum(air.shifted(g * copy, shift) for g, copy, shift in zip(gains, copies, shifts, strict=True))
+
+    return lambda rng, samples: noisy(rng, each_pair(rng, samples, antennas, paths), snr_db)

@@ -15,6 +15,7 @@ namespace gr::otfs {
 struct BodyShape {
     size_t silence, preamble_len, body_len;
     size_t lead, guard_len, delay_bins, symbols, pilot_rows, taps, clean_taps;
+    size_t pilot_step;  // the symbols after which the pilot repeats: one for each stream
 
     size_t symbol_len() const { return delay_bins + guard_len; }
 };
@@ -22,7 +23,6 @@ struct BodyShape {
 struct BodyReading {
     double frequency;  // that was removed, in cycles per chip
     size_t centres;    // that the pilots allow
-    Level level;
 };
 
 // Immutable, so any number of threads may share one.
@@ -36,8 +36,10 @@ public:
 
     // The pilots come once a symbol, so they leave a wide Doppler spectrum in doubt: `centre`
     // chooses among its readings, of which 0 is the likeliest.
-    BodyReading operator()(const cfloat* samples, size_t count, const Alignment& alignment,
-                           size_t centre, cfloat* body) const;
+    // There is a row of `count` samples, a body and a level for each antenna.
+    BodyReading operator()(const std::vector<const cfloat*>& antennas, size_t count,
+                           const Alignment& alignment, size_t centre, cfloat* bodies,
+                           Level* levels) const;
 
 private:
     BodyShape shape_;

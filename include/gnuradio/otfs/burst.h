@@ -60,6 +60,7 @@ struct Match {
 // spectrum are first held down, wherever there are any.
 class Correlator {
 public:
+    static constexpr size_t kMostAntennas = 4;
     static constexpr size_t kStep = 16;  // chips that share one power estimate
 
     // The sequence's length must be a multiple of kStep, up to 1024.
@@ -70,13 +71,15 @@ public:
     size_t reach(size_t samples) const;
 
     // The best match above the threshold in each kStep starting chips, of the first `chips`.
-    std::vector<Match> scan(const cfloat* samples, size_t chips) const;
+    // With several antennas, one may pass the threshold alone, or all together a higher one.
+    std::vector<Match> scan(const std::vector<const cfloat*>& antennas, size_t chips) const;
 
 private:
     struct Block;
 
     void transform(const cfloat* samples, Block& block) const;
     bool transform_robustly(const cfloat* samples, Block& block) const;
+    bool correlate(const cfloat* samples, Block& block) const;
     void set_limits(Block& block) const;
 
     size_t length_;

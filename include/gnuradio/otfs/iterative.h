@@ -11,11 +11,18 @@ namespace gr::otfs {
 // Whether symbols of this length can be transformed: no prime factor may exceed 13.
 bool can_iterate(size_t length);
 
-// Each span of `channel` is one cyclic symbol in one segment, with a Legendre basis.
-// received and estimates are [frames][symbols][length]; noise_var (positive) and gains are
-// [frames]. A gain is the mean share of a sample that its estimate holds. `tolerance` is the most
-// power left unsolved, as a share of the noise.
-void solve_iteratively(const TapSeries& channel, size_t symbols, const cfloat* received,
-                       const float* noise_var, float tolerance, cfloat* estimates, float* gains);
+struct IterativeProblem {
+    // Its spans are [frames][antennas][streams][symbols]: each is one cyclic symbol in one segment,
+    // with a Legendre basis.
+    TapSeries channel;
+    size_t antennas, streams, symbols;  // there are one or two streams
+    const cfloat* received;             // [frames][antennas][symbols][length]
+    const float* loading;               // [frames][streams], positive: noise over signal
+    float tolerance;                    // the most power left unsolved, as a share of the noise
+};
+
+// estimates is [frames][streams][symbols][length], and gains [frames][streams]. A gain is the mean
+// share of a sample that its estimate holds.
+void solve_iteratively(const IterativeProblem& problem, cfloat* estimates, float* gains);
 
 }  // namespace gr::otfs

@@ -42,34 +42,49 @@ auto acquire(const Synchronizer& synchronizer, const Array<cfloat>& samples, dou
     return std::tuple(as_tuple(found.likeliest), found.frequencies, found.certain);
 }
 
-// Fills a row of `bodies` for each burst. Returns, for each, its frequency, how many Doppler
-// centres it has, and its power, peak and share near the peak.
-auto read_bodies(const BodyReader& reader, const std::vector<Array<cfloat>>& bursts,
+// Fills a row of `bodies` for each of `rows`, which are the antennas of each burst in turn.
+// Returns, for each, its frequency, how many Doppler centres it has, and its power, peak and share
+// near that.
+auto read_bodies(const BodyReader& reader, const std::vector<Array<cfloat>>& rows,
                  const std::vector<AlignmentTuple>& alignments, size_t centre,
                  Array<cfloat>& bodies) {
-    require(size(bodies) == bursts.size() * reader.body_len(), "each burst needs a body");
-    require(alignments.size() == bursts.size(), "each burst needs an alignment");
-    for (const auto& burst : bursts)
-        require(size(burst) >= reader.least_samples(), "a burst is too short");
+    const size_t antennas = alignments.empty() ? 0 : rows.size() / alignments.size();
+    require(size(bodies) == rows.size() * reader.body_len(), "each burst needs a body");
+    require(antennas * alignments.size() == rows.size() && (antennas || alignments.empty()),
+            "each burst needs an alignment");
+    for (size_t i = 0; i < rows.size(); ++i) {
+        require(size(rows[i]) >= reader.least_samples(), "a burst is too short");
+        require(size(rows[i]) == size(rows[i - i % antennas]), "the antennas differ in length");
+    }
     cfloat* body = bodies.mutable_data();
     std::vector<std::tuple<double, size_t, float, float, float>> readings;
     py::gil_scoped_release release;
-    for (size_t i = 0; i < bursts.size(); ++i, body += reader.body_len()) {
+    std::vector<const cfloat*> samples(antennas);
+    std::vector<Level> levels(antennas);
+    for (size_t i = 0; i < alignments.size(); ++i, body += antennas * reader.body_len()) {
         const auto [start, tap, frequency] = alignments[i];
-        const BodyReading r =
-            reader(bursts[i].data(), size(bursts[i]), {start, tap, frequency}, centre, body);
-        readings.emplace_back(r.frequency, r.centres, r.level.power, r.level.peak,
-                              r.level.near_peak);
+        for (size_t a = 0; a < antennas; ++a) samples[a] = rows[i * antennas + a].data();
+        const BodyReading r = reader(samples, size(rows[i * antennas]), {start, tap, frequency},
+                                     centre, body, levels.data());
+        for (const Level& level : levels)
+            readings.emplace_back(r.frequency, r.centres, level.power, level.peak, level.near_peak);
     }
     return readings;
 }
 
 // Returns how many starting chips were tried, and the (chip, score, disturbed) of each match.
-auto scan(const Correlator& correlator, const Array<cfloat>& samples) {
-    const size_t chips = correlator.reach(size(samples));
+auto scan(const Correlator& correlator, const std::vector<Array<cfloat>>& rows) {
+    require(!rows.empty() && rows.size() <= Correlator::kMostAntennas,
+            "there are too many antennas");
+    std::vector<const cfloat*> antennas;
+    for (const auto& row : rows) {
+        require(size(row) == size(rows[0]), "the antennas differ in length");
+        antennas.push_back(row.data());
+    }
+    const size_t chips = correlator.reach(size(rows[0]));
     std::vector<std::tuple<size_t, float, bool>> matches;
     py::gil_scoped_release release;
-    for (const Match& match : correlator.scan(samples.data(), chips))
+    for (const Match& match : correlator.scan(antennas, chips))
         matches.emplace_back(match.chip, match.score, match.disturbed);
     return std::pair(chips, matches);
 }
@@ -121,9 +136,9 @@ void bind_synchronizer(py::module_& m) {
                  return as_tuple(self.realign(preamble_in(self, samples), frequency));
              });
     py::class_<BodyShape>(m, "BodyShape")
-        .def(py::init(&make_shape<BodyShape, S, S, S, S, S, S, S, S, S, S>), py::kw_only(),
+        .def(py::init(&make_shape<BodyShape, S, S, S, S, S, S, S, S, S, S, S>), py::kw_only(),
              "silence"_a, "preamble_len"_a, "body_len"_a, "lead"_a, "guard_len"_a, "delay_bins"_a,
-             "symbols"_a, "pilot_rows"_a, "taps"_a, "clean_taps"_a);
+             "symbols"_a, "pilot_rows"_a, "taps"_a, "clean_taps"_a, "pilot_step"_a = 1);
     py::class_<BodyReader>(m, "BodyReader")
         .def(py::init([](const BodyShape& shape, const Array<float>& pulses) {
             return BodyReader(shape, {pulses.data(), pulses.data() + size(pulses)},

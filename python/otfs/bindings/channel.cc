@@ -50,21 +50,27 @@ void solve(const Array<cfloat>& coefficients, const Array<float>& basis, size_t 
     solve_banded({h, unknowns, cyclic, received.data(), noise_var.data()}, solutions);
 }
 
+// received is [frames][antennas][symbols][length], and loading [frames][streams].
 void iterate(const Array<cfloat>& coefficients, const Array<float>& basis,
-             const Array<cfloat>& received, const Array<float>& noise_var, float tolerance,
+             const Array<cfloat>& received, const Array<float>& loading, float tolerance,
              Array<cfloat>& estimates, Array<float>& gains) {
-    const TapSeries h = tap_series(coefficients, basis, received);
-    const size_t frames = size(noise_var);
-    require(h.taps <= h.length && h.segment_len == h.length && can_iterate(h.length),
+    const size_t frames = extent(received, 0), antennas = extent(received, 1);
+    const size_t symbols = extent(received, 2), length = extent(received, 3);
+    const size_t streams = extent(loading, 1), order = extent(basis, 0);
+    const size_t spans = frames * antennas * streams * symbols;
+    const size_t taps = extent(coefficients, coefficients.ndim() - 1);
+    require(spans && order && taps && taps <= length && streams <= 2 && can_iterate(length),
             "the system has an impossible shape");
-    require(frames > 0 && h.spans > 0 && h.spans % frames == 0 && size(gains) == frames &&
-                size(estimates) == size(received),
+    require(size(coefficients) == spans * order * taps && size(basis) == order * length &&
+                size(received) == spans / streams * length && size(loading) == frames * streams &&
+                size(gains) == size(loading) && size(estimates) == spans / antennas * length,
             "the arrays differ in size");
+    const TapSeries h{coefficients.data(), basis.data(), spans, length, length, order, taps};
     cfloat* out = estimates.mutable_data();
     float* out_gains = gains.mutable_data();
     py::gil_scoped_release release;
-    solve_iteratively(h, h.spans / frames, received.data(), noise_var.data(), tolerance, out,
-                      out_gains);
+    solve_iteratively({h, antennas, streams, symbols, received.data(), loading.data(), tolerance},
+                      out, out_gains);
 }
 
 }  // namespace
@@ -77,5 +83,5 @@ void bind_channel(py::module_& m) {
           exact("gains"), exact("singular"));
     m.def("can_iterate", &can_iterate);
     m.def("solve_iteratively", &iterate, exact("coefficients"), exact("basis"), exact("received"),
-          exact("noise_var"), py::arg("tolerance"), exact("estimates"), exact("gains"));
+          exact("loading"), py::arg("tolerance"), exact("estimates"), exact("gains"));
 }

@@ -56,17 +56,27 @@ class SmoothSystems(Systems):
 
     def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
         """As `Systems.solve`, with one gain for each frame."""
-        rows = self._rows(received)
-        if not (noise_var.min() > 0 and _kernels.can_iterate(rows.shape[1])):
+        if not (noise_var.min() > 0 and _kernels.can_iterate(self.grid.delay_bins)):
             return super().solve(received, noise_var, gains)
-        estimates, shares = np.empty_like(rows), np.empty((len(received), 1), np.float32)
+        estimates, shares = self.iterate(received[:, None], noise_var[:, None], 1)
+        return Solution(estimates[:, 0], shares, np.zeros(len(received), bool))
+
+    def iterate(
+        self, received: np.ndarray, loading: np.ndarray, streams: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Samples (F, antennas, N, M) -> estimates (F, streams, N, M) and their gains (F, streams).
+
+        The frames of the series are F * antennas * streams, and `loading` (F, streams) is positive.
+        """
+        estimates = np.empty((len(received), streams, *received.shape[2:]), np.complex64)
+        gains = np.empty((len(received), streams), np.float32)
         _kernels.solve_iteratively(
-            self._coefficients(rows.shape[1]),
+            self._coefficients(self.grid.delay_bins),
             self.series.basis,
-            rows,
-            noise_var.astype(np.float32),
+            np.ascontiguousarray(received, np.complex64),
+            np.ascontiguousarray(loading, np.float32),
             self.tolerance,
             estimates,
-            shares,
+            gains,
         )
-        return Solution(estimates.reshape(received.shape), shares, np.zeros(len(received), bool))
+        return estimates, gains

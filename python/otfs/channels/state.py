@@ -32,6 +32,7 @@ class ChannelState:
     """
 
     antennas = streams = 1
+    antenna_snrs: np.ndarray | None = None  # (F, antennas), if there are several
 
     def __init__(
         self,
@@ -42,11 +43,15 @@ class ChannelState:
     ) -> None:
         self.waveform, self.grid, self.noise_var = waveform, waveform.grid, noise_var
         self.source, self.singular = source, np.zeros(len(noise_var), bool)
-        self._tolerance = tolerance
+        self.tolerance = tolerance
 
     @classmethod
-    def from_paths(cls, waveform: Waveform, paths: Paths, noise_var: float) -> "ChannelState":
-        """One frame that starts at t = 0 of `paths`."""
+    def from_paths(cls, waveform: Waveform, paths: Any, noise_var: float) -> "ChannelState":
+        """One frame that starts at t = 0 of `paths`: an `otfs.Paths`, or a matrix of them."""
+        if not isinstance(paths, Paths):
+            from .joint import JointState
+
+            return JointState.of_paths(waveform, rows_of(paths), noise_var)
         grid = waveform.grid
         check_paths(grid, paths)
         noise = _noise(noise_var, 1)
@@ -63,14 +68,20 @@ class ChannelState:
         grid, taps = waveform.grid, numeric_array("taps", taps, np.complex64)
         symbols, samples = grid.doppler_bins, grid.delay_bins
         if (
-            taps.shape[1:-1] not in ((1, 1, symbols, 1), (1, 1, symbols, samples))
+            taps.shape[3:-1] not in ((symbols, 1), (symbols, samples))
             or not 0 < taps.shape[-1] <= samples
         ):
             raise ValueError(
                 "taps must have the axes (frames, antennas, streams, symbols, samples, delays), "
-                f"here (F, 1, 1, {symbols}, 1 or {samples}, at most {samples}); not {taps.shape}"
+                f"of which the last are ({symbols}, 1 or {samples}, at most {samples}); not {taps.shape}"
             )
-        taps, noise = np.nan_to_num(taps[:, 0, 0], posinf=0, neginf=0), _noise(noise_var, len(taps))
+        noise = _noise(noise_var, len(taps))
+        if taps.shape[1:3] != (1, 1):
+            from .joint import JointState
+
+            pairs = cls.from_taps(waveform, taps.reshape(-1, 1, 1, *taps.shape[3:]), 0)
+            return JointState(pairs, taps.shape[1], taps.shape[2], noise)
+        taps = np.nan_to_num(taps[:, 0, 0], posinf=0, neginf=0)
         if grid.guard == "cp" and taps.shape[2] == 1:
             return cls(waveform, ChannelEstimate(taps, noise), noise)
         every = np.broadcast_to(taps, (len(taps), symbols, samples, taps.shape[-1]))
@@ -82,23 +93,35 @@ class ChannelState:
 
     def __getitem__(self, frames: slice) -> "ChannelState":
         return ChannelState(
-            self.waveform, self.source[frames], self.noise_var[frames], self._tolerance
+            self.waveform, self.source[frames], self.noise_var[frames], self.tolerance
         )
 
-    def changed(self, *, more_noise: Any = 0.0, tolerance: float | None = None) -> "ChannelState":
-        """The same channel with more noise, or solved to another share of the noise."""
+    def changed(
+        self, *, more_noise: Any = 0.0, tolerance: float | None = None, source: Any = None
+    ) -> "ChannelState":
+        """With more noise, solved to another share of the noise, or with other taps."""
         noise_var = self.noise_var + more_noise
-        return ChannelState(self.waveform, self.source, noise_var, tolerance or self._tolerance)
+        return ChannelState(
+            self.waveform, source or self.source, noise_var, tolerance or self.tolerance
+        )
+
+    def combined(self, received: np.ndarray) -> np.ndarray:
+        """The antennas' cells as this channel has them: weighted so that their noise is white."""
+        return received
 
     @functools.cached_property
     def systems(self) -> Systems:
         """The same map on the samples, with the kernels behind it."""
         source = self.source
-        return source if isinstance(source, Systems) else source.solver(self.grid, self._tolerance)
+        return source if isinstance(source, Systems) else source.solver(self.grid, self.tolerance)
 
     def apply(self, cells: np.ndarray) -> np.ndarray:
         """H x: (F, streams, M*N) -> (F, antennas, M*N)."""
         return self._to_cells(self.systems.apply(self._to_symbols(cells, "cells")))
+
+    def apply_to_symbols(self, symbols: np.ndarray) -> np.ndarray:
+        """The same for samples: (F, streams, N, M) -> (F, antennas, N, M)."""
+        return self.systems.apply(symbols[:, 0])[:, None]
 
     def adjoint(self, received: np.ndarray) -> np.ndarray:
         """H^H y: (F, antennas, M*N) -> (F, streams, M*N)."""
@@ -108,7 +131,7 @@ class ChannelState:
         return self._to_cells(backwards[:, ::-1].reshape(symbols.shape))
 
     def solve(self, received: np.ndarray, loading: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """(H^H H + loading I)^-1 H^H y, with a `loading` for each frame or for all.
+        """(H^H H + loading I)^-1 H^H y, with one `loading`, or one for each frame or stream.
 
         Returns those cells (F, streams, M*N), and the gain with which each holds the cell that was
         sent, which broadcasts to them. With `noise_var` for loading it is the MMSE solution.
@@ -120,10 +143,7 @@ class ChannelState:
         )
         self.singular |= singular
         if gains is None or not evenly:
-            power = self.subcarrier_powers
-            gain = self.cell_means(
-                power / (power + loading.astype(np.float32)[:, None, None, None])
-            )
+            gain = 1 - loading.astype(np.float32)[:, None, None] * self.inverse_powers(loading)
         elif gains.shape[1] > 1:
             gain = gains[:, None, : self.grid.data_rows].mean(axis=2, keepdims=True)
         else:
@@ -159,26 +179,35 @@ class ChannelState:
         return matrices
 
     @functools.cached_property
-    def subcarrier_powers(self) -> np.ndarray:
-        """|H(f)|^2 at some instants under each guard: (F, guards, instants, subcarriers)."""
+    def subcarrier_responses(self) -> np.ndarray:
+        """H(f) of one antenna at some instants under each guard: (F, guards, instants, f)."""
         series, length = self.systems.series, self.waveform.block_len
         if series.coefficients.shape[2] == 1:  # transforming the few terms is quicker
             terms = frequency_response(series.coefficients[:, :, 0], length)
             basis = legendre_basis(terms.shape[2], _INSTANTS).T
-            response = (basis @ terms.view(np.float32)).view(np.complex64)
-        else:
-            instants = (2 * np.arange(_INSTANTS) + 1) * length // (2 * _INSTANTS)
-            response = frequency_response(series.evaluate(length)[:, :, instants], length)
+            return (basis @ terms.view(np.float32)).view(np.complex64)
+        instants = (2 * np.arange(_INSTANTS) + 1) * length // (2 * _INSTANTS)
+        return frequency_response(series.evaluate(length)[:, :, instants], length)
+
+    @functools.cached_property
+    def subcarrier_powers(self) -> np.ndarray:
+        """|H(f)|^2, summed over antennas: (F, streams, guards, instants, subcarriers)."""
+        response = self.subcarrier_responses[:, None]
         return response.real**2 + response.imag**2 + np.float32(_TINY)
+
+    def inverse_powers(self, loading: ArrayLike) -> np.ndarray:
+        """The diagonal of (H^H H + loading I)^-1, nearly. It broadcasts to (F, streams, M*N)."""
+        loading = _noise(loading, len(self), "loading").astype(np.float32)
+        return self.cell_means(1 / (self.subcarrier_powers + loading[:, None, None, None, None]))
 
     def cell_means(self, values: np.ndarray) -> np.ndarray:
         """Average values shaped as `subcarrier_powers` over where each cell's energy lies."""
         if self.waveform.spread == "frame":
-            return values.mean(axis=(1, 2, 3))[:, None, None]
-        means = values.mean(axis=2)
+            return values.mean(axis=(2, 3, 4))[..., None]
+        means = values.mean(axis=3)
         if self.waveform.spread == "symbol":
-            means = np.broadcast_to(means.mean(axis=2, keepdims=True), means.shape)
-        return means.reshape(len(values), 1, -1)
+            means = np.broadcast_to(means.mean(axis=3, keepdims=True), means.shape)
+        return means.reshape(*values.shape[:2], -1)
 
     def _blocks_of_taps(self) -> np.ndarray:
         """(F, guards, samples, L), with zeros where a tap would reach before a guard of zeros."""
@@ -196,13 +225,36 @@ class ChannelState:
         times = (length - 1 - np.arange(length)[:, None] + lags) % length
         return Systems(self.grid, TapSeries.from_array(taps[:, :, times, lags].conj()))
 
-    def _to_symbols(self, cells: np.ndarray, name: str) -> np.ndarray:
-        if np.shape(cells) != (shape := (len(self), 1, self.grid.cells)):
+    def _check(self, cells: np.ndarray, name: str, rows: int) -> None:
+        if np.shape(cells) != (shape := (len(self), rows, self.grid.cells)):
             raise ValueError(f"{name} must have shape {shape}, not {np.shape(cells)}")
+
+    def _to_symbols(self, cells: np.ndarray, name: str) -> np.ndarray:
+        self._check(cells, name, 1)
         return self.waveform.to_symbols(np.asarray(cells)[:, 0])
 
     def _to_cells(self, symbols: np.ndarray) -> np.ndarray:
         return self.waveform.from_symbols(symbols)[:, None]
+
+
+def rows_of(paths: Any) -> list[list[Paths]]:
+    """A matrix of paths, or nested lists of them, as [antenna][stream]."""
+    if len(getattr(paths, "shape", ())) == 2:
+        rows = [[paths[a, s] for s in range(paths.shape[1])] for a in range(paths.shape[0])]
+    elif isinstance(paths, list | tuple):
+        rows = [list(row) if isinstance(row, list | tuple) else [row] for row in paths]
+    else:
+        rows = []
+    if not (
+        rows
+        and rows[0]
+        and all(
+            len(row) == len(rows[0]) and all(isinstance(each, Paths) for each in row)
+            for row in rows
+        )
+    ):
+        raise ValueError("paths must be an otfs.Paths, or one for each antenna and stream")
+    return rows
 
 
 def _noise(values: ArrayLike, frames: int, name: str = "noise_var") -> np.ndarray:

@@ -18,16 +18,16 @@ def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
     """A detector for symbols from `prior.points`, with no code in the loop."""
     assert prior.points is not None
     points, unknown, given = prior.points, ~prior.known, prior.mean
-    belief = Prior(given, np.full((len(given), 1, 1), points.var(), np.float32))
+    belief = Prior(given, np.full((*given.shape[:2], 1), points.var(), np.float32))
     for done in range(ROUNDS):
         estimate, error = mmse(received, channel, belief)
         assert error is not None
         if done + 1 < ROUNDS:
             posterior, variance = given.copy(), np.empty_like(belief.variance)
-            errors = np.broadcast_to(error, estimate.shape) if error.shape[1:] != (1, 1) else None
-            for i, cells in enumerate(unknown):
-                noise = error[i].ravel() if errors is None else errors[i][cells]
-                posterior[i][cells], variance[i] = denoise(estimate[i][cells], noise, points)
+            for row in np.ndindex(given.shape[:2]):
+                cells = unknown[row]
+                noise = error[row] if error.shape[-1] == 1 else error[row][cells]
+                posterior[row][cells], variance[row] = denoise(estimate[row][cells], noise, points)
             belief = next_prior(belief, estimate, error, posterior, variance)
     return estimate, error
 
@@ -41,10 +41,10 @@ def next_prior(
 ) -> Prior:
     """Take in what a denoiser added to a detector's `estimate`, whose variance was `error`.
 
-    `posterior_variance` is the mean over each frame, of shape (F, 1, 1). Where every cell has
+    `posterior_variance` is the mean over each stream, (F, streams, 1). Where all its cells have
     the same `error`, they share their noise too, and that is divided out of the posterior.
     """
-    if error.shape[1:] != (1, 1):
+    if error.shape[-1] != 1:
         return Prior(posterior_mean, np.maximum(posterior_variance, np.float32(1e-4)), prior.points)
     share = np.clip(
         np.nan_to_num(posterior_variance / error), _LEAST_SHARE, _MOST_SHARE, dtype=np.float32

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..channels.estimate import ChannelEstimate
+from ..channels.joint import JointState
 from ..channels.one_tap import frequency_response, solve_one_tap
 from ..channels.state import ChannelState
 from .base import Detection, Prior
@@ -21,7 +23,7 @@ def mmse(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection
         return mean, np.maximum(1 / gain - 1, _LEAST_VARIANCE)
     power = _mean_variance(prior)
     step, gain = channel.solve(
-        received - channel.apply(prior.mean), channel.noise_var / power.ravel()
+        received - channel.apply(prior.mean), channel.noise_var[:, None] / power[..., 0]
     )
     return prior.mean + step * (1 / gain), np.maximum(power * (1 / gain - 1), _LEAST_VARIANCE)
 
@@ -35,22 +37,24 @@ def zf(
     """The channel's inverse, with a ceiling on its noise gain unless that is None."""
     residual, waveform = _residual(received, channel, prior), channel.waveform
     ceiling = None if max_gain_db is None else 10 ** (max_gain_db / 10)
-    if waveform.spread == "frame" and ceiling:
+    if waveform.spread == "frame" and ceiling and not isinstance(channel, JointState):
         symbols = channel.systems.zero_force(
             waveform.to_symbols(residual[:, 0]), ceiling, True
         ).symbols
         return prior.mean + waveform.from_symbols(symbols)[:, None], None
-    power = channel.subcarrier_powers
-    loading = power.mean(axis=(1, 2, 3)) / (ceiling or np.inf)
+    loading = channel.subcarrier_powers.mean(axis=(1, 2, 3, 4)) / (ceiling or np.inf)
     step, gain = channel.solve(residual, loading)
-    noise = channel.noise_var[:, None, None] * channel.cell_means(
-        1 / (power + loading[:, None, None, None])
-    )
+    noise = channel.noise_var[:, None, None] * channel.inverse_powers(loading)
     return prior.mean + step / gain, (noise / gain).astype(np.float32)
 
 
 def one_tap(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
     """One division a subcarrier, as if the channel were still under each guard."""
+    if isinstance(channel, JointState):
+        terms = channel.pairs.systems.mean_taps()[:, :, None].astype(np.complex64)
+        return mmse(
+            received, channel.changed(source=ChannelEstimate(terms, channel.pairs.noise_var)), prior
+        )
     residual, waveform = _residual(received, channel, prior), channel.waveform
     taps, noise_var = channel.systems.mean_taps(), channel.noise_var
     if waveform.spread != "subcarrier":
@@ -72,9 +76,9 @@ def _residual(received: np.ndarray, channel: ChannelState, prior: Prior) -> np.n
 
 
 def _mean_variance(prior: Prior) -> np.ndarray:
-    """(F, 1, 1): the solver takes one variance a frame, that of the cells that are not known."""
+    """(F, streams, 1): the solver takes one variance a stream, that of the cells not known."""
     variance = prior.variance
-    if variance.shape[1:] != (1, 1):
-        unknown = np.maximum(np.count_nonzero(variance, axis=(1, 2)), 1)
-        variance = (variance.sum(axis=(1, 2)) / unknown)[:, None, None]
+    if variance.shape[-1] != 1:
+        unknown = np.maximum(np.count_nonzero(variance, axis=2), 1)
+        variance = (variance.sum(axis=2) / unknown)[..., None]
     return np.maximum(variance, _LEAST_VARIANCE, dtype=np.float32)

@@ -11,10 +11,15 @@ from .smoother import Smoother
 
 
 def comb(samples: np.ndarray, pilots: Comb) -> Estimation:
-    """The estimator. The pilots meet the interference between subcarriers, which is no noise."""
+    """The estimator."""
+    return from_subcarriers(pilots.repeats(samples[:, 0]), pilots)
+
+
+def from_subcarriers(heard: np.ndarray, pilots: Comb) -> Estimation:
+    """From the pilots (F, N, count). They meet the leak between subcarriers, which is no noise."""
     to_taps, smoother = _tables(pilots)
     count = pilots.sequence.size
-    smoothed = smoother(np.einsum("fnp,pl->fnl", pilots.heard(samples[:, 0]), to_taps))
+    smoothed = smoother(np.einsum("fnp,pl->fnl", heard, to_taps))
     estimate = smoothed_channel(smoothed, count)
     power = np.sum(np.abs(estimate.terms) ** 2, axis=3).mean(axis=1)
     modelled = np.sum(power[:, 1:] / (2 * np.arange(1, power.shape[1]) + 1), axis=1)

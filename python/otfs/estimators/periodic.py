@@ -14,10 +14,24 @@ from .smoother import Smoother
 
 def periodic(samples: np.ndarray, pilots: Periodic) -> Estimation:
     """The estimator. Its snapshots are the unsmoothed measurements."""
-    starts, to_taps, smoother = _tables(pilots)
+    starts, to_taps, _ = _tables(pilots)
     snapshots = np.empty((len(samples), len(starts), pilots.taps), np.complex64)
     _kernels.measure_taps(np.ascontiguousarray(samples[:, 0]), starts, to_taps, snapshots)
-    smoothed = smoother(snapshots)
+    return _smoothed(snapshots, pilots)
+
+
+def from_periods(periods: np.ndarray, pilots: Periodic) -> Estimation:
+    """From the periods (F, 2, N + 1, taps) of two streams, once they have been separated."""
+    periods[:, 1] *= pilots.half_turn.conj()
+    snapshots = np.empty_like(periods)
+    rows = periods.reshape(-1, pilots.taps)
+    _kernels.measure_taps(rows, [0], _tables(pilots)[1], snapshots)
+    snapshots[:, 1] *= pilots.half_turn
+    return _smoothed(snapshots.reshape(-1, *periods.shape[2:]), pilots)
+
+
+def _smoothed(snapshots: np.ndarray, pilots: Periodic) -> Estimation:
+    smoothed = _tables(pilots)[2](snapshots)
     estimate = smoothed_channel(smoothed, pilots.taps)
     noise_var = pilots.taps * smoothed.snapshot_noise
     return Estimation(
@@ -36,10 +50,11 @@ def better_delay(snapshots: np.ndarray, strongest_tap: int) -> int:
     """By how many chips to delay a body so that its paths fit the prefix better; often 0.
 
     The chirp takes a path's Doppler shift for delay, and misses a path that is in a fade. The
-    snapshots (N + 1, taps) do neither, but they see delays on a circle. It is cut where it is
+    snapshots (..., taps) do neither, but they see delays on a circle. It is cut where it is
     emptiest, if that leaves three times less power astride the cut.
     """
-    taps, profile = snapshots.shape[1], np.mean(abs(snapshots) ** 2, axis=0)
+    taps = snapshots.shape[-1]
+    profile = np.nanmean(abs(snapshots.reshape(-1, taps)) ** 2, axis=0)
     reach = np.arange(-1, 1) if taps < 16 else np.arange(-2, 2)
     astride = profile[(np.arange(taps)[:, None] + reach) % taps].sum(axis=1)
     cut = int(astride.argmin())

@@ -28,21 +28,31 @@ class FrameLayout:
         grid = self.grid = pilots.grid
         self.pilots, self.waveform, self.body_len = pilots, pilots.waveform, pilots.body_len
         self.taps, self.lead, self.pilot_rows = pilots.taps, pilots.lead, pilots.own_rows
-        # The air format: 1 is OTFS with the periodic pilot, and 2 is anything else.
-        self.version = 1 if type(pilots) is Periodic and type(self.waveform) is Otfs else 2
+        self.streams = pilots.streams
+        # The air format: 1 is one stream of OTFS with the periodic pilot, and 2 is anything else.
+        self.version = (
+            1
+            if type(pilots) is Periodic and type(self.waveform) is Otfs and self.streams == 1
+            else 2
+        )
         self.header_len = min(max(grid.cells // 16, 96), 512) * has_header
         free = ~pilots.known & (np.arange(grid.cells) % grid.delay_bins < grid.data_rows)
-        self.cells = interleave(np.flatnonzero(free))
+        self.cells = interleave(np.flatnonzero(np.tile(free, self.streams)))
         self.data_len = self.cells.size - self.header_len
         # Frames to work on at once: enough to spread the cost of a call, few enough for the cache.
-        self.batch = max(1, 2**16 // grid.cells)
+        self.batch = max(1, 2**16 // (grid.cells * self.streams))
 
     @functools.cached_property
     def _sources(self) -> np.ndarray:
-        return gather_order(self.cells, self.grid.cells)
+        return gather_order(self.cells, self.streams * self.grid.cells).reshape(
+            self.pilots.values.shape
+        )
 
     def to_grid(self, symbols: np.ndarray) -> np.ndarray:
-        """Header and data symbols (..., cells.size) -> frames with their pilots (..., M*N)."""
+        """Header and data symbols (..., cells.size) -> frames with their pilots (..., M*N).
+
+        Two streams give (..., 2, M*N).
+        """
         frames = np.take(symbols, self._sources, axis=-1, mode="clip")
         if self.grid.guard == "zp":
             frames.reshape(-1, self.grid.delay_bins)[:, self.grid.data_rows :] = 0
@@ -51,6 +61,8 @@ class FrameLayout:
 
     def from_grid(self, frames: np.ndarray) -> np.ndarray:
         """Undo `to_grid`."""
+        if self.streams > 1:
+            frames = frames.reshape(*frames.shape[:-2], -1)
         return np.take(frames, self.cells, axis=-1, mode="clip")
 
     def to_body(self, samples: np.ndarray) -> np.ndarray:
@@ -98,7 +110,11 @@ class Layout(FrameLayout, BurstLayout):
         FrameLayout.__init__(self, pilots)
         grid, prefix = pilots.grid, pilots.grid.guard_len
         # The delays that reach no other symbol's data. A periodic pilot is a prefix in itself.
-        clean_taps = min(self.taps, prefix + 1) if prefix or not pilots.own_rows else self.taps
+        clean_taps = (
+            min(self.taps, prefix + 1)
+            if prefix or not pilots.own_rows or self.streams > 1
+            else self.taps
+        )
         BurstLayout.__init__(self, grid, pilots.body_len, self.taps, clean_taps, pilots.line_power)
 
 

@@ -40,7 +40,7 @@ class Link:
         spacing_hz: of the subcarriers, as a number or as text such as "15 kHz". The sample rate
             is 2 * delay_bins * spacing_hz.
         waveform: a name such as "otfs" or "ofdm", `"my.py:Name"`, or a subclass of `Waveform`.
-        streams: sent at once, from as many antennas.
+        streams: 1, or 2 sent at once from two antennas, to a receiver with at least two.
         pilots: likewise a name or a subclass of `Pilots`; None for the waveform's usual ones.
     """
 
@@ -59,7 +59,7 @@ class Link:
             except ValueError as error:
                 raise ValueError(f"spacing_hz: {error}") from None
         object.__setattr__(self, "spacing_hz", real_number("spacing_hz", spacing, 1e-3, 1e9))
-        object.__setattr__(self, "streams", whole_number("streams", self.streams, 1, 1))
+        object.__setattr__(self, "streams", whole_number("streams", self.streams, 1, 2))
         waveform = waveform_part(self.waveform)
         pilots, usual = pilots_part(self.pilots, waveform), pilots_part(None, waveform)
         object.__setattr__(self, "_parts", (waveform, pilots))
@@ -96,7 +96,7 @@ class Link:
             if value > most:
                 raise ValueError(f"{name} must be at most {most} in a packet link, not {value}")
         if grid.delay_bins >= 8:
-            layout = layout_of(make_pilots(self.parts[1], self.parts[0], grid))
+            layout = layout_of(make_pilots(self.parts[1], self.parts[0], grid, self.streams))
             if layout.data_len >= LEAST_DATA_CELLS:
                 return layout
         raise ValueError(

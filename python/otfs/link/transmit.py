@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,12 @@ class BurstResampler:
 def shape_bursts(
     layout: Layout, samples: np.ndarray, amplitude: float, out: np.ndarray | None = None
 ) -> np.ndarray:
-    """Add the preamble and shape the pulses: (F, frame_len) -> (F * burst_len,)."""
+    """Add the preamble and shape the pulses: (F, frame_len) -> (F * burst_len,).
+
+    For two streams it is (F, 2, frame_len) -> (2, F * burst_len).
+    """
+    if samples.ndim == 3:
+        return _shape_streams(layout, samples, amplitude, out)
     chips = np.empty((len(samples), layout.burst_chips), np.complex64)
     start, end = layout.preamble.size, layout.preamble.size + layout.body_len
     chips[:, :start] = layout.preamble
@@ -71,10 +77,23 @@ def shape_bursts(
     return out
 
 
+def _shape_streams(layout: Layout, samples: np.ndarray, amplitude: float, out: Any) -> np.ndarray:
+    """Each has half the power. The second preamble is a chip late, so that the two cannot cancel."""
+    chips = np.zeros((2, len(samples), layout.burst_chips), np.complex64)
+    start, end = layout.preamble.size, layout.preamble.size + layout.body_len
+    chips[0, :, :start], chips[1, :, 1:start] = layout.preamble, layout.preamble[:-1]
+    layout.pilots.fill_body(samples, chips[..., start:end].swapaxes(0, 1))
+    if out is None:
+        out = np.empty((2, len(samples) * layout.burst_len), np.complex64)
+    for stream, row in zip(chips, out, strict=True):
+        _kernels.shape_pulses(stream, _PULSE * np.float32(amplitude / math.sqrt(2)), row)
+    return out
+
+
 def make_bursts(
     layout: Layout, frames: Sequence[Frame], amplitude: float, out: np.ndarray | None = None
 ) -> np.ndarray:
-    """The whole transmitter for F frames: (F * burst_len,) samples."""
+    """The whole transmitter for F frames: (F * burst_len,) samples, or a row for each stream."""
     cells = layout.to_grid(encode_frames(layout, frames))
     return shape_bursts(layout, layout.waveform.modulate(cells), amplitude, out)
 
@@ -85,7 +104,10 @@ def transmit(
     mcs: str | Mcs = "qpsk-1/2",
     amplitude: float = DEFAULT_AMPLITUDE,
 ) -> np.ndarray:
-    """The samples, at `link.sample_rate`, that carry the packets back to back."""
+    """The samples, at `link.sample_rate`, that carry the packets back to back.
+
+    Their shape is (T,), or (2, T) for two streams, which share the power of `amplitude`.
+    """
     layout, mcs, amplitude = check_link(link).layout, Mcs.parse(mcs), check_amplitude(amplitude)
     split = Splitter(layout)
     frames = []
@@ -95,8 +117,10 @@ def transmit(
                 f"packets must be a list of bytes objects, not of {type(packet).__name__}"
             )
         frames += split(bytes(packet), mcs)
-    out = np.empty((len(frames), layout.burst_len), np.complex64)
-    step = layout.batch
-    for start in range(0, len(frames), step):
-        make_bursts(layout, frames[start : start + step], amplitude, out[start : start + step])
-    return out.ravel()
+    out = np.empty((layout.streams, len(frames) * layout.burst_len), np.complex64).squeeze(
+        () if layout.streams > 1 else 0
+    )
+    for start in range(0, len(frames), layout.batch):
+        part = out[..., start * layout.burst_len : (start + layout.batch) * layout.burst_len]
+        make_bursts(layout, frames[start : start + layout.batch], amplitude, part)
+    return out

@@ -35,9 +35,12 @@ def pilots_part(given: Any, waveform: Part) -> Part:
 
 
 @functools.lru_cache(maxsize=64)
-def make_pilots(chosen: Part, waveform: Part, grid: Grid) -> Pilots:
+def make_pilots(chosen: Part, waveform: Part, grid: Grid, streams: int = 1) -> Pilots:
     """The pilots on a grid, with the waveform that carries them."""
     pilots = chosen.build(grid)
+    pilots.streams = streams
+    if streams > 1 and grid.doppler_bins < 4 and not isinstance(pilots, NoPilots):
+        raise ValueError(f"two streams need at least 4 Doppler bins, not {grid.doppler_bins}")
     shape = grid.doppler_bins, grid.delay_bins
     with chosen.blamed():
         shapes = [each.shape for each in pilots._placed]

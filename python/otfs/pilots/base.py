@@ -20,12 +20,13 @@ class Pilots:
         known: bool (M*N,), true for pilots and their guard cells.
         values: complex64 (M*N,), a frame of the pilots alone.
         taps: how many delays an estimator should look for.
-        waveform: the link's.
+        waveform, streams: the link's. With two streams, `values` has a row for each.
         estimator: the name of the estimator to use unless another is chosen.
     """
 
     estimator = "paths"
     lead = tail = 0
+    streams = 1
     own_rows = 0  # samples at the end of each symbol that the waveform must leave to the pilots
     is_weak = False  # whether a detector may take the pilots for data, which saves it time
     waveform: Waveform
@@ -49,7 +50,16 @@ class Pilots:
 
     @functools.cached_property
     def values(self) -> np.ndarray:
-        return np.where(self.known, self._placed[1].ravel(), np.complex64(0))
+        first = np.where(self.known, self._placed[1].ravel(), np.complex64(0))
+        return first if self.streams == 1 else np.stack([first, self.second_stream().ravel()])
+
+    def second_stream(self) -> np.ndarray:
+        """The values (N, M) that the second of two streams has in the same cells."""
+        raise ValueError("two streams need the pilots 'periodic' or 'comb'")
+
+    def repeats(self, bodies: np.ndarray) -> np.ndarray:
+        """What is heard of a pilot that is sent again with each symbol: (..., repeats, values)."""
+        return bodies[..., :0, None]
 
     @property
     def body_len(self) -> int:
@@ -65,7 +75,7 @@ class Pilots:
         )
 
     def write(self, frames: np.ndarray) -> None:
-        """Put the pilots into frames (..., M*N)."""
+        """Put the pilots into frames (..., M*N), or (..., 2, M*N) of two streams."""
         np.copyto(frames, self.values, where=self.known)
 
     def fill_body(self, samples: np.ndarray, bodies: np.ndarray) -> None:
@@ -86,12 +96,12 @@ class Pilots:
         return self.waveform.demodulate(self.frames_of(bodies))
 
     def doppler_centres(self, body: np.ndarray) -> list[float]:
-        """The frequency offsets that one body (body_len,) may still have, the likeliest first.
+        """The frequency offsets that a body (antennas, body_len) may still have, likeliest first.
 
         They are in cycles a symbol. Unless a scheme knows better, the cyclic prefixes tell.
         """
         grid = self.grid
-        symbols = self.frames_of(body).reshape(grid.doppler_bins, grid.symbol_len)
+        symbols = self.frames_of(body).reshape(-1, grid.symbol_len)
         turn = np.sum(symbols[:, grid.delay_bins :] * symbols[:, : grid.guard_len].conj())
         return [
             float(np.nan_to_num(np.angle(turn))) / (2 * np.pi) * grid.symbol_len / grid.delay_bins
@@ -104,3 +114,6 @@ class NoPilots(Pilots):
     def place(self) -> tuple[np.ndarray, np.ndarray]:
         nothing = np.zeros((self.grid.doppler_bins, self.grid.delay_bins))
         return nothing, nothing
+
+    def second_stream(self) -> np.ndarray:
+        return np.zeros(self.grid.cells, np.complex64)

@@ -26,9 +26,20 @@ class Comb(Pilots):
         values[:, self.subcarriers] = self.sequence
         return values != 0, values
 
-    def heard(self, bodies: np.ndarray) -> np.ndarray:
-        """The pilots' subcarriers in bodies (..., body_len): shape (..., N, pilots)."""
-        return self.waveform.from_time(self.symbols_of(bodies))[..., self.subcarriers]
+    def second_stream(self) -> np.ndarray:
+        return (
+            self.place()[1]
+            * np.float32(-1) ** np.arange(self.grid.doppler_bins, dtype=np.float32)[:, None]
+        )
+
+    def repeats(self, bodies: np.ndarray) -> np.ndarray:
+        return np.take(self.waveform.from_time(self.symbols_of(bodies)), self.subcarriers, axis=-1)
 
     def doppler_centres(self, body: np.ndarray) -> list[float]:
-        return _kernels.doppler_centres(np.ascontiguousarray(self.heard(body), np.complex64))
+        # Two streams' pilots repeat only with every second symbol.
+        heard, step = self.repeats(body).swapaxes(0, 1), self.streams
+        rows = heard[: len(heard) // step * step].reshape(len(heard) // step, -1)
+        return [
+            each / step
+            for each in _kernels.doppler_centres(np.ascontiguousarray(rows, np.complex64))
+        ]

@@ -15,7 +15,7 @@ from ..link.framing import Frame, Header
 from ..link.layout import Layout
 from ..link.settings import DEFAULT_AMPLITUDE, Link
 from ..link.transmit import make_bursts
-from .decoder import FrameDecoder, Outcome
+from .decoder import FirstPass, FrameDecoder, Outcome
 from .readings import best_reading, read_frames
 from .search import Search
 from .synchronize import Arrival, Attempt, Burst, synchronizer_of
@@ -26,9 +26,16 @@ class Reception(NamedTuple):
 
     arrival: Arrival
     quality: Quality
-    snapshots: np.ndarray  # (N + 1, taps) of the channel, one for each period of the pilot
+    snapshots: np.ndarray  # of the channel: (N + 1, taps), or (antennas, N + 1, taps)
     outcome: Outcome
     attempt: Attempt  # that gave it
+    first: FirstPass
+
+    @property
+    def antenna_snrs(self) -> list[float]:
+        """Of each antenna alone, if there are several."""
+        snrs = self.first.channel.antenna_snrs
+        return [] if snrs is None else snrs[self.first.row].tolist()
 
 
 @functools.lru_cache(maxsize=16)
@@ -36,7 +43,10 @@ def prepare(layout: Layout, estimator: Part | None) -> None:
     """Make the tables and plans now, so that the first frames do not wait for them."""
     header = Header(Mcs.parse("qpsk-uncoded"), 0, 0, version=layout.version)
     burst = make_bursts(layout, [Frame(header, b"")], DEFAULT_AMPLITUDE)
-    receive_bursts(FrameDecoder(layout, estimator=estimator), Search(layout).push(burst))
+    receive_bursts(
+        FrameDecoder(layout, estimator=estimator),
+        Search(layout, antennas=layout.streams).push(burst),
+    )
 
 
 def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Reception | None]:
@@ -52,7 +62,12 @@ def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Recep
             outcome = decoder.finish(reading.first)
             if outcome.header or bursts[i].trained:
                 receptions[i] = Reception(
-                    reading.arrival, reading.quality, reading.snapshots, outcome, reading.attempt
+                    reading.arrival,
+                    reading.quality,
+                    reading.snapshots,
+                    outcome,
+                    reading.attempt,
+                    reading.first,
                 )
     return receptions
 
@@ -104,3 +119,15 @@ def quality_measures(link: Link, quality: Quality) -> dict[str, float]:
         "delay_spread_s": quality.delay_spread / link.chip_rate,
         "doppler_spread_hz": quality.doppler_spread * link.chip_rate,
     }
+
+
+def antenna_measures(reception: Reception) -> dict[str, float]:
+    """The level, noise and SNR of each antenna, counted from 0, if there are several."""
+    measures = {}
+    for i, (level, snr) in enumerate(
+        zip(reception.arrival.antenna_levels, reception.antenna_snrs, strict=False)
+    ):
+        measures[f"level_dbfs_{i}"] = level.dbfs
+        measures[f"noise_dbfs_{i}"] = level.dbfs - 10 * math.log10(1 + snr)
+        measures[f"snr_db_{i}"] = 10 * math.log10(max(snr, 1e-10))
+    return measures

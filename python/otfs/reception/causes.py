@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..channels.joint import JointState
 from ..common.units import with_prefix
 from ..link.settings import Link
 from .bursts import Reception
@@ -15,10 +16,12 @@ from .readings import read_frames
 from .symptoms import Band, Symptoms, occupied_band, spectrum_of
 from .synchronize import MAX_OFFSET
 
-MAX_DOPPLER = 0.343  # cycles a symbol, on either side of the spectrum's centre
+MAX_DOPPLER = {1: 0.343, 2: 0.143}  # cycles a symbol, on either side of the centre, by streams
 PULSE_TAILS = 5  # chips of the prefix that the pulses' own length takes
 _FAST = 0.17  # cycles a symbol, root mean square: from which the channel's speed costs SNR
 _GOOD_SNR = 100.0  # above which a frame that arrived is not worth a word
+_WEAK_ANTENNA = 0.05  # of the best antenna's SNR
+_RANK_ONE = 0.03  # the determinant of H^H H, over its largest for that power
 _MOVE = "lower the MCS, or move to another frequency"
 _OWN_NOISE = 4.0  # times the noise of the silence: the error then comes with the signal
 
@@ -41,6 +44,8 @@ def examine(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding:
         found = None
     if arrival.level.clipped(link.burst_len):
         return Finding("clipping", ADVICE["clipping"])
+    if several := _antennas(link, reception):
+        return several
     if not lost and (found or snr > _GOOD_SNR):
         return _interference(link, found, "it is being suppressed") if found else NOTHING_WRONG
     if outcome.fault.startswith("it is of air format"):
@@ -57,7 +62,12 @@ def examine(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding:
         return _interference(link, found, _MOVE)
     if lost and (part := _weak_part(link, decoder, reception)):
         return part
-    symptoms = Symptoms(link.layout, reception.attempt)
+    attempt, snrs = reception.attempt, reception.antenna_snrs
+    if attempt.samples.ndim == 2:  # judge by the best antenna
+        best = int(np.argmax(snrs or [0]))
+        attempt = attempt._replace(samples=attempt.samples[best])
+        snr *= snrs[best] / max(sum(snrs), 1e-9) if snrs else 1
+    symptoms = Symptoms(link.layout, attempt)
     silence = symptoms.silence
     if silence.is_narrow and silence.snr < 20 * max(snr, 1):
         where = _hertz(link, silence.frequency, "+")
@@ -100,6 +110,51 @@ def examine_band(link: Link, band: Band | None) -> Finding:
     return Finding("no_signal", advice)
 
 
+def _antennas(link: Link, reception: Reception) -> Finding | None:
+    """An antenna that is of no use, streams that cannot be told apart, or a nulled interferer."""
+    snrs, first = reception.antenna_snrs, reception.first
+    if not snrs or max(snrs) < 1:
+        return _nulled(reception) if snrs else None
+    worst, lost = int(np.argmin(snrs)), reception.outcome.payload is None
+    useful = sum(snr > _WEAK_ANTENNA * max(snrs) for snr in snrs)
+    if useful < len(snrs) and not (lost and useful >= link.streams):
+        level, loudest = reception.arrival.antenna_levels[worst].dbfs, reception.arrival.level.dbfs
+        what = "is noisy" if level > loudest - 6 else "hears little or nothing"
+        need = (
+            f", and {link.streams} streams need as many antennas" if useful < link.streams else ""
+        )
+        return Finding(
+            "antenna",
+            f"antenna {worst} {what}{need}: its SNR is {_db(snrs[worst]):.0f} dB beside "
+            f"{_db(max(snrs)):.0f}. Check its cable, port and gain",
+        )
+    channel = first.channel[first.row : first.row + 1]
+    if isinstance(channel, JointState) and channel.streams == 2:
+        powers = channel.subcarrier_powers[0]
+        independent = np.mean(powers[0] * powers[1] - channel.overlap[0]) / np.mean(
+            powers.mean(axis=0) ** 2
+        )
+        if (
+            independent < _RANK_ONE + 2 * channel.noise_var[0]
+            and (lost or independent < _RANK_ONE)
+            and max(snrs) > 5
+        ):
+            return Finding(
+                "rank",
+                "the channel has rank one, so the two streams cannot be told apart: check both "
+                "transmit antennas, move or cross the antennas, or send one stream",
+            )
+    return _nulled(reception)
+
+
+def _nulled(reception: Reception) -> Finding | None:
+    if reception.outcome.payload is not None and reception.quality.snr > 3 * sum(
+        reception.antenna_snrs
+    ):
+        return Finding("interference", "interference from another direction; it is being nulled")
+    return None
+
+
 def _past_the_limits(
     link: Link, reception: Reception, symptoms: Symptoms, self_made: bool
 ) -> Finding | None:
@@ -115,11 +170,11 @@ def _past_the_limits(
         return _echo(link, float(np.ptp(delays)))
     if reception.outcome.header:
         spread = max(spread, reception.quality.doppler_spread)
-    if self_made and spread * layout.grid.symbol_len > _FAST:
+    if self_made and spread * layout.grid.symbol_len * layout.streams > _FAST:
         return Finding(
             "doppler",
             f"the Doppler spread is too wide: this link follows shifts of up to "
-            f"{_hertz(link, MAX_DOPPLER / layout.grid.symbol_len)}, and less with a dense "
+            f"{_hertz(link, MAX_DOPPLER[link.streams] / layout.grid.symbol_len)}, and less with a dense "
             "constellation. Shorten the symbols: raise the spacing, or halve the delay bins and "
             "double the spacing",
         )
@@ -141,7 +196,7 @@ def _echo(link: Link, span: float) -> Finding:
 
 def _off_centre(link: Link, reception: Reception) -> Finding | None:
     burst, alignment = reception.attempt[:2]
-    band = occupied_band(spectrum_of(burst.samples[round(alignment.start) :]))
+    band = occupied_band(spectrum_of(burst.samples[..., round(alignment.start) :].ravel()))
     return band and _signal_off_centre(link, band)
 
 

@@ -15,6 +15,7 @@ from ..detectors import LINEAR, detector_part, make_detector
 from ..detectors.base import Detect, Prior
 from ..detectors.linear import DEFAULT_MAX_GAIN_DB, mmse
 from ..estimators import SMOOTHING, estimator_part, make_estimator
+from ..estimators.antennas import on_each_antenna
 from ..estimators.base import Estimate
 from ..link.framing import Header, checked_payload, data_code, decode_headers, header_symbols
 from ..link.layout import FrameLayout
@@ -45,6 +46,7 @@ class FirstPass(NamedTuple):
     received: np.ndarray
     channel: ChannelState
     estimates: np.ndarray
+    is_shared: bool  # whether all cells of a stream have one variance
 
 
 class FrameDecoder:
@@ -85,14 +87,15 @@ class FrameDecoder:
         iterative = name in ("turbo", "ep") or bool(getattr(chosen.code, "iterative", False))
         self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
         self._loop = TurboLoop(layout, detect, self.rounds, name != "ep", refines)
-        self._is_known = np.ones(layout.grid.cells, bool)
-        self._is_known[layout.cells[layout.header_len :]] = False
+        self._is_known = np.ones((layout.streams, layout.grid.cells), bool)
+        self._is_known.flat[layout.cells[layout.header_len :]] = False
 
     @functools.cached_property
     def estimate(self) -> Estimate:
         """The estimator's function."""
         assert self.estimator
-        return make_estimator(self.estimator)
+        estimate = make_estimator(self.estimator)
+        return estimate if self.estimator.is_users else functools.partial(on_each_antenna, estimate)
 
     @property
     def can_be_rough(self) -> bool:
@@ -115,10 +118,11 @@ class FrameDecoder:
         self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
     ) -> list[FirstPass]:
         """Detect and decode once."""
-        layout = self.layout
+        layout, received = self.layout, channel.combined(received)
         solving = channel.changed(tolerance=self._tolerance) if self._tolerance else channel
         estimates, variance = self._linear(received, solving, self._pilots_alone(len(received)))
         symbols, variances = in_order(layout, estimates, variance)
+        is_shared = variance is None or variance.shape[-1] == 1
         found = headers or decode_headers(layout, symbols, variances)
         softs = soft_frames(layout, symbols, variances, found)
         passes = []
@@ -132,7 +136,7 @@ class FrameDecoder:
                     )
                 block = data_code(layout, soft.header.mcs).decode(soft.llrs())[0]
                 outcome = Outcome(soft.header, checked_payload(soft.header, block), block, soft.evm)
-            passes.append(FirstPass(outcome, soft, i, received, channel, estimates))
+            passes.append(FirstPass(outcome, soft, i, received, channel, estimates, is_shared))
         return passes
 
     def finish(self, first: FirstPass) -> Outcome:
@@ -141,15 +145,19 @@ class FrameDecoder:
             return first.outcome
         one = slice(first.row, first.row + 1)
         payload, block, rounds = self._loop(
-            first.soft, first.received[one], first.channel[one], first.estimates[one]
+            first.soft,
+            first.received[one],
+            first.channel[one],
+            first.estimates[one],
+            first.is_shared,
         )
         return first.outcome._replace(payload=payload, block=block, rounds=rounds)
 
     def _pilots_alone(self, frames: int) -> Prior:
-        pilots, ones = self.layout.pilots, np.ones((frames, 1, 1), np.float32)
+        pilots, ones = self.layout.pilots, np.ones((frames, self.layout.streams, 1), np.float32)
         if pilots.is_weak and self.layout.waveform.spread == "frame":
             return Prior(np.zeros((1, 1, 1), np.complex64), ones, is_blank=True)
-        return Prior(np.broadcast_to(pilots.values, (frames, 1, pilots.values.size)), ones)
+        return Prior(np.broadcast_to(pilots.values, (*ones.shape[:2], pilots.known.size)), ones)
 
     def _detect_data(
         self, soft: SoftFrame, received: np.ndarray, channel: ChannelState, estimates: np.ndarray
@@ -157,10 +165,12 @@ class FrameDecoder:
         """Run the detector that needs the constellation, with the header among the known cells."""
         assert self._nonlinear
         layout, header = self.layout, soft.header
-        given = np.zeros((1, 1, layout.cells.size), np.complex64)
+        given = np.zeros((1, layout.cells.size), np.complex64)
         given[..., : layout.header_len] = header_symbols(layout, [header])
         prior = Prior.of_frames(
-            layout.to_grid(given), self._is_known, points(header.mcs.modulation)
+            layout.to_grid(given).reshape(estimates.shape),
+            self._is_known,
+            points(header.mcs.modulation),
         )
         estimates[...], variance = self._nonlinear(received, channel, prior)
         return soft.with_data(*in_order(layout, estimates, variance))

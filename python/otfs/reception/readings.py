@@ -15,7 +15,7 @@ from ..estimators.periodic import better_delay
 from ..link.layout import layout_of
 from .decoder import FirstPass, FrameDecoder
 from .interference import Effort, suppress
-from .synchronize import Alignment, Arrival, Attempt, synchronizer_of
+from .synchronize import Alignment, Arrival, Attempt, padded_by, synchronizer_of
 
 _BETTER_EVM = 0.9  # the share of the EVM under which another reading is better, and not just lucky
 
@@ -83,18 +83,20 @@ def _other_cleanings(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Att
 
 
 def _other_frequencies(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Attempt, int]]:
-    attempt, preamble = best.attempt, synchronizer_of(decoder.layout).preamble
+    attempt, synchronizer = best.attempt, synchronizer_of(decoder.layout)
     if best.first.outcome.header is None:
         for frequency in attempt.burst.other_frequencies:
-            alignment = Alignment(*preamble.realign(attempt.samples, frequency))
+            alignment = Alignment(
+                *synchronizer.preamble.realign(synchronizer.beam(attempt.samples), frequency)
+            )
             lacking = max(0, math.ceil(alignment.start - attempt.alignment.start))
-            samples = np.pad(attempt.samples, (0, lacking))
+            samples = padded_by(attempt.samples, lacking)
             yield attempt._replace(alignment=alignment, samples=samples), 0
 
 
 def _other_taps(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Attempt, int]]:
     alignment, layout = best.attempt.alignment, layout_of(decoder.layout.pilots)
-    is_cyclic = layout.pilot_rows and layout.clean_taps == layout.taps
+    is_cyclic = layout.pilot_rows and layout.streams == 1 and layout.clean_taps == layout.taps
     if is_cyclic and (shift := better_delay(best.snapshots, alignment.strongest_tap)):
         moved = alignment._replace(strongest_tap=alignment.strongest_tap + shift)
         yield best.attempt._replace(alignment=moved), best.doppler_centre

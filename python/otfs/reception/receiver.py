@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.joint import MAX_ANTENNAS
 from ..common.arrays import as_received
-from ..common.checks import real_number
+from ..common.checks import real_number, whole_number
 from ..dsp.resample import Resampler
 from ..link.clock import Time, clock_of
-from ..link.framing import Frame
+from ..link.framing import Frame, scramble
 from ..link.losses import LOSSES
 from ..link.packets import Joiner
 from ..link.settings import Link, check_link
 from .bursts import (
     Packet,
     Reception,
+    antenna_measures,
     arrival_measures,
     prepare,
     quality_measures,
@@ -48,11 +50,12 @@ class Receiver:
     """Searches on the caller's thread and decodes on several. Any of them may call `on_packet`.
 
     Args:
-        link, detector, turbo_rounds, threads, sample_rate, suppress_interference, estimator: as for
+        link, detector, turbo_rounds, threads, sample_rate, suppress_interference, estimator, antennas: as for
             `otfs.receiver`.
         on_packet: takes each `Packet`.
         on_fault: takes the name of a counter that has just risen, a message, and the rise.
         counters: to count into.
+        on_failed: takes a `Packet` of each frame that had a header and failed its CRC.
     """
 
     def __init__(
@@ -68,8 +71,11 @@ class Receiver:
         sample_rate: float | None = None,
         suppress_interference: bool = True,
         estimator: Any = None,
+        antennas: int | None = None,
+        on_failed: Callable[[Packet], None] | None = None,
     ) -> None:
         self.link, layout = check_link(link), link.layout
+        self.antennas, self._on_failed = check_antennas(link, antennas), on_failed
         self.sample_rate = _checked_rate(link, sample_rate)
         self.decoder = FrameDecoder(layout, detector, turbo_rounds, estimator=estimator)
         self.counters: Counter[str] = Counter() if counters is None else counters
@@ -79,8 +85,9 @@ class Receiver:
             link, self.decoder, threads, self._account, self._count_dropped, self._note_hole
         )
         self._on_packet, self._on_fault = on_packet, on_fault
-        self._resampler = Resampler(self.sample_rate, link.sample_rate, link.occupied_hz)
-        self._step = float(self._resampler.step)
+        rates = self.sample_rate, link.sample_rate, link.occupied_hz
+        self._resamplers = [Resampler(*rates) for _ in range(self.antennas)]
+        self._step = float(self._resamplers[0].step)
         self._suppress = bool(suppress_interference)
         self._joiner = Joiner(self.counters)
         self._latest_end = 0.0  # in the stream's samples, with those that were lost
@@ -115,17 +122,18 @@ class Receiver:
         return lost
 
     def push(self, samples: np.ndarray) -> None:
-        """Take the next complex64 samples."""
+        """Take the next complex64 samples: (T,), or (antennas, T) if there are several."""
         chunk_len = int(_CHUNK * min(self._step, 1))
-        for start in range(0, samples.size, chunk_len):
-            chunk = samples[start : start + chunk_len]
-            self.level.watch_stream(chunk)
-            resampled = self._resampler.push(chunk)
-            self._verdict.watch_stream(resampled)
+        for start in range(0, samples.shape[-1], chunk_len):
+            chunk = samples[..., start : start + chunk_len]
+            self.level.watch_stream(chunk if self.antennas == 1 else _loudest(chunk))
+            resampled = self._resampled(chunk)
+            self._verdict.watch_stream(resampled if self.antennas == 1 else _loudest(resampled))
             bursts = self._search.push(resampled)
             if bursts and self._step != 1:
-                self._watch_clipping(chunk, bursts[-1])
-            self.pushed += chunk.size
+                for row in np.atleast_2d(chunk):
+                    self._watch_clipping(row, bursts[-1])
+            self.pushed += chunk.shape[-1]
             if bursts:
                 self.load.put(bursts)
 
@@ -154,14 +162,14 @@ class Receiver:
         """After `pause`, count samples from 0 again. Sequence numbers show what fell between."""
         self._latest_end -= self.pushed + self.clock.lost
         self._joiner.losses.interrupt()
-        self._resampler.flush()
+        self._resampled(None)
         self._begin_stream()
 
     def close(self) -> None:
         """For a stream that has ended: decode all that has begun, and stop the threads."""
         try:
             if self.pushed != self._paused_at:  # else the user cut the last frame off: no loss
-                self.load.put(self._search.push(self._resampler.flush()) + self._search.peek())
+                self.load.put(self._search.push(self._resampled(None)) + self._search.peek())
             self._search.forget(self.unfinished)
         finally:
             self.load.drain()
@@ -182,14 +190,25 @@ class Receiver:
             since = max(0.0, self.pushed + self.clock.lost - self._latest_end) / self.sample_rate
             status |= self._measures(latest)
             status |= {"mcs": latest.outcome.header.mcs.name, "since_frame_s": since}
+            status |= antenna_measures(latest)
         status |= {"level": self.level.verdict(final), "level_dbfs": self.level.dbfs}
         return status | self.finding(final)._asdict()
 
     def _begin_stream(self) -> None:
-        self._search = Search(self.link.layout, self._suppress)
+        self._search = Search(self.link.layout, self._suppress, self.antennas)
         self.clock = clock_of(self.link, self.sample_rate)
         self._verdict = Verdict(self.link, self.decoder)
         self.pushed, self._paused_at = 0, -1  # samples
+
+    def _resampled(self, chunk: np.ndarray | None) -> np.ndarray:
+        """At the link's rate; for None, what the filters still hold."""
+        if chunk is not None and self._step == 1:
+            return chunk
+        rows = [
+            each.flush() if chunk is None else each.push(np.atleast_2d(chunk)[i])
+            for i, each in enumerate(self._resamplers)
+        ]
+        return rows[0] if self.antennas == 1 else np.stack(rows)
 
     def _watch_clipping(self, chunk: np.ndarray, burst: Burst) -> None:
         """Resampling rounds flat tops off, so look at the burst as the radio gave it."""
@@ -235,13 +254,20 @@ class Receiver:
             self._count_under_load(shortcut, 1)
         if payload is None:
             self._joiner.lose("overload" if shortcut else "crc", header, place)
+            if self._on_failed and (block := reception.outcome.block) is not None:
+                data = scramble(block, header.sequence)[: header.length].tobytes()
+                self._on_failed(self._packet(data, reception, rx_time))
             return
         self.counters["rescued"] += reception.outcome.rounds > 0
         if (data := self._joiner.take(Frame(header, payload), place)) is not None:
-            measures = self._measures(reception)
-            self._on_packet(
-                Packet(data, header.mcs.name, header.sequence, **measures, rx_time=rx_time)
-            )
+            self._on_packet(self._packet(data, reception, rx_time))
+
+    def _packet(self, data: bytes, reception: Reception, rx_time: Time) -> Packet:
+        header = reception.outcome.header
+        assert header
+        return Packet(
+            data, header.mcs.name, header.sequence, **self._measures(reception), rx_time=rx_time
+        )
 
     def _measures(self, reception: Reception) -> dict[str, float]:
         return (
@@ -258,6 +284,36 @@ def count_gap(counters: Counter[str], lost: int, on_fault: Callable[[str, str, i
         counters["gaps"] += 1
         advice = "lower the sample rate, or give the computer less else to do"
         on_fault("gaps", f"overrun: {lost} samples were lost; {advice}", 1)
+
+
+def check_antennas(link: Link, antennas: int | None) -> int:
+    """How many antennas receive a link. None is one for each stream."""
+    count = whole_number(
+        "antennas", link.streams if antennas is None else antennas, 1, MAX_ANTENNAS
+    )
+    if count < link.streams:
+        raise ValueError(
+            f"too few antennas: {link.streams} streams need at least as many, not {count}"
+        )
+    return count
+
+
+def _loudest(samples: np.ndarray) -> np.ndarray:
+    return samples[np.argmax(np.nan_to_num(abs(samples[:, :64]).sum(axis=1)))]
+
+
+def as_antennas(samples: ArrayLike) -> np.ndarray:
+    """Received samples as (T,), or as (antennas, T) if there are several."""
+    array = np.asarray(samples) if isinstance(samples, np.ndarray | list | tuple) else None
+    if array is None or array.ndim != 2 or array.dtype.kind != "c" or min(array.shape) < 2:
+        return as_received("samples", samples)
+    if not len(array) <= MAX_ANTENNAS < array.shape[1]:
+        hint = "; transpose it" if array.shape[1] <= MAX_ANTENNAS < len(array) else ""
+        raise ValueError(
+            f"samples must be one stream, or a row for each of up to {MAX_ANTENNAS} antennas; "
+            f"not of shape {array.shape}{hint}"
+        )
+    return np.ascontiguousarray(array, np.complex64)
 
 
 def _checked_rate(link: Link, sample_rate: float | None) -> float:
@@ -281,11 +337,11 @@ def receive(
     suppress_interference: bool = True,
     estimator: Any = None,
 ) -> list[Packet]:
-    """The packets in a stretch of samples at `link.sample_rate`.
+    """The packets in a stretch of samples at `link.sample_rate`: (T,) or (antennas, T).
 
     The arguments are those of the block `otfs.receiver`, which also counts what was lost.
     """
-    samples = as_received("samples", samples)
+    samples = as_antennas(samples)
     packets: list[Packet] = []
     receiver = Receiver(
         link,
@@ -295,6 +351,7 @@ def receive(
         threads,
         suppress_interference=suppress_interference,
         estimator=estimator,
+        antennas=len(samples) if samples.ndim == 2 else 1,
     )
     try:
         receiver.push(samples)

@@ -9,7 +9,7 @@ from .. import _kernels
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
 from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, Layout
 from .interference import Effort, suppress
-from .synchronize import Alignment, Burst, synchronizer_of
+from .synchronize import Alignment, Burst, padded_by, synchronizer_of
 
 # Noise passes once in some ten million chips; the synchronizer then rejects it by the training.
 _THRESHOLD = 16.0
@@ -34,10 +34,13 @@ class Search:
     """Keeps what it needs of a stream. It never stops looking, not even inside a burst, so a
     burst that was cut short does not hide the next."""
 
-    def __init__(self, layout: Layout, suppress_interference: bool = True) -> None:
+    def __init__(
+        self, layout: Layout, suppress_interference: bool = True, antennas: int = 1
+    ) -> None:
         pulse, chirp = pulse_taps()[_TRIM:-_TRIM], layout.preamble[:CHIRP_LEN]
         self._correlator = _kernels.Correlator(chirp, pulse, _THRESHOLD, suppress_interference)
         self._layout, self._synchronizer = layout, synchronizer_of(layout).preamble
+        self._beam = synchronizer_of(layout).beam
         self._efforts = (
             (Effort.QUICK, Effort.THOROUGH) if suppress_interference else 2 * (Effort.OFF,)
         )
@@ -49,7 +52,7 @@ class Search:
         self._from_start = SAMPLES_PER_CHIP * chips
         self._scanned = -SAMPLES_PER_CHIP * layout.silence
         self._kept_from = self._scanned - self._before
-        self._kept = np.zeros(-self._kept_from, np.complex64)
+        self._kept = np.zeros((antennas,) * (antennas > 1) + (-self._kept_from,), np.complex64)
         self._matches: deque[_Match] = deque()  # waiting for the rest of their preamble
         self._begun: deque[tuple[Burst, int]] = deque()  # and the samples that each needs
         self._frequency = 0.0  # of the last burst that left no doubt
@@ -68,11 +71,14 @@ class Search:
         return self._matches[0].offset if self._matches else self._scanned - self._before
 
     def push(self, samples: np.ndarray) -> list[Burst]:
-        """Take the next samples, and return the bursts that they complete."""
+        """Take the next samples, (T,) or (antennas, T), and return the bursts that they complete."""
         first = self.settled
-        kept = self._kept = np.concatenate([self._kept[first - self._kept_from :], samples])
-        self._kept_from, end = first, first + kept.size
-        chips, matches = self._correlator.scan(kept[self._scanned - first :])
+        kept = self._kept = np.concatenate(
+            [self._kept[..., first - self._kept_from :], samples], axis=-1
+        )
+        self._kept_from, end = first, first + kept.shape[-1]
+        rows = kept[..., self._scanned - first :]
+        chips, matches = self._correlator.scan(list(rows) if rows.ndim == 2 else [rows])
         for chip, *measures in matches:
             self._note(_Match(self._scanned + SAMPLES_PER_CHIP * chip - self._before, *measures))
         self._scanned += SAMPLES_PER_CHIP * chips
@@ -91,7 +97,7 @@ class Search:
         """The unfinished bursts, with zeros for the samples that have not come."""
         if not self.unfinished:
             return []
-        padded = np.pad(self._kept, (0, burst_span(self._layout)))
+        padded = padded_by(self._kept, burst_span(self._layout))
         begun = [*self._begun, *(self._acquire(match, padded)[:2] for match in self._matches)]
         return [self._cut(burst, length, padded) for burst, length in begun]
 
@@ -113,15 +119,20 @@ class Search:
     def _acquire(self, match: _Match, kept: np.ndarray) -> tuple[Burst, int, bool]:
         """The burst with its first samples, how many it needs, and whether its offset is sure."""
         start, effort = match.offset - self._kept_from, self._efforts[match.disturbed]
-        samples = kept[start : start + self._preamble_span]
+        samples = kept[..., start : start + self._preamble_span]
         cleaned, _ = suppress(self._layout, samples, self._frequency, effort)
+        cleaned = self._beam(cleaned)
         likeliest, frequencies, certain = self._synchronizer(cleaned, self._frequency)
         trained, others = bool(frequencies), frequencies[1:]
         if not trained:
             # A pulse may have hit the training, or two paths may cancel in it. But within a burst,
             # the match is more likely its pilot.
             if match.score < _SURE_SCORE or match.offset < self._busy_until:
-                return Burst(match.offset, samples, None, [], effort, False), samples.size, False
+                return (
+                    Burst(match.offset, samples, None, [], effort, False),
+                    samples.shape[-1],
+                    False,
+                )
             likeliest = self._synchronizer.align(cleaned, self._frequency)
         alignment = Alignment(*likeliest)
         burst = Burst(match.offset, samples, alignment, others, effort, trained)
@@ -139,4 +150,4 @@ class Search:
 
     def _cut(self, burst: Burst, length: int, kept: np.ndarray) -> Burst:
         start = burst.offset - self._kept_from
-        return Burst(burst.offset, kept[start : start + length], *burst[2:])
+        return Burst(burst.offset, kept[..., start : start + length], *burst[2:])

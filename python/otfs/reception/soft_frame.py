@@ -38,9 +38,13 @@ def in_order(
     layout: FrameLayout, estimates: np.ndarray, variance: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """A detector's result as symbols (F, cells.size), with variances of that shape or (F, 1)."""
-    if variance is not None:
-        variance = variance[:, 0] if variance.shape[-1] == 1 else layout.from_grid(variance[:, 0])
-    return layout.from_grid(estimates[:, 0]), variance
+    frames = len(estimates)
+    if variance is not None and variance.shape[1:] == (1, 1):
+        variance = variance[:, 0]
+    elif variance is not None:
+        every = np.broadcast_to(variance, estimates.shape).reshape(frames, -1)
+        variance = np.take(every, layout.cells, axis=1, mode="clip")
+    return np.take(estimates.reshape(frames, -1), layout.cells, axis=1, mode="clip"), variance
 
 
 def soft_frames(

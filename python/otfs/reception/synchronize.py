@@ -32,7 +32,7 @@ class Burst(NamedTuple):
     """The samples around a match of the chirp."""
 
     offset: int  # of the first sample, in the stream
-    samples: np.ndarray
+    samples: np.ndarray  # (T,), or (antennas, T)
     alignment: Alignment | None  # the likeliest; None for a false match
     other_frequencies: list[float]  # that the preamble allows
     effort: Effort  # with which to look for interference at first
@@ -54,9 +54,10 @@ class Arrival(NamedTuple):
     offset: float  # where in the stream its first sample arrived, by the strongest path
     strongest_tap: int  # that path's delay in the body
     frequency: float  # the offset, in cycles a chip
-    level: Level
+    level: Level  # of the antenna nearest to clipping
     interference: Interference | None
     doppler_centres: int  # how many the pilots allow
+    antenna_levels: tuple[Level, ...] = ()  # if there are several
 
 
 class Synchronizer:
@@ -75,6 +76,14 @@ class Synchronizer:
         )
         spectrum = np.fft.fft(chirp - chirp.mean()).conj().tolist()
         self.preamble = _kernels.Synchronizer(preamble, spectrum, delay)
+        first = self.preamble.lead_samples - delay
+        self._matches = [
+            slice(first + lag, first + lag + SAMPLES_PER_CHIP * CHIRP_LEN) for lag in (-1, 0, 1)
+        ]
+        self._chirp = shaped(layout.preamble[:CHIRP_LEN])[: SAMPLES_PER_CHIP * CHIRP_LEN].astype(
+            np.complex64
+        )
+        self._chirp -= self._chirp.mean()
         body = _kernels.BodyShape(
             silence=layout.silence,
             preamble_len=layout.preamble.size,
@@ -85,6 +94,7 @@ class Synchronizer:
             symbols=grid.doppler_bins,
             pilot_rows=layout.pilot_rows,
             taps=layout.taps,
+            pilot_step=layout.streams,
             clean_taps=layout.clean_taps,
         )
         self._reader = _kernels.BodyReader(body, pulse_taps(np.arange(_PHASES) / _PHASES))
@@ -93,6 +103,26 @@ class Synchronizer:
         """Which bursts are real and, by the likeliest reading, their bodies and arrivals."""
         real = [i for i, burst in enumerate(bursts) if burst.trained]
         return real, *self.read([self.first_attempt(bursts[i]) for i in real])
+
+    def beam(self, samples: np.ndarray) -> np.ndarray:
+        """A burst's preamble as one stream: its antennas, added as they hear the chirp."""
+        if samples.ndim == 1:
+            return samples
+        samples = samples[:, : self.preamble.least_samples]
+        powers = samples[:, self._matches[1]].var(axis=1) + np.float32(1e-30)
+        heard = np.array(
+            [[np.vdot(self._chirp, row[each]) for row in samples] for each in self._matches]
+        )
+        scores = np.nan_to_num(abs(heard) ** 2 / powers, posinf=0)
+        lag = scores.sum(axis=1).argmax()
+        rows = [
+            row * (gain.conj() / power)
+            for row, gain, power, score in zip(
+                samples, heard[lag], powers, scores[lag], strict=True
+            )
+            if score
+        ]
+        return sum(rows[1:], rows[0]) if rows else samples[0]
 
     def first_attempt(self, burst: Burst) -> Attempt:
         """The likeliest way to read a burst that has an alignment."""
@@ -105,30 +135,41 @@ class Synchronizer:
         self, attempts: Sequence[Attempt], doppler_centre: int = 0
     ) -> tuple[np.ndarray, list[Arrival]]:
         """The bodies (F, antennas, body_len) at unit power, and how they arrived."""
-        bodies = np.empty((len(attempts), 1, self._layout.body_len), np.complex64)
-        samples, alignments = [a.samples for a in attempts], [a.alignment for a in attempts]
-        readings = self._reader(samples, alignments, doppler_centre, bodies)
+        rows = [attempt.samples for attempt in attempts]
+        antennas = len(rows[0]) if rows and rows[0].ndim == 2 else 1
+        bodies = np.empty((len(attempts), antennas, self._layout.body_len), np.complex64)
+        rows = rows if antennas == 1 else [row for each in rows for row in each]
+        readings = self._reader(rows, [a.alignment for a in attempts], doppler_centre, bodies)
         arrivals = []
-        for attempt, body, (frequency, centres, *sizes) in zip(
-            attempts, bodies, readings, strict=True
-        ):
+        for i, (burst, (start, tap, _), _, interference) in enumerate(attempts):
+            own = readings[i * antennas : (i + 1) * antennas]
+            frequency, centres = own[0][:2]
             if not self._layout.pilot_rows:  # the kernel knows only the periodic pilot
-                residue, centres = self._centre(body, doppler_centre)
+                residue, centres = self._centre(bodies[i], doppler_centre)
                 frequency += residue
-            burst, (start, tap, _), _, interference = attempt
-            level = level_of(burst.samples) if interference else Level(*sizes)
+            if interference:
+                levels = tuple(map(level_of, np.atleast_2d(burst.samples)))
+            else:
+                levels = tuple(Level(*each[2:]) for each in own)
+            level = levels[0] if antennas == 1 else max(levels, key=lambda each: each.peak)
+            several = levels if antennas > 1 else ()
             arrivals.append(
-                Arrival(burst.offset + start, tap, frequency, level, interference, centres)
+                Arrival(burst.offset + start, tap, frequency, level, interference, centres, several)
             )
         return bodies, arrivals
 
     def _centre(self, body: np.ndarray, choice: int) -> tuple[float, int]:
         """Remove the offset that the pilots show. Returns it, and how many they allow."""
-        centres = self._layout.pilots.doppler_centres(body[0])
+        centres = self._layout.pilots.doppler_centres(np.nan_to_num(body))
         residue = centres[min(choice, len(centres) - 1)] / self._layout.grid.symbol_len
         angles = np.arange(body.shape[-1], dtype=np.float32) * np.float32(-2 * np.pi * residue)
         body *= np.cos(angles) + 1j * np.sin(angles)
         return residue, len(centres)
+
+
+def padded_by(samples: np.ndarray, zeros: int) -> np.ndarray:
+    """With so many zeros after the samples of each antenna."""
+    return np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(0, zeros)])
 
 
 def shaped(chips: np.ndarray) -> np.ndarray:

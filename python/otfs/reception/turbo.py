@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..channels.estimate import ChannelEstimate
 from ..channels.state import ChannelState
 from ..coding.constellation import points, soft_symbols
 from ..detectors.base import Detect, Prior
@@ -31,42 +30,46 @@ class TurboLoop:
     refines_channel: bool
 
     def __call__(
-        self, soft: SoftFrame, received: np.ndarray, channel: ChannelState, estimates: np.ndarray
+        self,
+        soft: SoftFrame,
+        received: np.ndarray,
+        channel: ChannelState,
+        estimates: np.ndarray,
+        is_shared: bool,
     ) -> tuple[bytes | None, np.ndarray, int]:
         """Go on from one frame's first `estimates` (1, streams, M*N), which gave `soft`.
 
-        Returns the payload if the CRC holds, the decoded block, and the rounds taken.
+        `is_shared` says whether all cells of a stream had one variance. Returns the payload if the
+        CRC holds, the decoded block, and the rounds taken.
         """
-        layout, header, waveform = self.layout, soft.header, self.layout.waveform
+        layout, header = self.layout, soft.header
         code, modulation = data_code(layout, header.mcs), header.mcs.modulation
         known = header_symbols(layout, [header])[0]
-        start = estimates * 0 if layout.pilots.is_weak else layout.pilots.values[None, None]
-        prior = Prior(start, np.ones((1, 1, 1), np.float32), points(modulation))
-        llrs = code.decode_soft(soft.llrs())[2] if self.uses_decoder else soft.llrs()
-        pace, patience = (
-            _HOPELESS ** (1 / min(self.rounds, 15)),
-            1 if soft.variance.size == 1 else _PATIENCE,
+        start = (
+            estimates * 0
+            if layout.pilots.is_weak
+            else layout.pilots.values.reshape(estimates.shape)
         )
+        prior = Prior(start, np.ones((1, layout.streams, 1), np.float32), points(modulation))
+        llrs = code.decode_soft(soft.llrs())[2] if self.uses_decoder else soft.llrs()
+        pace, patience = _HOPELESS ** (1 / min(self.rounds, 10)), 1 if is_shared else _PATIENCE
         block, least, idle = np.zeros(0, np.uint8), math.inf, 0
         for done in range(self.rounds):
             mean, variance = soft_symbols(modulation, llrs)
-            left = float(variance.sum()) / layout.grid.cells
-            idle, least = 0 if left < pace * least or not done else idle + 1, min(left, least)
+            left = self._stream_sums(variance) / np.float32(layout.grid.cells)
+            total = float(left.sum())
+            idle, least = 0 if total < pace * least or not done else idle + 1, min(total, least)
             if idle == patience:
                 return None, block, done
-            posterior = layout.to_grid(np.concatenate([known, mean])[None, None])
+            posterior = layout.to_grid(np.concatenate([known, mean])).reshape(estimates.shape)
             error = soft.variance.reshape(1, 1, -1)
-            prior = next_prior(
-                prior, estimates, error, posterior, np.full((1, 1, 1), left, np.float32)
-            )
-            if self.refines_channel and isinstance(channel.source, ChannelEstimate):
-                heard, sent = (
-                    waveform.to_symbols(received[:, 0]),
-                    waveform.to_symbols(posterior[:, 0]),
+            if is_shared and error.size > 1:
+                error = self._stream_sums(soft.variance) * np.float32(
+                    layout.streams / layout.data_len
                 )
-                channel = ChannelState(
-                    waveform, refine(layout.grid, channel.source, heard, sent), channel.noise_var
-                )
+            prior = next_prior(prior, estimates, error, posterior, left)
+            if self.refines_channel:
+                channel = refine(channel, received, posterior)
             estimates, errors = self.detect(received, channel, prior)
             soft = soft_frames(layout, *in_order(layout, estimates, errors), [header])[0] or soft
             llrs = soft.llrs()
@@ -75,3 +78,11 @@ class TurboLoop:
                 return payload, block, done + 1
             llrs = decoded if self.uses_decoder else llrs
         return None, block, self.rounds
+
+    def _stream_sums(self, values: np.ndarray) -> np.ndarray:
+        """Values of the data symbols, summed over each stream: (1, streams, 1)."""
+        layout = self.layout
+        if layout.streams == 1:
+            return values.sum().reshape(1, 1, 1)
+        streams = layout.cells[layout.header_len :] >= layout.grid.cells
+        return np.bincount(streams, values, 2).astype(np.float32).reshape(1, 2, 1)

@@ -1,0 +1,73 @@
+"""The channels of two streams, whose pilots differ by a sign that alternates from symbol to symbol.
+
+That moves the second stream's Doppler spectrum by half the symbol rate, so a Wiener filter can
+part them. Each then goes through the usual smoother.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+
+from ..pilots.base import Pilots
+from ..pilots.comb import Comb
+from ..pilots.periodic import Periodic
+from .base import Estimation
+from .comb import from_subcarriers
+from .periodic import from_periods
+
+_WIDTHS = (0.002, 0.015, 0.035, 0.06, 0.085, 0.11, 0.135, 0.16, 0.2)  # cycles a symbol, each side
+_NOISE_SHARES = (0.3, 0.03, 3e-3, 3e-4, 3e-5, 3e-6)
+_FIRST_WIDE = _WIDTHS.index(0.11) * len(_NOISE_SHARES)
+_CENTRES = np.array([0, -0.015, 0.015, -0.03, 0.03])
+_STRONG_TAP = 10  # over the mean: the filters must not blur the taps that matter
+
+
+def separately(bodies: np.ndarray, pilots: Pilots) -> Estimation:
+    """From bodies (F, 1, body_len), an estimation of 2 F frames: each stream in turn."""
+    first, second = _separated(pilots.repeats(bodies[:, 0]))
+    both = np.stack([first, second], axis=1)
+    if isinstance(pilots, Periodic):
+        found = from_periods(both, pilots)
+    else:
+        assert isinstance(pilots, Comb)
+        found = from_subcarriers(both.reshape(-1, *first.shape[1:]), pilots)
+    # Each stream's noise holds its own estimation error, and a detector meets that of both.
+    return found._replace(channel=found.channel.changed(more_noise=0.15 * found.channel.noise_var))
+
+
+def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(F, R, P) repeats of both pilots -> those of each alone, with white noise as before."""
+    inverses, volumes, filters = _bank(repeats.shape[1])
+    precise, times = repeats.astype(complex), np.arange(repeats.shape[1])
+    gram = np.nan_to_num(np.einsum("fip,fjp->fij", precise, precise.conj()))
+    best = (np.einsum("kij,fij->fk", inverses, gram.real) * volumes).argmin(axis=1)
+    turns = np.ones((len(repeats), times.size, 1), np.complex64)
+    if best.max() >= _FIRST_WIDE:  # the gap between the two is narrow, so find its middle
+        shifts = np.exp(2j * np.pi * _CENTRES[:, None] * times)
+        grams = np.ascontiguousarray((gram[:, None] * shifts[:, None] * shifts[..., None].conj()).real)
+        costs = np.einsum("kij,fcij->fck", inverses, grams) * volumes
+        centres, best = np.divmod(costs.reshape(len(gram), -1).argmin(axis=1), len(volumes))
+        turns[..., 0] = shifts[centres]
+    centred = (repeats * turns.conj()).view(np.float32)
+    both = np.einsum("fsij,fjp->sfip", filters[best], centred, order="C").view(np.complex64) * turns
+    return both[0], both[1]
+
+
+@functools.lru_cache(maxsize=16)
+def _bank(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each Doppler width and noise: the inverse covariance of the repeats, its mean volume,
+    which together give the likelihood, and the matrix that gives each stream."""
+    times, signs, identity = np.arange(count), (-1.0) ** np.arange(count)[:, None], np.eye(count)
+    inverses, volumes, filters = [], [], []
+    for width, noise in itertools.product(_WIDTHS, _NOISE_SHARES):
+        first = np.sinc(2 * width * (times[:, None] - times))
+        second = signs * first * signs.T
+        inverses.append(np.linalg.inv(first + second + noise * identity))
+        volumes.append(np.exp(-np.linalg.slogdet(inverses[-1])[1] / count))
+        inverse = np.linalg.inv(first + second + noise / _STRONG_TAP * identity)
+        fits, rest = (first @ inverse, second @ inverse), noise / _STRONG_TAP * inverse
+        # The other stream's fit takes noise with it, which the rest makes up for.
+        rest *= np.sqrt((count - np.trace(fits[0])) / max(np.sum(rest**2), 0.5))
+        filters.append([fits[0] + rest, signs * (fits[1] + rest)])
+    return np.array(inverses), np.array(volumes), np.array(filters, np.float32)
