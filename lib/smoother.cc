@@ -46,12 +46,14 @@ public:
         floor_ = kLeastNoise * total + 1e-20f;
     }
 
-    SmoothingFigures Run(cfloat* terms, float* tap_powers) {
-        float noise = RoughNoise();
+    SmoothingFigures Run(float known_noise, cfloat* terms, float* tap_powers) {
+        float noise = known_noise > 0 ? std::max(known_noise, floor_) : RoughNoise();
         const size_t width = LikeliestWidth(noise);
         FindModes(width);
-        const Rejected rough = Weigh<false>(width, noise);
-        noise = std::max(rough.energy / rough.modes, floor_);
+        if (!(known_noise > 0)) {
+            const Rejected rough = Weigh<false>(width, noise);
+            noise = std::max(rough.energy / rough.modes, floor_);
+        }
         const Rejected rejected = Weigh<true>(width, noise);
         V constant = hn::Zero(d_), linear = hn::Zero(d_);
         for (size_t v = 0; v < vectors_; ++v) {
@@ -200,8 +202,8 @@ void MeasureTaps(const cfloat* period, size_t count, const cfloat* matrix, size_
 }
 
 SmoothingFigures Smooth(const SmootherBank& bank, const cfloat* snapshots, size_t taps,
-                        cfloat* terms, float* tap_powers) {
-    return Smoothing(bank, snapshots, taps).Run(terms, tap_powers);
+                        float known_noise, cfloat* terms, float* tap_powers) {
+    return Smoothing(bank, snapshots, taps).Run(known_noise, terms, tap_powers);
 }
 
 }  // namespace gr::otfs::HWY_NAMESPACE
@@ -218,9 +220,9 @@ void measure_taps(const cfloat* period, size_t count, const cfloat* matrix, size
 }
 
 SmoothingFigures smooth(const SmootherBank& bank, const cfloat* snapshots, size_t taps,
-                        cfloat* terms, float* tap_powers) {
+                        float known_noise, cfloat* terms, float* tap_powers) {
     [[maybe_unused]] const NoDenormals no_denormals;
-    return HWY_DYNAMIC_DISPATCH(Smooth)(bank, snapshots, taps, terms, tap_powers);
+    return HWY_DYNAMIC_DISPATCH(Smooth)(bank, snapshots, taps, known_noise, terms, tap_powers);
 }
 }  // namespace gr::otfs
 #endif

@@ -32,7 +32,8 @@ void measure_taps(const cfloat* period, size_t count, const cfloat* matrix, size
                   cfloat* taps);
 
 // One frame: snapshots[bank.snapshots][taps] to terms[bank.terms][taps] and tap_powers[taps].
+// The noise of one value is measured, unless `known_noise` is positive.
 SmoothingFigures smooth(const SmootherBank& bank, const cfloat* snapshots, size_t taps,
-                        cfloat* terms, float* tap_powers);
+                        float known_noise, cfloat* terms, float* tap_powers);
 
 }  // namespace gr::otfs

@@ -29,7 +29,8 @@ void measure(const Array<cfloat>& bodies, const std::vector<size_t>& starts,
 void smooth_frames(size_t wide, const Array<float>& values, const Array<float>& votes,
                    const Array<float>& noise_vote, const Array<float>& to_modes,
                    const Array<float>& to_terms, const Array<cfloat>& snapshots,
-                   Array<cfloat>& terms, Array<float>& tap_powers, Array<float>& figures) {
+                   const std::vector<float>& known_noise, Array<cfloat>& terms,
+                   Array<float>& tap_powers, Array<float>& figures) {
     const size_t widths = extent(values, 0), periods = extent(values, 1),
                  rows = extent(to_terms, 1);
     const size_t frames = extent(snapshots, 0), taps = extent(snapshots, 2),
@@ -39,7 +40,8 @@ void smooth_frames(size_t wide, const Array<float>& values, const Array<float>& 
             "the tables differ in size");
     require(taps && size(snapshots) == frames * periods * taps &&
                 size(terms) == frames * rows * taps && size(tap_powers) == frames * taps &&
-                size(figures) == 5 * frames,
+                size(figures) == 5 * frames &&
+                (known_noise.empty() || known_noise.size() == frames),
             "the arrays differ in size");
     const SmootherBank bank{widths,
                             periods,
@@ -56,7 +58,8 @@ void smooth_frames(size_t wide, const Array<float>& values, const Array<float>& 
     py::gil_scoped_release release;
     for (size_t i = 0; i < frames; ++i) {
         const auto f = smooth(bank, snapshots.data() + i * periods * taps, taps,
-                              out + i * rows * taps, powers + i * taps);
+                              known_noise.empty() ? 0 : known_noise[i], out + i * rows * taps,
+                              powers + i * taps);
         float* cell = table + i;
         for (float value : {f.noise, f.error, f.power, f.delay_spread, f.slope})
             *cell = value, cell += frames;
@@ -70,5 +73,5 @@ void bind_estimation(py::module_& m) {
           exact("snapshots"));
     m.def("smooth", &smooth_frames, py::arg("wide"), exact("values"), exact("votes"),
           exact("noise_vote"), exact("to_modes"), exact("to_terms"), exact("snapshots"),
-          exact("terms"), exact("tap_powers"), exact("figures"));
+          py::arg("known_noise"), exact("terms"), exact("tap_powers"), exact("figures"));
 }

@@ -20,18 +20,18 @@ def periodic(samples: np.ndarray, pilots: Periodic) -> Estimation:
     return _smoothed(snapshots, pilots)
 
 
-def from_periods(periods: np.ndarray, pilots: Periodic) -> Estimation:
+def from_periods(periods: np.ndarray, pilots: Periodic, noise_var: np.ndarray) -> Estimation:
     """From the periods (F, 2, N + 1, taps) of two streams, once they have been separated."""
     periods[:, 1] *= pilots.half_turn.conj()
     snapshots = np.empty_like(periods)
     rows = periods.reshape(-1, pilots.taps)
     _kernels.measure_taps(rows, [0], _tables(pilots)[1], snapshots)
     snapshots[:, 1] *= pilots.half_turn
-    return _smoothed(snapshots.reshape(-1, *periods.shape[2:]), pilots)
+    return _smoothed(snapshots.reshape(-1, *periods.shape[2:]), pilots, noise_var / pilots.taps)
 
 
-def _smoothed(snapshots: np.ndarray, pilots: Periodic) -> Estimation:
-    smoothed = _tables(pilots)[2](snapshots)
+def _smoothed(snapshots: np.ndarray, pilots: Periodic, noise: np.ndarray | None = None) -> Estimation:
+    smoothed = _tables(pilots)[2](snapshots, noise)
     estimate = smoothed_channel(smoothed, pilots.taps)
     noise_var = pilots.taps * smoothed.snapshot_noise
     return Estimation(

@@ -51,10 +51,11 @@ class Smoother:
         tables = (values, votes, noise_vote, vectors.swapaxes(1, 2), to_terms)
         self._bank = (_WIDE, *(np.ascontiguousarray(table, np.float32) for table in tables))
 
-    def __call__(self, snapshots: np.ndarray) -> Smoothed:
-        """Smooth complex64 snapshots of shape (F, S, L)."""
+    def __call__(self, snapshots: np.ndarray, noise: np.ndarray | None = None) -> Smoothed:
+        """Smooth complex64 snapshots of shape (F, S, L), whose `noise` (F,) may be known."""
         count, _, taps = snapshots.shape
         terms = np.empty((count, self._symbols, ORDER, taps), np.complex64)
         tap_powers, figures = np.empty((count, taps), np.float32), np.empty((5, count), np.float32)
-        _kernels.smooth(*self._bank, np.ascontiguousarray(snapshots), terms, tap_powers, figures)
+        known = [] if noise is None else noise.tolist()
+        _kernels.smooth(*self._bank, np.ascontiguousarray(snapshots), known, terms, tap_powers, figures)
         return Smoothed(terms, tap_powers, *figures)

@@ -25,19 +25,19 @@ _STRONG_TAP = 10  # over the mean: the filters must not blur the taps that matte
 
 def separately(bodies: np.ndarray, pilots: Pilots) -> Estimation:
     """From bodies (F, 1, body_len), an estimation of 2 F frames: each stream in turn."""
-    first, second = _separated(pilots.repeats(bodies[:, 0]))
-    both = np.stack([first, second], axis=1)
+    both, noise = _separated(pilots.repeats(bodies[:, 0]))
+    noise = np.repeat(noise, 2)
     if isinstance(pilots, Periodic):
-        found = from_periods(both, pilots)
+        found = from_periods(both, pilots, noise)
     else:
         assert isinstance(pilots, Comb)
-        found = from_subcarriers(both.reshape(-1, *first.shape[1:]), pilots)
+        found = from_subcarriers(both.reshape(-1, *both.shape[2:]), pilots, noise)
     # Each stream's noise holds its own estimation error, and a detector meets that of both.
     return found._replace(channel=found.channel.changed(more_noise=0.15 * found.channel.noise_var))
 
 
 def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(F, R, P) repeats of both pilots -> those of each alone, with white noise as before."""
+    """(F, R, P) repeats of both pilots -> those of each alone (F, 2, R, P), and their noise."""
     inverses, volumes, filters = _bank(repeats.shape[1])
     precise, times = repeats.astype(complex), np.arange(repeats.shape[1])
     gram = np.nan_to_num(np.einsum("fip,fjp->fij", precise, precise.conj()))
@@ -50,14 +50,15 @@ def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centres, best = np.divmod(costs.reshape(len(gram), -1).argmin(axis=1), len(volumes))
         turns[..., 0] = shifts[centres]
     centred = (repeats * turns.conj()).view(np.float32)
-    both = np.einsum("fsij,fjp->sfip", filters[best], centred, order="C").view(np.complex64) * turns
-    return both[0], both[1]
+    parts = np.einsum("fsij,fjp->fsip", filters[best], centred, order="C")
+    noise = np.einsum("fip,fip->f", parts[:, 2], parts[:, 2]) / repeats.shape[2]
+    return parts[:, :2].view(np.complex64) * turns[:, None], noise + 1e-20
 
 
 @functools.lru_cache(maxsize=16)
 def _bank(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each Doppler width and noise: the inverse covariance of the repeats, its mean volume,
-    which together give the likelihood, and the matrix that gives each stream."""
+    which together give the likelihood, and the matrices that give each stream and the noise."""
     times, signs, identity = np.arange(count), (-1.0) ** np.arange(count)[:, None], np.eye(count)
     inverses, volumes, filters = [], [], []
     for width, noise in itertools.product(_WIDTHS, _NOISE_SHARES):
@@ -67,7 +68,5 @@ def _bank(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         volumes.append(np.exp(-np.linalg.slogdet(inverses[-1])[1] / count))
         inverse = np.linalg.inv(first + second + noise / _STRONG_TAP * identity)
         fits, rest = (first @ inverse, second @ inverse), noise / _STRONG_TAP * inverse
-        # The other stream's fit takes noise with it, which the rest makes up for.
-        rest *= np.sqrt((count - np.trace(fits[0])) / max(np.sum(rest**2), 0.5))
-        filters.append([fits[0] + rest, signs * (fits[1] + rest)])
+        filters.append([fits[0] + rest, signs * (fits[1] + rest), rest / np.linalg.norm(rest)])
     return np.array(inverses), np.array(volumes), np.array(filters, np.float32)

@@ -96,6 +96,9 @@ def _other_frequencies(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[A
 
 def _other_taps(decoder: FrameDecoder, best: Reading) -> Iterator[tuple[Attempt, int]]:
     alignment, layout = best.attempt.alignment, layout_of(decoder.layout.pilots)
+    if layout.streams == 2:  # the second preamble is a chip late, and may have been the stronger
+        moved = alignment._replace(strongest_tap=alignment.strongest_tap + 1)
+        yield best.attempt._replace(alignment=moved), best.doppler_centre
     is_cyclic = layout.pilot_rows and layout.streams == 1 and layout.clean_taps == layout.taps
     if is_cyclic and (shift := better_delay(best.snapshots, alignment.strongest_tap)):
         moved = alignment._replace(strongest_tap=alignment.strongest_tap + shift)
