@@ -121,7 +121,9 @@ def test_two_streams_cross_a_fading_channel_and_an_offset(link, detector):
     def medium(rng, samples):
         return [air.shifted(row, -0.11) + 0.05 for row in fading(link, 2, 120, 25)(rng, samples)]
 
-    assert len(over_antennas(two_streams(link), "16qam-1/2", medium, 6, 6, detector=detector)[0]) == 6
+    assert (
+        len(over_antennas(two_streams(link), "16qam-1/2", medium, 6, 6, detector=detector)[0]) == 6
+    )
 
 
 @links
@@ -143,7 +145,10 @@ def test_two_streams_work_on_odd_grids(shape, waveform):
 
 
 @links
-@pytest.mark.parametrize(("matrix", "cause"), [([[1, 1j], [-1, -1j]], "rank"), ([[1, 0], [1j, 0]], "rank"), ([[1, 1j], [0, 0]], "antenna")])
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [([[1, 1j], [-1, -1j]], "rank"), ([[1, 0], [1j, 0]], "rank"), ([[1, 1j], [0, 0]], "antenna")],
+)
 def test_what_keeps_two_streams_from_being_parted_is_named(link, matrix, cause):
     packets, status = over_antennas(two_streams(link), "16qam-3/4", mixed(matrix, 25), 6, 6)
     assert (packets, status["cause"]) == ([], cause)

@@ -1,6 +1,6 @@
 """The receiver names the true cause, and following its advice works.
 
-With test_usrp_commands.py and test_radio_models.py, this produces each row of the symptom table.
+With test_antennas.py and the radios' tests, this produces each row of the symptom table.
 """
 
 import re
@@ -251,6 +251,8 @@ def test_the_symptom_table_has_a_row_for_each_cause():
     table = (Path(__file__).parent.parent / "docs/first-usrp.md").read_text()
     causes = {each[0] for each in symptoms(B200).values()} | {
         "grid",
+        "antenna",
+        "rank",
         "detector",
         "format",
         "overrun",

@@ -14,10 +14,15 @@ SHAPES = [(2, 1), (4, 1), (2, 2), (3, 2)]
 def draw(rng, grid, antennas, streams, doppler=0.004):
     """A matrix of paths, and its dense system."""
     delays = np.array([0, 1, grid.guard_len])
-    gains = gaussian(rng, antennas, streams, 3) * [1, 0.4, 0.3] + 1.5 * np.eye(antennas, streams)[..., None] * [1, 0, 0]
+    gains = gaussian(rng, antennas, streams, 3) * [1, 0.4, 0.3] + 1.5 * np.eye(antennas, streams)[
+        ..., None
+    ] * [1, 0, 0]
     paths = PathMatrix(gains, delays, rng.uniform(-doppler, doppler, 3))
     dense = [
-        [oracle.system(grid, oracle.whole_delay_taps(paths[a, s], grid.frame_len)) for s in range(streams)]
+        [
+            oracle.system(grid, oracle.whole_delay_taps(paths[a, s], grid.frame_len))
+            for s in range(streams)
+        ]
         for a in range(antennas)
     ]
     return paths, np.block(dense)
@@ -66,7 +71,8 @@ def test_the_channel_state_is_the_dense_system(shape, rows):
     heard = channel.apply(sent) + 0.1 * received
     expected = inverse @ dense.conj().T @ heard.ravel()
     gains = 1 - loading[0] * inverse.diagonal().real.reshape(streams, -1).mean(axis=1)
-    for state, tolerance in ((channel, 0.02), (again, 1e-4)):
+    # The iterative solver stops far under the error of the solution itself.
+    for state, tolerance in ((channel, np.sqrt(0.1 * (1 - gains.mean()))), (again, 1e-4)):
         solved, gain = state.solve(heard, loading)
         assert error(solved.ravel(), expected) < tolerance
         assert gain.ravel() == pytest.approx(gains, abs=0.005)
@@ -82,9 +88,13 @@ def ramachandran_ber(snr_db, frames):
     rng, grid, errors = np.random.default_rng(0), otfs.Grid(32, 32, 5), 0
     noise_var = 10 ** (-snr_db / 10)
     for _ in range(frames):
-        paths = PathMatrix(gaussian(rng, 2, 2, 5) / 10**0.5, np.arange(1, 6), np.arange(5) / grid.frame_len)
+        paths = PathMatrix(
+            gaussian(rng, 2, 2, 5) / 10**0.5, np.arange(1, 6), np.arange(5) / grid.frame_len
+        )
         sent = rng.choice([-1.0, 1.0], (2, grid.cells))
         samples = otfs.apply_channel(otfs.modulate(grid, sent), paths, noise_var, rng)
-        found = otfs.equalize(grid, otfs.demodulate(grid, samples), paths, "ep", noise_var, constellation=[-1, 1])
+        found = otfs.equalize(
+            grid, otfs.demodulate(grid, samples), paths, "ep", noise_var, constellation=[-1, 1]
+        )
         errors += np.sum(found.real * sent < 0)
     return errors / (frames * 2 * grid.cells)

@@ -12,4 +12,7 @@ if __name__ == "__main__":
     for streams, snr_db in ((1, 9.3), (2, 13.5)):
         link = otfs.Link(otfs.Grid(256, 14, 17), streams=streams)
         packets, _ = trials.over_antennas(link, "16qam-1/2", trials.hashimoto(2, snr_db), frames)
-        print(f"{streams} streams at {snr_db} dB: lost {frames - len(packets)} of {frames}", flush=True)
+        print(
+            f"{streams} streams at {snr_db} dB: lost {frames - len(packets)} of {frames}",
+            flush=True,
+        )

@@ -104,7 +104,9 @@ INTERFERERS = {
 
 def each_pair(rng, samples, antennas, channel):
     """(antennas, T) from (T,) or (streams, T), with a new draw of `channel` for each pair."""
-    return np.array([sum(channel(rng, row) for row in np.atleast_2d(samples)) for _ in range(antennas)])
+    return np.array(
+        [sum(channel(rng, row) for row in np.atleast_2d(samples)) for _ in range(antennas)]
+    )
 
 
 def over_antennas(link, mcs, medium, frames, run=1, seed=0, **options):
@@ -127,7 +129,9 @@ def over_antennas(link, mcs, medium, frames, run=1, seed=0, **options):
 def noisy(rng, rows, snr_db):
     """With independent noise on each antenna, at one SNR or at one for each."""
     levels = np.broadcast_to(snr_db, len(rows))
-    return np.array([air.with_noise(rng, row, level) for row, level in zip(rows, levels, strict=True)])
+    return np.array(
+        [air.with_noise(rng, row, level) for row, level in zip(rows, levels, strict=True)]
+    )
 
 
 def hashimoto(antennas, snr_db, rate=256 * 30e3):
@@ -137,6 +141,9 @@ def hashimoto(antennas, snr_db, rate=256 * 30e3):
         gains = air.noise(rng, 9, 1) * np.sqrt(EVA_POWERS / EVA_POWERS.sum())
         shifts = (5e3 + 370.6 * np.cos(rng.uniform(0, 2 * np.pi, 9))) / rate
         copies = air.delayed(samples, air.EVA_DELAYS_NS * 1e-9 * rate + 0.37)
-        return sum(air.shifted(g * copy, shift) for g, copy, shift in zip(gains, copies, shifts, strict=True))
+        return sum(
+            air.shifted(g * copy, shift)
+            for g, copy, shift in zip(gains, copies, shifts, strict=True)
+        )
 
     return lambda rng, samples: noisy(rng, each_pair(rng, samples, antennas, paths), snr_db)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _kernels
 from ..common.checks import real_number
-from ..dsp.resample import _filter_bank
+from ..dsp.resample import filter_bank
 from .changing import ChangingPaths, shape_of
 from .matrix import SteadyPaths, steady_paths
 from .motion import Orbit, Ramp
@@ -140,7 +140,7 @@ class LongPath:
     def __init__(self, paths: Satellite, time: int, before: "LongPath | None" = None) -> None:
         self._paths, self._time = paths, time
         self._piece_len = int(np.clip(paths.sample_rate / 100, 16, 8192))
-        self._bank = _filter_bank(Fraction(_ONE + 1, _ONE), _KEPT_BAND)
+        self._bank = filter_bank(Fraction(_ONE + 1, _ONE), _KEPT_BAND)
         self._reach = self._bank.shape[1] // 4 if paths.scales_clock else 0
         self._held = np.zeros((paths.shape[1], max(self._reach - 1, 0)), np.complex64)
         self._index: int | None = None

@@ -73,7 +73,8 @@ class ChannelState:
         ):
             raise ValueError(
                 "taps must have the axes (frames, antennas, streams, symbols, samples, delays), "
-                f"of which the last are ({symbols}, 1 or {samples}, at most {samples}); not {taps.shape}"
+                f"of which the last are ({symbols}, 1 or {samples}, at most {samples}); "
+                f"not {taps.shape}"
             )
         noise = _noise(noise_var, len(taps))
         if taps.shape[1:3] != (1, 1):

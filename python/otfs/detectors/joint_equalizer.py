@@ -50,7 +50,10 @@ def equalize_jointly(
     if isinstance(method, str):
         for each in (pairs := [each for row in rows for each in row]):
             check_paths(grid, each)
-        exact = [ChannelState(waveform, Systems.from_paths(grid, each, np.zeros(1)), noise) for each in pairs]
+        exact = [
+            ChannelState(waveform, Systems.from_paths(grid, each, np.zeros(1)), noise)
+            for each in pairs
+        ]
         channel = JointState(stacked(exact), antennas, streams, noise)
     else:
         channel = JointState.of_paths(waveform, rows, noise_var)

@@ -57,7 +57,7 @@ class Resampler:
         simple = step.limit_denominator(_MAX_FACTOR)  # 100e6 / 6 is meant as a ratio
         self.step = simple if abs(simple / step - 1) < 1e-14 else step
         self._stride = math.floor(self.step * _ONE)
-        self._bank = _filter_bank(self.step, occupied)
+        self._bank = filter_bank(self.step, occupied)
         self._reach = self._bank.shape[1] // 4  # input samples on each side of an output
         self._begin()
 
@@ -118,7 +118,7 @@ def _one_stream(name: str, value: ArrayLike) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=8)
-def _filter_bank(step: Fraction, occupied: float) -> np.ndarray:
+def filter_bank(step: Fraction, occupied: float) -> np.ndarray:
     """A Kaiser-windowed sinc at each phase, with every tap twice: (phases + 1, 4 * reach)."""
     width = max(float(step), 1)
     # Kaiser's estimate of the length, for a transition from the band's edge to its image.

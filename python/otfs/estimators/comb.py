@@ -15,11 +15,15 @@ def comb(samples: np.ndarray, pilots: Comb) -> Estimation:
     return from_subcarriers(pilots.repeats(samples[:, 0]), pilots)
 
 
-def from_subcarriers(heard: np.ndarray, pilots: Comb, noise: np.ndarray | None = None) -> Estimation:
+def from_subcarriers(
+    heard: np.ndarray, pilots: Comb, noise: np.ndarray | None = None
+) -> Estimation:
     """From the pilots (F, N, count). They meet the leak between subcarriers, which is no noise."""
     to_taps, smoother = _tables(pilots)
     count = pilots.sequence.size
-    smoothed = smoother(np.einsum("fnp,pl->fnl", heard, to_taps), None if noise is None else noise / count)
+    smoothed = smoother(
+        np.einsum("fnp,pl->fnl", heard, to_taps), None if noise is None else noise / count
+    )
     estimate = smoothed_channel(smoothed, count)
     power = np.sum(np.abs(estimate.terms) ** 2, axis=3).mean(axis=1)
     modelled = np.sum(power[:, 1:] / (2 * np.arange(1, power.shape[1]) + 1), axis=1)

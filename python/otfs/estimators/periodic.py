@@ -30,7 +30,9 @@ def from_periods(periods: np.ndarray, pilots: Periodic, noise_var: np.ndarray) -
     return _smoothed(snapshots.reshape(-1, *periods.shape[2:]), pilots, noise_var / pilots.taps)
 
 
-def _smoothed(snapshots: np.ndarray, pilots: Periodic, noise: np.ndarray | None = None) -> Estimation:
+def _smoothed(
+    snapshots: np.ndarray, pilots: Periodic, noise: np.ndarray | None = None
+) -> Estimation:
     smoothed = _tables(pilots)[2](snapshots, noise)
     estimate = smoothed_channel(smoothed, pilots.taps)
     noise_var = pilots.taps * smoothed.snapshot_noise

@@ -45,7 +45,9 @@ def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     turns = np.ones((len(repeats), times.size, 1), np.complex64)
     if best.max() >= _FIRST_WIDE:  # the gap between the two is narrow, so find its middle
         shifts = np.exp(2j * np.pi * _CENTRES[:, None] * times)
-        grams = np.ascontiguousarray((gram[:, None] * shifts[:, None] * shifts[..., None].conj()).real)
+        grams = np.ascontiguousarray(
+            (gram[:, None] * shifts[:, None] * shifts[..., None].conj()).real
+        )
         costs = np.einsum("kij,fcij->fck", inverses, grams) * volumes
         centres, best = np.divmod(costs.reshape(len(gram), -1).argmin(axis=1), len(volumes))
         turns[..., 0] = shifts[centres]

@@ -78,7 +78,7 @@ def shape_bursts(
 
 
 def _shape_streams(layout: Layout, samples: np.ndarray, amplitude: float, out: Any) -> np.ndarray:
-    """Each has half the power. The second preamble is a chip late, so that the two cannot cancel."""
+    """Each has half the power. The second preamble is a chip late, so the two cannot cancel."""
     chips = np.zeros((2, len(samples), layout.burst_chips), np.complex64)
     start, end = layout.preamble.size, layout.preamble.size + layout.body_len
     chips[0, :, :start], chips[1, :, 1:start] = layout.preamble, layout.preamble[:-1]

@@ -171,12 +171,12 @@ def _past_the_limits(
     if reception.outcome.header:
         spread = max(spread, reception.quality.doppler_spread)
     if self_made and spread * layout.grid.symbol_len * layout.streams > _FAST:
+        limit = _hertz(link, MAX_DOPPLER[link.streams] / layout.grid.symbol_len)
         return Finding(
             "doppler",
-            f"the Doppler spread is too wide: this link follows shifts of up to "
-            f"{_hertz(link, MAX_DOPPLER[link.streams] / layout.grid.symbol_len)}, and less with a dense "
-            "constellation. Shorten the symbols: raise the spacing, or halve the delay bins and "
-            "double the spacing",
+            f"the Doppler spread is too wide: this link follows shifts of up to {limit}, and less "
+            "with a dense constellation. Shorten the symbols: halve the delay bins and double the "
+            "spacing",
         )
     return None
 

@@ -50,8 +50,8 @@ class Receiver:
     """Searches on the caller's thread and decodes on several. Any of them may call `on_packet`.
 
     Args:
-        link, detector, turbo_rounds, threads, sample_rate, suppress_interference, estimator, antennas: as for
-            `otfs.receiver`.
+        link, detector, turbo_rounds, threads, sample_rate, suppress_interference, estimator,
+            antennas: as for `otfs.receiver`.
         on_packet: takes each `Packet`.
         on_fault: takes the name of a counter that has just risen, a message, and the rise.
         counters: to count into.
@@ -255,8 +255,8 @@ class Receiver:
         if payload is None:
             self._joiner.lose("overload" if shortcut else "crc", header, place)
             if self._on_failed and (block := reception.outcome.block) is not None:
-                data = scramble(block, header.sequence)[: header.length].tobytes()
-                self._on_failed(self._packet(data, reception, rx_time))
+                wrong = scramble(block, header.sequence)[: header.length].tobytes()
+                self._on_failed(self._packet(wrong, reception, rx_time))
             return
         self.counters["rescued"] += reception.outcome.rounds > 0
         if (data := self._joiner.take(Frame(header, payload), place)) is not None:

@@ -71,7 +71,7 @@ class Search:
         return self._matches[0].offset if self._matches else self._scanned - self._before
 
     def push(self, samples: np.ndarray) -> list[Burst]:
-        """Take the next samples, (T,) or (antennas, T), and return the bursts that they complete."""
+        """Take the next samples, (T,) or (antennas, T), and return the bursts now complete."""
         first = self.settled
         kept = self._kept = np.concatenate(
             [self._kept[..., first - self._kept_from :], samples], axis=-1
