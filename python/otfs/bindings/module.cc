@@ -7,6 +7,7 @@ void bind_modem(py::module_& m);
 void bind_channel(py::module_& m);
 void bind_burst(py::module_& m);
 void bind_estimation(py::module_& m);
+void bind_detectors(py::module_& m);
 void bind_coding(py::module_& m);
 void bind_resample(py::module_& m);
 
@@ -20,6 +21,7 @@ PYBIND11_MODULE(_kernels, m) {
     bind_channel(m);
     bind_burst(m);
     bind_estimation(m);
+    bind_detectors(m);
     bind_coding(m);
     bind_resample(m);
 }

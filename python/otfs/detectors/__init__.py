@@ -10,6 +10,8 @@ from ..common.parts import Part, part
 from .base import Detect, Detection, Prior
 from .ep import ep
 from .linear import DEFAULT_MAX_GAIN_DB, mmse, one_tap, zf
+from .mp import mp
+from .mrc import mrc
 
 # "turbo" is "ep" with the channel decoder in its loop, wherever there is one.
 DETECTORS: dict[str, Any] = {
@@ -18,6 +20,8 @@ DETECTORS: dict[str, Any] = {
     "zf": zf,
     "one_tap": one_tap,
     "ep": ep,
+    "mp": mp,
+    "mrc": mrc,
 }
 LINEAR = ("mmse", "zf", "one_tap")  # these need no constellation
 

@@ -16,9 +16,16 @@ class BesideRows(Waveform):
         self.spread = "frame" if inner.spread == "frame" else "symbol"
 
     def to_time(self, cells: np.ndarray) -> np.ndarray:
-        rest = scipy.fft.ifft(cells[..., self._rows :], axis=-2, norm="ortho")
+        rest = self._rest_to_time(cells)
         return np.concatenate([self._inner.to_time(cells[..., : self._rows]), rest], axis=-1)
 
     def from_time(self, symbols: np.ndarray) -> np.ndarray:
         rest = scipy.fft.fft(symbols[..., self._rows :], axis=-2, norm="ortho")
         return np.concatenate([self._inner.from_time(symbols[..., : self._rows]), rest], axis=-1)
+
+    def by_symbol(self, cells: np.ndarray) -> np.ndarray:
+        """Cells (..., N, M) with the last rows as samples, so that row n is symbol n's alone."""
+        return np.concatenate([cells[..., : self._rows], self._rest_to_time(cells)], axis=-1)
+
+    def _rest_to_time(self, cells: np.ndarray) -> np.ndarray:
+        return scipy.fft.ifft(cells[..., self._rows :], axis=-2, norm="ortho")

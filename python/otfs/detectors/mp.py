@@ -1,0 +1,105 @@
+"""Message passing (Raviteja, Phan, Hong and Viterbo, IEEE Trans. Wireless Commun. 17(10), 2018)."""
+
+import functools
+
+import numpy as np
+
+from .. import _kernels
+from ..channels.state import ChannelState
+from ..common.checks import real_number, whole_number
+from ..waveforms.otfs import Otfs
+from .base import Detection, Prior
+from .framewise import MAX_ITERATIONS, each_frame, power_of, unit_scale
+from .sparse import Graph, by_rows, doppler_graph, from_rows, observed, probed_graph
+
+MAX_EDGES = 2**25  # in one frame, of 12 bytes each
+_SURE = 0.99  # the paper's 1 - gamma
+_SETBACK = 0.2  # the paper's epsilon
+
+
+def mp(
+    received: np.ndarray,
+    channel: ChannelState,
+    prior: Prior,
+    damping: float = 0.7,
+    iterations: int = 20,
+    neighbours: int = 128,
+) -> Detection:
+    """Each received cell takes all but one of the cells that it hears for Gaussian noise.
+
+    Args:
+        received, channel, prior: as for any detector.
+        damping: the share of a new message that is taken.
+        iterations: the most that a frame may have.
+        neighbours: the most received cells at which a cell is heard. The rest counts as noise.
+    """
+    detect = functools.partial(
+        _frame,
+        damping=real_number("damping", damping, 0.01, 1),
+        iterations=whole_number("iterations", iterations, 1, MAX_ITERATIONS),
+        neighbours=whole_number("neighbours", neighbours, 1, 4096),
+    )
+    return each_frame(detect, received, channel, prior)
+
+
+def _frame(
+    received: np.ndarray,
+    channel: ChannelState,
+    unknown: np.ndarray,
+    levels: np.ndarray,
+    damping: float,
+    iterations: int,
+    neighbours: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    is_otfs = type(channel.waveform) is Otfs
+    if is_otfs:
+        graph = doppler_graph(channel, neighbours)
+        heard, wanted = by_rows(channel, received).ravel(), by_rows(channel, unknown)
+    else:
+        graph = probed_graph(channel, unknown, neighbours)
+        heard, wanted = observed(channel, received), unknown.reshape(1, -1)
+    noise_var = float(channel.noise_var[0]) + graph.left_out * power_of(levels)
+    mean, variance = _iterate(graph, heard, wanted, levels, noise_var, damping, iterations)
+    if is_otfs:
+        return from_rows(channel, mean), from_rows(channel, variance)
+    return mean.reshape(unknown.shape), variance.reshape(unknown.shape)
+
+
+def _iterate(
+    graph: Graph,
+    received: np.ndarray,
+    unknown: np.ndarray,
+    levels: np.ndarray,
+    noise_var: float,
+    damping: float,
+    iterations: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The evidence of the iteration at which most cells were sure: the paper's stopping rule."""
+    scale = unit_scale(graph.gains)
+    noise_var = min(max(noise_var * float(scale) ** 2, 1e-6 * power_of(levels)), 1e20)
+    problem = graph.gains * scale, graph.targets, graph.late, levels, received * scale, unknown
+    # An observation of endless variance says nothing, so the first pass sends the prior.
+    sums = np.zeros_like(received), np.full(received.size, 1e30, np.float32)
+    evidence = np.zeros(unknown.shape, np.complex64), np.zeros(unknown.shape, np.float32)
+    state = _no_messages(graph, *unknown.shape), *sums, *evidence
+    _kernels.pass_messages(*problem, noise_var, 1, _SURE, *state)
+    best, cells = -1.0, np.count_nonzero(unknown)
+    for _ in range(iterations):
+        convergence = _kernels.pass_messages(*problem, noise_var, damping, _SURE, *state) / cells
+        if convergence >= best:
+            best, variance = convergence, 1 / np.maximum(evidence[1], np.float32(1e-20))
+            mean = evidence[0] * variance
+        if convergence == 1 or convergence < best - _SETBACK:
+            break
+    return mean, variance
+
+
+def _no_messages(graph: Graph, rows: int, length: int) -> np.ndarray:
+    each = graph.gains.shape[0 if graph.late is None else 1]
+    cells = rows * (length + -length % _kernels.message_tile)
+    if cells * each > MAX_EDGES:
+        raise ValueError(
+            f"mp takes a graph of up to {MAX_EDGES:,} edges, and this one has {each} for each of "
+            f"{cells:,} cells: use a smaller grid, or fewer neighbours, as in mp:neighbours=32"
+        )
+    return np.zeros(3 * cells * each, np.float32)
