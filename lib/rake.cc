@@ -43,12 +43,10 @@ void sweep_rake(const Rake& rake, const Alphabet& alphabet, float weight, cfloat
         const int32_t* targets = rake.targets + row * echoes;
         for (size_t n = 0; n < length; ++n) {
             cfloat sum = 0;
-            float power = 1e-12f;
             for (size_t i = n; i < echoes; i += length) {
                 sum += std::conj(gains[i]) * residual[targets[i]];
-                power += std::norm(gains[i]);
             }
-            fresh[n] = samples[n] + sum / power;
+            fresh[n] = samples[n] + sum / rake.powers[row * length + n];
         }
         transform(rake.from_time, fresh, length, combined);
         for (size_t k = 0; k < length; ++k) {

@@ -50,6 +50,7 @@ struct Rake {
     size_t rows, branches, length;
     const cfloat* gains;      // [rows][branches][length]
     const int32_t* targets;   // likewise: where in the residual each sample is heard
+    const float* powers;      // [rows][length]: by which the sum of the branches is divided
     const cfloat* to_time;    // [cell][sample], unitary
     const cfloat* from_time;  // [sample][cell]
     const bool* unknown;      // [rows][length]; the other cells are 0

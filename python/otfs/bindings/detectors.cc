@@ -49,15 +49,18 @@ size_t pass_once(const Array<cfloat>& gains, const Array<int32_t>& targets,
 }
 
 void sweep_once(const Array<cfloat>& gains, const Array<int32_t>& targets,
-                const Array<cfloat>& to_time, const Array<cfloat>& from_time,
-                const Array<bool>& unknown, const Array<cfloat>& levels, float weight,
-                Array<cfloat>& samples, Array<cfloat>& residual, Array<cfloat>& combined) {
-    const Rake rake{extent(gains, 0), extent(gains, 1), extent(gains, 2), gains.data(),
-                    targets.data(),   to_time.data(),   from_time.data(), unknown.data()};
+                const Array<float>& powers, const Array<cfloat>& to_time,
+                const Array<cfloat>& from_time, const Array<bool>& unknown,
+                const Array<cfloat>& levels, float weight, Array<cfloat>& samples,
+                Array<cfloat>& residual, Array<cfloat>& combined) {
+    const Rake rake{extent(gains, 0), extent(gains, 1), extent(gains, 2),
+                    gains.data(),     targets.data(),   powers.data(),
+                    to_time.data(),   from_time.data(), unknown.data()};
     const size_t cells = rake.rows * rake.length;
     require(gains.ndim() == 3 && size(targets) == size(gains) &&
                 size(to_time) == rake.length * rake.length && size(from_time) == size(to_time) &&
-                size(unknown) == cells && size(samples) == cells && size(combined) == cells,
+                size(powers) == cells && size(unknown) == cells && size(samples) == cells &&
+                size(combined) == cells,
             "the arrays differ in size");
     check_targets(targets, size(residual));
     const Alphabet alphabet = alphabet_of(levels);
@@ -75,7 +78,7 @@ void bind_detectors(py::module_& m) {
           exact("levels"), exact("received"), exact("unknown"), py::arg("noise_var"),
           py::arg("damping"), py::arg("sure"), exact("messages"), exact("residual"),
           exact("variance"), exact("weighted_mean"), exact("precision"));
-    m.def("sweep_rake", &sweep_once, exact("gains"), exact("targets"), exact("to_time"),
-          exact("from_time"), exact("unknown"), exact("levels"), py::arg("weight"),
-          exact("samples"), exact("residual"), exact("combined"));
+    m.def("sweep_rake", &sweep_once, exact("gains"), exact("targets"), exact("powers"),
+          exact("to_time"), exact("from_time"), exact("unknown"), exact("levels"),
+          py::arg("weight"), exact("samples"), exact("residual"), exact("combined"));
 }

@@ -3,11 +3,9 @@
 import functools
 from typing import Any
 
-import numpy as np
-
-from ..channels.state import ChannelState
 from ..common.parts import Part, part
-from .base import Detect, Detection, Prior
+from .base import Detect
+from .checked import checked
 from .ep import ep
 from .linear import DEFAULT_MAX_GAIN_DB, mmse, one_tap, zf
 from .mp import mp
@@ -37,32 +35,5 @@ def make_detector(chosen: Part, max_gain_db: float | None = DEFAULT_MAX_GAIN_DB)
     if chosen.code is zf:
         detect = functools.partial(detect, **{"max_gain_db": max_gain_db} | dict(chosen.options))
     return (
-        functools.partial(_checked, chosen, detect) if chosen.is_users or chosen.options else detect
+        functools.partial(checked, chosen, detect) if chosen.is_users or chosen.options else detect
     )
-
-
-def _checked(
-    chosen: Part, detect: Detect, received: np.ndarray, channel: ChannelState, prior: Prior
-) -> Detection:
-    with chosen.blamed():
-        result: Any = detect(
-            received.copy(), channel, Prior(prior.mean.copy(), prior.variance, prior.points)
-        )
-    shape = prior.mean.shape
-    if not (isinstance(result, tuple | list) and len(result) == 2):
-        raise chosen.fault(f"must return (mean, variance), not {type(result).__name__}")
-    if np.shape(result[0]) != shape:
-        raise chosen.fault(f"must return a mean of shape {shape}, not {np.shape(result[0])}")
-    try:
-        mean = np.ascontiguousarray(result[0], np.complex64)
-        if result[1] is None:
-            return mean, None
-        variance = np.array(np.real(result[1]), np.float32, ndmin=3)
-        np.broadcast_to(variance, shape)
-    except (TypeError, ValueError):
-        raise chosen.fault(
-            f"must return numbers, with a variance that broadcasts to {shape}; its variance has "
-            f"shape {np.shape(result[1])}"
-        ) from None
-    whole = (len(mean), 1, 1) if variance.shape[1:] == (1, 1) else shape
-    return mean, np.maximum(np.broadcast_to(variance, whole), np.float32(1e-6))

@@ -15,6 +15,7 @@ from .sparse import by_rows, echoes_of, from_rows, observed, probed_graph
 
 MAX_SYMBOLS = 512  # a row's transform is a dense matrix
 _NEIGHBOURS = 128
+_LOST = 0.1  # of its row's mean power
 _STARTS = {"one_tap": one_tap, "mmse": mmse}
 
 
@@ -122,8 +123,12 @@ def _iterate(
     """What was combined in the last iteration that lowered the residual, and its variance."""
     scale = unit_scale(rake.gains)
     gains, residual = rake.gains * scale, residual * scale
+    powers, noise_var = np.sum(abs(gains) ** 2, axis=1), noise_var * float(scale) ** 2
+    # A sample that is lost in noise, as the last are under guard "rzp", would ruin its whole row.
+    lost = np.minimum(noise_var / power_of(levels), _LOST * powers.mean(axis=1, keepdims=True))
+    powers = np.maximum(powers, lost + 1e-12, dtype=np.float32)
     transforms = rake.to_time, rake.to_time.conj().T.copy()
-    problem = gains, rake.targets, *transforms, rake.unknown, levels, weight
+    problem = gains, rake.targets, powers, *transforms, rake.unknown, levels, weight
     combined, least = np.zeros(rake.unknown.shape, np.complex64), np.inf
     for done in range(iterations):
         _kernels.sweep_rake(*problem, sent, residual, combined)
@@ -131,6 +136,5 @@ def _iterate(
         if done and not left < least:
             break
         mean, least = combined.copy(), left
-    powers = np.sum(abs(gains) ** 2, axis=1) + np.float32(1e-12)
     noise_gain = np.einsum("rn,kn->rk", 1 / powers, abs(rake.to_time) ** 2)
-    return mean, max(least, noise_var * float(scale) ** 2) * noise_gain
+    return mean, max(least, noise_var) * noise_gain

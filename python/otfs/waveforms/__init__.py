@@ -35,7 +35,7 @@ def waveform_part(given: Any) -> Part:
 def make_waveform(chosen: Part, grid: Grid, own_rows: int = 0) -> Waveform:
     """The waveform on a grid, leaving the last `own_rows` samples of each symbol to a pilot."""
     rows = grid.data_rows - own_rows
-    if rows < grid.delay_bins and not chosen.code.keeps_rows:
+    if rows < grid.delay_bins and (chosen.is_users or not chosen.code.keeps_rows):
         return BesideRows(grid, make_waveform(chosen, Grid(rows, grid.doppler_bins, 0)))
     waveform = chosen.build(grid)
     return _Checked(chosen, waveform, grid) if chosen.is_users else waveform
@@ -66,9 +66,11 @@ class _Checked(Waveform):
 
     def _call(self, method: str, given: np.ndarray) -> np.ndarray:
         with self._part.blamed():
-            result = np.asarray(getattr(self._inner, method)(given.copy()), np.complex64)
+            result = np.array(getattr(self._inner, method)(given.copy()), np.complex64, order="C")
         if result.shape != given.shape:
             raise self._part.fault(
                 f"must give shape {given.shape} from {method}, not {result.shape}"
             )
+        if not np.isfinite(result).all() and (abs(given) < 1e18).all():
+            raise self._part.fault(f"gave NaN or infinity from {method}")
         return result
