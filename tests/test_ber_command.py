@@ -15,6 +15,7 @@ import pytest
 from gnuradio import otfs
 from support.command import gr_otfs, gr_otfs_json, wait_until
 from support.oracle import ROOT
+from support.own_parts import CODE
 
 SMALL = ["ber", "--delay-bins", "64", "--doppler-bins", "16", "--guard-len", "12"]
 # Two points end at their error count, and two at the frame limit.
@@ -165,6 +166,21 @@ def test_a_cluster_gives_the_same_counts_though_a_worker_is_killed(alone, cluste
     output, log = sweep.communicate()
     assert sweep.returncode == 0, log
     assert json.loads(output) == alone
+
+
+def test_a_cluster_runs_code_that_its_workers_lack(cluster, tmp_path, monkeypatch):
+    (tmp_path / "my.py").write_text(CODE)
+    monkeypatch.chdir(tmp_path)  # which is not the workers' folder
+
+    def adjoint(received, channel, prior):
+        return channel.adjoint(received), None
+
+    sweep = {"preset": "b200", "mcs": "qpsk", "snr": 10, "frames": 4}
+    own = {"waveform": "otfs my.py:SingleCarrier", "detector": ["my.py:detect", adjoint]}
+    results = otfs.simulate(**sweep, **own, scheduler=cluster[0])
+    assert results == otfs.simulate(**sweep, **own, workers=1)
+    with pytest.raises(ValueError, match=r"detector my\.py:fails raised ZeroDivisionError"):
+        otfs.simulate(**sweep, detector="my.py:fails", scheduler=cluster[0])
 
 
 def test_losing_the_scheduler_keeps_the_counts(cluster, start, tmp_path, monkeypatch):

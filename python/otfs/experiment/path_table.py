@@ -1,7 +1,5 @@
 """A user's own channel: a table of paths, from a settings file or a CSV file."""
 
-import csv
-import io
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +11,7 @@ from ..channels.paths import MAX_DELAY, Paths, delay_filters
 from ..common.checks import one_of
 from ..common.text import StoredValueError, read_text
 from ..dsp.grid import Grid
+from .csv_table import parse_table
 from .values import Reader, real, switch
 
 MAX_ROWS = 256
@@ -29,7 +28,7 @@ _COLUMNS: dict[str, Reader[Any]] = {
     **{name: real(-1e9, 1e9, "Hz" if name.endswith("hz") else "") for name in _DOPPLERS},
     "fading": lambda name, value: switch(name, {"1": "yes", "0": "no"}.get(str(value), value)),
 }
-_COMMA_NUMBER = re.compile(r"\s*[-+\u2212]?(\d+),(\d+)(?:[eE][-+]?\d+)?\s*")
+_OF_A_PATH = re.compile("delay|pow|gain|amp|mag|db|dop|hz|shift|freq|speed|fad|phase", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -71,8 +70,11 @@ class PathTable:
         """From a line of column names and a line for each path."""
         text = read_text(path)
         try:
-            return cls.from_rows(*_parse_csv(text))
-        except (ValueError, csv.Error) as error:
+            table = parse_table(text, _names_delay, _is_column, MAX_ROWS + 1)
+            if table is None:
+                raise ValueError("a line must name its columns, such as delay_ns,power_db")
+            return cls.from_rows(*table)
+        except ValueError as error:
             raise StoredValueError(f"{path}: {error}") from None
 
     def to_rows(self) -> list[dict[str, Any]]:
@@ -144,6 +146,18 @@ def _column(key: Any) -> str:
     return one_of("a column", " ".join(spelled.split()), _COLUMNS)
 
 
+def _names_delay(name: str) -> bool:
+    try:
+        return _column(name).startswith("delay")
+    except ValueError:
+        return False
+
+
+def _is_column(name: str) -> bool:
+    """Whether a column of a file is ours or meant to be, unlike the paths' numbers or notes."""
+    return bool(_OF_A_PATH.search(name))
+
+
 def _row(given: Any) -> Row:
     if not isinstance(given, Mapping):
         raise ValueError("it must name its values, as in {delay_ns: 300, power_db: -3}")
@@ -165,46 +179,3 @@ def _row(given: Any) -> Row:
     shift = dopplers[0] if dopplers else None
     power_db, fading = values.get("power_db", 0.0), values.get("fading", True)
     return Row(key, delay, power_db, shift, values[shift] if shift else 0.0, fading)
-
-
-def _parse_csv(text: str) -> tuple[list[dict[str, str]], list[str]]:
-    """The rows under the line that names a delay column, and where each is."""
-    for delimiter in ",;\t| ":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        header = next((cells for cells in reader if any(map(_names_delay, cells))), None)
-        if header and (len(header) > 1 or delimiter == " "):
-            break
-    else:
-        raise ValueError("it needs a line that names its columns, such as delay_ns,power_db")
-    rows, places = [], []
-    for cells in reader:
-        if not "".join(cells).strip() or cells[0].lstrip().startswith("#") or cells == header:
-            continue
-        places.append(f"line {reader.line_num}")
-        named = [*zip(header, cells, strict=False), *(("", cell) for cell in cells[len(header) :])]
-        if any(cell.strip() and not name.strip() for name, cell in named):
-            raise ValueError(
-                f"{places[-1]}: it has a value in a column with no name; write a point for decimals"
-            )
-        if len(row := {n: cell for n, cell in named if n.strip()}) < sum(
-            bool(n.strip()) for n, _ in named
-        ):
-            raise ValueError("two columns have the same name")
-        rows.append({name: _with_point(cell) for name, cell in row.items()})
-        if len(rows) > MAX_ROWS:
-            break
-    return rows, places
-
-
-def _names_delay(cell: str) -> bool:
-    try:
-        return _column(cell).startswith("delay")
-    except ValueError:
-        return False
-
-
-def _with_point(cell: str) -> str:
-    """Turn a decimal comma into a point, unless it may as well mark thousands."""
-    found = _COMMA_NUMBER.fullmatch(cell)
-    is_decimal = found and (len(found[2]) != 3 or len(found[1]) > 3 or found[1] == "0")
-    return cell.replace(",", ".") if is_decimal else cell
