@@ -8,8 +8,19 @@ parameters:
   label: Profile
   dtype: string
   default: eva
-  options: [epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, awgn]
-  option_labels: [EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, No fading]
+  options: [epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, ntn-tdl-a, ntn-tdl-b, ntn-tdl-c,
+    ntn-tdl-d, hst, hst-sfn, v2v-rural-los, v2v-urban-approaching, v2v-urban-crossing,
+    v2v-highway-los, v2v-highway-nlos, measured, awgn]
+  option_labels: [EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, Satellite NTN-TDL-A,
+    Satellite NTN-TDL-B, Satellite NTN-TDL-C, Satellite NTN-TDL-D, Train (single tap),
+    Train (single-frequency network), Vehicles (rural), Vehicles (urban approaching),
+    Vehicles (urban crossing), Vehicles (highway), Vehicles (highway with no line of sight),
+    Measured paths, No fading]
+- id: paths_file
+  label: File of paths
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile == 'measured' else 'all' }
 - {id: sample_rate, label: Sample rate (Hz), dtype: string, default: samp_rate}
 - {id: speed_kmh, label: Speed (km/h), dtype: string, default: '500'}
 - {id: carrier_hz, label: Carrier (Hz), dtype: string, default: 4e9}
@@ -23,39 +34,117 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- {id: antennas, label: Receive antennas, dtype: int, default: '1', hide: part}
+- {id: streams, label: Transmit antennas, dtype: int, default: '1', hide: part}
+- id: correlation
+  label: Correlation
+  dtype: enum
+  default: low
+  options: [low, medium, high]
+  option_labels: [Low, Medium, High]
+  hide: ${ 'all' if antennas == streams == 1 else 'none' }
+- id: satellite
+  label: Satellite given by
+  dtype: enum
+  default: orbit
+  options: [orbit, shift]
+  option_labels: [Its orbit, Its Doppler shift]
+  hide: ${ 'part' if 'ntn' in profile.lower() else 'all' }
+- id: orbit_km
+  label: Orbit height (km)
+  dtype: real
+  default: '600'
+  hide: ${ 'none' if 'ntn' in profile.lower() and satellite == 'orbit' else 'all' }
+- id: elevation_deg
+  label: First elevation (deg)
+  dtype: real
+  default: '50'
+  hide: ${ 'none' if 'ntn' in profile.lower() and satellite == 'orbit' else 'all' }
+- id: doppler_hz
+  label: Doppler shift (Hz)
+  dtype: string
+  default: 48e3
+  hide: ${ 'none' if 'ntn' in profile.lower() and satellite == 'shift' else 'all' }
+- id: doppler_rate_hz_s
+  label: Doppler rate (Hz/s)
+  dtype: string
+  default: '0'
+  hide: ${ 'none' if 'ntn' in profile.lower() and satellite == 'shift' else 'all' }
+- id: clock_ppm
+  label: Clock scaling (ppm)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if 'ntn' in profile.lower() else 'all' }
+- id: mast_spacing_m
+  label: Mast spacing (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if 'hst' in profile.lower() else 'all' }
+- id: mast_distance_m
+  label: Mast to track (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if 'hst' in profile.lower() else 'all' }
 
 value: >-
   ${ otfs_grc.labelled(
   dict(profile='Profile', sample_rate='Sample rate (Hz)', speed_kmh='Speed (km/h)', seed='Seed',
-  carrier_hz='Carrier (Hz)', delay_spread_s='TDL delay spread (s)', rays='Rays a tap'),
-  otfs.fading_paths, profile,
-  otfs_grc.number(sample_rate, 'S/s', 'Sample rate (Hz)'),
+  carrier_hz='Carrier (Hz)', delay_spread_s='TDL delay spread (s)', rays='Rays a tap',
+  paths_file='File of paths', antennas='Receive antennas', streams='Transmit antennas',
+  orbit_km='Orbit height (km)', elevation_deg='First elevation (deg)',
+  doppler_hz='Doppler shift (Hz)', doppler_rate_hz_s='Doppler rate (Hz/s)',
+  clock_ppm='Clock scaling (ppm)', mast_spacing_m='Mast spacing (m)',
+  mast_distance_m='Mast to track (m)'),
+  otfs_channels.from_fields, profile,
+  (otfs_grc.number(sample_rate, 'S/s', 'Sample rate (Hz)'),
   otfs_grc.number(speed_kmh, 'km/h', 'Speed (km/h)'),
   otfs_grc.number(carrier_hz, 'carrier', 'Carrier (Hz)'), seed,
-  otfs_grc.number(delay_spread_s, 's', 'TDL delay spread (s)'), rays, whole_delays) }
+  otfs_grc.number(delay_spread_s, 's', 'TDL delay spread (s)'), rays, whole_delays),
+  dict(paths_file=paths_file, antennas=antennas, streams=streams, correlation=correlation,
+  satellite=satellite, orbit_km=orbit_km, elevation_deg=elevation_deg,
+  doppler_hz=otfs_grc.number(doppler_hz, 'Hz', 'Doppler shift (Hz)'),
+  doppler_rate_hz_s=otfs_grc.number(doppler_rate_hz_s, 'Hz/s', 'Doppler rate (Hz/s)'),
+  clock_ppm=clock_ppm, mast_spacing_m=mast_spacing_m, mast_distance_m=mast_distance_m)) }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
+    from gnuradio.otfs.companion import channels as otfs_channels
   var_make: >-
     <% from gnuradio.otfs.companion.code import number_code %>self.${id} = ${id} = otfs_grc.variable(self, '${id}',
-    otfs.fading_paths(${profile}, ${number_code(sample_rate, 'S/s')},
+    otfs_channels.from_fields(${profile}, (${number_code(sample_rate, 'S/s')},
     ${number_code(speed_kmh, 'km/h')}, ${number_code(carrier_hz, 'carrier')}, ${seed},
-    ${number_code(delay_spread_s, 's')}, ${rays}, ${whole_delays}))
+    ${number_code(delay_spread_s, 's')}, ${rays}, ${whole_delays}),
+    {'paths_file': ${paths_file}, 'antennas': ${antennas}, 'streams': ${streams},
+    'correlation': '${correlation}', 'satellite': '${satellite}', 'orbit_km': ${orbit_km},
+    'elevation_deg': ${elevation_deg}, 'doppler_hz': ${number_code(doppler_hz, 'Hz')},
+    'doppler_rate_hz_s': ${number_code(doppler_rate_hz_s, 'Hz/s')}, 'clock_ppm': ${clock_ppm},
+    'mast_spacing_m': ${mast_spacing_m}, 'mast_distance_m': ${mast_distance_m}}))
   callbacks:
   - >-
     <% from gnuradio.otfs.companion.code import number_code %>self.set_${id}(
-    otfs.fading_paths(${profile}, ${number_code(sample_rate, 'S/s')},
+    otfs_channels.from_fields(${profile}, (${number_code(sample_rate, 'S/s')},
     ${number_code(speed_kmh, 'km/h')}, ${number_code(carrier_hz, 'carrier')}, ${seed},
-    ${number_code(delay_spread_s, 's')}, ${rays}, ${whole_delays}))
+    ${number_code(delay_spread_s, 's')}, ${rays}, ${whole_delays}),
+    {'paths_file': ${paths_file}, 'antennas': ${antennas}, 'streams': ${streams},
+    'correlation': '${correlation}', 'satellite': '${satellite}', 'orbit_km': ${orbit_km},
+    'elevation_deg': ${elevation_deg}, 'doppler_hz': ${number_code(doppler_hz, 'Hz')},
+    'doppler_rate_hz_s': ${number_code(doppler_rate_hz_s, 'Hz/s')}, 'clock_ppm': ${clock_ppm},
+    'mast_spacing_m': ${mast_spacing_m}, 'mast_distance_m': ${mast_distance_m}}))
 
 documentation: |-
-  A 3GPP fading channel of mean power 1. Give this block's ID to OTFS Channel Model.
+  A channel of mean power 1 between each pair of antennas. Give this block's ID to OTFS Channel Model.
 
   Sample rate: of the stream that the channel acts on.
   Speed and carrier set the Doppler spread. They can change while the flowgraph runs.
   These fields take units, as in 2.45 GHz, 30 m/s or 300 ns, as well as Python.
   Rays a tap: 16 gives each tap Jakes' spectrum; 1 gives it one Doppler shift, as in OTFS papers.
+
+  Satellite: Speed is the terminal's own. The satellite rises from 0 to 90 degrees and sets from 90 to
+  180. Clock scaling: None scales the sample clock as much as the carrier; 0 leaves it alone.
+  Train: None puts the masts where TS 38.101-4 does.
+  Vehicles and measured paths have their own Doppler shifts, whatever the speed and the carrier.
+  File of paths: a CSV file from otfs.save_paths; see docs/channels.md.
 
 file_format: 1

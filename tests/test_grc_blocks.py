@@ -37,6 +37,8 @@ WRONG = {
     "carrier_hz": ("4e15", "under half the sample_rate"),
     "delay_spread_s": ("100", "delay_spread_s .seconds."),
     "rays": ("0", "rays must be"),
+    "antennas": ("9", "antennas must be|the paths need"),
+    "streams": ("9", "streams must be|the paths need"),
     "mcs": ("qpsk-9/10", "give an MCS"),
     "amplitude": ("1", "at most 0.35"),
     "turbo_rounds": ("-1", "0 to 50 rounds"),
@@ -59,6 +61,9 @@ WRONG = {
     "max_paths": ("0", "1 to 64 paths"),
 }
 FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays", "suppress_interference"}
+# Only some profiles have these: test_channel_blocks.py tries them.
+FREE |= {"paths_file", "orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm"}
+FREE |= {"mast_spacing_m", "mast_distance_m"}
 STOCK = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment"}
 NEEDS = {"otfs_link": {"preset": "custom"}, "otfs_fading_paths": {"profile": "tdl-a"}}
 

@@ -13,8 +13,6 @@ from ..dsp.grid import Grid, check_grid
 from .base import StreamBlock, ends_on_error
 from .messages import CHANNEL_KEY, channel_to_pmt
 
-_SCALED_AT_ONCE = 2**15  # samples, in which a satellite's clock slips by less than one
-
 
 class channel_model(StreamBlock, gr.basic_block):
     """Doubly dispersive channel with white noise.
@@ -41,7 +39,7 @@ class channel_model(StreamBlock, gr.basic_block):
         for port in range(1, antennas):
             self.set_min_output_buffer(port, self.min_output_buffer(0))
         self.grid = None if grid is None else check_grid(grid)
-        self._channel = channel
+        self._channel, self._taken = channel, 0
         self._waiting = np.zeros((antennas, 0), np.complex64)  # made, but with no room yet
         self.set_paths(paths)
 
@@ -67,8 +65,10 @@ class channel_model(StreamBlock, gr.basic_block):
             made = self._waiting
         else:
             count = self._begin(min(room, *map(len, input_items)))
-            streams = [items[:count] for items in input_items]
+            streams, slip = [items[:count] for items in input_items], self._slip()
             made = np.atleast_2d(self._channel(streams if len(streams) > 1 else streams[0]))
+            self._taken += count
+            self._pass_tags(count, slip, self._slip())
             self.consume_each(count)
         for items, antenna in zip(output_items, made[:, :room], strict=True):
             items[: antenna.size] = antenna
@@ -76,7 +76,7 @@ class channel_model(StreamBlock, gr.basic_block):
         return min(room, made.shape[1])
 
     def _begin(self, count: int) -> int:
-        """Take up new paths and place tags. Returns how many of `count` samples may follow."""
+        """Take up new paths and tag the frames. Returns how many of `count` samples may follow."""
         channel = self._channel
         period = self.grid.frame_len if self.grid else 1
         to_next_frame = -channel.time % period
@@ -85,22 +85,28 @@ class channel_model(StreamBlock, gr.basic_block):
                 count = min(count, to_next_frame)
             else:
                 channel.set_paths(self._wanted)
-        if isinstance(channel.paths, ChangingPaths) and channel.paths.scales_clock:
-            count = min(count, _SCALED_AT_ONCE)
-        self._pass_tags(count)
         if self.grid:
             for offset in range(to_next_frame, count, period):
                 self._tag_state(offset, period)
         return count
 
-    def _pass_tags(self, count: int) -> None:
-        slip = self.nitems_written(0) + self._channel.pending - self.nitems_read(0)
-        self.set_tag_propagation_policy(gr.TPP_DONT if slip else gr.TPP_ALL_TO_ALL)
+    def _slip(self) -> int:
+        """By how many samples the output has become longer than the input."""
+        return self._channel.time + self._channel.pending - self._taken
+
+    def _pass_tags(self, count: int, before: int, after: int) -> None:
+        """Copy the tags of `count` inputs, during which the slip went from `before` to `after`."""
+        if before == after == 0:
+            self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
+            return
+        self.set_tag_propagation_policy(gr.TPP_DONT)
         antennas, streams = self._channel.shape
-        for stream in range(streams if slip else 0):
+        for stream in range(streams):
             for tag in self.get_tags_in_window(stream, 0, count):
+                share = (tag.offset - self.nitems_read(stream)) / count
+                offset = tag.offset + round(before + share * (after - before))
                 for antenna in range(antennas):
-                    self.add_item_tag(antenna, tag.offset + slip, tag.key, tag.value, tag.srcid)
+                    self.add_item_tag(antenna, offset, tag.key, tag.value, tag.srcid)
 
     def _tag_state(self, offset: int, frame_len: int) -> None:
         paths, time = self._channel.paths, self._channel.time + offset

@@ -139,8 +139,8 @@ class LongPath:
 
     def __init__(self, paths: Satellite, time: int, before: "LongPath | None" = None) -> None:
         self._paths, self._time = paths, time
-        self._piece_len = int(np.clip(paths.sample_rate / 100, 16, 8192))
         self._bank = filter_bank(Fraction(_ONE + 1, _ONE), _KEPT_BAND)
+        self._piece_len = int(np.clip(paths.sample_rate / 10, 16, 8192))
         self._reach = self._bank.shape[1] // 4 if paths.scales_clock else 0
         self._held = np.zeros((paths.shape[1], max(self._reach - 1, 0)), np.complex64)
         self._index: int | None = None

@@ -1,0 +1,138 @@
+"""Measured paths, saved and replayed."""
+
+import numpy as np
+import pytest
+from gnuradio import otfs
+from gnuradio.otfs.channels.changing import snapshot
+from gnuradio.otfs.channels.path_files import save_paths
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import oracle
+
+HEADING = "time_s,delay_s,doppler_hz,gain_real,gain_imag\n"
+
+
+def replay(folder, text, rate=1e6, encoding="utf-8"):
+    (folder / "paths.csv").write_bytes(text.encode(encoding))
+    return otfs.fading_paths(str(folder / "paths.csv"), rate)
+
+
+@pytest.mark.parametrize("rate", [1e6, 7.68e6, 3e7])
+def test_extracted_paths_replay_at_any_rate(tmp_path, rate):
+    grid, sent = otfs.Grid(), oracle.qpsk(np.random.default_rng(0), 8192)
+    truth = otfs.Paths([1, 0.5j], [2, 12], np.array([300, -1200]) / 7.68e6)
+    received = otfs.demodulate(grid, otfs.apply_channel(otfs.modulate(grid, sent), truth, 1e-3, 0))
+    found = otfs.extract_paths(grid, sent, received, 7.68e6)
+    save_paths(tmp_path / "one.csv", found)
+    paths = otfs.fading_paths(tmp_path / "one.csv", rate)
+    assert type(paths) is otfs.Paths and paths == otfs.fading_paths(found, rate)
+    assert np.allclose(paths.delays / rate, [0, 10 / 7.68e6], atol=2e-9)
+    assert np.allclose(paths.dopplers * rate, [300, -1200], atol=5)
+    assert paths.gains[1] / paths.gains[0] == pytest.approx(0.5j, abs=0.02)
+    assert np.mean(np.abs(paths.taps(np.arange(999) * rate / 1e4)) ** 2) * paths.length == (
+        pytest.approx(1, abs=0.01)
+    )
+
+
+def test_a_series_sounds_the_same_when_it_is_replayed(tmp_path):
+    link, rate = otfs.Link(), otfs.Link().sample_rate
+    sent = np.pad(otfs.transmit(link, [bytes([n]) * 800 for n in range(6)]), (500, 3000))
+    train = otfs.fading_paths("hst-sfn", rate, 500, 4e9).advanced(2 * rate)
+    fading = np.linspace(1, 0.6, sent.size)
+    first = otfs.sound_channel(link, fading * otfs.apply_channel(sent, train, 1e-6, 0), 4)
+    save_paths(tmp_path / "run.csv", first, rate)
+    paths = otfs.fading_paths(tmp_path / "run.csv", rate)
+    in_memory = otfs.fading_paths(first, rate, sounding_rate=rate)
+    assert paths.at(40_000) == in_memory.at(40_000)
+    out = otfs.apply_channel(sent, paths.advanced(-500), 1e-6, 0)
+    second = otfs.sound_channel(link, out, 4)
+    assert len(first) == len(second) == len(otfs.receive(link, out)) == 6
+    for before, after in zip(first, second, strict=True):
+        for old, new in zip(before.paths[:2], after.paths[:2], strict=True):
+            assert new.delay_s == pytest.approx(old.delay_s, abs=1e-8)
+            assert new.doppler_hz == pytest.approx(old.doppler_hz, abs=30)
+            assert abs(new.gain) == pytest.approx(abs(old.gain), abs=0.03)
+    assert np.ptp([a.level_dbfs - b.level_dbfs for a, b in zip(first, second, strict=True)]) < 0.2
+
+
+def test_unknown_common_phases_leave_no_fade_and_no_click(tmp_path):
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(5))
+    rows = [f"{7 + n / 100},1e-6,130,{g.real},{g.imag}\n" for n, g in enumerate(phases)]
+    out = otfs.apply_channel(np.ones(180_000), replay(tmp_path, HEADING + "".join(rows[::-1])))
+    assert np.abs(out - phases[0] * np.exp(2j * np.pi * 130e-6 * np.arange(out.size))).max() < 1e-4
+
+
+def test_soundings_take_turns_and_the_simulator_draws_each(tmp_path):
+    paths = replay(tmp_path, HEADING + "0,0,0,3,0\n0.01,2.5e-6,0,4,0\n")
+    sent = oracle.gaussian(np.random.default_rng(0), 30_000)
+    out = otfs.apply_channel(sent, paths)
+    for start in (0, 10_000, 20_000):
+        held = otfs.apply_channel(sent[start : start + 9000], paths.at(start))
+        assert oracle.error(out[start + 20 : start + 9000], held[20:]) < 2e-3
+    rng = np.random.default_rng(0)
+    draws = [snapshot(paths, rng, 30_000) for _ in range(20)]
+    powers = {round(np.sum(np.abs(each.taps(0)) ** 2), 6) for each in draws}
+    assert len(powers) == 2 and sum(powers) == pytest.approx(2, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("# a drive\r\n\r\nDelay_s, Doppler Hz, gain_real, gain_imag\r\n0, 5, 1, 0\r\n,,,", "utf-8-sig"),
+        ('"gain_imag";"note";"gain_real";"doppler_hz";"delay_s"\r0;"a; b";2;5;0', "utf-16"),
+        (HEADING.replace(",", "\t") + "3\t1E-6\t+5.\t1\t\u22120\n\n", "utf-8"),
+    ],
+)
+def test_files_as_spreadsheets_save_them(tmp_path, text, encoding):
+    assert replay(tmp_path, text, encoding=encoding) == otfs.Paths([1], [0], [5e-6])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "must have the heading"),
+        ("0,0,0,1,0\n0,0,0,1,0", "one column delay_s"),
+        (HEADING + "0,0,0,1", "line 2: 4 values under 5 headings"),
+        (HEADING + "\n0,0,nan,1,0", "line 3: doppler_hz must be a finite number"),
+        (HEADING.replace(",", ";") + "0;0;0;0,5;0", "a point for decimals"),
+        (HEADING + "0,0,0,0,0", "no path whose gain"),
+        (HEADING + "0,0,0,1,0\n0,300,0,1,0", r"delay_s \(seconds\)"),
+        (HEADING + "0,0,6e5,1,0", "half the sample_rate"),
+        (HEADING + "0,0,0,1,0\n1e-9,0,0,1,0", "a sample apart"),
+        (HEADING + "0,0,0,1,0\n" * 65, "limits are 50,000 and 64"),
+    ],
+    ids=range(10),
+)
+def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, message):
+    with pytest.raises(ValueError, match=message):
+        replay(tmp_path, text)
+
+
+def test_the_most_soundings_and_the_most_paths(tmp_path):
+    rows = [f"{n}e-3,0,0,1,0\n" for n in range(50_000)]
+    assert replay(tmp_path, HEADING + "".join(rows)).at(49_999e3) == otfs.Paths([1], [0], [0])
+    assert len(replay(tmp_path, HEADING + "0,0,0,1,0\n" * 64)) == 64
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    st.lists(
+        st.lists(st.sampled_from("0 0 1 1 -1e-6 3e-6 1e-200 1e29".split()), min_size=5, max_size=5),
+        max_size=3,
+    )
+)
+def test_any_numbers_replay_or_are_refused(tmp_path_factory, rows):
+    try:
+        paths = replay(tmp_path_factory.mktemp("any"), HEADING + "\n".join(map(",".join, rows)))
+    except ValueError:
+        return
+    assert np.isfinite(otfs.apply_channel(np.ones(50), paths)).all()
+
+
+def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
+    file = tmp_path / "run.csv"
+    save_paths(file, [(0, 49_100, 1j)], offset_hz=49e3)
+    for measured, message in [([], "1 to 250,000 paths"), ([1, 2], "otfs.sound_channel")]:
+        with pytest.raises(ValueError, match=message):
+            save_paths(file, measured)
+    assert file.read_text() == HEADING + "0.0,0.0,100.0,0.0,1.0\n"
