@@ -85,7 +85,10 @@ def test_the_shift_and_the_clock_follow_an_orbit(height_km):
     for start in (0, 100_000):
         more = {"orbit_km": height_km, "elevation_deg": 180 - elevations[start]}
         paths = otfs.fading_paths("awgn", rate, 0, carrier, **more)
-        time, delays = seconds[: seconds.size - start], (distances[start:] - distances[start]) / LIGHT
+        time, delays = (
+            seconds[: seconds.size - start],
+            (distances[start:] - distances[start]) / LIGHT,
+        )
         out = otfs.apply_channel(np.exp(2j * np.pi * tone * time), paths)
         expected = np.exp(2j * np.pi * (tone * (time - delays) - carrier * delays))
         assert np.abs(out - expected)[30:-30].max() < 2e-3
@@ -99,7 +102,9 @@ def test_a_pass_has_the_figures_of_tr_38_821_and_goes_on_for_ever():
     assert np.abs(np.diff(ppm)).max() / 2 == pytest.approx(0.27, rel=0.1)
 
 
-@pytest.mark.parametrize(("shift_hz", "clock_ppm"), [(48e3, None), (-48e3, None), (0, 24), (9e3, 0)])
+@pytest.mark.parametrize(
+    ("shift_hz", "clock_ppm"), [(48e3, None), (-48e3, None), (0, 24), (9e3, 0)]
+)
 def test_a_given_shift_rate_and_clock(shift_hz, clock_ppm):
     rate, carrier, change, tone = 2e5, 2e9, -540, -7e4
     more = {"doppler_hz": shift_hz, "doppler_rate_hz_s": change, "clock_ppm": clock_ppm}
@@ -131,7 +136,9 @@ def test_random_moments_cover_the_pass_unless_one_is_given():
 
 
 # TR 38.811 scales each table to a delay spread of 1, and states the K-factor of the first tap.
-@pytest.mark.parametrize(("letter", "k_db"), [("a", None), ("b", None), ("c", 10.224), ("d", 11.707)])
+@pytest.mark.parametrize(
+    ("letter", "k_db"), [("a", None), ("b", None), ("c", 10.224), ("d", 11.707)]
+)
 def test_ntn_profiles_have_their_delay_spread_and_k_factor(letter, k_db):
     paths = otfs.fading_paths(f"NTN-TDL-{letter}", 1e9, 3, 2e9, 0, 300e-9).at(0)
     power = np.abs(paths.gains) ** 2 / np.sum(np.abs(paths.gains) ** 2)

@@ -94,8 +94,12 @@ class Channel:
         return out
 
     def _propagate(self, streams: np.ndarray) -> np.ndarray:
-        if self._long_path:
-            streams = self._long_path(streams)
+        if not self._long_path:
+            return self._filtered(streams)
+        streams, turning = self._long_path(streams)
+        return self._filtered(streams) * turning
+
+    def _filtered(self, streams: np.ndarray) -> np.ndarray:
         out = np.empty((self.shape[0], streams.shape[1]), np.complex64)
         first = self._filters[0][0]  # all pairs have the same delays and shifts, and so stretches
         step = first.stretch * first.stretches_at_once

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.checks import real_number
+from ..common.checks import numeric_array, real_number
 from ..common.draft import replaced_on_success
 from ..common.names import folded
 from ..common.text import read_text
@@ -23,17 +23,29 @@ _LARGEST = 1e30
 
 
 @dataclass(frozen=True, eq=False)
-class PathTable:
+class Measurement:
     """Soundings in the order of time: `rows` has the shape (R, 5), with `COLUMNS`."""
 
     rows: np.ndarray
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Measurement) and np.array_equal(self.rows, other.rows)
+
+    def __hash__(self) -> int:
+        return len(self.rows)
+
+    def __str__(self) -> str:
+        count = np.unique(self.rows[:, 0]).size
+        return f"{count} sounding{'s' * (count > 1)}"
+
     @classmethod
-    def checked(cls, name: str, rows: Any) -> "PathTable":
+    def checked(cls, name: str, rows: Any) -> "Measurement":
         """Sort the rows, and refuse what cannot be replayed. `name` is for messages."""
-        if not 1 <= len(rows) <= MAX_ROWS:
-            raise ValueError(f"{name} must list 1 to {MAX_ROWS:,} paths, not {len(rows):,}")
-        table = np.array(rows, float)
+        table = numeric_array(name, rows, float)
+        if not (1 <= len(table) <= MAX_ROWS and table.shape[1:] == (len(COLUMNS),)):
+            raise ValueError(
+                f"{name} must list 1 to {MAX_ROWS:,} paths, each with {', '.join(COLUMNS)}"
+            )
         if not (np.abs(table) <= _LARGEST).all():
             raise ValueError(f"{name} must hold finite numbers, of at most {_LARGEST:g}")
         if np.abs(table[:, 3:]).max() < 1 / _LARGEST:
@@ -52,6 +64,11 @@ def is_path_file(name: Any) -> bool:
     return isinstance(name, os.PathLike) or (
         isinstance(name, str) and name.lower().endswith(".csv")
     )
+
+
+def holds_measurement(file: str | os.PathLike[str]) -> bool:
+    """Whether a file has complex gains, unlike a table of mean powers."""
+    return "gainreal" in folded(read_text(file)[:65536])
 
 
 def save_paths(
@@ -77,8 +94,10 @@ def save_paths(
         out.write("\n".join(lines).encode())
 
 
-def table_of(measured: Any, sample_rate: float | None, rate_name: str) -> PathTable:
+def table_of(measured: Any, sample_rate: float | None, rate_name: str) -> Measurement:
     """From (delay_s, doppler_hz, gain) for each path, a `Sounding`, or a list of soundings."""
+    if isinstance(measured, Measurement):
+        return measured
     soundings = [measured] if hasattr(measured, "level_dbfs") else measured
     try:
         if all(hasattr(each, "level_dbfs") for each in soundings):
@@ -99,10 +118,10 @@ def table_of(measured: Any, sample_rate: float | None, rate_name: str) -> PathTa
     if len(series) > 1 and sample_rate is None:
         raise ValueError(f"a series of soundings needs {rate_name}, the sounder's link.sample_rate")
     rate = math.inf if sample_rate is None else real_number(rate_name, sample_rate, 1)
-    return PathTable.checked("the measurement", [[row[0] / rate, *row[1:]] for row in rows])
+    return Measurement.checked("the measurement", [[row[0] / rate, *row[1:]] for row in rows])
 
 
-def read_table(file: str | os.PathLike[str]) -> PathTable:
+def read_table(file: str | os.PathLike[str]) -> Measurement:
     """Read a file of paths. It is read again only once it has changed."""
     try:
         status = os.stat(file)
@@ -114,7 +133,7 @@ def read_table(file: str | os.PathLike[str]) -> PathTable:
 
 
 @functools.lru_cache(maxsize=2)
-def _read(file: str, version: tuple[int, ...]) -> PathTable:
+def _read(file: str, version: tuple[int, ...]) -> Measurement:
     lines = [
         (number, line)
         for number, line in enumerate(io.StringIO(read_text(file)), 1)
@@ -142,7 +161,7 @@ def _read(file: str, version: tuple[int, ...]) -> PathTable:
             )
         row = [_number(f"{file}, line {number}: {name}", cells[at]) for name, at in places.items()]
         rows.append(row if "time_s" in places else [0.0, *row])
-    return PathTable.checked(file, rows)
+    return Measurement.checked(file, rows)
 
 
 def _cells(file: str, number: int, line: str, separator: str) -> list[str]:

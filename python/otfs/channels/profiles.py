@@ -15,7 +15,7 @@ from .matrix import (
     steady_paths,
 )
 from .motion import LIGHT_M_S
-from .path_files import is_path_file, read_table, table_of
+from .path_files import Measurement, is_path_file, read_table, table_of
 from .paths import MAX_DELAY, delay_filters
 from .replay import replayed
 from .satellite import satellite
@@ -101,7 +101,7 @@ def fading_paths(
     correlation = one_of("correlation", correlation, CORRELATIONS)
     rays, rng = whole_number("rays", rays, 1, 128), random_generator(seed)
     motion = (orbit_km, elevation_deg, doppler_hz, doppler_rate_hz_s, clock_ppm)
-    measured = isinstance(profile, list | tuple)
+    measured = isinstance(profile, list | tuple | Measurement)
     name = "" if measured else channel_name("profile", profile)
     top_hz = _top_doppler_hz(name, sample_rate, speed_kmh, carrier_hz)
     masts = {"mast_spacing_m": mast_spacing_m, "mast_distance_m": mast_distance_m}

@@ -9,7 +9,7 @@ import numpy as np
 from ..common.checks import real_number
 from .changing import AnyPaths, Trace, TracedPaths, filter_energy, taps_needed
 from .matrix import SteadyPaths, static_gains, steady_paths
-from .path_files import PathTable
+from .path_files import Measurement
 from .paths import KERNEL_LATENCY, MAX_DELAY, phasors
 
 _BLEND = 0.1  # the share of its time in which a sounding gives way to the next
@@ -62,7 +62,7 @@ class Replay(TracedPaths):
 
 @functools.lru_cache(maxsize=4)
 def replayed(
-    table: PathTable, sample_rate: float, whole_delays: bool, shape: tuple[int, int]
+    table: Measurement, sample_rate: float, whole_delays: bool, shape: tuple[int, int]
 ) -> AnyPaths:
     """A channel of mean power 1 whose earliest path has no delay; steady for one sounding."""
     times, (gains, delays, dopplers) = _soundings(table, sample_rate, whole_delays)
@@ -84,7 +84,7 @@ def replayed(
     return Replay(loop, times, turns[-1] % 1, shape, length, latency, fastest)
 
 
-def _soundings(table: PathTable, rate: float, whole_delays: bool) -> tuple[np.ndarray, Trace]:
+def _soundings(table: Measurement, rate: float, whole_delays: bool) -> tuple[np.ndarray, Trace]:
     """In samples, with a row for each sounding, which paths of gain 0 fill up."""
     time_s, delay_s, doppler_hz, real, imag = table.rows.T
     delays = np.round((delay_s - delay_s.min()) * rate, 0 if whole_delays else 9)

@@ -56,7 +56,7 @@ class Satellite(ChangingPaths):
         middle = real_number("span", span, 0) / 2
         cycles, shift, _ = self.common(np.array(real_number("time", time) + middle))
         near = self.fading.advanced(time)
-        gains = near.gains * phasors(cycles - shift * middle)
+        gains = near.gains * phasors(cycles + shift * (near.delays + near.latency - middle))
         return steady_paths(gains, near.delays, near.dopplers + shift)
 
     def synchronized(self, span: float) -> SteadyPaths:
@@ -131,7 +131,7 @@ def satellite(
 
 
 class LongPath:
-    """Applies a satellite's shift and clock to streams, in pieces whose edges stay put.
+    """Scales the clock of streams and gives their Doppler phase, in pieces whose edges stay put.
 
     Output n is the input at n - delay(n). It comes out once the inputs around that time are in, so
     a call may return fewer samples than it was given, or more.
@@ -154,8 +154,9 @@ class LongPath:
         """Inputs whose outputs are still to come."""
         return self._held.shape[1] - max(self._reach - 1, 0)
 
-    def __call__(self, streams: np.ndarray) -> np.ndarray:
-        """(streams, T) -> (streams, about T)."""
+    def __call__(self, streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(streams, T) -> (streams, about T), and the phasor that each output is due."""
+        turns = [np.zeros(0, np.complex64)]
         held, pieces = np.concatenate([self._held, streams], axis=1), [streams[:, :0]]
         while True:
             start, step, turning = self._piece_at(self._time)
@@ -164,11 +165,12 @@ class LongPath:
             count = min(turning.size, -(-spare // step))
             if count <= 0:
                 break
-            pieces.append(self._read(held, start, step, count) * turning[:count])
+            pieces.append(self._read(held, start, step, count))
+            turns.append(turning[:count])
             self._time += count
         used = start // _ONE
         self._held, self._origin = held[:, used:].copy(), self._origin + used * _ONE
-        return np.concatenate(pieces, axis=1)
+        return np.concatenate(pieces, axis=1), np.concatenate(turns)
 
     def _read(self, held: np.ndarray, start: int, step: int, count: int) -> np.ndarray:
         if not self._reach:
