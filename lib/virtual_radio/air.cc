@@ -33,8 +33,8 @@ constexpr double ring_seconds = 0.8;
 constexpr int presence_byte = lane_count;  // bytes before it stand for the lanes
 
 // The file is sparse: only the part of a ring that is in use takes memory.
-constexpr int64_t ring_offset(int lane) {
-    return sizeof(Header) + lane * max_capacity * sample_bytes;
+constexpr int64_t ring_offset(int lane, int ring = 0) {
+    return sizeof(Header) + (lane * max_channels + ring) * max_capacity * sample_bytes;
 }
 constexpr int64_t file_bytes = ring_offset(lane_count);
 
@@ -56,8 +56,8 @@ int64_t outer_user() {
     return user;
 }
 
-// The 1 is the version of the layout.
-std::string file_prefix() { return "otfs-air1-" + std::to_string(outer_user()) + "-"; }
+// The 2 is the version of the layout.
+std::string file_prefix() { return "otfs-air2-" + std::to_string(outer_user()) + "-"; }
 
 bool lock(int file, short type, int byte, int count = 1) {
     struct flock range = {};
@@ -163,8 +163,8 @@ int64_t Air::now_ns() const { return monotonic_ns() - epoch_ns_; }
 
 Lane& Air::lane(int number) const { return reinterpret_cast<Header*>(memory_)->lanes[number]; }
 
-int16_t* Air::ring(int number) const {
-    return reinterpret_cast<int16_t*>(memory_ + ring_offset(number));
+int16_t* Air::ring(int number, int which) const {
+    return reinterpret_cast<int16_t*>(memory_ + ring_offset(number, which));
 }
 
 // Negative while samples are still queued.
@@ -174,12 +174,13 @@ double Air::seconds_since_use(int number) const {
     return now_ns() * 1e-9 - used.segment(used.head - 1).end() / used.sample_rate;
 }
 
-int Air::claim_lane(double sample_rate) {
+int Air::claim_lane(double sample_rate, int rings) {
     // Carry on after an earlier transmitter if possible: that cuts off nothing and needs no memory.
     int stalest = -1;
     for (int number = 0; number < lane_count; ++number) {
         if (!lock(file_, F_WRLCK, number)) continue;
-        if (lane(number).sample_rate == sample_rate && seconds_since_use(number) > -ring_seconds) {
+        if (lane(number).sample_rate == sample_rate && lane(number).rings == rings &&
+            seconds_since_use(number) > -ring_seconds) {
             if (stalest >= 0) release_lane(stalest);
             return number;
         }
@@ -194,23 +195,27 @@ int Air::claim_lane(double sample_rate) {
             "an air holds " + std::to_string(lane_count) + " transmitters; choose another air=NAME",
             EBUSY);
     }
-    reset_lane(stalest, sample_rate);
+    reset_lane(stalest, sample_rate, rings);
     return stalest;
 }
 
-void Air::reset_lane(int number, double sample_rate) {
+void Air::reset_lane(int number, double sample_rate, int rings) {
     // Reserving the ring now turns a full /dev/shm into a smaller ring or an error, not SIGBUS.
     auto capacity = std::clamp<int64_t>(sample_rate * ring_seconds, min_capacity, max_capacity);
-    while (int error = posix_fallocate(file_, ring_offset(number), capacity * sample_bytes)) {
-        if (error == EINTR) continue;
-        if ((capacity /= 2) >= min_capacity) continue;
-        release_lane(number);
-        fail(std::string("no room in ") + folder, error);
+    for (int ring = 0; ring < rings; ++ring) {
+        const int64_t offset = ring_offset(number, ring);
+        while (int error = posix_fallocate(file_, offset, capacity * sample_bytes)) {
+            if (error == EINTR) continue;
+            if ((capacity /= 2) >= min_capacity) continue;
+            release_lane(number);
+            fail(std::string("no room in ") + folder, error);
+        }
     }
     Lane& fresh = lane(number);
     fresh.sample_rate = 0;
     fresh.first = fresh.head.load();
     fresh.capacity = capacity;
+    fresh.rings = rings;
     fresh.sample_rate = sample_rate;
 }
 

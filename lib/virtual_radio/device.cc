@@ -3,6 +3,7 @@
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <memory>
+#include <random>
 
 #include "empty_start.h"
 #include "rates.h"
@@ -38,7 +39,7 @@ public:
 
     std::string getDriverKey() const override { return driver; }
     std::string getHardwareKey() const override { return model_.product; }
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int) const override { return model_.channels; }
     bool getFullDuplex(int, size_t) const override { return true; }
 
     // Streams
@@ -50,26 +51,26 @@ public:
     }
     size_t getStreamMTU(Stream*) const override { return 8192; }
 
-    Stream* setupStream(int direction, const std::string& format,
-                        const std::vector<size_t>& channels, const Kwargs&) override {
+    Stream* setupStream(int direction, const std::string& format, const Channels& asked,
+                        const Kwargs&) override {
         require_one_of("the host's sample format", format, getStreamFormats(direction, 0));
-        if (channels.size() > 1 || (channels.size() == 1 && channels[0] != 0)) {
-            throw std::invalid_argument("virtual radio: there is only channel 0");
-        }
         if (direction == SOAPY_SDR_TX ? bool(transmitter_) : bool(receiver_)) {
             throw std::runtime_error(
                 "virtual radio: this device already streams in that direction; "
                 "add serial=2 to the arguments for a second device");
         }
+        const Channels channels = asked.empty() ? Channels{0} : asked;
+        make_room_for(channels);
         if (direction == SOAPY_SDR_TX) {
-            transmitter_ = std::make_unique<Transmitter>(radio_);
+            transmitter_ = std::make_unique<Transmitter>(radio_, channels);
             return reinterpret_cast<Stream*>(&transmitter_);
         }
-        receiver_ = std::make_unique<Receiver>(radio_);
+        receiver_ = std::make_unique<Receiver>(radio_, channels);
         return reinterpret_cast<Stream*>(&receiver_);
     }
     void closeStream(Stream* stream) override {
         transmits(stream) ? transmitter_.reset() : receiver_.reset();
+        rates_.set_channels(std::max<size_t>(streaming_channels(), 1));
     }
     int activateStream(Stream* stream, int flags, long long time_ns, size_t count) override {
         if (!transmits(stream)) {
@@ -91,23 +92,21 @@ public:
     int readStream(Stream* stream, void* const* buffers, size_t count, int& flags,
                    long long& time_ns, long timeout_us) override {
         if (transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
-        return receiver_->read(static_cast<Sample*>(buffers[0]), count, flags, time_ns, timeout_us);
+        return receiver_->read(buffers, count, flags, time_ns, timeout_us);
     }
     int writeStream(Stream* stream, const void* const* buffers, size_t count, int& flags,
                     long long time_ns, long timeout_us) override {
         if (!transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
-        const auto* samples = static_cast<const Sample*>(buffers[0]);
         if (empty_start_.awaits_write()) empty_start_.first_write(EmptyStart::callers());
         const int kept = empty_start_.clears_end_flag() ? flags & ~SOAPY_SDR_END_BURST : flags;
-        const int taken = transmitter_->write(samples, count, kept, time_ns, timeout_us);
+        const int taken = transmitter_->write(buffers, count, kept, time_ns, timeout_us);
         if (taken == int(count)) empty_start_.send_finished(flags & SOAPY_SDR_END_BURST);
         return taken;
     }
     int readStreamStatus(Stream* stream, size_t& channels, int& flags, long long& time_ns,
                          long timeout_us) override {
         if (!transmits(stream)) return SOAPY_SDR_NOT_SUPPORTED;
-        channels = 1;
-        return transmitter_->read_status(flags, time_ns, timeout_us);
+        return transmitter_->read_status(channels, flags, time_ns, timeout_us);
     }
 
     // Antennas and gain
@@ -115,27 +114,27 @@ public:
     Names listAntennas(int direction, size_t) const override {
         return direction == SOAPY_SDR_TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
     }
-    void setAntenna(int direction, size_t, const std::string& name) override {
+    void setAntenna(int direction, size_t channel, const std::string& name) override {
         require_one_of("the antenna", name, listAntennas(direction, 0));
-        if (direction == SOAPY_SDR_RX) rx_antenna_ = name;
-        log_setting(direction, "antenna", name);
+        if (direction == SOAPY_SDR_RX) rx_antennas_[checked(channel)] = name;
+        log_setting(direction, channel, "antenna", name);
     }
-    std::string getAntenna(int direction, size_t) const override {
-        return direction == SOAPY_SDR_TX ? "TX/RX" : rx_antenna_;
+    std::string getAntenna(int direction, size_t channel) const override {
+        return direction == SOAPY_SDR_TX ? "TX/RX" : rx_antennas_[checked(channel)];
     }
 
     Names listGains(int, size_t) const override { return {"PGA"}; }
     Range getGainRange(int direction, size_t, const std::string&) const override {
         return direction == SOAPY_SDR_TX ? model_.tx_gain_db : model_.rx_gain_db;
     }
-    void setGain(int direction, size_t, const std::string& name, double gain_db) override {
+    void setGain(int direction, size_t channel, const std::string& name, double gain_db) override {
         const Range range = getGainRange(direction, 0, name);
         gain_db = std::round(limit(gain_db, range) / range.step()) * range.step();
-        side(direction).gain_db = gain_db;
-        log_setting(direction, "gain_db", gain_db);
+        side(direction).chains[checked(channel)].gain_db = gain_db;
+        log_setting(direction, channel, "gain_db", gain_db);
     }
-    double getGain(int direction, size_t, const std::string&) const override {
-        return side(direction).gain_db;
+    double getGain(int direction, size_t channel, const std::string&) const override {
+        return side(direction).chains[checked(channel)].gain_db;
     }
 
     // Tuning: an oscillator ("RF") and a digital shift ("BB")
@@ -145,24 +144,25 @@ public:
         const double shift_hz = widest_shift_hz();
         return {name == "RF" ? model_.oscillator_hz : Range(-shift_hz, shift_hz)};
     }
-    void setFrequency(int direction, size_t, const std::string& name, double hz,
+    void setFrequency(int direction, size_t channel, const std::string& name, double hz,
                       const Kwargs&) override {
         // A USRP's digital oscillator runs at the master clock, and wraps around at half of it.
         if (name != "RF" && model_.clock != Clocking::exact)
             hz = std::remainder(hz, rates_.clock_hz());
         hz = limit(hz, getFrequencyRange(direction, 0, name)[0]);
         if (name == "RF") {
-            side(direction).oscillator_hz = hz;
-            log_setting(direction, "oscillator_hz", hz);
+            tune(side(direction), checked(channel), hz);
+            log_setting(direction, channel, "oscillator_hz", hz);
         } else {
-            side(direction).shift_hz = hz;
+            side(direction).chains[checked(channel)].shift_hz = hz;
             const bool tx = direction == SOAPY_SDR_TX;
-            log_setting(direction, "frequency_hz",
-                        tx ? radio_.tx_frequency_hz() : radio_.rx_frequency_hz());
+            log_setting(direction, channel, "frequency_hz",
+                        tx ? radio_.tx_frequency_hz(channel) : radio_.rx_frequency_hz(channel));
         }
     }
-    double getFrequency(int direction, size_t, const std::string& name) const override {
-        return name == "RF" ? side(direction).oscillator_hz : side(direction).shift_hz;
+    double getFrequency(int direction, size_t channel, const std::string& name) const override {
+        const Chain& chain = side(direction).chains[checked(channel)];
+        return name == "RF" ? chain.oscillator_hz : chain.shift_hz;
     }
 
     // Rates
@@ -170,10 +170,10 @@ public:
     RangeList getSampleRateRange(int, size_t) const override {
         return {{model_.min_rate, model_.max_rate}};
     }
-    void setSampleRate(int direction, size_t, double rate) override {
+    void setSampleRate(int direction, size_t channel, double rate) override {
         rates_.set_sample_rate(side(direction), limit(rate, {0, INFINITY}));
-        log_setting(direction, "sample_rate", getSampleRate(direction, 0));
-        log_setting(direction, "master_clock_rate", rates_.clock_hz());
+        log_setting(direction, channel, "sample_rate", getSampleRate(direction, 0));
+        log_setting(direction, channel, "master_clock_rate", rates_.clock_hz());
     }
     double getSampleRate(int direction, size_t) const override {
         return side(direction).sample_rate;
@@ -239,6 +239,40 @@ public:
     }
 
 private:
+    size_t checked(size_t channel) const {
+        if (channel < model_.channels) return channel;
+        throw std::out_of_range("virtual radio: model " + model_.name + " has no channel " +
+                                std::to_string(channel));
+    }
+    // In the one direction that streams, if only one does.
+    size_t streaming_channels() const {
+        return transmitter_ ? transmitter_->channel_count()
+               : receiver_  ? receiver_->channel_count()
+                            : 0;
+    }
+    void make_room_for(const Channels& channels) {
+        for (auto each = channels.begin(); each != channels.end(); ++each) {
+            if (std::find(channels.begin(), each, checked(*each)) != each) {
+                throw std::invalid_argument("virtual radio: a stream names a channel twice");
+            }
+        }
+        if (model_.one_chip && channels.size() + streaming_channels() == 3) {
+            throw std::runtime_error(
+                "virtual radio: a B210 cannot stream two channels in one direction and one in the "
+                "other");
+        }
+        rates_.set_channels(std::max(channels.size(), streaming_channels()));
+    }
+    // Phases count from that of channel 0.
+    void tune(Frontend& frontend, size_t channel, double hz) {
+        frontend.chains[channel].oscillator_hz = hz;
+        if (model_.one_chip) {
+            for (Chain& chain : frontend.chains) chain.oscillator_hz = hz;
+        } else if (model_.needs_times) {
+            std::random_device random;
+            frontend.chains[1].phase = std::uniform_real_distribution(-M_PI, M_PI)(random);
+        }
+    }
     double widest_shift_hz() const {
         return (model_.clock == Clocking::exact ? model_.max_rate : rates_.clock_hz()) / 2;
     }
@@ -248,9 +282,9 @@ private:
         return direction == SOAPY_SDR_TX ? radio_.tx : radio_.rx;
     }
     template <typename Value>
-    void log_setting(int direction, const char* name, const Value& value) const {
+    void log_setting(int direction, size_t channel, const char* name, const Value& value) const {
         const char* which = direction == SOAPY_SDR_TX ? "tx" : "rx";
-        radio_.log.add("setting", "side", which, "name", name, "value", value);
+        radio_.log.add("setting", "side", which, "channel", channel, "name", name, "value", value);
     }
 
     Radio radio_;
@@ -258,7 +292,8 @@ private:
     Rates rates_;
     EmptyStart empty_start_;
     int64_t locked_at_ns_ = 0;
-    std::string rx_antenna_ = "RX2", clock_source_ = "internal", time_source_ = "none";
+    std::array<std::string, max_channels> rx_antennas_{"RX2", "RX2"};
+    std::string clock_source_ = "internal", time_source_ = "none";
     std::unique_ptr<Transmitter> transmitter_;
     std::unique_ptr<Receiver> receiver_;
 };

@@ -11,12 +11,22 @@ Model b200() {
     Model model;
     model.name = "b200";
     model.product = "B200";
+    model.channels = 1;
     model.clock = Clocking::automatic;
     model.min_rate = 1e3;
     model.analog_bandwidth_hz = 56e6;
     model.internal_reads_locked = false;
     model.packet_len = 2040;
     model.tail_len = 0;
+    return model;
+}
+
+Model b210() {
+    Model model = b200();
+    model.name = "b210";
+    model.product = "B210";
+    model.channels = 2;
+    model.one_chip = model.needs_times = true;
     return model;
 }
 
@@ -36,6 +46,7 @@ Model n210() {
     Model model = with_sbx();
     model.name = "n210";
     model.product = "N210";
+    model.channels = 1;
     model.clocks_hz = {100e6};
     model.max_rate = 50e6;  // UHD accepts it, for the sake of 8-bit samples
     model.cable_rate = 25e6;
@@ -48,6 +59,7 @@ Model x310() {
     Model model = with_sbx();
     model.name = "x310";
     model.product = "X310";
+    model.needs_times = true;
     model.clocks_hz = {200e6, 184.32e6};
     model.max_rate = 200e6;
     model.throws_if_unlocked = true;
@@ -60,6 +72,7 @@ Model fixed() {
     Model model;
     model.name = "fixed";
     model.product = "Fixed-buffer radio";
+    model.channels = 1;
     model.min_rate = 521e3;
     model.error_ppm = 20;
     model.tx_gain_db = {0, 89, 0.25};
@@ -70,7 +83,7 @@ Model fixed() {
     return model;
 }
 
-const std::vector<Model> models{Model(), b200(), n210(), x310(), fixed()};
+const std::vector<Model> models{Model(), b200(), b210(), n210(), x310(), fixed()};
 
 }  // namespace
 

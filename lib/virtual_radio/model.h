@@ -19,6 +19,12 @@ struct Model {
     std::string name = "ideal";
     std::string product = "OTFS virtual radio";  // what discovery calls it
 
+    size_t channels = 2;  // in each direction
+    // An AD9361's two channels share its oscillators and its data port. Otherwise each has a
+    // synthesizer, which settles at any phase.
+    bool one_chip = false;
+    bool needs_times = false;  // to start two channels together
+
     Clocking clock = Clocking::exact;
     std::vector<double> clocks_hz;  // the first is the default
     double min_rate = 62.5e3, max_rate = 61.44e6;

@@ -54,6 +54,22 @@ private:
     std::string known_;
 };
 
+Coupling read_coupling(Parser& parser) {
+    std::string text = "mixed";
+    parser.text("matrix", text);
+    auto coupling = parse_coupling(text);
+    if (!coupling) {
+        refuse(
+            "matrix must be mixed, cables, rank_one, or four gains of at most 1000 such as "
+            "1:0.5j:0.3-0.4j:1; not '" +
+            text + "'");
+    }
+    int unconnected = -1;
+    parser.number("unconnected", unconnected, 0, max_channels - 1);
+    if (unconnected >= 0) (*coupling)[unconnected] = {};
+    return *coupling;
+}
+
 void check_clock(const Model& model, double hz) {
     const auto& listed = model.clocks_hz;
     std::ostringstream why;
@@ -88,7 +104,10 @@ Options::Options(SoapySDR::Kwargs arguments) {
     parser.text("air", air);
     parser.text("log", log);
     parser.number("master_clock_rate", master_clock_rate, 1e6, 1e9);
-    parser.number("noise_db", noise_db, -300, 20);
+    parser.number("noise_db", noise_db[0], -300, 20);
+    noise_db[1] = noise_db[0];
+    parser.number("noise_db_1", noise_db[1], -300, 20);
+    coupling = read_coupling(parser);
     parser.number("tx_delay", tx_delay_s, 0.001, 10);
     parser.number("rx_buffer", rx_buffer_s, 0.005, 0.5);
     parser.number("drop", drop, 1, 1e12);

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <string>
 
+#include "coupling.h"
 #include "model.h"
 
 namespace otfs::virtual_radio {
@@ -17,7 +18,8 @@ struct Options {
     std::string air = "default";
     std::string log;
     double master_clock_rate = 0;  // 0: the model's own
-    double noise_db = -60;
+    std::array<double, max_channels> noise_db{-60, -60};
+    Coupling coupling;
     double tx_delay_s = 0.05;
     double rx_buffer_s = 0.5;
     int64_t drop = 0;

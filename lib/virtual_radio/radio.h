@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cmath>
 #include <complex>
+#include <vector>
 
 #include "air.h"
 #include "event_log.h"
@@ -15,6 +16,7 @@ namespace otfs::virtual_radio {
 using Sample = std::complex<float>;
 
 constexpr double rx_unity_gain_db = 30;
+constexpr double untimed_skew_s = 1e-4;  // by which a second channel's packets follow the first's
 
 inline int64_t to_samples(int64_t ns, double sample_rate) {
     return std::llround(ns * 1e-9L * sample_rate);
@@ -24,17 +26,30 @@ inline int64_t to_ns(int64_t samples, double sample_rate) {
     return std::llround(samples * 1e9L / sample_rate);
 }
 
+using Channels = std::vector<size_t>;  // those that a stream carries, in its order
+
+// One channel's settings.
+struct Chain {
+    std::atomic<double> oscillator_hz{1e9};
+    std::atomic<double> phase{0};  // of that oscillator
+    std::atomic<double> shift_hz{0};
+    std::atomic<double> gain_db{0};
+};
+
 // One direction's settings, which may change while it streams.
 struct Frontend {
-    explicit Frontend(double unity_db) : unity_gain_db(unity_db) {}
+    explicit Frontend(double unity_db) : unity_gain_db(unity_db) {
+        for (Chain& chain : chains) chain.gain_db = unity_db;
+    }
 
     const double unity_gain_db;
     std::atomic<double> sample_rate{1e6};
-    std::atomic<double> oscillator_hz{1e9};
-    std::atomic<double> shift_hz{0};
-    std::atomic<double> gain_db{unity_gain_db};
+    std::array<Chain, max_channels> chains;
 
-    double amplitude() const { return std::pow(10.0, (gain_db - unity_gain_db) / 20); }
+    float amplitude(size_t channel) const {
+        return std::pow(10.0, (chains[channel].gain_db - unity_gain_db) / 20);
+    }
+    Sample turn(size_t channel) const { return std::polar<float>(1, chains[channel].phase); }
 };
 
 struct Radio {
@@ -46,8 +61,12 @@ struct Radio {
           rx(rx_unity_gain_db) {}
 
     // UHD's digital shift has opposite signs in the two directions.
-    double tx_frequency_hz() const { return tx.oscillator_hz + tx.shift_hz; }
-    double rx_frequency_hz() const { return rx.oscillator_hz - rx.shift_hz; }
+    double tx_frequency_hz(size_t channel) const {
+        return tx.chains[channel].oscillator_hz + tx.chains[channel].shift_hz;
+    }
+    double rx_frequency_hz(size_t channel) const {
+        return rx.chains[channel].oscillator_hz - rx.chains[channel].shift_hz;
+    }
 
     // Where a carrier really lies, relative to where it is set.
     double carrier_scale() const { return disciplined ? 1 : 1 + options.model.error_ppm * 1e-6; }

@@ -30,6 +30,7 @@ void Rates::set_clock(double hz) {
         SoapySDR::log(SOAPY_SDR_WARNING, "virtual radio: this model's clock is set when it opens");
         return;
     }
+    require_within_limit(hz);
     automatic_ = false;
     clock_hz_ = model_.clock == Clocking::automatic
                     ? std::clamp(hz, least_automatic_clock_hz, model_.max_rate)
@@ -38,7 +39,7 @@ void Rates::set_clock(double hz) {
 }
 
 void Rates::set_sample_rate(Frontend& side, double rate) {
-    if (automatic_ && rate > model_.max_rate + 1) {
+    if (automatic_ && rate > max_clock_hz() + 1) {
         throw std::invalid_argument("virtual radio: the sample rate exceeds the fastest clock");
     }
     (&side == &radio_.tx ? tx_request_ : rx_request_) =
@@ -47,11 +48,28 @@ void Rates::set_sample_rate(Frontend& side, double rate) {
     divide();
 }
 
+void Rates::set_channels(size_t count) {
+    channels_ = count;
+    if (!model_.one_chip) return;
+    if (automatic_ && (tx_request_ || rx_request_)) follow_sample_rates();
+    require_within_limit(clock_hz_);
+    divide();
+}
+
+double Rates::max_clock_hz() const { return model_.max_rate / (model_.one_chip ? channels_ : 1); }
+
+void Rates::require_within_limit(double hz) const {
+    if (model_.one_chip && channels_ > 1 && hz >= max_clock_hz() + 1) {
+        throw std::invalid_argument(
+            "virtual radio: with two channels the master clock is at most 30.72 MHz");
+    }
+}
+
 // One clock serves both directions. If none suits both, it stays as it is.
 void Rates::follow_sample_rates() {
     const int64_t common = std::lcm(std::max<int64_t>(std::llround(tx_request_), 1),
                                     std::max<int64_t>(std::llround(rx_request_), 1));
-    if (common <= model_.max_rate) clock_hz_ = automatic_clock_hz(common, model_.max_rate);
+    if (common <= max_clock_hz()) clock_hz_ = automatic_clock_hz(common, max_clock_hz());
 }
 
 void Rates::divide() {

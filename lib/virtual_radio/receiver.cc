@@ -17,13 +17,15 @@ using Clock = std::chrono::steady_clock;
 constexpr int64_t never = std::numeric_limits<int64_t>::max();
 constexpr int64_t max_read = 1 << 15;
 constexpr double packet_s = 1e-3;
+constexpr double restart_s =
+    0.01;                       // after an overrun, UHD stops two channels and times a new start
 constexpr double lag_s = 3e-4;  // more than an interpolator looks ahead at the lowest rate
 
-// out[k] += in[k] exp(j 2 pi (first + k) cycles).
+// out[k] += gain in[k] exp(j 2 pi (first + k) cycles).
 OTFS_HOT_LOOP void add_shifted(const Sample* in, int64_t count, int64_t first, double cycles,
-                               Sample* out) {
+                               Sample gain, Sample* out) {
     if (cycles == 0) {
-        for (int64_t k = 0; k < count; ++k) out[k] += in[k];
+        for (int64_t k = 0; k < count; ++k) out[k] += gain * in[k];
         return;
     }
     constexpr int64_t run_len = 128;
@@ -33,7 +35,7 @@ OTFS_HOT_LOOP void add_shifted(const Sample* in, int64_t count, int64_t first, d
     for (int64_t k = 0; k < run_len; ++k, run_turn *= turn) turns[k] = Sample(run_turn);
     auto phasor = std::polar<double>(1, 2 * M_PI * std::fmod(first * 1.0L * cycles, 1.0L));
     for (int64_t done = 0; done < count; done += run_len, phasor *= run_turn) {
-        const Sample start(phasor);
+        const Sample start = gain * Sample(phasor);
         const int64_t len = std::min(run_len, count - done);
         for (int64_t k = 0; k < len; ++k) out[done + k] += in[done + k] * (start * turns[k]);
     }
@@ -65,7 +67,14 @@ int64_t first_ending_after(Lane& lane, int64_t low, int64_t high, int64_t index)
 
 }  // namespace
 
+bool Receiver::starts_by_time() const {
+    return radio_.options.model.needs_times && channels_.size() > 1;
+}
+
 void Receiver::start(int flags, int64_t time_ns, int64_t count) {
+    if (starts_by_time() && !(flags & SOAPY_SDR_HAS_TIME)) {
+        throw std::runtime_error("virtual radio: two channels can start only at a given time");
+    }
     std::lock_guard guard(mutex_);
     rate_ = radio_.rx.sample_rate;
     index_ = radio_.air_now(rate_);
@@ -93,7 +102,8 @@ int64_t Receiver::available() {
     return radio_.air_now(rate_) - int64_t(lag_s * rate_) - index_;
 }
 
-int Receiver::read(Sample* out, int64_t count, int& flags, long long& time_ns, long timeout_us) {
+int Receiver::read(void* const* buffers, int64_t count, int& flags, long long& time_ns,
+                   long timeout_us) {
     const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
     std::unique_lock guard(mutex_);
     int64_t ready = 0;
@@ -107,7 +117,7 @@ int Receiver::read(Sample* out, int64_t count, int& flags, long long& time_ns, l
     if (ready > radio_.options.rx_buffer_s * rate_) return overrun(ready, "slow");
     if (const int64_t lost = std::exchange(uncarried_, 0)) return overrun(lost, "cable");
     count = std::min({count, ready, remaining_, max_read});
-    if (!listen(out, count)) return overrun(available(), "slow");
+    if (!listen(buffers, count)) return overrun(available(), "slow");
     const int64_t until_drop = std::min(periodic_drop_, burst_drop_) - index_;
     if (until_drop <= 0) return overrun(radio_.options.drop, "injected");
     count = std::min(count, until_drop);
@@ -125,6 +135,7 @@ int Receiver::read(Sample* out, int64_t count, int& flags, long long& time_ns, l
 
 int Receiver::overrun(int64_t lost, const char* cause) {
     SoapySDR::log(SOAPY_SDR_SSI, "O");
+    if (starts_by_time()) lost += restart_s * rate_;
     radio_.log.add("overrun", "time", radio_.device_ns(index_, rate_) * 1e-9, "samples", lost,
                    "cause", cause);
     const bool was_periodic = periodic_drop_ <= index_;
@@ -136,47 +147,65 @@ int Receiver::overrun(int64_t lost, const char* cause) {
 }
 
 // This and the functions below return false if a transmitter has overwritten what they need.
-bool Receiver::listen(Sample* out, int64_t count) {
-    float* values = reinterpret_cast<float*>(out);
-    noise_.fill(values, 2 * count, std::pow(10.0, radio_.options.noise_db / 20));
-    for (int number = 0; number < lane_count; ++number) {
-        if (!add_lane(number, out, count)) return false;
+bool Receiver::listen(void* const* buffers, int64_t count) {
+    for (size_t i = 0; i < channels_.size(); ++i) {
+        const double noise_db = radio_.options.noise_db[channels_[i]];
+        noise_.fill(static_cast<float*>(buffers[i]), 2 * count, std::pow(10.0, noise_db / 20));
     }
-    amplify_and_clip(values, 2 * count, radio_.rx.amplitude());
+    for (int number = 0; number < lane_count; ++number) {
+        if (!add_lane(number, buffers, count)) return false;
+    }
+    for (size_t i = 0; i < channels_.size(); ++i) {
+        amplify_and_clip(static_cast<float*>(buffers[i]), 2 * count,
+                         radio_.rx.amplitude(channels_[i]));
+    }
     return true;
 }
 
-bool Receiver::add_lane(int number, Sample* out, int64_t count) {
+bool Receiver::add_lane(int number, void* const* buffers, int64_t count) {
     Lane& lane = radio_.air.lane(number);
     const double step = lane.sample_rate / rate_;
     if (step == 0) return true;
     const int64_t reach = step == 1 ? 0 : Interpolator::reach(step) + 1;
-    const int64_t from = index_ * step - reach, to = (index_ + count) * step + reach;
+    const int rings = std::clamp<int64_t>(lane.rings, 1, max_channels);
+    const int64_t skew = rings > 1 ? untimed_skew_s * lane.sample_rate : 0;
+    const int64_t from = index_ * step - reach - skew, to = (index_ + count) * step + reach;
     const int64_t head = lane.head,
                   oldest = std::max<int64_t>(lane.first, head - max_segments * 3 / 4);
     const int64_t first = first_ending_after(lane, oldest, head, from);
     if (first == oldest && oldest > lane.first) return false;
     for (int64_t i = first; i < head && lane.segment(i).start < to; ++i) {
-        if (!add_segment(number, lane.segment(i), step, out, count)) return false;
+        for (int ring = 0; ring < rings; ++ring) {
+            if (!add_ring(number, ring, lane.segment(i), step, buffers, count)) return false;
+        }
     }
     return lane.head - first < max_segments;
 }
 
-bool Receiver::add_segment(int number, const Segment& segment, double step, Sample* out,
-                           int64_t count) {
-    const double tuned_hz = radio_.rx_frequency_hz() * radio_.carrier_scale();
-    const double cycles = (segment.frequency_hz - tuned_hz) / rate_;
-    if (std::abs(cycles) >= 0.5) return true;
+bool Receiver::add_ring(int number, int ring, const Segment& segment, double step,
+                        void* const* buffers, int64_t count) {
+    const Emission emission = segment.emissions[ring];
+    double cycles[max_channels] = {};
+    bool in_band = false;
+    for (size_t i = 0; i < channels_.size(); ++i) {
+        const double tuned_hz = radio_.rx_frequency_hz(channels_[i]) * radio_.carrier_scale();
+        cycles[i] = (emission.frequency_hz - tuned_hz) / rate_;
+        in_band |= std::abs(cycles[i]) < 0.5;
+    }
+    if (!in_band) return true;
     plan_drop(segment, step, count);
 
     // Output samples [from, to) are those that the segment touches.
+    const int64_t start = segment.start + emission.delay;
     const int64_t reach = step == 1 ? 0 : Interpolator::reach(step) + 1;
-    const int64_t from = std::max<int64_t>(index_, (segment.start - reach) / step);
-    const int64_t to = std::min<int64_t>(index_ + count, std::ceil((segment.end() + reach) / step));
+    const int64_t from = std::max<int64_t>(index_, (start - reach) / step);
+    const int64_t to =
+        std::min<int64_t>(index_ + count, std::ceil((start + segment.count + reach) / step));
     if (to <= from) return true;
     const long double position = from * 1.0L * step;
     const int64_t origin = int64_t(position) - reach;
-    if (!fetch(number, segment, origin, std::ceil((to - from) * step) + 2 * reach)) return false;
+    if (!fetch(number, ring, segment, origin, std::ceil((to - from) * step) + 2 * reach))
+        return false;
     const Sample* heard = fetched_.data();
     if (step != 1) {
         auto& interpolator = interpolators_[number];
@@ -185,26 +214,32 @@ bool Receiver::add_segment(int number, const Segment& segment, double step, Samp
         interpolator->run(heard, position - origin, to - from, resampled_.data());
         heard = resampled_.data();
     }
-    add_shifted(heard, to - from, from, cycles, out + (from - index_));
+    for (size_t i = 0; i < channels_.size(); ++i) {
+        if (std::abs(cycles[i]) >= 0.5) continue;
+        const Sample path = radio_.options.coupling[channels_[i]][emission.channel % max_channels];
+        add_shifted(heard, to - from, from, cycles[i],
+                    emission.gain * path * radio_.rx.turn(channels_[i]),
+                    static_cast<Sample*>(buffers[i]) + (from - index_));
+    }
     return true;
 }
 
 // Fills `fetched_` from the transmitter's air index `from` on, with zeros outside the segment.
-bool Receiver::fetch(int number, const Segment& segment, int64_t from, int64_t count) {
+bool Receiver::fetch(int number, int ring, const Segment& segment, int64_t from, int64_t count) {
     Lane& lane = radio_.air.lane(number);
     const int64_t capacity = std::clamp<int64_t>(lane.capacity, 1, max_capacity);
-    const int64_t start = segment.start, begin = std::max(from, start);
-    const int64_t end = std::min(from + count, segment.end());
+    const int64_t start = segment.start + segment.emissions[ring].delay,
+                  begin = std::max(from, start);
+    const int64_t end = std::min(from + count, start + segment.count);
     const int64_t position = segment.position + begin - start;
-    const float scale = segment.amplitude / full_scale;
     fetched_.resize(count);
     if (end - begin < count) std::fill(fetched_.begin(), fetched_.end(), 0);
     for (int64_t done = 0; done < end - begin;) {
         const int64_t at = uint64_t(position + done) % capacity;
         const int64_t len = std::min(end - begin - done, capacity - at);
-        const int16_t* in = radio_.air.ring(number) + 2 * at;
+        const int16_t* in = radio_.air.ring(number, ring) + 2 * at;
         float* values = reinterpret_cast<float*>(&fetched_[begin - from + done]);
-        to_floats(in, 2 * len, scale, values);
+        to_floats(in, 2 * len, 1 / full_scale, values);
         done += len;
     }
     std::atomic_thread_fence(std::memory_order_acquire);

@@ -14,23 +14,28 @@ namespace otfs::virtual_radio {
 
 class Receiver {
 public:
-    explicit Receiver(Radio& radio) : radio_(radio) {}
+    Receiver(Radio& radio, Channels channels) : radio_(radio), channels_(std::move(channels)) {}
 
     // These follow SoapySDR's activateStream, deactivateStream and readStream.
     void start(int flags, int64_t time_ns, int64_t count);
     void stop();
-    int read(Sample* out, int64_t count, int& flags, long long& time_ns, long timeout_us);
+    int read(void* const* buffers, int64_t count, int& flags, long long& time_ns, long timeout_us);
+
+    size_t channel_count() const { return channels_.size(); }
 
 private:
+    bool starts_by_time() const;
     int64_t available();
     int overrun(int64_t lost, const char* cause);
-    bool listen(Sample* out, int64_t count);
-    bool add_lane(int number, Sample* out, int64_t count);
-    bool add_segment(int number, const Segment& segment, double step, Sample* out, int64_t count);
-    bool fetch(int number, const Segment& segment, int64_t from, int64_t count);
+    bool listen(void* const* buffers, int64_t count);
+    bool add_lane(int number, void* const* buffers, int64_t count);
+    bool add_ring(int number, int ring, const Segment& segment, double step, void* const* buffers,
+                  int64_t count);
+    bool fetch(int number, int ring, const Segment& segment, int64_t from, int64_t count);
     void plan_drop(const Segment& segment, double step, int64_t count);
 
     Radio& radio_;
+    const Channels channels_;
     std::mutex mutex_;
     std::condition_variable changed_;
     bool active_ = false;

@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <thread>
+#include <utility>
 
 #include "hot_loop.h"
 
@@ -30,7 +31,8 @@ OTFS_HOT_LOOP int quantize(const float* values, int64_t count, int16_t* out) {
 
 }  // namespace
 
-Transmitter::Transmitter(Radio& radio) : radio_(radio), model_(radio.options.model) {
+Transmitter::Transmitter(Radio& radio, Channels channels)
+    : radio_(radio), model_(radio.options.model), channels_(std::move(channels)) {
     claim_lane();
 }
 
@@ -44,7 +46,7 @@ void Transmitter::claim_lane() {
     lane_number_ = -1;
     rate_ = 0;
     const double rate = radio_.tx.sample_rate;
-    lane_number_ = radio_.air.claim_lane(rate);
+    lane_number_ = radio_.air.claim_lane(rate, channels_.size());
     rate_ = rate;
     lane_ = &radio_.air.lane(lane_number_);
     next_index_ = lane_->head > lane_->first ? lane_->segment(lane_->head - 1).end() : 0;
@@ -64,12 +66,12 @@ int64_t Transmitter::room() {
     return depth - (lane_->written - oldest.position - std::max<int64_t>(now - oldest.start, 0));
 }
 
-int Transmitter::write(const Sample* samples, int64_t count, int flags, int64_t time_ns,
+int Transmitter::write(const void* const* buffers, int64_t count, int flags, int64_t time_ns,
                        long timeout_us) {
     const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
     std::unique_lock guard(mutex_);
     if (model_.buffer_len) flags = 0;
-    if (!samples || count == 0) {
+    if (!buffers[0] || count == 0) {
         if (burst_ && (flags & SOAPY_SDR_END_BURST)) end_burst("flag");
         return count;
     }
@@ -85,7 +87,7 @@ int Transmitter::write(const Sample* samples, int64_t count, int flags, int64_t 
     const int64_t discarded = std::min(recover(count), taken);
     burst_->discarded += discarded;
     burst_->accepted += taken - discarded;
-    burst_->late ? refuse_as_late(taken) : store(samples + discarded, taken - discarded);
+    burst_->late ? refuse_as_late(taken) : store(buffers, discarded, taken - discarded);
     if (taken == count && (flags & SOAPY_SDR_END_BURST)) {
         end_burst("flag");
     } else {
@@ -105,6 +107,7 @@ void Transmitter::begin_burst(bool timed, int64_t time_ns) {
     burst.timed = timed;
     burst.start = timed ? radio_.air_index(time_ns, rate_)
                         : std::max(next_index_, now + int64_t(radio_.options.tx_delay_s * rate_));
+    if (!timed) lose_alignment();
     burst.late = burst.start < std::max(next_index_, now);
     if (burst.late) {
         log_fault("late", "L", burst.start);
@@ -112,6 +115,16 @@ void Transmitter::begin_burst(bool timed, int64_t time_ns) {
     } else {
         next_index_ = burst.start;
     }
+}
+
+// With no time, each channel of a USRP starts when its own first packet comes.
+void Transmitter::lose_alignment() {
+    if (!model_.needs_times || channels_.size() == 1) return;
+    burst_->skew = untimed_skew_s * rate_;
+    if (std::exchange(warned_of_skew_, true)) return;
+    SoapySDR::log(SOAPY_SDR_WARNING,
+                  "virtual radio: a burst has no tx_time, so its two channels do not start "
+                  "together. Give the OTFS transmitter the sink's clock");
 }
 
 // A USRP that has run dry discards the next packet: returns its length, in a write of `count`.
@@ -144,13 +157,26 @@ int64_t Transmitter::held_back() const {
     return model_.buffer_len ? burst_->accepted % model_.buffer_len : model_.tail_len;
 }
 
-void Transmitter::store(const Sample* samples, int64_t count) {
+void Transmitter::store(const void* const* buffers, int64_t first, int64_t count) {
     const int64_t capacity = lane_->capacity, at = lane_->written.fetch_add(count) % capacity;
     const int64_t before_wrap = std::min(count, capacity - at);
-    int16_t* ring = radio_.air.ring(lane_number_);
-    const float* values = reinterpret_cast<const float*>(samples);
-    burst_->clipped += quantize(values, 2 * before_wrap, ring + 2 * at);
-    burst_->clipped += quantize(values + 2 * before_wrap, 2 * (count - before_wrap), ring);
+    for (size_t which = 0; which < channels_.size(); ++which) {
+        int16_t* ring = radio_.air.ring(lane_number_, which);
+        const float* values = static_cast<const float*>(buffers[which]) + 2 * first;
+        burst_->clipped += quantize(values, 2 * before_wrap, ring + 2 * at);
+        burst_->clipped += quantize(values + 2 * before_wrap, 2 * (count - before_wrap), ring);
+    }
+}
+
+std::array<Emission, max_channels> Transmitter::emissions() const {
+    std::array<Emission, max_channels> emitted;
+    for (size_t ring = 0; ring < channels_.size(); ++ring) {
+        const size_t channel = channels_[ring];
+        emitted[ring] = {int64_t(channel), ring ? burst_->skew : 0,
+                         radio_.tx_frequency_hz(channel) * radio_.carrier_scale(),
+                         radio_.tx.amplitude(channel) * radio_.tx.turn(channel)};
+    }
+    return emitted;
 }
 
 // Shows `count` more of the stored samples to the receivers.
@@ -162,11 +188,9 @@ void Transmitter::send(int64_t count) {
         next_index_ = now + int64_t(radio_.options.tx_delay_s * rate_);
         if (burst.sent == 0) burst.start = next_index_;
     }
-    const double frequency_hz = radio_.tx_frequency_hz() * radio_.carrier_scale();
-    const double amplitude = radio_.tx.amplitude();
+    const auto emitted = emissions();
     Segment& last = lane_->segment(lane_->head - 1);
-    if (burst.sent > 0 && last.end() == next_index_ && last.frequency_hz == frequency_hz &&
-        last.amplitude == amplitude) {
+    if (burst.sent > 0 && last.end() == next_index_ && last.emissions == emitted) {
         last.count += count;
     } else {
         Segment& segment = lane_->segment(lane_->head);
@@ -174,8 +198,7 @@ void Transmitter::send(int64_t count) {
         segment.position = lane_->written - (burst.accepted - burst.sent);
         segment.burst = burst_number_;
         segment.offset = burst.sent;
-        segment.frequency_hz = frequency_hz;
-        segment.amplitude = amplitude;
+        segment.emissions = emitted;
         segment.count = count;
         ++lane_->head;
     }
@@ -189,11 +212,12 @@ void Transmitter::send(int64_t count) {
 void Transmitter::end_burst(const char* cause) {
     send(burst_->accepted - burst_->sent - (model_.buffer_len ? held_back() : 0));
     const Burst& burst = *burst_;
-    radio_.log.add(
-        "burst", "burst", burst_number_, "time", radio_.device_ns(burst.start, rate_) * 1e-9,
-        "samples", burst.accepted + burst.discarded, "lost",
-        burst.accepted + burst.discarded - burst.sent, "timed", burst.timed, "late", burst.late,
-        "underflows", burst.underflows, "clipped", burst.clipped, "end", cause);
+    radio_.log.add("burst", "burst", burst_number_, "time",
+                   radio_.device_ns(burst.start, rate_) * 1e-9, "samples",
+                   burst.accepted + burst.discarded, "lost",
+                   burst.accepted + burst.discarded - burst.sent, "timed", burst.timed, "late",
+                   burst.late, "underflows", burst.underflows, "clipped", burst.clipped, "end",
+                   cause, "channels", channels_.size(), "skew", burst.skew);
     if (!burst.late) report(0, next_index_);
     ++burst_number_;
     burst_.reset();
@@ -214,11 +238,13 @@ void Transmitter::log_fault(const char* event, const char* letter, int64_t index
 
 void Transmitter::report(int code, int64_t index) {
     if (model_.buffer_len) return;
-    if (statuses_.size() < max_statuses) statuses_.push_back({code, index});
+    for (size_t ring = 0; ring < channels_.size() && statuses_.size() < max_statuses; ++ring) {
+        statuses_.push_back({code, index, ring});
+    }
     reported_.notify_all();
 }
 
-int Transmitter::read_status(int& flags, long long& time_ns, long timeout_us) {
+int Transmitter::read_status(size_t& mask, int& flags, long long& time_ns, long timeout_us) {
     const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
     std::unique_lock guard(mutex_);
     for (;;) {
@@ -227,6 +253,7 @@ int Transmitter::read_status(int& flags, long long& time_ns, long timeout_us) {
         if (!statuses_.empty() && statuses_.front().index <= now) {
             const Status status = statuses_.front();
             statuses_.pop_front();
+            mask = size_t(1) << status.ring;
             flags = SOAPY_SDR_HAS_TIME | (status.code ? 0 : SOAPY_SDR_END_BURST);
             time_ns = radio_.device_ns(status.index, rate_);
             return status.code;

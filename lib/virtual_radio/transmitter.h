@@ -12,17 +12,21 @@ namespace otfs::virtual_radio {
 
 class Transmitter {
 public:
-    explicit Transmitter(Radio& radio);
+    Transmitter(Radio& radio, Channels channels);
     ~Transmitter();
 
     // These follow SoapySDR's writeStream, readStreamStatus and deactivateStream.
-    int write(const Sample* samples, int64_t count, int flags, int64_t time_ns, long timeout_us);
-    int read_status(int& flags, long long& time_ns, long timeout_us);
+    int write(const void* const* buffers, int64_t count, int flags, int64_t time_ns,
+              long timeout_us);
+    int read_status(size_t& mask, int& flags, long long& time_ns, long timeout_us);
     void stop();
+
+    size_t channel_count() const { return channels_.size(); }
 
 private:
     struct Burst {
         int64_t start = 0;  // air index
+        int64_t skew = 0;   // samples by which the second channel is late
         bool timed = false;
         bool late = false;
         bool starved = false;  // an underflow has been reported and nothing sent since
@@ -32,6 +36,7 @@ private:
     struct Status {
         int code;       // 0 acknowledges the end of a burst
         int64_t index;  // when on the air it is reported
+        size_t ring;    // each channel reports for itself
     };
 
     void claim_lane();
@@ -40,7 +45,9 @@ private:
     int64_t recover(int64_t count);
     void refuse_as_late(int64_t count);
     int64_t held_back() const;
-    void store(const Sample* samples, int64_t count);
+    void store(const void* const* buffers, int64_t first, int64_t count);
+    std::array<Emission, max_channels> emissions() const;
+    void lose_alignment();
     void send(int64_t count);
     void end_burst(const char* cause);
     void notice_underflow(int64_t index);
@@ -49,6 +56,7 @@ private:
 
     Radio& radio_;
     const Model& model_;
+    const Channels channels_;
     std::mutex mutex_;
     std::condition_variable reported_;
     std::deque<Status> statuses_;  // in order of time
@@ -59,6 +67,7 @@ private:
     int64_t next_index_ = 0;     // where on the air the next sample goes
     int64_t oldest_queued_ = 0;  // segment
     int64_t burst_number_ = 0;
+    bool warned_of_skew_ = false;
     std::optional<Burst> burst_;
 };
 
