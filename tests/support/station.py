@@ -78,6 +78,9 @@ def main(plan):
         source = blocks.vector_source_c(samples, plan.get("repeat", False), 1, tags)
         messages = blocks.message_debug()
         graph.connect(source, *holds.get("tx", []), radios["tx"])
+        if plan["tx"].get("channels") == 2:  # the mirrored spectrum, with no tags
+            second = blocks.vector_source_c(samples.conj(), plan.get("repeat", False))
+            graph.connect(second, (radios["tx"], 1))
         graph.msg_connect(radios["tx"], "async_msgs", messages, "store")
     if "rx" in plan:
         file = blocks.file_sink(gr.sizeof_gr_complex, plan["out"])
@@ -86,6 +89,10 @@ def main(plan):
         times.set_save_all(True)
         graph.connect(radios["rx"], *holds.get("rx", []), file)
         graph.connect(radios["rx"], times)
+        if plan["rx"].get("channels") == 2:
+            second_file = blocks.file_sink(gr.sizeof_gr_complex, plan["out"] + ".1")
+            second_file.set_unbuffered(True)
+            graph.connect((radios["rx"], 1), second_file)
     if "clock" in plan:
         from gnuradio import uhd
 

@@ -31,8 +31,14 @@ def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[
         help="such as 2.45G; a radio has no default",
     )
     own = [
-        add("--gain", type=number_in("dB"), metavar="DB", help="(default: the device's)"),
-        add("--antenna", metavar="PORT", help="such as TX/RX or RX2"),
+        add(
+            "--gain",
+            type=number_in("dB"),
+            nargs="+",
+            metavar="DB",
+            help="one, or one for each channel (default: the device's)",
+        ),
+        add("--antenna", nargs="+", metavar="PORT", help="such as TX/RX or RX2; likewise"),
         add(
             "--lo-offset",
             type=number_in("Hz"),
@@ -50,13 +56,19 @@ def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[
 
 
 def open_radio(
-    args: argparse.Namespace, link: Link, opener: Callable[[RadioSettings], Any]
+    args: argparse.Namespace,
+    link: Link,
+    opener: Callable[[RadioSettings], Any],
+    channels: int | None = None,
 ) -> OpenRadio:
-    """Open the radio that the options name, at the clock and the rate that suit `link`."""
+    """Open the radio that the options name, at the clock and the rate that suit `link`.
+
+    It has a channel for each of the link's streams, unless `channels` says otherwise.
+    """
     if args.freq is None:
         raise ValueError("--usrp needs --freq: give a frequency that you are allowed to use")
-    lo_offset_hz = args.lo_offset or 0.0
-    plan = RadioPlan(args.usrp, link, lo_offset_hz).fit()
+    lo_offset_hz, channels = args.lo_offset or 0.0, channels or link.streams
+    plan = RadioPlan(args.usrp, link, lo_offset_hz, channels).fit()
     settings = RadioSettings(
         plan.device,
         args.freq,
@@ -66,6 +78,7 @@ def open_radio(
         lo_offset_hz,
         args.clock_source,
         link.occupied_hz,
+        channels,
     )
     block = opener(settings)
     state = read_back(block, settings)

@@ -1,6 +1,6 @@
 """What a USRP could not send. It says so only on the sink's `async_msgs` port."""
 
-from collections import deque
+from collections import Counter, deque
 from typing import Any
 
 import pmt
@@ -9,6 +9,10 @@ from gnuradio import blocks
 from ..link.clock import Time
 
 _SOURCE_PORT, _MAILBOX_PORT = pmt.intern("async_msgs"), pmt.intern("store")
+_EVENTS = {
+    "underflows": {"underflow", "underflow_in_packet"},
+    "sequence_errors": {"seq_error", "seq_error_in_burst"},
+}
 _ADVICE = {
     "underflows": (
         "the radio ran out of samples inside a burst, which loses a frame or more: "
@@ -32,6 +36,7 @@ class TransmitFaults:
     def __init__(self, sink: Any) -> None:
         self.counts = dict.fromkeys(_ADVICE, 0)
         self._due: deque[Time] = deque()  # timed bursts of which nothing has been heard yet
+        self._on_channel: Counter[tuple[str, int]] = Counter()  # each reports for itself
         self._sink, self._mailbox = sink, blocks.message_debug()
         self._address = pmt.cons(self._mailbox.alias_pmt(), _MAILBOX_PORT)
         sink.message_port_sub(_SOURCE_PORT, self._address)
@@ -59,12 +64,13 @@ class TransmitFaults:
             if count
         ]
 
-    def _count(self, events: set[str], time: Time | None) -> None:
+    def _count(self, events: set[str], time: Time | None, channel: int) -> None:
         def first_is_due() -> bool:
             return bool(self._due) and (time is None or self._due[0] < time)
 
-        self.counts["underflows"] += bool(events & {"underflow", "underflow_in_packet"})
-        self.counts["sequence_errors"] += bool(events & {"seq_error", "seq_error_in_burst"})
+        for name, kinds in _EVENTS.items():
+            self._on_channel[name, channel] += bool(events & kinds)
+            self.counts[name] = max(self.counts[name], self._on_channel[name, channel])
         if "burst_ack" in events and first_is_due():
             self._due.popleft()
         if "time_error" in events:
@@ -75,13 +81,11 @@ class TransmitFaults:
             self.counts["late_bursts"] = max(self.counts["late_bursts"], 1)
 
 
-def _read(message: Any) -> tuple[set[str], Time | None]:
-    """The names of the events in one report, and the radio's time."""
-    codes, time = (
+def _read(message: Any) -> tuple[set[str], Time | None, int]:
+    """The names of the events in one report, the radio's time, and the channel."""
+    codes, time, channel = (
         pmt.dict_ref(pmt.cdr(message), pmt.intern(key), pmt.PMT_NIL)
-        for key in ("event_code", "time_spec")
+        for key in ("event_code", "time_spec", "channel")
     )
     events = {str(pmt.nth(index, codes)) for index in range(pmt.length(codes))}
-    if pmt.is_null(time):
-        return events, None
-    return events, (pmt.to_python(pmt.car(time)), pmt.to_python(pmt.cdr(time)))
+    return events, pmt.to_python(time), pmt.to_python(channel) or 0

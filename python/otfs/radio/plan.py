@@ -1,6 +1,6 @@
 """Fits a USRP's master clock and sample rate to a link, before the radio is opened."""
 
-from ..common.checks import real_number
+from ..common.checks import real_number, whole_number
 from ..common.terminal import log
 from ..link.settings import Link, check_link
 from . import rates, usrp, virtual
@@ -19,13 +19,18 @@ class RadioPlan:
         device: UHD's device arguments, or "virtual". A `master_clock_rate` among them is kept.
         link: an `otfs.Link`.
         lo_offset_hz: how far the local oscillator will be tuned from the carrier.
+        channels: the most that will stream in one direction; None for the link's streams.
     """
 
-    def __init__(self, device: str, link: Link, lo_offset_hz: float = 0.0) -> None:
+    def __init__(
+        self, device: str, link: Link, lo_offset_hz: float = 0.0, channels: int | None = None
+    ) -> None:
         self.device = usrp.check_device(device)  # as given, with the clock that `fit` chose
         self.sample_rate = check_link(link).sample_rate
         self.notes: list[str] = []  # what a user should know of the choice
         self._link = link
+        count = link.streams if channels is None else channels
+        self._channels = whole_number("channels", count, 1, usrp.MAX_CHANNELS)
         offset_hz = real_number("lo_offset_hz", lo_offset_hz, -1e9, 1e9)
         self._reach_hz = abs(offset_hz) + link.occupied_hz / 2
 
@@ -40,6 +45,8 @@ class RadioPlan:
     def fit(self) -> "RadioPlan":
         """Find the radio and choose. Raises ValueError if no rate of its holds the link."""
         found, wanted = usrp.discover(self.device), self._link.sample_rate
+        if self._channels > 1 and found.get("product", "").lower() in rates.ONE_CHANNEL:
+            raise ValueError(usrp.too_few_channels(self.device, 1))
         names = (found.get(key, "").lower() for key in ("product", "type"))
         family = next((rates.FAMILIES[name] for name in names if name in rates.FAMILIES), None)
         rate = self._rate_by_trial() if family is None else self._rate_in(family)
@@ -58,13 +65,18 @@ class RadioPlan:
         if len(family.clocks_hz) == 1:
             clock_hz = family.clocks_hz[0]
         elif clock_hz is None:
-            clock_hz = rates.best_clock(family, rate, self._reach_hz)
+            clock_hz = rates.best_clock(family, rate, self._reach_hz, self._channels)
             if clock_hz is not None:
                 self.device = f"{self.device},{_CLOCK_KEY}={clock_hz:.12g}".lstrip(",")
             elif family.follows_rate:
                 return rate
             else:
                 clock_hz = family.clocks_hz[0]
+        elif family.follows_rate and self._channels > 1 and clock_hz > rates.TWO_CHANNEL_CLOCK_HZ:
+            raise ValueError(
+                f"with two channels, this radio's {_CLOCK_KEY} is at most "
+                f"{rates.TWO_CHANNEL_CLOCK_HZ / 1e6:g}e6: lower it, or leave it out"
+            )
         return rates.best_rate(clock_hz, rate, self._link.occupied_hz, family.max_rate)
 
     def _rate_by_trial(self) -> float:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 RATE_TOLERANCE = 1e-6  # less than two crystals differ by
 USABLE_BAND = 0.8  # of a sample rate: the rest is for the skirts of the radio's filters
 _MAX_FREE_CLOCK_HZ = 61.44e6
+TWO_CHANNEL_CLOCK_HZ = 30.72e6  # the most of those: an AD9361's channels share one data port
+ONE_CHANNEL = ("b200", "b200mini", "b205mini")  # products
 # A CIC filter divides the clock by up to 128, and each of two half-band filters by 2.
 _DIVISORS = (*range(1, 128), *range(128, 256, 2), *range(256, 513, 4))
 
@@ -25,6 +27,7 @@ _N310 = Family((125e6, 122.88e6, 153.6e6))
 # By the `product` or the `type` that UHD's discovery gives, in lower case.
 FAMILIES = {
     "b200": _B200,
+    "b210": _B200,
     "e3xx": Family(),
     "usrp2": _N210,
     "n210": _N210,
@@ -67,10 +70,12 @@ def best_rate(clock_hz: float, rate: float, width_hz: float, max_rate: float = m
     return clock_hz / min(wide_enough, key=rank)
 
 
-def best_clock(family: Family, rate: float, reach_hz: float) -> float | None:
+def best_clock(family: Family, rate: float, reach_hz: float, channels: int = 1) -> float | None:
     """The master clock to ask for, or None if the radio's own choice is as good.
 
     `reach_hz` is how far from the local oscillator the signal extends: at most half the clock.
+    Two `channels` halve the fastest clock of a B210, which UHD then changes as streaming starts,
+    so it is always asked for.
     """
     if family.clocks_hz:
         exact = (
@@ -80,12 +85,13 @@ def best_clock(family: Family, rate: float, reach_hz: float) -> float | None:
         )
         clock = next(exact, family.clocks_hz[0])
         return None if clock == family.clocks_hz[0] else clock
-    if rate > _MAX_FREE_CLOCK_HZ:
-        return _MAX_FREE_CLOCK_HZ
+    most_hz = _MAX_FREE_CLOCK_HZ if channels == 1 else TWO_CHANNEL_CLOCK_HZ
+    if rate > most_hz:
+        return most_hz
     # UHD takes the highest power of two that fits, but 1 in place of 2.
-    multiple = 2 ** math.floor(math.log2(_MAX_FREE_CLOCK_HZ / rate))
+    multiple = 2 ** math.floor(math.log2(most_hz / rate))
     own_hz = rate * (1 if multiple == 2 else multiple)
     if family.follows_rate and multiple in _DIVISORS and reach_hz <= own_hz / 2:
-        return None
+        return None if channels == 1 else own_hz
     even = (divisor for divisor in _DIVISORS if divisor == 1 or divisor % 2 == 0)
-    return rate * max(divisor for divisor in even if rate * divisor <= _MAX_FREE_CLOCK_HZ)
+    return rate * max(divisor for divisor in even if rate * divisor <= most_hz)

@@ -1,12 +1,14 @@
 """Opens gr-uhd's blocks, and checks that the device did what it was asked."""
 
 import contextlib
+import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..common.checks import real_number
+from ..channels.matrix import MAX_ANTENNAS
+from ..common.checks import real_number, whole_number
 from ..common.terminal import log
 from . import virtual
 from .rates import same_rate
@@ -16,6 +18,7 @@ _UNLOCKED = (
     "or use the clock source 'internal'"
 )
 
+MAX_CHANNELS = MAX_ANTENNAS
 FREQUENCY_TOLERANCE_HZ = 100.0
 MAX_FREQUENCY_ERROR_HZ = 10e3  # beyond this the device is refused: it would radiate elsewhere
 GAIN_TOLERANCE_DB = 0.51  # half of the coarsest common step
@@ -29,16 +32,18 @@ class RadioSettings:
 
     `device` is UHD's device arguments, such as "type=b200", or "virtual[,key=value...]".
     `signal_width_hz` lets the checks of `lo_offset_hz` allow for the edges of the signal.
+    With several `channels`, `gain_db` and `antenna` are one for all, or a list of one for each.
     """
 
     device: str
     frequency_hz: float
     sample_rate: float
-    gain_db: float | None = None
-    antenna: str | None = None
+    gain_db: float | Sequence[float] | None = None
+    antenna: str | Sequence[str] | None = None
     lo_offset_hz: float = 0.0
     clock_source: str | None = None
     signal_width_hz: float = 0.0
+    channels: int = 1
 
     def __post_init__(self) -> None:
         check_device(self.device)
@@ -51,16 +56,30 @@ class RadioSettings:
         real_number("sample_rate", self.sample_rate, 1, 1e10)
         real_number("lo_offset_hz", self.lo_offset_hz, -1e9, 1e9)
         real_number("signal_width_hz", self.signal_width_hz, 0, 1e10)
-        if self.gain_db is not None:
-            real_number("gain_db", self.gain_db, -200, 200)
-        for name in ("antenna", "clock_source"):
-            if not isinstance(getattr(self, name), str | None):
-                raise ValueError(f"{name} must be a name or None, not {getattr(self, name)!r}")
+        object.__setattr__(
+            self, "channels", whole_number("channels", self.channels, 1, MAX_CHANNELS)
+        )
+        for gain_db in self.for_each_channel("gain_db"):
+            if gain_db is not None:
+                real_number("gain_db", gain_db, -200, 200)
+        antennas = (("antenna", each) for each in self.for_each_channel("antenna"))
+        for name, value in (*antennas, ("clock_source", self.clock_source)):
+            if not isinstance(value, str | None):
+                raise ValueError(f"{name} must be a name or None, not {value!r}")
+
+    def for_each_channel(self, name: str) -> list[Any]:
+        """The `gain_db` or the `antenna` of each channel."""
+        value = getattr(self, name)
+        values = list(value) if isinstance(value, list | tuple) else [value]
+        if len(values) not in (1, self.channels):
+            each = f", or one for each of the {self.channels} channels" * (self.channels > 1)
+            raise ValueError(f"{name} must be one value{each}; not {len(values)}")
+        return values * (self.channels // len(values))
 
 
 @dataclass(frozen=True)
 class RadioState:
-    """What a device is really set to, with a sentence for each difference from the request."""
+    """What a device's first channel is really set to, and a sentence for each mismatch on any."""
 
     sample_rate: float
     frequency_hz: float
@@ -84,10 +103,19 @@ def discover(device: str) -> dict[str, str]:
     return {key: value for key, _, value in pairs}
 
 
-def make_block(device: str, kind: str, *extra: str) -> Any:
-    """Return a "usrp_source" or a "usrp_sink" of one channel, with nothing set."""
+def make_block(device: str, kind: str, *extra: str, channels: int = 1) -> Any:
+    """Return a "usrp_source" or a "usrp_sink", with nothing set."""
     arguments, uhd = virtual.device_arguments(device), _uhd()
-    return getattr(uhd, kind)(arguments, uhd.stream_args(cpu_format="fc32", channels=[0]), *extra)
+    stream = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
+    return getattr(uhd, kind)(arguments, stream, *extra)
+
+
+def too_few_channels(device: str, count: int) -> str:
+    """The refusal of a radio that has only `count`."""
+    return (
+        f"too few channels: the radio {device!r} has {count}, and each antenna or stream needs "
+        "its own. A B210 has two, and so has an X310 with two daughterboards"
+    )
 
 
 @contextlib.contextmanager
@@ -124,14 +152,16 @@ def read_back(block: Any, settings: RadioSettings) -> RadioState:
             "with a multiple of the rate to the device arguments, or give the device's rate to "
             "the OTFS blocks as sample_rate, so that they resample"
         )
-    if abs(frequency - settings.frequency_hz) > FREQUENCY_TOLERANCE_HZ:
-        mismatches.append(_frequency_mismatch(block, settings))
-    if settings.gain_db is not None and abs(gain - settings.gain_db) > GAIN_TOLERANCE_DB:
-        span = block.get_gain_range(0)
-        mismatches.append(
-            f"gain mismatch: asked for {settings.gain_db:g} dB, but the device set {gain:g}. "
-            f"Choose a gain from {span.start():g} to {span.stop():g} dB"
-        )
+    for channel, wanted in enumerate(settings.for_each_channel("gain_db")):
+        if abs(block.get_center_freq(channel) - settings.frequency_hz) > FREQUENCY_TOLERANCE_HZ:
+            mismatches.append(_frequency_mismatch(block, settings, channel))
+        if wanted is not None and abs(block.get_gain(channel) - wanted) > GAIN_TOLERANCE_DB:
+            span = block.get_gain_range(channel)
+            mismatches.append(
+                f"gain mismatch{_on(settings, channel)}: asked for {wanted:g} dB, but the device "
+                f"set {block.get_gain(channel):g}. "
+                f"Choose a gain from {span.start():g} to {span.stop():g} dB"
+            )
     if settings.lo_offset_hz and 0 < (width := block.get_bandwidth(0)) < 2 * _reach_hz(settings):
         mismatches.append(
             f"the LO offset puts the signal outside the radio's analog filter, which is "
@@ -147,10 +177,10 @@ def verify(block: Any, settings: RadioSettings) -> None:
     """
     _require_lock(block)
     _require_unwrapped(block, settings)
-    state = read_back(block, settings)
-    if abs(state.frequency_hz - settings.frequency_hz) > MAX_FREQUENCY_ERROR_HZ:
-        raise ValueError(_frequency_mismatch(block, settings))
-    for mismatch in state.mismatches:
+    for channel in range(settings.channels):
+        if abs(block.get_center_freq(channel) - settings.frequency_hz) > MAX_FREQUENCY_ERROR_HZ:
+            raise ValueError(_frequency_mismatch(block, settings, channel))
+    for mismatch in read_back(block, settings).mismatches:
         log.warning("%s", mismatch)
 
 
@@ -186,11 +216,16 @@ def _require_unwrapped(block: Any, settings: RadioSettings) -> None:
         )
 
 
-def _frequency_mismatch(block: Any, settings: RadioSettings) -> str:
-    span = block.get_freq_range(0)
+def _on(settings: RadioSettings, channel: int) -> str:
+    return f" on channel {channel}" if settings.channels > 1 else ""
+
+
+def _frequency_mismatch(block: Any, settings: RadioSettings, channel: int) -> str:
+    span = block.get_freq_range(channel)
     return (
-        f"frequency mismatch: asked for {settings.frequency_hz / 1e6:.10g} MHz, but the device "
-        f"tuned to {block.get_center_freq(0) / 1e6:.10g}. Give frequency_hz in hertz, from "
+        f"frequency mismatch{_on(settings, channel)}: asked for "
+        f"{settings.frequency_hz / 1e6:.10g} MHz, but the device tuned to "
+        f"{block.get_center_freq(channel) / 1e6:.10g}. Give frequency_hz in hertz, from "
         f"{span.start() / 1e6:g} to {span.stop() / 1e6:g} MHz"
         + (", or a smaller lo_offset_hz" if settings.lo_offset_hz else "")
     )
@@ -206,7 +241,7 @@ def _uhd() -> Any:
 
 def _open(settings: RadioSettings, kind: str, *extra: str) -> Any:
     with explaining(settings.device):
-        block = make_block(settings.device, kind, *extra)
+        block = make_block(settings.device, kind, *extra, channels=settings.channels)
         _configure(block, settings)
         verify(block, settings)
     return block
@@ -218,11 +253,14 @@ def _configure(block: Any, settings: RadioSettings) -> None:
         block.set_clock_source(source, 0)
         _require_lock(block)  # the synthesizers must be tuned on a steady clock
     block.set_samp_rate(settings.sample_rate)
-    block.set_center_freq(_uhd().tune_request(settings.frequency_hz, settings.lo_offset_hz), 0)
-    if settings.antenna is not None:
-        block.set_antenna(_offered("antenna", settings.antenna, block.get_antennas(0)), 0)
-    if settings.gain_db is not None:
-        block.set_gain(settings.gain_db, 0)
+    gains, antennas = map(settings.for_each_channel, ("gain_db", "antenna"))
+    for channel, (gain_db, antenna) in enumerate(zip(gains, antennas, strict=True)):
+        request = _uhd().tune_request(settings.frequency_hz, settings.lo_offset_hz)
+        block.set_center_freq(request, channel)
+        if antenna is not None:
+            block.set_antenna(_offered("antenna", antenna, block.get_antennas(channel)), channel)
+        if gain_db is not None:
+            block.set_gain(gain_db, channel)
 
 
 def _offered(name: str, value: str, choices: Sequence[str]) -> str:
@@ -237,6 +275,8 @@ def _explain(device: str, error: Exception) -> str:
     reason = " ".join(str(error).split())
     if "failed to lock" in reason:  # an X310 finds that out itself
         return _UNLOCKED.format(f"its reference ({reason})")
+    if missing := re.search(r"X channel (\d+) out of range", reason):
+        return too_few_channels(device, int(missing[1]))
     if "No devices found" not in reason:
         return f"cannot use the radio {device!r}: {reason}"
     if virtual.is_virtual(device):
