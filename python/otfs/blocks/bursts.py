@@ -1,5 +1,6 @@
 """The queue of packets, and where their bursts begin and end."""
 
+import math
 from collections import deque
 from time import monotonic
 from typing import Any, NamedTuple
@@ -9,12 +10,14 @@ import pmt
 from ..link.framing import Frame, payload_capacity
 from ..link.packets import Splitter, frame_count
 from ..link.settings import Link
+from .burst_times import BurstTimer
 from .pacing import AirClock
 from .requests import Request, acts_at_once
 
 GATHER_S = 0.05  # a joined burst starts with this much in hand, or after this long
 MARGIN_S = 0.025  # and is ended while the radio still has this much to send
 SETTLE_S = 0.01  # from the end of a burst to retuning for the next
+LONGEST_TIMED_S = 0.25  # an underflow makes the rest of a timed burst late, so these are short
 
 
 class Slot(NamedTuple):
@@ -39,10 +42,13 @@ class BurstQueue:
 
     With `joins`, packets with `more` share a burst. A radio that runs dry inside a burst loses
     what comes next, so the last frame in hand is kept back until it is known to have a successor,
-    or until the radio needs it; then it ends the burst.
+    or until the radio needs it; then it ends the burst. A `timer` gives each burst a time.
     """
 
-    def __init__(self, link: Link, joins: bool, clock: AirClock) -> None:
+    def __init__(
+        self, link: Link, joins: bool, clock: AirClock, timer: BurstTimer | None = None
+    ) -> None:
+        self._timer, self._left_s = timer, math.inf  # of the open burst
         self._layout, self._joins, self._clock = link.layout, joins, clock
         self._frame_s = link.burst_len / link.sample_rate
         self._split = Splitter(link.layout)
@@ -85,12 +91,15 @@ class BurstQueue:
             closes = len(self._frames) == 1
             if closes and self._more:
                 if self._waiting:
-                    closes = self._waiting[0].opens
+                    closes = self._waiting[0].opens or self._left_s <= self._frame_s
                 elif not ending and self._clock.lead_s > MARGIN_S:
                     break
             slots.append(Slot(self._frames.popleft(), self._opening, self._packet_frames, closes))
             self._opening, self._open = None, not closes
             self._clock.add(self._frame_s)
+            if self._timer:
+                self._timer.add(self._frame_s)
+                self._left_s -= self._frame_s
         return slots
 
     def _begin_packet(self, ending: bool) -> bool:
@@ -101,8 +110,15 @@ class BurstQueue:
         self.waiting_bytes -= len(request.data)
         self._frames.extend(self._split(request.data, request.mcs))
         self._more = self._joins and request.more
-        self._opening = None if self._open else request.tags
+        self._opening = None if self._open else self._timed(request.tags)
         return True
+
+    def _timed(self, tags: dict[str, Any]) -> dict[str, Any]:
+        if self._timer:
+            self._left_s = math.inf if "tx_time" in tags else LONGEST_TIMED_S
+            tags, wait_s = self._timer.open_burst(tags)
+            self._clock.hold(wait_s)
+        return tags
 
     def _may_open(self, ending: bool) -> bool:
         first = self._waiting[0]

@@ -27,6 +27,10 @@ class AirClock:
         end = max(self._empty_at, now) + seconds * (1 - _CLOCK_TOLERANCE)
         self._empty_at = min(end, now + self._horizon_s)
 
+    def hold(self, seconds: float) -> None:
+        """Note that what is handed over next will not go sooner than this from now."""
+        self._empty_at = max(self._empty_at, monotonic() + min(seconds, self._horizon_s))
+
     @property
     def lead_s(self) -> float:
         """The air time that the radio still has. Negative: how long it may have been idle."""

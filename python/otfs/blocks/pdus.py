@@ -8,6 +8,7 @@ from ..coding.mcs import Mcs
 from ..link.framing import payload_capacity
 from ..link.settings import Link, check_link
 from .base import StreamBlock
+from .burst_times import BurstTimer
 from .bursts import BurstQueue, Slot
 from .pacing import AirClock
 from .requests import Request, read_pdu
@@ -27,14 +28,26 @@ def split_first_send(block: Any, frame_end: int) -> None:
     Without a length tag the sink begins with an empty send. On an X310, N310 or X410, UHD then
     clears the end flag of the next. A sink starts a new send at a command, even an empty one.
     """
-    block.add_item_tag(0, frame_end - _SPLIT_SAMPLES, TX_COMMAND, pmt.make_dict())
+    tag_outputs(block, frame_end - _SPLIT_SAMPLES, TX_COMMAND, pmt.make_dict())
+
+
+def tag_outputs(block: Any, offset: int, key: Any, value: Any) -> None:
+    """Tag every output. A USRP Sink reads only its first input, but either may lead there."""
+    for port in range(block.output_signature().max_streams()):
+        block.add_item_tag(port, offset, key, value)
 
 
 class BurstSource(StreamBlock):
     """A block in which packets wait, and from which they leave as frames in tagged bursts."""
 
     def queue_packets(
-        self, link: Link, mcs: str, length_tag: str, lead_s: float = 0.0, tagged: bool = True
+        self,
+        link: Link,
+        mcs: str,
+        length_tag: str,
+        lead_s: float = 0.0,
+        tagged: bool = True,
+        timer: BurstTimer | None = None,
     ) -> None:
         """Call once, from `__init__`. `lead_s` is how far ahead of the air it runs when idle."""
         if not isinstance(length_tag, str):
@@ -44,7 +57,7 @@ class BurstSource(StreamBlock):
         self._length_key = pmt.intern(length_tag) if length_tag else None
         self._tagged, self._flagged = tagged, tagged and not length_tag
         self._clock = AirClock(_HORIZON_S + lead_s)
-        self._queue = BurstQueue(link, self._flagged, self._clock)
+        self._queue = BurstQueue(link, self._flagged, self._clock, timer)
         self._ending = False  # whether the last packet has come
         self.enlarge_buffers()
 
@@ -65,16 +78,16 @@ class BurstSource(StreamBlock):
     def tag_opening(self, offset: int, tags: dict[str, Any], packet_items: int) -> None:
         """Mark the item at which a burst begins."""
         if self._flagged:
-            self.gateway.add_item_tag(0, offset, TX_SOB, pmt.PMT_T)
+            tag_outputs(self.gateway, offset, TX_SOB, pmt.PMT_T)
         elif self._tagged:
-            self.gateway.add_item_tag(0, offset, self._length_key, pmt.from_long(packet_items))
+            tag_outputs(self.gateway, offset, self._length_key, pmt.from_long(packet_items))
         for key, value in tags.items():
-            self.gateway.add_item_tag(0, offset, pmt.intern(key), value)
+            tag_outputs(self.gateway, offset, pmt.intern(key), value)
 
     def tag_closing(self, end: int) -> None:
         """Mark the burst that ends before item `end`."""
         if self._flagged:
-            self.gateway.add_item_tag(0, end - 1, TX_EOB, pmt.PMT_T)
+            tag_outputs(self.gateway, end - 1, TX_EOB, pmt.PMT_T)
 
     def tag_slots(self, slots: list[Slot], offset: int, frame_items: int) -> None:
         """Mark the bursts of frames that are written from item `offset` on."""

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .base import Block, ends_on_error
 from .bursts import GATHER_S
 from .pdus import IN, POLL_MS
 from .requests import Request, split_pdu
-from .transmitter import SampleSource
+from .transmitter import SampleSource, stream_ports
 
 MAX_UNWRITTEN_BYTES = 2**28
 PART_PACKET_S = 0.01  # after which whole units go, though they do not fill a packet
@@ -33,7 +34,7 @@ class stream_transmitter(SampleSource, gr.basic_block):
     source pauses or ends. After the receiver, `otfs.packets_to_stream` gives the stream back.
 
     Args:
-        link, mcs, amplitude, length_tag, sample_rate, fill_idle: as for `otfs.transmitter`.
+        link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock: as for `otfs.transmitter`.
         unit_bytes: packets hold whole units of this size, so that a loss leaves the rest aligned.
             188 for MPEG transport streams.
     """
@@ -48,10 +49,11 @@ class stream_transmitter(SampleSource, gr.basic_block):
         sample_rate: float | None = None,
         fill_idle: bool = False,
         unit_bytes: int = 1,
+        clock: Callable[[], Any] | None = None,
     ) -> None:
-        gr.basic_block.__init__(self, "otfs_stream_transmitter", [np.uint8], [np.complex64])
+        gr.basic_block.__init__(self, "otfs_stream_transmitter", [np.uint8], stream_ports(link))
         self._unit = whole_number("unit_bytes", unit_bytes, 1, MAX_PACKET_BYTES)
-        self.make_samples(link, mcs, amplitude, length_tag, sample_rate, fill_idle)
+        self.make_samples(link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if fill_idle:
             self.set_blkd_input_timer_value(POLL_MS)
@@ -74,7 +76,7 @@ class stream_transmitter(SampleSource, gr.basic_block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         taken = self._cut_packets(input_items[0])
         self.consume_each(taken)
-        count = self.write(output_items[0])
+        count = self.write(output_items)
         if not (count or taken):
             time.sleep(POLL_MS / 1000)
         return count

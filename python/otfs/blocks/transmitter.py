@@ -1,6 +1,7 @@
 """The transmitter block."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -8,9 +9,15 @@ from gnuradio import gr
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from ..link.transmit import BurstResampler, check_amplitude, check_radio_rate, make_bursts
 from .base import WORK_DONE, ends_on_error
+from .burst_times import BurstTimer
 from .bursts import Slot
 from .pacing import IdleFiller, fill_lead_s, unread_items
 from .pdus import BurstSource, PacketSource, split_first_send
+
+
+def stream_ports(link: Link) -> list[type]:
+    """A transmitter's outputs."""
+    return [np.complex64] * check_link(link).streams
 
 
 class SampleSource(BurstSource):
@@ -24,17 +31,24 @@ class SampleSource(BurstSource):
         length_tag: str,
         sample_rate: float | None,
         fill_idle: bool,
+        clock: Callable[[], Any] | None,
     ) -> None:
         """Call once, from `__init__`."""
         rate = self.sample_rate = check_radio_rate(check_link(link), sample_rate)
         if fill_idle not in (True, False):
             raise ValueError(f"fill_idle must be True or False, not {fill_idle!r}")
+        if fill_idle and clock is not None:
+            raise ValueError("clock cannot time bursts with fill_idle, which writes no tags")
         self.set_amplitude(amplitude)
-        self.queue_packets(link, mcs, length_tag, fill_lead_s(rate), tagged=not fill_idle)
-        self._resampler = None if rate == link.sample_rate else BurstResampler(link, rate)
-        self._frame_len = self._resampler.length(1) if self._resampler else link.burst_len
+        self.timer = None if clock is None else BurstTimer(clock, link.sample_rate)
+        self.queue_packets(link, mcs, length_tag, fill_lead_s(rate), not fill_idle, self.timer)
+        for port in range(1, link.streams):
+            self.gateway.set_min_output_buffer(port, self.gateway.min_output_buffer(0))
+        resampled = 0 if rate == link.sample_rate else link.streams
+        self._resamplers = [BurstResampler(link, rate) for _ in range(resampled)]
+        self._frame_len = self._resamplers[0].length(1) if resampled else link.burst_len
         self._filler = IdleFiller(self._clock, rate) if fill_idle else None
-        self._unsent: np.ndarray = np.zeros(0, np.complex64)  # the part of a burst that did not fit
+        self._unsent: np.ndarray = np.zeros((link.streams, 0), np.complex64)  # for lack of room
         self._sink_is_fresh = True
 
     def set_amplitude(self, amplitude: float) -> None:
@@ -51,19 +65,20 @@ class SampleSource(BurstSource):
         """Whether to stop now would lose part of a packet."""
         return bool(self._queue or self._unsent.size or (self._filler and self._filler.owed))
 
-    def write(self, out: np.ndarray) -> int:
-        """Fill the start of `out` with what should go now, and return how many samples that is."""
-        count = self._write_bursts(out)
+    def write(self, outs: list[np.ndarray]) -> int:
+        """Fill the start of each output with what should go now. Return how many samples."""
+        count = self._write_bursts(outs)
         if self._filler and count:
             self._filler.note_burst()
         elif self._filler:
-            count = self._filler.take(len(out), unread_items(self.gateway))
-            out[:count] = 0
+            count = self._filler.take(len(outs[0]), unread_items(self.gateway))
+            for out in outs:
+                out[:count] = 0
         return count
 
-    def _write_bursts(self, out: np.ndarray) -> int:
+    def _write_bursts(self, outs: list[np.ndarray]) -> int:
         if not self._unsent.size:
-            layout, room = self.link.layout, len(out) // self._frame_len
+            layout, room = self.link.layout, len(outs[0]) // self._frame_len
             slots = self.next_slots(min(max(room, 1), layout.batch))
             if not slots:
                 return 0
@@ -71,28 +86,31 @@ class SampleSource(BurstSource):
             if self._sink_is_fresh and self._flagged:
                 self._sink_is_fresh = False
                 split_first_send(self.gateway, offset + self._frame_len)
-            if self._resampler:
-                self._unsent = np.concatenate(list(self._resampled(self._resampler, slots, offset)))
+            if self._resamplers:
+                self._unsent = np.hstack(list(self._resampled(slots, offset)))
             else:
                 self.tag_slots(slots, offset, self._frame_len)
-                if room:
-                    out = out[: len(frames) * self._frame_len]
+                if room and len(outs) == 1:
+                    out = outs[0][: len(frames) * self._frame_len]
                     return make_bursts(layout, frames, self._amplitude, out).size
-                self._unsent = make_bursts(layout, frames, self._amplitude)
-        count = min(len(out), self._unsent.size)
-        out[:count], self._unsent = self._unsent[:count], self._unsent[count:]
+                self._unsent = np.atleast_2d(make_bursts(layout, frames, self._amplitude))
+        count = min(len(outs[0]), self._unsent.shape[1])
+        for out, stream in zip(outs, self._unsent, strict=True):
+            out[:count] = stream[:count]
+        self._unsent = self._unsent[:, count:]
         return count
 
-    def _resampled(
-        self, resampler: BurstResampler, slots: list[Slot], offset: int
-    ) -> Iterator[np.ndarray]:
-        """The samples of each frame at the radio's rate. Tags them as written from `offset` on."""
+    def _resampled(self, slots: list[Slot], offset: int) -> Iterator[np.ndarray]:
+        """Each frame's streams at the radio's rate. Tags them as written from `offset` on."""
+        resamplers = self._resamplers
         bursts = make_bursts(self.link.layout, [slot.frame for slot in slots], self._amplitude)
-        for slot, frame in zip(slots, bursts.reshape(len(slots), -1), strict=True):
+        frames = bursts.reshape(len(resamplers), len(slots), -1).swapaxes(0, 1)
+        for slot, streams in zip(slots, frames, strict=True):
             if slot.opening is not None:
-                self.tag_opening(offset, slot.opening, resampler.length(slot.packet_frames))
-            samples = resampler.push(frame, slot.closes)
-            offset += samples.size
+                self.tag_opening(offset, slot.opening, resamplers[0].length(slot.packet_frames))
+            pairs = zip(resamplers, streams, strict=True)
+            samples = np.stack([each.push(stream, slot.closes) for each, stream in pairs])
+            offset += samples.shape[1]
             if slot.closes:
                 self.tag_closing(offset)
             yield samples
@@ -102,7 +120,8 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
     """OTFS transmitter: coding, pilots, the modulator, preamble and pulse shaping.
 
     In: PDUs of up to 1 MiB on port `in`, whose metadata may hold `mcs`, `more`, `tx_time`,
-    `tx_freq` and `tx_command`. Out: one tagged burst for each, and nothing in between.
+    `tx_freq` and `tx_command`. Out: one tagged burst for each, and nothing in between;
+    a port for each of the link's streams.
 
     Args:
         link: an `otfs.Link`, equal to the receiver's.
@@ -114,6 +133,8 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
         sample_rate: the radio's, if it is not `link.sample_rate`.
         fill_idle: write zeros between bursts and no tags, for a radio that needs a steady stream.
             The zeros run 0.1 s ahead of the air.
+        clock: a function that returns the radio's time, such as `usrp_sink.get_time_now`. Every
+            burst then gets a `tx_time`, which a USRP needs to send two streams in step.
     """
 
     def __init__(
@@ -125,13 +146,14 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
         *,
         sample_rate: float | None = None,
         fill_idle: bool = False,
+        clock: Callable[[], Any] | None = None,
     ) -> None:
-        gr.sync_block.__init__(self, "otfs_transmitter", None, [np.complex64])
-        self.make_samples(link, mcs, amplitude, length_tag, sample_rate, fill_idle)
+        gr.sync_block.__init__(self, "otfs_transmitter", None, stream_ports(link))
+        self.make_samples(link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock)
         self.take_pdus()
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if self.has_ended() and not self.busy:
             return WORK_DONE
-        return self.write(output_items[0]) or self.rest(polling=bool(self._queue or self._filler))
+        return self.write(output_items) or self.rest(polling=bool(self._queue or self._filler))
