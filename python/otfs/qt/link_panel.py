@@ -10,6 +10,7 @@ from gnuradio import gr
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QGridLayout, QGroupBox, QLabel
 
+from ..channels.matrix import MAX_ANTENNAS
 from ..common.checks import one_of, whole_number
 from ..common.units import with_prefix
 from ..link.packets import LOSSES
@@ -26,6 +27,12 @@ _MEASURES = {
     "doppler_spread_hz": ("Doppler spread", lambda value: with_prefix(round(value), "Hz")),
     "level_dbfs": ("Level", lambda value: f"{value:.1f} dBFS"),
 }
+_ANTENNA_MEASURES = {
+    "snr_db": _MEASURES["snr_db"],
+    "level_dbfs": _MEASURES["level_dbfs"],
+    "noise_dbfs": ("Noise", _MEASURES["level_dbfs"][1]),
+}
+_ANTENNA_KEYS = [f"{key}_{i}" for i in range(MAX_ANTENNAS) for key in _ANTENNA_MEASURES]
 _LOSSES = {
     "not_detected": ("Not detected", "Frames are being missed: the signal is too weak at times"),
     "header": ("Bad header", "Headers are failing: raise the SNR, and use one link at both ends"),
@@ -56,12 +63,15 @@ class _Status(NamedTuple):
 
 
 class PanelWidget(QGroupBox):
-    """Lines of text above three columns of named values. `labels` has them by key."""
+    """Lines of text above three columns of named values. `labels` has them by key.
+
+    With several antennas, each has a row of values below.
+    """
 
     def __init__(self, title: str) -> None:
         super().__init__(title.replace("&", "&&"))
         self.labels: dict[str, QLabel] = {}
-        table = QGridLayout(self)
+        table = self._table = QGridLayout(self)
         width = self.fontMetrics().horizontalAdvance("-000.0 Mbit/s")
         for row, key in enumerate(_LINES):  # on top, where a short window cannot cut them off
             table.addWidget(self._add(key), row, 0, 1, 2 * len(_COLUMNS))
@@ -75,8 +85,18 @@ class PanelWidget(QGroupBox):
             for row, (key, name) in enumerate(rows.items(), len(_LINES) + 1):
                 table.addWidget(QLabel(name), row, 2 * column)
                 table.addWidget(self._add(key), row, 2 * column + 1)
-        table.setRowStretch(table.rowCount(), 1)
+        self._antennas_row = table.rowCount()
+        table.setRowStretch(self._antennas_row + MAX_ANTENNAS + 1, 1)
         self.set_verdict("Waiting for the receiver", _QUIET)
+
+    def add_antenna(self, number: int) -> None:
+        """Make room for the values of one more antenna."""
+        if number == 0:
+            self._table.addWidget(QLabel("<b>Antennas</b>"), self._antennas_row, 0, 1, 2)
+        row = self._antennas_row + 1 + number
+        for column, (key, (name, _)) in enumerate(_ANTENNA_MEASURES.items()):
+            self._table.addWidget(QLabel(f"{name} {number}"), row, 2 * column)
+            self._table.addWidget(self._add(f"{key}_{number}"), row, 2 * column + 1)
 
     def set_value(self, key: str, text: str, style: str = "") -> None:
         """Change one value."""
@@ -143,11 +163,23 @@ class link_panel(Display, gr.basic_block):
             value = latest.fields.get(key, math.nan)
             old = stopped if key == "level_dbfs" else silence
             self.widget.set_value(key, write(value) if math.isfinite(value) and not old else "-")
+        self._draw_antennas(latest.fields, bool(silence))
         self.widget.set_value("mcs", "-" if silence else f"{latest.fields.get('mcs', '-')!s:.20}")
         if stopped:
             self._draw_recent(latest, latest)
             silence += ". No samples are reaching the receiver"
         self.widget.set_line("silence", silence, f"color: {_BAD}; font-weight: bold")
+
+    def _draw_antennas(self, fields: dict[str, Any], old: bool) -> None:
+        for number in range(MAX_ANTENNAS):
+            if f"snr_db_{number}" not in self.widget.labels:
+                if f"snr_db_{number}" not in fields:
+                    return
+                self.widget.add_antenna(number)
+            for key, (_, write) in _ANTENNA_MEASURES.items():
+                value = fields.get(f"{key}_{number}", math.nan)
+                text = write(value) if math.isfinite(value) and not old else "-"
+                self.widget.set_value(f"{key}_{number}", text)
 
     def _read_status(self, fields: dict[str, Any]) -> _Status:
         """`since_frame_s` counts samples, which may lag the clock: so watch the counts too."""
@@ -188,7 +220,7 @@ def _checked(fields: dict[str, Any]) -> dict[str, Any]:
     fields |= {key: whole_number(key, fields[key], 0, 2**64) for key in _COUNTS}
     fields["level"] = one_of("level", fields["level"], ("ok", *ADVICE))
     fields = {key: value for key, value in fields.items() if value is not None}
-    for key in (*_MEASURES, "since_frame_s"):
+    for key in (*_MEASURES, *_ANTENNA_KEYS, "since_frame_s"):
         if not isinstance(fields.get(key, 0), numbers.Real):
             raise ValueError(f"{key} must be a number, not {fields[key]!r:.40}")
     return fields | {key: str(fields.get(key, ""))[:_LONGEST_TEXT] for key in ("cause", "advice")}
