@@ -13,6 +13,7 @@ from ..pilots.impulse import Impulse
 from ..pilots.periodic import Periodic
 from ..waveforms.otfs import Otfs
 from .base import Estimate, Estimation, described
+from .checked import checked
 from .comb import comb
 from .paths import paths
 from .periodic import periodic
@@ -51,16 +52,4 @@ def estimator_part(given: Any, pilots: Pilots) -> Part:
 def make_estimator(chosen: Part) -> Estimate:
     """The function, which always gives an `Estimation`. A user's is named in any error."""
     estimate = chosen.build()
-    return estimate if estimate in SMOOTHING else functools.partial(_checked, chosen, estimate)
-
-
-def _checked(chosen: Part, estimate: Any, samples: np.ndarray, pilots: Pilots) -> Estimation:
-    with chosen.blamed():
-        result = estimate(samples.copy(), pilots)
-    if isinstance(result, Estimation):
-        return result
-    if not isinstance(result, ChannelState):
-        raise chosen.fault(f"must return an otfs.ChannelState, not {type(result).__name__}")
-    if len(result) != len(samples) or result.waveform is not pilots.waveform:
-        raise chosen.fault(f"must return the channel of {len(samples)} frames, for pilots.waveform")
-    return described(result, pilots)
+    return estimate if estimate in SMOOTHING else functools.partial(checked, chosen, estimate)

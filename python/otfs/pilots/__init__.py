@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.checks import whole_number
 from ..common.parts import Part, part
 from ..dsp.grid import Grid
 from ..waveforms import make_waveform
@@ -50,5 +51,8 @@ def make_pilots(chosen: Part, waveform: Part, grid: Grid, streams: int = 1) -> P
         )
     if not np.isfinite(pilots.values).all():
         raise chosen.fault("must have finite values")
+    if chosen.is_users:
+        with chosen.blamed():
+            pilots.taps = whole_number("taps", pilots.taps, 1, grid.delay_bins)
     pilots.waveform = make_waveform(waveform, grid, pilots.own_rows)
     return pilots
