@@ -24,7 +24,9 @@ from ..dsp.windows import Window, invertible_weights
 from ..waveforms.otfs import Otfs
 from . import DETECTORS, LINEAR, make_detector
 from .base import Prior
+from .joint_equalizer import equalize_jointly, is_matrix
 from .linear import DEFAULT_MAX_GAIN_DB as DEFAULT_MAX_GAIN_DB
+from .linear import one_tap
 
 METHODS = {name: code for name, code in DETECTORS.items() if name != "turbo"}
 SINGULAR_MESSAGE = (
@@ -106,6 +108,20 @@ class Detector:
                     estimates.view(np.float32)[...] *= scale
         return estimates, solution.singular
 
+    def jointly(self, frames: ArrayLike, paths: Any) -> tuple[np.ndarray, bool]:
+        """Equalize several antennas' frames. Also return whether the channel is singular."""
+        return equalize_jointly(
+            self.grid,
+            frames,
+            paths,
+            self.noise_var,
+            method=self._nonlinear or (one_tap if self.method == "one_tap" else self.method),
+            unwindow=self._unwindow,
+            unbiased=self.unbiased,
+            points=self._alphabet,
+            max_gain=self._max_gain,
+        )
+
     def _linear(self, solver: Systems, received: np.ndarray, noise: np.ndarray) -> Solution:
         ceiling = None if noise.any() else self._max_gain  # noise is a ceiling of its own
         if self.method != "one_tap":
@@ -130,7 +146,7 @@ class Detector:
 def equalize(
     grid: Grid,
     frames: ArrayLike,
-    paths: Paths | ArrayLike,
+    paths: Any,
     method: Any = "zf",
     noise_var: float = 0.0,
     window: Window = "rect",
@@ -146,14 +162,16 @@ def equalize(
         frames: its output.
         paths: `Paths`, with every frame starting at t = 0; likewise the list that
             `extract_paths` gives; or taps h(t, l) of shape (frame_len, L), with the leading axes of
-            `frames` if each frame has its own.
+            `frames` if each frame has its own; or a `PathMatrix`, for `frames` of shape
+            (..., antennas, M*N). Two streams give (..., 2, M*N).
         method: "zf" is H^-1 y and "mmse" is (H^H H + noise_var I)^-1 H^H y, both exact. "one_tap"
             divides each subcarrier, as if the channel were still within a symbol. "ep" is
-            expectation propagation, which is unbiased and makes the fewest errors.
+            expectation propagation, which is unbiased and makes the fewest errors. "mp" is
+            message passing, and "mrc" the rake with maximal-ratio combining.
         noise_var: of one sample, before the window; symbols are taken to have unit mean power.
         window: as given to `demodulate`. It is undone first, which makes the noise white again.
         unbiased: scale the estimates so that hard decisions need no correction.
-        constellation: for "ep": a name such as "qpsk" or "16qam", or an array of points.
+        constellation: for "ep", "mp" and "mrc": a name such as "qpsk", or an array of points.
         max_gain_db: a ceiling, from 0 to 200, on how far zero forcing may amplify noise in any
             direction, beside a flat channel of the frame's mean power. 30 suits fading channels. A
             symbol whose inverse is within it stays exact. It holds for "zf", and for "mmse" and
@@ -164,6 +182,19 @@ def equalize(
         SingularChannelWarning: if a null in the channel makes the inverse meaningless.
     """
     detector = Detector(grid, method, noise_var, window, unbiased, constellation, max_gain_db)
+    if is_matrix(paths):
+        estimates, is_singular = detector.jointly(frames, paths)
+    else:
+        estimates, is_singular = _equalize_one_antenna(detector, frames, paths)
+    if is_singular:
+        warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
+    return estimates
+
+
+def _equalize_one_antenna(
+    detector: Detector, frames: ArrayLike, paths: Any
+) -> tuple[np.ndarray, bool]:
+    grid = detector.grid
     cells = as_frames(grid, frames)
     batch = cells.shape[:-1]
     channel = check_channel(grid, paths)
@@ -181,9 +212,7 @@ def equalize(
                 count: detector.prepare(channel[part] if one_each else channel, np.zeros(count))
             }
         estimates[part], singular[part] = detector(flat[part], *solvers[count])
-    if singular.any():
-        warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
-    return as_given(estimates.reshape(cells.shape), frames)
+    return as_given(estimates.reshape(cells.shape), frames), bool(singular.any())
 
 
 def frames_at_once(grid: Grid, channel: Any) -> int:

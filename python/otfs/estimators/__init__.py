@@ -3,16 +3,13 @@
 import functools
 from typing import Any
 
-import numpy as np
-
-from ..channels.state import ChannelState
 from ..common.parts import Part, part
 from ..pilots.base import NoPilots, Pilots
 from ..pilots.comb import Comb
 from ..pilots.impulse import Impulse
 from ..pilots.periodic import Periodic
 from ..waveforms.otfs import Otfs
-from .base import Estimate, Estimation, described
+from .base import Estimate
 from .checked import checked
 from .comb import comb
 from .paths import paths

@@ -5,7 +5,7 @@ so each cell is weighted by the power that the paths found so far bring to it.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -18,8 +18,9 @@ from .path_fit import MAP_STEPS, Fit, Limits, fit_gains, revised, search, search
 MAX_PRODUCTS = 2**24  # samples that hold some pilot, times the delays at which they are seen
 _SKIRT = 4  # delay bins beyond the search, in which a pulse still says much
 _FIRST_NOISE = 0.01  # of the data's power, until it has been measured
+_STAGES = (1, 2, 4, 12)  # paths found before the weights are renewed. The last choose the pulse
+_LAST_STAGES = 3
 _PATH_COST = 8  # times a cell's noise: what one more path must explain, when pulses are compared
-_LOUD_ROW = 2  # times the power that a delay row should have
 
 
 class EmbeddedPilot:
@@ -156,25 +157,29 @@ def fit_embedded(pilot: EmbeddedPilot, received: np.ndarray, limits: Limits) -> 
     frame, pulse = as_matrix(pilot.grid, received), next(iter(PULSES))
     cells = frame[:, pilot.rows].astype(complex)
     variances, places = _FIRST_NOISE + pilot.exposure, np.zeros((2, 0))
-    for most in (1, 2, 4, limits.max_paths):
-        seen = WeightedCells(pilot, cells, variances, pulse)
-        fit = seen.search(replace(limits, max_paths=min(most, limits.max_paths)), places)
+    for most in _STAGES:
+        few = replace(limits, max_paths=min(most, limits.max_paths))
+        fit = WeightedCells(pilot, cells, variances, pulse).search(few, places)
         if not cells.any():
             return EmbeddedFit(fit, pulse, 0.0)
-        variances, noise_var = _variances(pilot, frame, variances, fit, pulse)
+        variances, _ = _variances(pilot, frame, variances, fit, pulse)
         places, limits = fit.places, replace(limits, least_noise=1)
     seen = WeightedCells(pilot, cells, variances, pulse)
-    fit = seen.search(limits, places)
-    if (whole := _with_whole_delays(seen, fit)) is not None:
-        return EmbeddedFit(whole, pulse, noise_var)
-    fits = {
-        name: fit if name == pulse else WeightedCells(pilot, cells, variances, name).search(limits)
-        for name in PULSES
-    }
-    pulse = min(fits, key=lambda name: fits[name].error + _PATH_COST * fits[name].gains.size)
-    variances, noise_var = _variances(pilot, frame, variances, fits[pulse], pulse)
-    fit = WeightedCells(pilot, cells, variances, pulse).search(limits, fits[pulse].places)
-    return EmbeddedFit(fit, pulse, noise_var)
+    fit = seen.search(few, places)
+    if _with_whole_delays(seen, fit) is None:
+        fits = {pulse: fit}
+        for name in list(PULSES)[1:]:
+            fits[name] = WeightedCells(pilot, cells, variances, name).search(few)
+        pulse = min(fits, key=lambda name: fits[name].error + _PATH_COST * fits[name].gains.size)
+        fit = fits[pulse]
+    for _ in range(_LAST_STAGES):  # paths that are still missing pass for noise, and hide others
+        variances, _ = _variances(pilot, frame, variances, fit, pulse)
+        seen, count = WeightedCells(pilot, cells, variances, pulse), fit.gains.size
+        fit = seen.search(limits, fit.places)
+        if fit.gains.size <= count:
+            break
+    fit = _with_whole_delays(seen, fit) or fit
+    return EmbeddedFit(fit, pulse, _variances(pilot, frame, variances, fit, pulse)[1])
 
 
 def _with_whole_delays(seen: WeightedCells, fit: Fit) -> Fit | None:
@@ -200,7 +205,8 @@ def _variances(
     powers *= powers.size / (powers.size - 2 * fit.gains.size)
     leak = pilot.leak(fit, pulse)
     full = leak > leak.max() / 2
-    data_power = _usual(abs(frame[full]) ** 2 / leak[full]) if full.any() else 0.0
+    # A median, so that the pilot does not count.
+    data_power = np.median(abs(frame[full]) ** 2 / leak[full]) / np.log(2) if full.any() else 0.0
     leak = leak[:, pilot.rows]
     terms = np.stack([np.ones(before.shape), pilot.exposure + 1e-9], axis=-1)
     variances, data = before * np.mean(powers / before), data_power * leak
@@ -211,15 +217,9 @@ def _variances(
         sizes = np.linalg.norm(system, axis=0)
         scales = nnls(system / sizes, rest.ravel())[0] / sizes
         variances = data + np.maximum(terms @ scales, 0.1 * variances.min())
-    excess = _usual(powers / variances, axis=0)
-    variances = variances * np.where(excess > _LOUD_ROW + 8 / len(frame), excess, 1) + floor
+    variances += floor
     quiet = variances <= 1.5 * variances.min()
     measured = float(powers[quiet].mean())
     # A pulse's tail brings the same data to many rows, where it would add up to a false path.
     variances += pilot.rows.size / 3 * data_power * pilot.leak(fit, pulse, 1)[:, pilot.rows]
     return variances, max(measured - float(leak[quiet].mean()), 0.1 * measured)
-
-
-def _usual(powers: np.ndarray, axis: int | None = None) -> Any:
-    """The mean of powers of Gaussian values, unmoved by a few large ones."""
-    return np.median(powers, axis=axis) / np.log(2)

@@ -14,6 +14,7 @@ DEFAULT_MAX_PATHS = 16
 MAP_STEPS = 4  # points of a map in each bin
 _MARGIN = 2  # bins searched on both sides of the guard
 _CLEARLY = 10  # times the noise: a difference between two fits that chance does not make
+_FINDS_AT_ONCE = 6  # between refinements, once there are many paths
 _STEP = 1e-4  # bins, for derivatives
 _SETTLED = 2e-3  # bins
 _LEAST_APART = 0.3  # bins; closer paths would cancel each other with huge gains
@@ -115,7 +116,8 @@ def search(
             power[:, near] *= apart >= _LEAST_APART
         row, column = np.unravel_index(power.argmax(), power.shape)
         places = np.column_stack([fit.places, [observation.delays[column], dopplers[row]]])
-        trial = _refine(observation, fit_gains(observation, places), limits.rounds)
+        is_due = places.shape[1] <= DEFAULT_MAX_PATHS or places.shape[1] % _FINDS_AT_ONCE == 0
+        trial = _refine(observation, fit_gains(observation, places), limits.rounds * is_due)
         trial = _unwrap_dopplers(observation, trial, len(dopplers) / MAP_STEPS, limits.rounds)
         if fit.error - trial.error <= _least_energies(trial, power.size, limits)[-1]:
             break

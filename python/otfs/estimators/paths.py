@@ -17,7 +17,7 @@ _RANGE_DB = 45
 _ROUNDS = 4
 
 
-def paths(samples: np.ndarray, pilots: Pilots, max_paths: int = 24) -> ChannelState:
+def paths(samples: np.ndarray, pilots: Pilots, max_paths: int = 64) -> ChannelState:
     """Fit up to `max_paths` paths to each frame, as `extract_paths` does with `known`."""
     grid, limits = pilots.grid, Limits(max_paths, _ROUNDS, _RANGE_DB, _FALSE_ALARMS)
     longest = pilots.guard if isinstance(pilots, Impulse) else max(pilots.taps - 1, grid.guard_len)

@@ -11,6 +11,7 @@ from ..coding.mcs import Mcs
 from ..common.checks import real_number
 from ..dsp.pulse import SAMPLES_PER_CHIP, pulse_taps
 from ..dsp.resample import MAX_RATIO, Resampler
+from ..pilots.headroom import warn_of_peaks
 from .framing import Frame, encode_frames
 from .layout import Layout
 from .packets import Splitter
@@ -64,6 +65,7 @@ def shape_bursts(
 
     For two streams it is (F, 2, frame_len) -> (2, F * burst_len).
     """
+    warn_of_peaks(layout.pilots, amplitude)
     if samples.ndim == 3:
         return _shape_streams(layout, samples, amplitude, out)
     chips = np.empty((len(samples), layout.burst_chips), np.complex64)

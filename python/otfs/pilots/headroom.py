@@ -36,5 +36,5 @@ def warn_of_peaks(pilots: Pilots, amplitude: float) -> None:
 @functools.lru_cache(maxsize=16)
 def _peak(pilots: Pilots) -> float:
     """The largest magnitude after pulse shaping, over the data's root mean square."""
-    samples = pilots.waveform.modulate(pilots.values)
+    samples = pilots.waveform.modulate(pilots.values) / math.sqrt(pilots.streams)
     return float(abs(samples).max() * root_raised_cosine(np.zeros(1))[0])

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -42,7 +43,9 @@ class Reception(NamedTuple):
 def prepare(layout: Layout, estimator: Part | None) -> None:
     """Make the tables and plans now, so that the first frames do not wait for them."""
     header = Header(Mcs.parse("qpsk-uncoded"), 0, 0, version=layout.version)
-    burst = make_bursts(layout, [Frame(header, b"")], DEFAULT_AMPLITUDE)
+    with warnings.catch_warnings():  # of strong pilots, which is for a transmitter to say
+        warnings.simplefilter("ignore", RuntimeWarning)
+        burst = make_bursts(layout, [Frame(header, b"")], DEFAULT_AMPLITUDE)
     receive_bursts(
         FrameDecoder(layout, estimator=estimator),
         Search(layout, antennas=layout.streams).push(burst),
