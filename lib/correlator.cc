@@ -93,14 +93,20 @@ HWY_EXPORT(NextAbove);
 
 namespace {
 constexpr size_t kSize = 2048, kSteps = kSize / Correlator::kStep;
+constexpr size_t kGlance = 128, kLeastTraining = 256;  // samples; chips
 // Shares of the energy under which the rest is rounding error: beside DC, and in the FFT.
 constexpr double kDcFloor = 1e-5, kFftFloor = 1e-9;
 }  // namespace
 
 Correlator::Correlator(const std::vector<cfloat>& sequence, std::vector<float> pulse,
-                       float threshold, bool robust)
-    : length_(sequence.size()), pulse_(std::move(pulse)), threshold_(threshold), robust_(robust) {
-    if (!length_ || length_ % kStep || length_ > kSize / 2 || pulse_.empty() || pulse_.size() % 2) {
+                       float threshold, bool robust, Body body)
+    : length_(sequence.size()),
+      pulse_(std::move(pulse)),
+      threshold_(threshold),
+      robust_(robust),
+      body_(body) {
+    if (!length_ || length_ % kStep || length_ > kSize / 2 || pulse_.empty() || pulse_.size() % 2 ||
+        body.period > 32) {
         throw std::invalid_argument("the sequence or the pulse has an impossible length");
     }
     Scratch memory;
@@ -208,8 +214,32 @@ bool Correlator::correlate(const cfloat* samples, Block& block) const {
     return disturbed;
 }
 
-std::vector<Match> Correlator::scan(const std::vector<const cfloat*>& antennas,
-                                    size_t chips) const {
+// Whether the samples from there on are like those a period later, at any antenna.
+bool Correlator::repeats(const std::vector<const cfloat*>& antennas, size_t sample,
+                         float likeness) const {
+    return std::any_of(antennas.begin(), antennas.end(), [&](const cfloat* samples) {
+        const cfloat *early = samples + sample, *late = early + 2 * body_.period;
+        const auto [sum, energy] = moments(early, kGlance);
+        const float dc = std::norm(sum) / kGlance;
+        return std::norm(inner_product(late, early, kGlance) - dc) >
+               likeness * likeness * (energy - dc) * (energy - dc);
+    });
+}
+
+// The first starting chip from `first` on that a training may follow, or `end`. Only chips are
+// skipped whose training has come: the caller has samples for a sequence beyond `end`.
+size_t Correlator::skip(const std::vector<const cfloat*>& antennas, size_t first,
+                        size_t end) const {
+    const size_t span = kGlance / 2 + body_.period,
+                 stride = (kLeastTraining - span) / kStep * kStep;
+    for (; first + stride + span <= end; first += stride) {
+        if (repeats(antennas, 2 * (first + stride + length_), 0.4f)) break;
+    }
+    return first;
+}
+
+std::vector<Match> Correlator::scan(const std::vector<const cfloat*>& antennas, size_t chips,
+                                    size_t& glance) const {
     [[maybe_unused]] const NoDenormals no_denormals;
     // By how much a sum of scores must be higher for noise to pass as seldom.
     constexpr float kSumOver[kMostAntennas] = {1, 1.19f, 1.35f, 1.5f};
@@ -220,7 +250,10 @@ std::vector<Match> Correlator::scan(const std::vector<const cfloat*>& antennas,
     block.spectrum = x + kSize + 8;
     float *sums = reinterpret_cast<float*>(block.spectrum + kSize), *highest = sums + kSize;
     std::vector<Match> matches;
+    size_t body_end = glance;
     for (size_t start = 0; start < chips; start += hop) {
+        if (start < body_end) start = skip(antennas, start, std::min(body_end, chips));
+        const size_t found = matches.size();
         const size_t steps = block.steps = std::min(hop, chips - start) / kStep;
         block.used = steps + length_ / kStep;
         bool disturbed = false;
@@ -244,7 +277,16 @@ std::vector<Match> Correlator::scan(const std::vector<const cfloat*>& antennas,
             const float score = threshold_ * std::norm(*best) / block.limits[step];
             matches.push_back({start + (best - x), score, disturbed});
         }
+        if (!body_.chips || matches.size() == found) continue;
+        const Match& best =
+            *std::max_element(matches.begin() + found, matches.end(),
+                              [](const Match& a, const Match& b) { return a.score < b.score; });
+        const bool is_clear =
+            !disturbed && best.chip + kLeastTraining <= chips &&
+            repeats(antennas, 2 * (best.chip + length_ + kLeastTraining / 3), 0.85f);
+        body_end = is_clear ? best.chip + body_.chips : 0;
     }
+    glance = body_end - std::min(body_end, chips);
     return matches;
 }
 

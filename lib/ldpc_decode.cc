@@ -2,6 +2,7 @@
 // The layered LDPC decoder, in 16-bit fixed point with vector lanes along the lifting size.
 // Where Z is no multiple of the vector, the spare lanes repeat the first checks exactly.
 #include <cstring>
+#include <utility>
 
 #include "ldpc_plan.h"
 #include "scratch.h"
@@ -26,6 +27,9 @@ constexpr size_t kLanes = hn::MaxLanes(d);
 constexpr int16_t kOne = 32;  // An LLR of 1.
 constexpr int16_t kMaxChannel = 24 * kOne, kMaxMessage = 32 * kOne, kFiller = 60 * kOne;
 static_assert(30 * kMaxMessage + kFiller <= INT16_MAX);
+constexpr int16_t kSure = 10 * kOne;
+constexpr size_t kPatience = 6;
+constexpr float kLeastGain = 1.004f;
 // Keeps sums of repeated bits finite.
 constexpr float kMaxLlr = 1e30f;
 
@@ -215,6 +219,17 @@ public:
                            [&](const LdpcPlan::Layer& layer) HWY_ATTR { return Holds(layer); });
     }
 
+    // How sure the decoder is of the data: the summed size of their posteriors.
+    float Confidence() const {
+        int32_t sum = 0;
+        for (size_t column = 0; column < plan_.sizes.data_columns; ++column) {
+            const int16_t* posteriors = store_ + plan_.place(column);
+            for (size_t i = 0; i < z_; ++i)
+                sum += std::min<int16_t>(std::abs(posteriors[i]), kSure);
+        }
+        return sum;
+    }
+
     void ReadData(size_t bytes, uint8_t* HWY_RESTRICT data) {
         ReadColumns(plan_.sizes.data_columns);
         const int16_t* HWY_RESTRICT word = word_;
@@ -359,7 +374,13 @@ bool LdpcDecode(const LdpcPlan& plan, const float* llrs, size_t iterations, uint
         const LdpcPlan::Block block = plan.block(index);
         decoder.Load(llrs + block.first_bit, block.bits);
         bool converged = false;
+        float confidence = 0;
         for (size_t done = 0; done < iterations && !converged; ++done) {
+            // A decoder that has gained almost nothing in two iterations has stalled for good.
+            if (done >= kPatience && done % 2 == 0) {
+                const float before = std::exchange(confidence, decoder.Confidence());
+                if (confidence < kLeastGain * before && confidence > before / kLeastGain) break;
+            }
             decoder.Iterate(done == 0, posterior != nullptr);
             converged = decoder.Converged();
         }

@@ -43,7 +43,7 @@ def test_the_correlator_finds_what_a_direct_correlation_does():
     samples = single(rng, 9000) + np.complex64(3)
     chips = np.correlate(samples, pulse, "valid")[::2]
     centred = sequence - sequence.mean()
-    tried, matches = _kernels.Correlator(sequence, pulse, 6.0, False).scan([samples])
+    tried, matches, _ = _kernels.Correlator(sequence, pulse, 6.0, False, 0, 0).scan([samples], 0)
     power = abs(np.correlate(chips, centred, "valid")[:tried]) ** 2 / np.vdot(centred, centred).real
     noise = np.array([chips[start : start + 80].var() for start in range(0, tried, 16)])
     scores = power.reshape(-1, 16) / noise[:, None]

@@ -63,22 +63,33 @@ public:
     static constexpr size_t kMostAntennas = 4;
     static constexpr size_t kStep = 16;  // chips that share one power estimate
 
+    // What follows the sequence in a burst: 256 chips or more of training with that `period`, and
+    // in all `chips` that hold no other match. If the training is loud and clear, a second burst
+    // that cut this one short would be too, so these chips are only glanced at for a training.
+    struct Body {
+        size_t period, chips;
+    };
+
     // The sequence's length must be a multiple of kStep, up to 1024.
     Correlator(const std::vector<cfloat>& sequence, std::vector<float> pulse, float threshold,
-               bool robust);
+               bool robust, Body body = {0, 0});
 
     // How many starting chips can be tried in so many samples: a multiple of kStep.
     size_t reach(size_t samples) const;
 
     // The best match above the threshold in each kStep starting chips, of the first `chips`.
     // With several antennas, one may pass the threshold alone, or all together a higher one.
-    std::vector<Match> scan(const std::vector<const cfloat*>& antennas, size_t chips) const;
+    // `glance` carries the chips that remain of a `Body` from one call to the next.
+    std::vector<Match> scan(const std::vector<const cfloat*>& antennas, size_t chips,
+                            size_t& glance) const;
 
 private:
     struct Block;
 
     void transform(const cfloat* samples, Block& block) const;
     bool transform_robustly(const cfloat* samples, Block& block) const;
+    bool repeats(const std::vector<const cfloat*>& antennas, size_t sample, float likeness) const;
+    size_t skip(const std::vector<const cfloat*>& antennas, size_t first, size_t end) const;
     bool correlate(const cfloat* samples, Block& block) const;
     void set_limits(Block& block) const;
 
@@ -86,6 +97,7 @@ private:
     std::vector<float> pulse_;
     float threshold_;
     bool robust_;
+    Body body_;
     std::vector<cfloat> spectrum_;
 };
 

@@ -41,4 +41,9 @@ private:
     std::vector<cfloat> points_;
 };
 
+// The posterior mean of symbols from any equally likely `points`, seen in Gaussian noise with one
+// variance in all or one for each. Returns the sum of their posterior variances.
+double denoise(const cfloat* symbols, size_t count, const float* noise_var, bool per_symbol,
+               const std::vector<cfloat>& points, cfloat* mean);
+
 }  // namespace gr::otfs

@@ -72,8 +72,9 @@ auto read_bodies(const BodyReader& reader, const std::vector<Array<cfloat>>& row
     return readings;
 }
 
-// Returns how many starting chips were tried, and the (chip, score, disturbed) of each match.
-auto scan(const Correlator& correlator, const std::vector<Array<cfloat>>& rows) {
+// Returns how many starting chips were tried, and the (chip, score, disturbed) of each match, and
+// the next `glance`.
+auto scan(const Correlator& correlator, const std::vector<Array<cfloat>>& rows, size_t glance) {
     require(!rows.empty() && rows.size() <= Correlator::kMostAntennas,
             "there are too many antennas");
     std::vector<const cfloat*> antennas;
@@ -84,9 +85,9 @@ auto scan(const Correlator& correlator, const std::vector<Array<cfloat>>& rows) 
     const size_t chips = correlator.reach(size(rows[0]));
     std::vector<std::tuple<size_t, float, bool>> matches;
     py::gil_scoped_release release;
-    for (const Match& match : correlator.scan(antennas, chips))
+    for (const Match& match : correlator.scan(antennas, chips, glance))
         matches.emplace_back(match.chip, match.score, match.disturbed);
-    return std::pair(chips, matches);
+    return std::tuple(chips, matches, glance);
 }
 
 // Returns None, or the cleaned samples and the fields of `Interference`.
@@ -164,7 +165,10 @@ void bind_burst(py::module_& m) {
     m.def("suppress", &suppress_in, exact("samples"), py::arg("frequency"), py::arg("line_power"),
           py::arg("effort"));
     py::class_<Correlator>(m, "Correlator")
-        .def(py::init<const std::vector<cfloat>&, std::vector<float>, float, bool>())
-        .def("scan", &scan, exact("samples"));
+        .def(py::init([](const std::vector<cfloat>& sequence, std::vector<float> pulse,
+                         float threshold, bool robust, size_t period, size_t chips) {
+            return Correlator(sequence, std::move(pulse), threshold, robust, {period, chips});
+        }))
+        .def("scan", &scan, exact("samples"), py::arg("glance"));
     bind_synchronizer(m);
 }

@@ -43,6 +43,21 @@ Array<cfloat> map_bits(const Qam& qam, const Array<uint8_t>& bits) {
     return symbols;
 }
 
+// The posterior means, and the sum of the posterior variances.
+auto posterior(const Array<cfloat>& symbols, const Array<float>& noise_var,
+               const std::vector<cfloat>& points) {
+    const size_t count = size(symbols);
+    require(!points.empty() && (size(noise_var) == 1 || size(noise_var) == count),
+            "the arrays differ in size");
+    auto mean = batch_like<cfloat>(symbols, {row_length(symbols)});
+    double variance = 0;
+    without_gil([&, out = mean.mutable_data(), per_symbol = size(noise_var) > 1] {
+        variance =
+            gr::otfs::denoise(symbols.data(), count, noise_var.data(), per_symbol, points, out);
+    });
+    return std::pair(mean, variance);
+}
+
 // Each variance serves an equal run of symbols: all, a row, or one.
 Array<float> soft_bits(const Qam& qam, const Array<cfloat>& symbols,
                        const Array<float>& noise_var) {
@@ -124,6 +139,7 @@ py::tuple decode(const LdpcCode& code, const Array<float>& llrs, size_t iteratio
 }  // namespace
 
 void bind_coding(py::module_& m) {
+    m.def("denoise", &posterior, exact("symbols"), exact("noise_var"), py::arg("points"));
     py::class_<Qam>(m, "Qam")
         .def(py::init<size_t>())
         .def("points", &Qam::points)

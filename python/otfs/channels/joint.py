@@ -57,13 +57,12 @@ class JointState(ChannelState):
         ]
         return cls(stacked(states), len(rows), len(rows[0]), states[0].noise_var)
 
-    def __getitem__(self, frames: slice) -> "JointState":
-        first, end, _ = frames.indices(len(self))
-        size = self.antennas * self.streams
+    def __getitem__(self, frames: Any) -> "JointState":
+        rows = np.arange(len(self.pairs)).reshape(len(self), -1)[frames].ravel()
         extras = (
             None if each is None else each[frames] for each in (self.combiner, self.antenna_snrs)
         )
-        pairs = self.pairs[first * size : end * size]
+        pairs = self.pairs[rows]
         return JointState(pairs, self.antennas, self.streams, self.noise_var[frames], *extras)
 
     def changed(

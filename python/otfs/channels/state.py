@@ -92,7 +92,7 @@ class ChannelState:
     def __len__(self) -> int:
         return len(self.noise_var)
 
-    def __getitem__(self, frames: slice) -> "ChannelState":
+    def __getitem__(self, frames: Any) -> "ChannelState":
         return ChannelState(
             self.waveform, self.source[frames], self.noise_var[frames], self.tolerance
         )
@@ -104,6 +104,29 @@ class ChannelState:
         noise_var = self.noise_var + more_noise
         return ChannelState(
             self.waveform, source or self.source, noise_var, tolerance or self.tolerance
+        )
+
+    def iterative(self) -> "ChannelState":
+        """The same, solved by the fast kernel where its form allows."""
+        series, grid = self.systems.series, self.grid
+        is_smooth = (
+            grid.guard == "cp"
+            and series.coefficients.shape[2] == 1
+            and series.basis.shape[1] == grid.delay_bins
+        )
+        if isinstance(self.source, ChannelEstimate) or not (is_smooth and self.noise_var.min() > 0):
+            return self
+        return self.changed(source=ChannelEstimate(series.coefficients[:, :, 0], self.noise_var))
+
+    def frozen(self) -> "ChannelState":
+        """As if it stood still within each symbol, with its change counted as noise."""
+        assert isinstance(self.source, ChannelEstimate)
+        terms = self.source.terms
+        moving = terms[:, :, 1:].view(np.float32)
+        powers = np.einsum("fnql,fnql->fq", moving, moving) / (2 * np.arange(1, terms.shape[2]) + 1)
+        leak = powers.reshape(len(self), -1).sum(axis=1) / (terms.shape[1] * self.antennas)
+        return self.changed(
+            more_noise=leak, source=ChannelEstimate(terms[:, :, :1], self.source.noise_var)
         )
 
     def combined(self, received: np.ndarray) -> np.ndarray:

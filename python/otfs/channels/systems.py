@@ -98,7 +98,7 @@ class Systems:
         rows = np.take(taps, starts[:, None] + np.arange(length), axis=1)
         return cls(grid, TapSeries.from_array(rows))
 
-    def __getitem__(self, frames: slice) -> "Systems":
+    def __getitem__(self, frames: Any) -> "Systems":
         return replace(self, series=TapSeries(self.series.coefficients[frames], self.series.basis))
 
     @property

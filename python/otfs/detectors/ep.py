@@ -1,7 +1,10 @@
 """Expectation propagation: block LMMSE and a denoiser for single symbols, in turn."""
 
+from typing import Any
+
 import numpy as np
 
+from .. import _kernels
 from ..channels.state import ChannelState
 from .base import Detection, Prior
 from .linear import mmse
@@ -11,12 +14,12 @@ _DAMPING = 0.9  # the share of a new belief that is taken
 # If the denoiser adds little, dividing out what it was given would blow up any misjudged variance.
 _MOST_SHARE = 0.65
 _LEAST_SHARE = 1e-6
-_DISTANCES_AT_ONCE = 2**18
 
 
 def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
     """A detector for symbols from `prior.points`, with no code in the loop."""
     assert prior.points is not None
+    channel = channel.iterative()
     points, unknown, given = prior.points, ~prior.known, prior.mean
     belief = Prior(given, np.full((*given.shape[:2], 1), points.var(), np.float32))
     for done in range(ROUNDS):
@@ -25,7 +28,7 @@ def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
         if done + 1 < ROUNDS:
             posterior, variance = given.copy(), np.empty_like(belief.variance)
             for row in np.ndindex(given.shape[:2]):
-                cells = unknown[row]
+                cells: Any = slice(None) if unknown[row].all() else unknown[row]
                 noise = error[row] if error.shape[-1] == 1 else error[row][cells]
                 posterior[row][cells], variance[row] = denoise(estimate[row][cells], noise, points)
             belief = next_prior(belief, estimate, error, posterior, variance)
@@ -61,14 +64,9 @@ def denoise(
     estimate: np.ndarray, noise_var: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The posterior mean of symbols (n,) in Gaussian noise, and their mean posterior variance."""
-    mean, variance = np.empty_like(estimate), 0.0
-    noise_var = np.broadcast_to(noise_var, estimate.shape)
-    step = max(1, _DISTANCES_AT_ONCE // points.size)
-    for start in range(0, estimate.size, step):
-        part = slice(start, start + step)
-        distances = np.abs(estimate[part] - points[:, None]) ** 2
-        weights = np.exp((distances.min(axis=0) - distances) / noise_var[part])
-        weights /= weights.sum(axis=0)
-        mean[part] = (weights * points[:, None]).sum(axis=0)
-        variance += float(np.sum(weights * np.abs(mean[part] - points[:, None]) ** 2))
+    symbols, noise = (
+        np.ascontiguousarray(estimate, np.complex64),
+        np.ascontiguousarray(noise_var, np.float32),
+    )
+    mean, variance = _kernels.denoise(symbols, noise, points.tolist())
     return mean, variance / max(estimate.size, 1)

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..channels.estimate import ChannelEstimate
 from ..channels.state import ChannelState
 from ..coding.constellation import points
+from ..coding.mcs import Mcs
 from ..common.checks import whole_number
 from ..detectors import LINEAR, detector_part, make_detector
 from ..detectors.base import Detect, Prior
@@ -24,6 +26,7 @@ from .turbo import TurboLoop
 
 DEFAULT_ROUNDS = 6
 MAX_ROUNDS = 50
+_WORTH_FREEZING = 1.02  # under this rise of the noise, the solver does no more than that anyway
 
 
 class Outcome(NamedTuple):
@@ -61,6 +64,8 @@ class FrameDecoder:
         rounds: the most extra rounds that a frame may have.
         estimator: as for `otfs.receiver`.
         channel_is_known: if so, there is no estimator, and the rounds leave the channel alone.
+        thrifty: whether to try first with one division a subcarrier. The same frames arrive, in a
+            fraction of the time, but one that needed no more has a higher EVM.
         max_gain_db: the ceiling on the noise gain of "zf", as for `equalize`.
     """
 
@@ -72,6 +77,7 @@ class FrameDecoder:
         *,
         estimator: Any = None,
         channel_is_known: bool = False,
+        thrifty: bool = False,
         max_gain_db: float | None = DEFAULT_MAX_GAIN_DB,
     ) -> None:
         self.layout = layout
@@ -84,6 +90,7 @@ class FrameDecoder:
         is_linear = detect is mmse or name in LINEAR
         self._linear: Detect = detect if is_linear else mmse
         self._nonlinear: Detect | None = None if is_linear else detect
+        self._thrifty = thrifty and self.can_be_rough and layout.waveform.spread == "frame"
         iterative = name in ("turbo", "ep") or bool(getattr(chosen.code, "iterative", False))
         self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
         self._loop = TurboLoop(layout, detect, self.rounds, name != "ep", refines)
@@ -118,8 +125,30 @@ class FrameDecoder:
         self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
     ) -> list[FirstPass]:
         """Detect and decode once."""
-        layout, received = self.layout, channel.combined(received)
+        received = channel.combined(received)
         solving = channel.changed(tolerance=self._tolerance) if self._tolerance else channel
+        if not (self._thrifty and isinstance(channel.source, ChannelEstimate)) or headers:
+            return self._pass(received, channel, solving, headers)
+        frozen = channel.frozen()
+        if not (frozen.noise_var > _WORTH_FREEZING * channel.noise_var).any():
+            return self._pass(received, channel, solving, None)
+        passes = self._pass(received, channel, frozen, None, only_easy=True)
+        if left := [i for i, each in enumerate(passes) if each.outcome.payload is None]:
+            for i, again in zip(
+                left, self._pass(received[left], channel[left], solving[left], None), strict=True
+            ):
+                passes[i] = again
+        return passes
+
+    def _pass(
+        self,
+        received: np.ndarray,
+        channel: ChannelState,
+        solving: ChannelState,
+        headers: Sequence[Header] | None,
+        only_easy: bool = False,
+    ) -> list[FirstPass]:
+        layout = self.layout
         estimates, variance = self._linear(received, solving, self._pilots_alone(len(received)))
         symbols, variances = in_order(layout, estimates, variance)
         is_shared = variance is None or variance.shape[-1] == 1
@@ -129,6 +158,8 @@ class FrameDecoder:
         for i, (header, soft) in enumerate(zip(found, softs, strict=True)):
             if soft is None:
                 outcome = Outcome(fault=str(header))
+            elif only_easy and not soft.evm**2 < _easy_error(soft.header.mcs):
+                outcome = Outcome(soft.header)
             else:
                 if self._nonlinear:
                     soft = self._detect_data(
@@ -174,3 +205,10 @@ class FrameDecoder:
         )
         estimates[...], variance = self._nonlinear(received, channel, prior)
         return soft.with_data(*in_order(layout, estimates, variance))
+
+
+@functools.cache
+def _easy_error(mcs: Mcs) -> float:
+    """The squared EVM under which a frame decodes in few iterations: Shannon's limit and a gap."""
+    gap = 8 if mcs.rate == 1 else 1.3 + 1.4 * float(mcs.rate)
+    return 1 / (gap * (2 ** float(mcs.bits_per_symbol * mcs.rate) - 1))

@@ -77,7 +77,9 @@ class Receiver:
         self.link, layout = check_link(link), link.layout
         self.antennas, self._on_failed = check_antennas(link, antennas), on_failed
         self.sample_rate = _checked_rate(link, sample_rate)
-        self.decoder = FrameDecoder(layout, detector, turbo_rounds, estimator=estimator)
+        self.decoder = FrameDecoder(
+            layout, detector, turbo_rounds, estimator=estimator, thrifty=True
+        )
         self.counters: Counter[str] = Counter() if counters is None else counters
         self.level = LevelWatch(round(self.sample_rate))
         self.latest: Reception | None = None  # the last frame that had a header

@@ -38,7 +38,14 @@ class Search:
         self, layout: Layout, suppress_interference: bool = True, antennas: int = 1
     ) -> None:
         pulse, chirp = pulse_taps()[_TRIM:-_TRIM], layout.preamble[:CHIRP_LEN]
-        self._correlator = _kernels.Correlator(chirp, pulse, _THRESHOLD, suppress_interference)
+        self._correlator = _kernels.Correlator(
+            chirp,
+            pulse,
+            _THRESHOLD,
+            suppress_interference,
+            TRAINING_PERIOD,
+            layout.preamble.size + layout.body_len,
+        )
         self._layout, self._synchronizer = layout, synchronizer_of(layout).preamble
         self._beam = synchronizer_of(layout).beam
         self._efforts = (
@@ -55,6 +62,7 @@ class Search:
         self._kept = np.zeros((antennas,) * (antennas > 1) + (-self._kept_from,), np.complex64)
         self._matches: deque[_Match] = deque()  # waiting for the rest of their preamble
         self._begun: deque[tuple[Burst, int]] = deque()  # and the samples that each needs
+        self._glance = 0  # chips that remain of a strong burst
         self._frequency = 0.0  # of the last burst that left no doubt
         self._busy_until = self._kept_from  # where the last burst ends
 
@@ -78,7 +86,9 @@ class Search:
         )
         self._kept_from, end = first, first + kept.shape[-1]
         rows = kept[..., self._scanned - first :]
-        chips, matches = self._correlator.scan(list(rows) if rows.ndim == 2 else [rows])
+        chips, matches, self._glance = self._correlator.scan(
+            list(rows) if rows.ndim == 2 else [rows], self._glance
+        )
         for chip, *measures in matches:
             self._note(_Match(self._scanned + SAMPLES_PER_CHIP * chip - self._before, *measures))
         self._scanned += SAMPLES_PER_CHIP * chips
