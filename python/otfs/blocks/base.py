@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..common.parts import PartError
+from ..common.terminal import escaped
 from ..dsp.grid import Grid
 from ..link.settings import Link
 from .lifetime import keep_alive
@@ -25,6 +27,7 @@ class Block:
     """A mix-in that keeps a connected block alive, and counts and logs what goes wrong."""
 
     counters: Counter[str]
+    error: Exception | None = None  # that has stopped the block
     _made_for: list[Grid | Link]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
@@ -46,6 +49,14 @@ class Block:
                 f"its {type(settings).__name__} cannot change while the flowgraph runs; "
                 "change it in GRC, and run the flowgraph again",
             )
+
+    def fail(self, error: Exception) -> None:
+        """Keep and log what has stopped the block. A user's part is named without a traceback."""
+        self.error = error
+        if isinstance(error, PartError):
+            log.error("OTFS %s has stopped: %s", type(self).__name__, escaped(str(error)))
+        else:
+            log.error("OTFS %s has stopped", type(self).__name__, exc_info=error)
 
     def report(self, counter: str, message: str, times: int = 1) -> None:
         """Count a fault, and log it whenever the count has doubled."""
@@ -102,9 +113,9 @@ def ends_on_error(work: Callable[..., int]) -> Callable[..., int]:
     def guarded(self: Block, input_items: Any, output_items: Any) -> int:
         try:
             return work(self, input_items, output_items)
-        except Exception:
+        except Exception as error:
             self.counters["failures"] += 1
-            log.exception("OTFS %s has stopped", type(self).__name__)
+            self.fail(error)
             return WORK_DONE
 
     return guarded

@@ -77,12 +77,15 @@ class ChannelState:
                 f"not {taps.shape}"
             )
         noise = _noise(noise_var, len(taps))
+        for name, values in (("taps", taps), ("noise_var", noise)):
+            if not np.isfinite(values).all():
+                raise ValueError(f"{name} must be finite, and holds NaN or infinity")
         if taps.shape[1:3] != (1, 1):
             from .joint import JointState
 
             pairs = cls.from_taps(waveform, taps.reshape(-1, 1, 1, *taps.shape[3:]), 0)
             return JointState(pairs, taps.shape[1], taps.shape[2], noise)
-        taps = np.nan_to_num(taps[:, 0, 0], posinf=0, neginf=0)
+        taps = taps[:, 0, 0].copy()
         if grid.guard == "cp" and taps.shape[2] == 1:
             return cls(waveform, ChannelEstimate(taps, noise), noise)
         every = np.broadcast_to(taps, (len(taps), symbols, samples, taps.shape[-1]))

@@ -143,7 +143,7 @@ class Link:
         settings = {"air_format": 1, **dataclasses.asdict(self.grid), "spacing_hz": self.spacing_hz}
         if (self.waveform, self.streams, self.pilots) == ("otfs", 1, None):
             return settings
-        waveform, pilots = (str(each.name) for each in self.parts)
+        waveform, pilots = (each.stored_name for each in self.parts)
         return settings | {
             "air_format": 2,
             "waveform": waveform,

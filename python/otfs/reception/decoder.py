@@ -83,6 +83,8 @@ class FrameDecoder:
         self.layout = layout
         self._tolerance: float | None = None
         self.estimator = None if channel_is_known else estimator_part(estimator, layout.pilots)
+        if self.estimator and self.estimator.is_users:
+            _ = self.estimate  # one instance for all copies of this decoder, and its faults now
         refines = self.estimator is not None and self.estimator.code in SMOOTHING
         self.detector = chosen = detector_part(detector)
         name = "" if chosen.is_users else chosen.base_name

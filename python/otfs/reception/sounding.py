@@ -95,6 +95,8 @@ def sound_channel(
 ) -> list[Sounding]:
     """A `Sounding` for each burst in samples at `link.sample_rate`. Its data need not decode."""
     layout, max_paths = check_link(link).layout, whole_number("max_paths", max_paths, 1, 64)
+    if link.streams > 1:
+        raise ValueError("sound_channel takes a link of one stream")
     periodic_pilots(link)
     samples = as_received("samples", samples)
     chunks = [samples[start : start + _CHUNK] for start in range(0, samples.size, _CHUNK)]
