@@ -56,7 +56,7 @@ def better_delay(snapshots: np.ndarray, strongest_tap: int) -> int:
     emptiest, if that leaves three times less power astride the cut.
     """
     taps = snapshots.shape[-1]
-    profile = np.nanmean(abs(snapshots.reshape(-1, taps)) ** 2, axis=0)
+    profile = np.nansum(abs(snapshots.reshape(-1, taps)) ** 2, axis=0)
     reach = np.arange(-1, 1) if taps < 16 else np.arange(-2, 2)
     astride = profile[(np.arange(taps)[:, None] + reach) % taps].sum(axis=1)
     cut = int(astride.argmin())

@@ -28,7 +28,9 @@ _COLUMNS: dict[str, Reader[Any]] = {
     **{name: real(-1e9, 1e9, "Hz" if name.endswith("hz") else "") for name in _DOPPLERS},
     "fading": lambda name, value: switch(name, {"1": "yes", "0": "no"}.get(str(value), value)),
 }
-_OF_A_PATH = re.compile("delay|pow|gain|amp|mag|db|dop|hz|shift|freq|speed|fad|phase", re.IGNORECASE)
+_OF_A_PATH = re.compile(
+    "delay|pow|gain|amp|mag|db|dop|hz|shift|freq|speed|fad|phase", re.IGNORECASE
+)
 
 
 class Row(NamedTuple):

@@ -18,13 +18,16 @@ _EXAMINE_S = 0.1
 _MEMORY_S = 1.0
 _GLANCE, _GLANCE_EVERY = 2048, 2**18  # samples of a stream without bursts that are looked at
 # One frame may not show these, and pass for distortion; a frame that does show them is sure.
-_WEIGHTS = {"doppler": 3, "echo": 3, "offset": 3, "none": 1.5}
+_LOST_WEIGHTS = {"doppler": 3.0, "echo": 3.0, "offset": 3.0}
+# Of frames that arrive, a few with interference are worth a word, and a few odd ones are not.
+_ARRIVED_WEIGHTS = _LOST_WEIGHTS | {"none": 1.5, "interference": 6.0}
 
 
 class _Findings:
     """Of either the frames that were lost or those that arrived."""
 
-    def __init__(self) -> None:
+    def __init__(self, weights: dict[str, float]) -> None:
+        self._weights = weights
         self._recent: deque[tuple[float, str]] = deque(maxlen=_AT_ONCE)
         self._totals: Counter[str] = Counter()
         self._latest: dict[str, Finding] = {}
@@ -46,7 +49,9 @@ class _Findings:
         votes = self._totals.copy()
         if since is not None:
             votes = Counter(cause for at, cause in self._recent.copy() if at > since)
-        winner = max(votes, key=lambda cause: votes[cause] * _WEIGHTS.get(cause, 1), default="")
+        winner = max(
+            votes, key=lambda cause: votes[cause] * self._weights.get(cause, 1), default=""
+        )
         return self._latest.get(winner)
 
 
@@ -58,7 +63,7 @@ class Verdict:
 
     def __init__(self, link: Link, decoder: FrameDecoder) -> None:
         self._link, self._decoder = link, decoder
-        self._lost, self._arrived = _Findings(), _Findings()
+        self._lost, self._arrived = _Findings(_LOST_WEIGHTS), _Findings(_ARRIVED_WEIGHTS)
         self._samples = self._frames = 0
         self._glanced_at = self._frame_at = self._header_at = -math.inf
         self._spectrum = np.zeros(SPECTRUM_BINS)
