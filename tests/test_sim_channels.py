@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs.experiment import trial
-from gnuradio.otfs.experiment.path_table import MAX_ROWS, PathTable
+from gnuradio.otfs.experiment.delay_profile import MAX_ROWS, DelayProfile
 from gnuradio.otfs.experiment.propagation import known_channel, paths_on_air
 from gnuradio.otfs.experiment.settings import Settings
 from scipy import stats
@@ -32,8 +32,8 @@ def test_a_coded_frame_without_a_header_fills_the_grid():
 
 
 def test_a_table_gives_the_paths_that_it_lists():
-    settings, rng = Settings(channel=TABLE), np.random.default_rng(0)
-    drawn = [settings.draw_paths(500, rng, whole_delays=True) for _ in range(2000)]
+    settings, rng = Settings(channel=TABLE, whole_delays=True), np.random.default_rng(0)
+    drawn = [settings.draw_paths(500, rng) for _ in range(2000)]
     powers = np.array([abs(paths.gains) ** 2 for paths in drawn])
     hertz = np.array([paths.dopplers for paths in drawn]) * 7.68e6
     listed = 10 ** (np.array([0, -4.5, -9]) / 10)
@@ -41,7 +41,7 @@ def test_a_table_gives_the_paths_that_it_lists():
     assert powers.std(axis=0) / powers.mean(axis=0) == pytest.approx([0, 1, 1], abs=0.1)
     assert hertz[:, :2] == pytest.approx(np.tile([850, -620], (2000, 1)))
     assert hertz[:, 2].std() == pytest.approx(500 / 3.6 * 4e9 / 3e8 / np.sqrt(2), rel=0.03)
-    assert settings.draw_paths(500, 0).delays == pytest.approx([0, 2.9952, 8.9856])
+    assert Settings(channel=TABLE).draw_paths(500, 0).delays == pytest.approx([0, 2.9952, 8.9856])
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_a_table_gives_the_paths_that_it_lists():
 def test_a_table_is_read_however_it_was_typed(text, tmp_path):
     (tmp_path / "p.csv").write_bytes(text.encode("utf-16"))
     rows = [{"delay_s": 0}, {"delay_s": 3.9e-7, "power_db": -4.5}]
-    assert Settings(channel=tmp_path / "p.csv").channel == PathTable.from_rows(rows)
+    assert Settings(channel=tmp_path / "p.csv").channel == DelayProfile.from_rows(rows)
 
 
 @pytest.mark.parametrize(
@@ -116,6 +116,60 @@ def test_an_echo_from_beyond_the_symbol_is_only_noise():
     channel = known_channel(waveform.build(otfs.Grid(8, 8, 2)), paths, 0.01)
     assert channel.noise_var == pytest.approx([0.26])
     assert channel.matrix()[0] == pytest.approx(np.eye(64), abs=1e-5)
+
+
+def test_measured_paths_are_replayed_and_their_results_outlive_the_file(tmp_path):
+    file, options = tmp_path / "m.csv", BARE | TINY | {"snr": 3, "out": tmp_path / "r.json"}
+    file.write_text("time_s,delay_s,doppler_hz,gain_real,gain_imag\n0,0,0,3,0\n1,0,0,0,1\n")
+    first = otfs.simulate(**options, channel=file, frames=300)
+    snrs = 10**0.3 * np.array([9, 1]) / 5
+    assert first["points"][0]["ber"] == pytest.approx(stats.norm.sf(snrs**0.5).mean(), rel=0.12)
+    file.write_text(file.read_text().replace(",3,", ",2,"))
+    with pytest.raises(ValueError, match=r"made with channel m\.csv"):
+        otfs.simulate(**options, channel=file, frames=301)
+    file.unlink()
+    assert otfs.simulate(tmp_path / "r.json") == first
+    with pytest.raises(ValueError, match="name it yourself"):
+        otfs.simulate(tmp_path / "r.json", frames=301)
+
+
+@pytest.mark.parametrize("whole_link", [False, True])
+@pytest.mark.parametrize("channel", ["ntn-tdl-c", "hst", "hst-sfn", "v2v-highway-los"])
+def test_satellites_trains_and_vehicles_carry_packets(channel, whole_link):
+    options = {"channel": channel, "whole_link": whole_link, "carrier": "2G", "speed": 300}
+    low, high = otfs.simulate(**options, guard_len=44, snr=[-6, 15], frames=3, workers=1)["points"]
+    assert (low["fer"], high["fer"]) == (1, 0)
+
+
+def test_only_the_whole_link_meets_a_satellites_shift():
+    options = {"preset": "b200", "channel": "awgn", "doppler_hz": "490k", "carrier": "20G"}
+    options |= {"snr": 15, "frames": 2, "workers": 1}
+    fers = [otfs.simulate(**options, whole_link=w)["points"][0]["fer"] for w in (False, True)]
+    assert fers == [0, 1]
+
+
+def test_antennas_combine_as_the_closed_forms_of_rayleigh_fading_say():
+    options = BARE | TINY | {"channel": [{"delay_bins": 0, "doppler_hz": 0}], "snr": 6}
+    options |= {"antennas": "1 2", "frames": 250}
+    one, two, both = otfs.simulate(**options | {"detector": "zf"}, streams="1 2")["points"]
+
+    def rayleigh(snr):
+        return (1 - np.sqrt(snr / (2 + snr))) / 2
+
+    p = rayleigh(10**0.6)
+    assert one["ber_low"] < p < one["ber_high"]
+    assert two["ber_low"] < p**2 * (3 - 2 * p) < two["ber_high"]
+    assert both["ber_low"] < rayleigh(10**0.6 / 2) < both["ber_high"]  # each has half the power
+    assert both["bits"] == 2 * one["bits"]
+    alike = otfs.simulate(**options | {"antennas": 2}, correlation="high")["points"][0]
+    assert alike["ber"] > 1.5 * two["ber"]
+
+
+@pytest.mark.parametrize("options", [{}, {"whole_link": True}, {"csi": "ideal", "guard_len": 6}])
+def test_two_streams_carry_twice_the_bits(options):
+    common = {"preset": "b200", "antennas": 3, "streams": "1 2", "speed": 100, "workers": 1}
+    one, two = otfs.simulate(**common, **options, snr=12, frames=4)["points"]
+    assert one["fer"] == two["fer"] == 0 and two["bits"] > 2 * one["bits"]
 
 
 WHOLE = {"preset": "b200", "whole_link": True, "workers": 1}

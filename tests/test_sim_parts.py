@@ -84,7 +84,9 @@ def test_a_function_goes_on_only_if_it_does_the_same(tmp_path):
     ],
 )
 def test_a_faulty_part_is_named_without_a_traceback(mine, options, message):
-    log = gr_otfs("ber", "--preset", "b200", "--snr", 20, *options, status=2, cwd=mine.parent).stderr
+    log = gr_otfs(
+        "ber", "--preset", "b200", "--snr", 20, *options, status=2, cwd=mine.parent
+    ).stderr
     assert message in log and "Traceback" not in log
 
 

@@ -20,7 +20,7 @@ from .propagation import Draws
 from .results import Results
 from .settings import Settings
 
-_AXIS_LABELS = {
+AXIS_LABELS = {
     "snr_db": "SNR (dB)",
     "speed_kmh": "Speed (km/h)",
     "gain_db": "Transmit gain (dB)",
@@ -35,12 +35,14 @@ _NAMES = {
     "snr_db": "{:g} dB",
     "gain_db": "gain {:g} dB",
     "pilots": "{} pilots",
+    "antennas": "{} RX",
+    "streams": "{} TX",
     "estimator": "{} estimator",
     "pilot_snr_db": "pilot at {:g} dB",
 }
-_ALONG = ("snr_db", "speed_kmh", "gain_db", "pilot_snr_db")  # what the x axis may be
+ALONG = ("snr_db", "speed_kmh", "gain_db", "pilot_snr_db")  # what the x axis may be
 _GUARDS = {"cp": "prefix", "rcp": "one prefix of", "zp": "zero rows", "rzp": "closing zeros"}
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
 _MARKERS = "os^vDP"
 _MOST_MCS_PANELS = 3
 _MOST_LEGEND_ENTRIES = 24
@@ -75,11 +77,11 @@ def draw_rows(
         if first_of_kind.setdefault(kind, axes) is axes:
             handles = axes.get_legend_handles_labels()[0]
             axes.legend(handles=handles[:_MOST_LEGEND_ENTRIES], fontsize=8)
-    figure.suptitle(_literal(settings.title) or _describe(settings), fontsize=11, wrap=True)
+    figure.suptitle(_literal(settings.title) or describe(settings), fontsize=11, wrap=True)
     return figure
 
 
-def _describe(settings: Settings) -> str:
+def describe(settings: Settings) -> str:
     return (
         f"{settings.delay_bins} x {settings.doppler_bins}, "
         f"{_GUARDS[settings.guard]} {settings.guard_len}, "
@@ -95,7 +97,7 @@ def _literal(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def _name(row: dict[str, Any], keys: list[str]) -> str:
+def curve_name(row: dict[str, Any], keys: list[str]) -> str:
     told = [key for key in keys if row.get(key) not in (None, AUTO)]
     words = (_NAMES.get(key, "{}").format(row[key]) for key in told)
     return _literal(", ".join(word.upper() if word in WAVEFORMS else word for word in words))
@@ -109,19 +111,21 @@ def _error_rates(
     beside: Sequence[dict[str, Any]],
 ) -> None:
     """Bars are confidence intervals. With no error, a pale triangle marks the upper bound."""
-    places = [key for key in _ALONG if all(row.get(key) is not None for row in rows)]
+    places = [key for key in ALONG if all(row.get(key) is not None for row in rows)]
     along = max(places, key=lambda key: len({row[key] for row in rows}))
     others = telling_axes(rows, [along] if settings.follows_speed else [along, "speed_kmh"])
     varied = [key for key in others if len({row[key] for row in rows}) > 1] or ["waveform"]
     curves: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[along]):
-        curves.setdefault(_name(row, varied) or "usual", []).append(row)
+        curves.setdefault(curve_name(row, varied) or "usual", []).append(row)
     # Two curves that differ only in this share a colour, and the second is dashed.
     paired = "csi" if "csi" in varied or len(varied) == 1 else "waveform"
     looks: dict[str, int] = {}
     for label, curve in curves.items():
-        look = looks.setdefault(_name(curve[0], [k for k in varied if k != paired]), len(looks))
-        colour = _COLOURS[look % len(_COLOURS)]
+        look = looks.setdefault(
+            curve_name(curve[0], [k for k in varied if k != paired]), len(looks)
+        )
+        colour = COLOURS[look % len(COLOURS)]
         dashed = paired in varied and curve[0][paired] in ("estimated", "ofdm")
         x, y, low, high = (
             np.array([row[key] for row in curve], float)
@@ -133,7 +137,9 @@ def _error_rates(
         axes.vlines(x[y > 0], low[y > 0], high[y > 0], colour, linewidth=0.8)
         axes.plot(x[y == 0], high[y == 0], linestyle="", marker=CARETDOWNBASE, c=colour, alpha=0.5)
         own = [key for key in others if key != "gain_db"]
-        twins = [row for row in beside if _name(row, own) == _name(curve[0], own) and row[rate]]
+        twins = [
+            row for row in beside if curve_name(row, own) == curve_name(curve[0], own) and row[rate]
+        ]
         line = sorted((row[along], row[rate]) for row in twins if row.get(along) is not None)
         if line:
             axes.plot(*zip(*line, strict=True), ".:", c=colour, lw=1, label=f"{label}, simulated")
@@ -142,12 +148,16 @@ def _error_rates(
         for (label, points), style in zip(settings.references.items(), styles, strict=False):
             known = sorted(points)
             axes.plot(known, [points[x] for x in known], style, c="0.3", label=_literal(label))
-    axes.set(xlabel=_AXIS_LABELS[along], ylabel=_AXIS_LABELS[rate], yscale="log")
-    axes.set_title(_name(rows[0], [key for key in others if key not in varied]), fontsize=9)
+    axes.set(xlabel=AXIS_LABELS[along], ylabel=AXIS_LABELS[rate], yscale="log")
+    axes.set_title(curve_name(rows[0], [key for key in others if key not in varied]), fontsize=9)
 
 
 def _doppler_responses(axes: Axes, settings: Settings) -> None:
     """An impulse through the sweep's first channel, at its top speed, summed over delay."""
+    if not settings.has_channel:
+        raise ValueError(
+            f"the panel doppler needs the paths: name {settings.channel} as the channel"
+        )
     link, speed = settings.link, max(settings.speed)
     grid = link.grid
     paths = settings.draw_paths(speed, Draws.of(settings.seed, 0).channel)
@@ -156,7 +166,7 @@ def _doppler_responses(axes: Axes, settings: Settings) -> None:
     for look, window in enumerate(settings.window):
         response = as_matrix(grid, demodulate(grid, received, window))
         power = np.fft.fftshift(np.sum(np.abs(response) ** 2, axis=1))
-        style, colour = _MARKERS[look % len(_MARKERS)] + "-", _COLOURS[look % len(_COLOURS)]
+        style, colour = _MARKERS[look % len(_MARKERS)] + "-", COLOURS[look % len(COLOURS)]
         axes.plot(hertz, 10 * np.log10(power + 1e-20), style, c=colour, ms=3, label=window)
     shifts = paths.dopplers * link.chip_rate
     axes.plot(shifts, np.full(shifts.size, 5), "k|", label="the paths' shifts")

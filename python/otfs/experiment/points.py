@@ -33,6 +33,16 @@ class Point(NamedTuple):
     pilots: str = AUTO
     estimator: str = AUTO
     pilot_snr_db: float | None = None
+    antennas: int = 1
+    streams: int = 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of its channel."""
+        return self.antennas, self.streams
+
+
+_UNUSED = Point._field_defaults
 
 
 class _MismatchError(ValueError):
@@ -42,7 +52,9 @@ class _MismatchError(ValueError):
 def telling_axes(rows: list[dict[str, Any]], hidden: Collection[str] = ()) -> list[str]:
     """The keys that say what points are, but for those that none of them uses."""
     keys = (key for key in (*Point._fields, "gain_db") if key not in hidden)
-    return [key for key in keys if any(row.get(key) not in (None, AUTO) for row in rows)]
+    return [
+        key for key in keys if any(row.get(key) not in (None, _UNUSED.get(key)) for row in rows)
+    ]
 
 
 def given_part(settings: "Settings", name: str) -> Any:
@@ -61,7 +73,9 @@ def link_of(settings: "Settings", point: Point) -> Link:
     if point.pilot_snr_db is not None:
         pilots += f":db={point.pilot_snr_db - point.snr_db:.9g}"
     waveform = given_part(settings, point.waveform)
-    return dataclasses.replace(settings.link, waveform=waveform, pilots=pilots)
+    return dataclasses.replace(
+        settings.link, waveform=waveform, pilots=pilots, streams=point.streams
+    )
 
 
 def layout_of(settings: "Settings", point: Point) -> FrameLayout:
@@ -71,7 +85,9 @@ def layout_of(settings: "Settings", point: Point) -> FrameLayout:
         return link.layout
     waveform, pilots = link.parts
     try:
-        layout = _frame_layout(make_pilots(pilots, waveform, link.grid), settings.header)
+        layout = _frame_layout(
+            make_pilots(pilots, waveform, link.grid, link.streams), settings.header
+        )
     except ValueError as error:
         if point.pilots != AUTO:
             raise
@@ -81,7 +97,7 @@ def layout_of(settings: "Settings", point: Point) -> FrameLayout:
             f"a grid of {settings.delay_bins} x {settings.doppler_bins} has no room for data "
             f"beside the pilots and the header: {_BARE}"
         )
-    if layout.grid.cells > MAX_LINK_CELLS and not is_bare(settings, point):
+    if layout.grid.cells * link.streams > MAX_LINK_CELLS and not is_bare(settings, point):
         raise ValueError(f"a frame with a header or a code has at most {MAX_LINK_CELLS} cells")
     return layout
 
@@ -106,7 +122,7 @@ def possible_points(settings: "Settings", every: Iterable[Point]) -> list[Point]
     """Leave out repeats, and built-in parts that do not fit each other. Each must fit some."""
     _check_whole_link(settings)
     points = list(dict.fromkeys(_without_idle_values(settings, point) for point in every))
-    if settings.pilot_snr != (None,) and all(p.pilot_snr_db is None for p in points):
+    if settings.pilot_snr != (None,) and not any(map(_takes_pilot_snr, settings.pilots)):
         raise ValueError("pilot_snr needs pilots 'impulse', without their option db")
 
     @functools.cache
@@ -137,19 +153,25 @@ def _check_whole_link(settings: "Settings") -> None:
             raise ValueError(f"whole_link runs the real receiver, which needs {needed}")
 
 
+def _takes_pilot_snr(pilots: str) -> bool:
+    scheme, *options = pilots.split(":")
+    return scheme == "impulse" and not any(option.startswith("db=") for option in options)
+
+
 def _without_idle_values(settings: "Settings", point: Point) -> Point:
     point = Point(*(str(value) if isinstance(value, str) else value for value in point))  # type: ignore[arg-type]
-    scheme, *options = point.pilots.split(":")
     if point.waveform != "otfs":
         point = point._replace(window="rect")
-    if scheme != "impulse" or any(option.startswith("db=") for option in options):
+    if not _takes_pilot_snr(point.pilots):
         point = point._replace(pilot_snr_db=None)
-    if scheme == "none" and point.estimator not in settings.code and not settings.whole_link:
+    if point.pilots == "none" and point.estimator not in settings.code and not settings.whole_link:
         point = point._replace(csi="ideal")
-    return point._replace(estimator=AUTO) if point.csi == "ideal" else point
+    return point._replace(estimator=AUTO, pilot_snr_db=None) if point.csi == "ideal" else point
 
 
 def _check(settings: "Settings", point: Point) -> None:
+    if point.streams > point.antennas:
+        raise _MismatchError("two streams need at least 2 antennas")
     if has_absent_code(settings, point):
         return
     # A results file must give the same points without its code, so a user's parts must all fit.

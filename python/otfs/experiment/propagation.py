@@ -1,17 +1,20 @@
-"""The channel of one frame: drawing it, sending through it, and what a receiver can know of it."""
+"""The channel of one frame: sending through it, and what a receiver can know of it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..channels.changing import shape_of
+from ..channels.matrix import SteadyPaths
 from ..channels.model import Channel, complex_noise
-from ..channels.paths import Paths
+from ..channels.paths import KERNEL_TAPS, Paths
 from ..channels.state import ChannelState
 from ..channels.systems import system_starts
-from ..dsp.pulse import SAMPLES_PER_CHIP
 from ..dsp.resample import Resampler
 from ..link.layout import FrameLayout
 from ..waveforms.base import Waveform
+from .channel_draws import draw_channel
+from .channel_draws import paths_on_air as paths_on_air
 from .points import Point, has_absent_code, layout_of
 from .settings import Settings
 
@@ -33,9 +36,11 @@ class Draws(NamedTuple):
 
 def shortfalls(settings: Settings) -> list[str]:
     """Warnings of a channel that is longer than the guard, or than the pilots measure."""
-    paths, found = settings.draw_paths(0, 0), []
+    if not settings.has_channel:
+        return []
+    paths, found = draw_channel(settings, 0, np.random.default_rng(0)), []
     note = " (fractional delays add up to 7)" if paths.latency else ""
-    taps = int(paths.delays.max()) + 1 if settings.whole_link else paths.length
+    taps = paths.length - (KERNEL_TAPS - 1 if settings.whole_link and paths.latency else 0)
     if taps - 1 > settings.guard_len:
         found.append(
             f"the channel's {taps} taps{note * (not settings.whole_link)} outlast the guard, so "
@@ -55,7 +60,7 @@ def shortfalls(settings: Settings) -> list[str]:
 def through_channel(
     layout: FrameLayout,
     body: np.ndarray,
-    paths: Paths,
+    paths: SteadyPaths,
     noise_var: float,
     rng: np.random.Generator,
     before: np.ndarray,
@@ -64,47 +69,47 @@ def through_channel(
 
     The paths have t = 0 at the first sample of the frame within the body.
     """
-    early = before.shape[-1]
-    heard = Channel(paths.advanced(-layout.lead - early))(np.concatenate([before[0], body[0]]))
-    return heard[None, early:] + complex_noise(rng, body.shape, noise_var)
+    early, sent = before.shape[-1], np.concatenate([before, body], axis=-1)
+    heard = Channel(paths.advanced(-layout.lead - early)).whole(sent)[:, early:]
+    return heard + complex_noise(rng, heard.shape, noise_var)
 
 
-def known_channel(waveform: Waveform, paths: Paths, noise_var: float) -> ChannelState:
+def known_channel(waveform: Waveform, paths: SteadyPaths, noise_var: float) -> ChannelState:
     """The true channel. What arrives from beyond the guard is of other symbols, and so noise."""
-    grid = waveform.grid
+    grid, shape = waveform.grid, shape_of(paths)
     if paths.length - 1 <= grid.guard_len:
         return ChannelState.from_paths(waveform, paths, noise_var)
     starts, length = system_starts(grid)
-    kept = grid.delay_bins
-    taps, lags = paths.taps(starts[:, None] + np.arange(length)), np.arange(paths.length)
-    modelled = (lags <= grid.guard_len + np.arange(length)[:, None]) & (lags < kept)
-    interference = np.sum(abs(taps * ~modelled) ** 2) / grid.cells
-    shape = 1, 1, 1, grid.doppler_bins, grid.delay_bins, -1
+    pairs = [paths] if isinstance(paths, Paths) else [paths[a, s] for a, s in np.ndindex(shape)]
+    taps = np.array([pair.taps(starts[:, None] + np.arange(length)) for pair in pairs])
+    lags = np.arange(paths.length)
+    modelled = (lags <= grid.guard_len + np.arange(length)[:, None]) & (lags < grid.delay_bins)
+    interference = np.sum(abs(taps * ~modelled) ** 2) / (grid.cells * shape[0])
+    taps = (taps * modelled)[..., : grid.delay_bins]
     return ChannelState.from_taps(
-        waveform, (taps * modelled)[..., :kept].reshape(shape), noise_var + interference
+        waveform,
+        taps.reshape(1, *shape, grid.doppler_bins, grid.delay_bins, -1),
+        noise_var + interference,
     )
 
 
-def paths_on_air(settings: Settings, speed_kmh: float, rng: np.random.Generator) -> Paths:
-    """The channel that `Settings.draw_paths` would draw, at the link's sample rate."""
-    state = rng.bit_generator.state
-    # At this rate the delay filters are flat over the band, so the gains make up for no loss.
-    gains = settings.draw_paths(speed_kmh, rng, whole_delays=True).gains
-    rng.bit_generator.state = state
-    paths = settings.draw_paths(speed_kmh, rng)
-    return Paths(gains, paths.delays * SAMPLES_PER_CHIP, paths.dopplers / SAMPLES_PER_CHIP)
-
-
 def through_air(settings: Settings, point: Point, burst: np.ndarray, draws: Draws) -> np.ndarray:
-    """A burst as a radio receives it: between silences, at any instant, and with every fault."""
-    link, paths = settings.link, paths_on_air(settings, point.speed_kmh, draws.channel)
-    front_end = settings.front_end(draws.noise)
+    """A burst as a radio receives it: between silences, at any instant, and with every fault.
+
+    Several streams or antennas have a row each. Antennas share their oscillator and interferers.
+    """
+    paths = paths_on_air(settings, point.speed_kmh, draws.channel, point.shape)
+    seed, clock = draws.noise.integers(2**63), Resampler(1.0, 1 + 1e-6 * settings.clock_offset_ppm)
     early = _QUIET_SAMPLES + int(draws.channel.integers(_QUIET_SAMPLES))
-    samples = np.pad(front_end.amplify(burst), (early, _QUIET_SAMPLES + paths.length))
-    late = Paths(paths.gains, paths.delays + draws.channel.random(), paths.dopplers)
-    samples = Channel(late.advanced(-early))(samples)
-    clock = Resampler(1.0, 1 + 1e-6 * settings.clock_offset_ppm)
-    samples = np.concatenate([clock.push(samples), clock.flush()])
-    samples += complex_noise(draws.noise, samples.shape, link.noise_var(point.snr_db))
-    front_end.receive(samples, heard := np.empty_like(samples))
-    return heard
+    sent = settings.front_end(seed).amplify(np.atleast_2d(burst))
+    sent = np.pad(sent, [(0, 0), (early, _QUIET_SAMPLES + paths.length)])
+    between_samples = Channel(Paths([1], [draws.channel.random()], [0]))
+    rows = []
+    for arrived in Channel(paths.advanced(-early)).whole(sent):
+        samples = np.concatenate(
+            [clock.push(between_samples.whole(arrived[None])[0]), clock.flush()]
+        )
+        samples += complex_noise(draws.noise, samples.shape, settings.link.noise_var(point.snr_db))
+        rows.append(np.empty_like(samples))
+        settings.front_end(seed).receive(samples, rows[-1])
+    return rows[0] if len(rows) == 1 else np.stack(rows)

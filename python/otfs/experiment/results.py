@@ -41,7 +41,11 @@ class Results:
         self.code |= {n: code.digest for n, code in settings.code.items() if not is_absent(code)}
         if not has_absent_code(settings, first):
             layout = layout_of(settings, first)
-            counts = layout.data_len, layout.header_len, layout.grid.cells - layout.cells.size
+            counts = (
+                layout.data_len,
+                layout.header_len,
+                layout.grid.cells * layout.streams - layout.cells.size,
+            )
             self.cells = dict(zip(_CELLS, counts, strict=True))
 
     def is_done(self, point: Point) -> bool:
@@ -56,11 +60,11 @@ class Results:
 
     def continued(self, settings: Settings) -> "Results":
         """These counts, as the start of a sweep that may have more points and other limits."""
-        made_with, asked = self.settings.to_dict(MODEL, RADIO), settings.to_dict(MODEL, RADIO)
+        made_with = self.settings.to_dict(MODEL, RADIO)
         if not any(counts.frames for p, counts in self.counts.items() if p.detector == "zf"):
             del made_with["max_gain_db"]  # no count depends on it
         for name, value in made_with.items():
-            if value != asked[name]:
+            if getattr(self.settings, name) != getattr(settings, name):
                 if isinstance(value, list):
                     raise ValueError("it was made with another table of paths")
                 old, new = (getattr(each, name) for each in (self.settings, settings))
@@ -83,7 +87,7 @@ class Results:
         elif settings.absent_code:
             raise ValueError(
                 f"it was counted with {settings.absent_code[0]}, and a results file never loads "
-                "code: if you trust that code, name it yourself"
+                "code or paths: if you trust it, name it yourself"
             )
         elif self.version != results.version:
             raise ValueError(
@@ -126,7 +130,7 @@ class Results:
         """A row for each point, which also has the settings that all share and the version."""
         groups = (MODEL, RADIO) if self.settings.whole_link else (MODEL,)
         shared = self.settings.to_dict(*groups) | {"version": f"gr-otfs {self.version}"}
-        rows = [{k: _cell(v) for k, v in (row | shared).items()} for row in self.rows()]
+        rows = [{k: csv_cell(v) for k, v in (row | shared).items()} for row in self.rows()]
         out = io.StringIO()
         writer = csv.DictWriter(out, list(rows[0]))
         writer.writeheader()
@@ -170,9 +174,9 @@ def _mapping(document: dict[str, Any], key: str) -> dict[str, Any]:
     return value if isinstance(value := document.get(key), dict) else {}
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     """A name of a user's stays text in a spreadsheet."""
-    if isinstance(value, list):
+    if isinstance(value, list | dict):
         return json.dumps(value)
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
 

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..channels.front_end import FrontEnd
-from ..channels.paths import Paths
-from ..channels.profiles import LIGHT_KMH, PROFILES, fading_paths
-from ..channels.systems import MAX_BAND, MAX_TAPS, system_starts
+from ..channels.matrix import CORRELATIONS, MAX_ANTENNAS, MAX_STREAMS
+from ..channels.profiles import CHANNELS, depends_on_speed
 from ..coding.mcs import Mcs
 from ..common.checks import one_of, random_generator
 from ..common.names import folded
@@ -27,6 +26,9 @@ from ..link.settings import DEFAULT_AMPLITUDE, PRESETS, Link
 from ..pilots import PILOTS
 from ..reception.decoder import DEFAULT_ROUNDS, MAX_ROUNDS
 from ..waveforms import WAVEFORMS, waveform_part
+from .channel_draws import check_channel, frame_paths
+from .channel_setting import ChannelSetting, Measured, as_stored, names_file, read_channel
+from .delay_profile import DelayProfile
 from .part_names import (
     AUTO,
     estimator_of_any_pilots,
@@ -36,7 +38,6 @@ from .part_names import (
     several_parts,
     stored_names,
 )
-from .path_table import TABLE_SUFFIXES, PathTable, doppler_bin
 from .points import Point as Point
 from .points import link_of, possible_points
 from .values import (
@@ -55,38 +56,16 @@ from .values import (
 
 MAX_POINTS = 10_000
 MAX_FRAMES = 10**9
-MAX_DOPPLER = 2  # subcarriers: beyond it, the series of a known channel would not be exact
 MAX_REFERENCES = 20
 OTHER_NAMES = {"mcs": "modulation", "detector": "method", "carrier": "freq", "channel": "paths"}
 PARTS = ("waveform", "pilots", "estimator", "detector")  # the settings that may name a user's code
 _MAGNITUDES = {"spacing": SPACING, "carrier": CARRIER}
 _AXES = ("waveform", "mcs", "detector", "csi", "window", "speed", "snr")  # in the order of `Point`
-_AXES_OF_PILOTS = ("pilots", "estimator", "pilot_snr")
+_LATER_AXES = ("pilots", "estimator", "pilot_snr", "antennas", "streams")
 
 # The groups of settings. Counts can be pooled only if those of the first two are the same.
 MODEL, RADIO = "model", "the radios' faults (with --whole-link)"
 SWEPT, STOPPING, FIGURE = "swept (one value or several)", "stopping", "figure"
-
-
-def _channel(name: str, value: Any) -> str | PathTable:
-    if isinstance(value, PathTable):
-        return value
-    if isinstance(value, list | tuple):
-        try:
-            return PathTable.from_rows(value)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
-    return (
-        PathTable.from_file(os.fspath(value))
-        if _names_file(value)
-        else one_of(name, value, PROFILES)
-    )
-
-
-def _names_file(value: Any) -> bool:
-    return isinstance(value, os.PathLike) or (
-        isinstance(value, str) and value.lower().endswith(TABLE_SUFFIXES)
-    )
 
 
 def _mcs(name: str, value: Any) -> str:
@@ -124,6 +103,10 @@ def _fault(default: float | None, unit: str, meaning: str) -> Any:
     return _setting(RADIO, default, optional(read) if default is None else read, meaning)
 
 
+def _of_a_satellite(unit: str, meaning: str) -> Any:
+    return _setting(MODEL, None, optional(real(-1e12, 1e12, unit)), f"a satellite: {meaning}")
+
+
 def _names(built_in: Mapping[str, Any]) -> str:
     return f"{', '.join(built_in)}, or FILE.py:NAME"
 
@@ -136,8 +119,8 @@ class Settings:
     doppler_bins: int = _setting(MODEL, 16, whole(1, MAX_BINS), "symbols, N")
     guard_len: int = _setting(MODEL, 36, whole(0, MAX_BINS), "of the guard, in samples")
     spacing: float = _setting(MODEL, 15e3, real(1, 1e9, "Hz"), "of the subcarriers, in Hz")
-    channel: str | PathTable = _setting(  # noqa: RUF009
-        MODEL, "eva", _channel, f"{', '.join(PROFILES)}, or a table of paths in FILE.csv"
+    channel: ChannelSetting = _setting(  # noqa: RUF009
+        MODEL, "eva", read_channel, f"{', '.join(CHANNELS)}, or paths in FILE.csv"
     )
     carrier: float = _setting(MODEL, 4e9, real(1, 1e13, "Hz"), "in Hz")
     delay_spread: float = _setting(MODEL, 100e-9, real(0, 1, "s"), "of a TDL channel, in seconds")
@@ -201,10 +184,25 @@ class Settings:
         optional(several_numbers(-50, 150, "dB"), (None,)),
         "an impulse pilot's energy over the noise variance, in dB",
     )
+    antennas: tuple[int, ...] = _setting(
+        SWEPT, 1, several(whole(1, MAX_ANTENNAS)), f"of the receiver, 1 to {MAX_ANTENNAS}"
+    )
+    streams: tuple[int, ...] = _setting(
+        SWEPT, 1, several(whole(1, MAX_STREAMS)), "1, or 2 from two antennas"
+    )
+    correlation: str = _setting(
+        MODEL, "low", choice(*CORRELATIONS), f"of the antennas: {', '.join(CORRELATIONS)}"
+    )
     # The transmit gain of a measurement, so that one file serves both. A simulation has none.
     gain: tuple[float | None, ...] = _setting(
         SWEPT, None, optional(several_numbers(-200, 200, "dB"), (None,)), ""
     )
+
+    orbit_km: float | None = _of_a_satellite("km", "its height (default 600)")
+    elevation_deg: float | None = _of_a_satellite("deg", "where it stands (default: anywhere)")
+    doppler_hz: float | None = _of_a_satellite("Hz", "its shift, in place of an orbit")
+    doppler_rate_hz_s: float | None = _of_a_satellite("Hz/s", "the change of that shift")
+    clock_ppm: float | None = _of_a_satellite("ppm", "by how much it speeds up the signal")
 
     frequency_offset_hz: float = _fault(0.0, "Hz", "between the oscillators")
     clock_offset_ppm: float = _setting(
@@ -236,7 +234,7 @@ class Settings:
             raise ValueError(f"the sweep has {count} points; the limit is {MAX_POINTS}")
         for window in self.window:
             invertible_weights(window, self.doppler_bins)
-        self._check_channel()
+        check_channel(self)
         self._check_radios()
         assert self.points
 
@@ -258,7 +256,7 @@ class Settings:
         names = [field.name for field in dataclasses.fields(cls)]
         known = {one_of("a setting", key, names): value for key, value in stored.items()}
         known |= {name: stored_names(name, known[name]) for name in PARTS if name in known}
-        if _names_file(known.get("channel")):
+        if names_file(known.get("channel")):
             raise ValueError("its channel must be a profile or a table, not the name of a file")
         settings = cls(**known)
         if "max_gain_db" not in stored and "zf" in settings.detector:
@@ -271,16 +269,16 @@ class Settings:
             f for f in dataclasses.fields(self) if f.metadata["group"] in groups or not groups
         ]
         values = {field.name: getattr(self, field.name) for field in fields}
-        return {k: v.to_rows() if isinstance(v, PathTable) else v for k, v in values.items()}
+        return {k: as_stored(v) if k == "channel" else v for k, v in values.items()}
 
-    @property
+    @functools.cached_property
     def link(self) -> Link:
         """The grid and the spacing, which all points share."""
         grid = Grid(self.delay_bins, self.doppler_bins, self.guard_len, self.guard)
         return Link(grid, self.spacing)
 
     def link_of(self, point: Point) -> Link:
-        """With a point's waveform and pilots."""
+        """With a point's waveform, pilots and streams."""
         return link_of(self, point)
 
     @functools.cached_property
@@ -296,37 +294,25 @@ class Settings:
 
     @property
     def absent_code(self) -> list[str]:
-        """Those that only a stored file has named, and that therefore cannot run."""
-        return [name for name, code in self.code.items() if is_absent(code)]
+        """What only a stored file has named, and therefore cannot run: code, or measured paths."""
+        absent = [name for name, code in self.code.items() if is_absent(code)]
+        return absent if self.has_channel else [*absent, str(self.channel)]
+
+    @property
+    def has_channel(self) -> bool:
+        """False for measured paths of which a stored file gave only the name."""
+        return not isinstance(self.channel, Measured) or self.channel.table is not None
 
     @property
     def follows_speed(self) -> bool:
-        """False if a table gives every Doppler shift."""
-        return not isinstance(self.channel, PathTable) or self.channel.follows_speed
+        """False if the channel gives every Doppler shift itself."""
+        if isinstance(self.channel, DelayProfile):
+            return self.channel.follows_speed
+        return isinstance(self.channel, str) and depends_on_speed(self.channel)
 
-    def draw_paths(self, speed_kmh: float, seed: Any, whole_delays: bool = False) -> Paths:
-        """A channel at the chip rate. With one seed, the speed only scales the shifts."""
-        link, whole_delays = self.link, whole_delays or self.whole_delays
-        if isinstance(self.channel, PathTable):
-            top_hz, rng = speed_kmh * self.carrier / LIGHT_KMH, random_generator(seed)
-            paths = self.channel.draw(
-                link.grid, link.chip_rate, top_hz, rng, self.rays, whole_delays
-            )
-        else:
-            paths = fading_paths(
-                self.channel,
-                link.chip_rate,
-                speed_kmh,
-                self.carrier,
-                seed,
-                self.delay_spread,
-                self.rays,
-                whole_delays,
-            )
-        if not self.whole_dopplers:
-            return paths
-        width = doppler_bin(link.grid)
-        return Paths(paths.gains, paths.delays, (paths.dopplers / width).round() * width)
+    def draw_paths(self, speed_kmh: float, seed: Any, shape: tuple[int, int] = (1, 1)) -> Any:
+        """One frame's `Paths` at the chip rate, or its `PathMatrix` for (antennas, streams)."""
+        return frame_paths(self, speed_kmh, random_generator(seed), shape)
 
     def front_end(self, seed: Any) -> FrontEnd:
         """The radios' faults, but for the clock offset."""
@@ -337,28 +323,7 @@ class Settings:
 
     @property
     def _axes(self) -> list[tuple[Any, ...]]:
-        return [getattr(self, name) for name in (*_AXES, *_AXES_OF_PILOTS)]
-
-    def _check_channel(self) -> None:
-        link, cause = self.link, "the speed and the carrier give"
-        top_hz = max(self.speed) * self.carrier / LIGHT_KMH
-        if isinstance(self.channel, PathTable):
-            shifts = self.channel.greatest_dopplers(link.grid, link.chip_rate, top_hz)
-            top_hz, cause = abs(shifts).max() * link.chip_rate, "the table of paths gives"
-        if top_hz > min(MAX_DOPPLER * self.spacing, link.chip_rate / 2):
-            raise ValueError(
-                f"{cause} a Doppler shift of {top_hz:g} Hz; the limit is {MAX_DOPPLER} times the "
-                f"spacing of {self.spacing:g} Hz, and half the chip rate"
-            )
-        taps = self.draw_paths(0, 0).length
-        most = min(MAX_TAPS, MAX_BAND // system_starts(link.grid)[1])
-        if taps > (most if taps <= self.guard_len + 1 else min(most, MAX_BAND // link.grid.cells)):
-            raise ValueError(
-                f"the channel has {taps} taps, too many for this grid: are its delays in the right "
-                f"unit? The limit is {MAX_TAPS}, and {MAX_BAND} for taps times cells"
-            )
-        if len(self.speed) > 1 and not self.follows_speed:
-            raise ValueError("speed changes nothing, since the table gives every Doppler shift")
+        return [getattr(self, name) for name in (*_AXES, *_LATER_AXES)]
 
     def _check_radios(self) -> None:
         if self.whole_link:
@@ -390,7 +355,7 @@ def with_known_keys(given: Mapping[Any, Any], folder: str | None = None) -> dict
                 raise ValueError(f"{name}: {error}") from None
     if folder is not None:
         known |= {name: names_beside(folder, name, known[name]) for name in PARTS if name in known}
-        if _names_file(known.get("channel")):
+        if names_file(known.get("channel")):
             known["channel"] = os.path.join(folder, known["channel"])
     if "preset" not in known:
         return known

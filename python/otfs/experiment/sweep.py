@@ -49,7 +49,7 @@ class Sweep:
         self.store = stores[0] if stores else None  # the file that the sweep can resume from
         self._store_status = _signature(self.store or file)
 
-        from_file, earlier = _read_settings(file) if file is not None else ({}, None)
+        from_file, earlier = read_settings(file) if file is not None else ({}, None)
         chosen = Settings(**from_file | with_known_keys(settings))
         self._refuse_overlap(file, earlier is not None)
         self.results = Results.empty(chosen)
@@ -138,7 +138,7 @@ def _signature(name: FileName | None) -> tuple[int, int] | None:
     return (status.st_ino, status.st_mtime_ns) if status and status.st_size else None
 
 
-def _read_settings(file: FileName) -> tuple[dict[str, Any], Results | None]:
+def read_settings(file: FileName) -> tuple[dict[str, Any], Results | None]:
     """The settings in a file, and its counts if it is a results file."""
     document = read_document(file)
     try:

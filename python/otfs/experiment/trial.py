@@ -6,6 +6,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .. import _kernels
+from ..channels.matrix import PathMatrix
 from ..channels.state import ChannelState
 from ..coding.constellation import map_bits, points, soft_bits
 from ..coding.mcs import Mcs
@@ -19,6 +20,7 @@ from ..link.settings import DEFAULT_AMPLITUDE
 from ..link.transmit import make_bursts
 from ..reception.bursts import receive_bursts
 from ..reception.decoder import FrameDecoder, Outcome
+from ..reception.readings import read_frames
 from ..reception.search import Search
 from .counts import Score
 from .points import Point, given_part, is_bare, layout_of
@@ -34,6 +36,12 @@ def score_frames(settings: Settings, point: Point, numbers: range, version: str)
     score = trial.bare if is_bare(settings, point) else trial.packet
     with _thread_pools().limit(limits=1):
         return [(trial.burst if settings.whole_link else score)(number) for number in numbers]
+
+
+def numbered_frame(layout: FrameLayout, mcs: Mcs, number: int, draws: Draws) -> Frame:
+    """A frame that is full of random bytes."""
+    payload = draws.payload.bytes(payload_capacity(layout, mcs))
+    return Frame(Header(mcs, len(payload), number % SEQUENCES, version=layout.version), payload)
 
 
 def decoder_of(settings: Settings, point: Point) -> FrameDecoder:
@@ -68,54 +76,60 @@ class _Trial:
         draws = Draws.of(self._settings.seed, number)
         bits = self._bits(draws)
         received, channel = self._hear(map_bits(modulation, bits), draws)
-        known = np.ones(layout.grid.cells, bool)
-        known[layout.cells] = False
-        given = layout.to_grid(np.zeros((1, 1, layout.cells.size), np.complex64))
-        mean, _ = self._detect(received, channel, Prior.of_frames(given, known, points(modulation)))
-        decided = soft_bits(modulation, layout.from_grid(mean[:, 0]), 1.0) < 0
+        shape = 1, layout.streams, layout.grid.cells
+        known = np.ones(shape[1:], bool)
+        known.flat[layout.cells] = False
+        given = layout.to_grid(np.zeros((1, layout.cells.size), np.complex64)).reshape(shape)
+        prior = Prior.of_frames(given, known, points(modulation))
+        mean, _ = self._detect(channel.combined(received), channel, prior)
+        decided = soft_bits(modulation, np.take(mean, layout.cells), 1.0) < 0
         errors = int(np.count_nonzero(decided != bits))
         return Score(errors > 0, False, bits.size, errors, 0)
 
     def packet(self, number: int) -> Score:
         """A frame of the packet link, at the chip rate and with perfect synchronization."""
         draws, has_header = Draws.of(self._settings.seed, number), self._settings.header
-        frame = self._frame(number, draws)
+        frame = numbered_frame(self._layout, self._mcs, number, draws)
         heard = self._hear(encode_frames(self._layout, [frame]), draws)
         [outcome] = self._decoder(*heard, None if has_header else [frame.header])
         header_lost = outcome.header != frame.header
         if header_lost:  # and so is the frame; but its bits are still counted
             [outcome] = self._decoder(*heard, [frame.header])
-        return _score(frame, outcome, header_lost)
+        return score_of(frame, outcome, header_lost)
 
     def burst(self, number: int) -> Score:
         """The same frame from the real transmitter, which the real receiver must first find."""
         layout, draws = self._layout, Draws.of(self._settings.seed, number)
         assert isinstance(layout, Layout)
-        frame, search = self._frame(number, draws), Search(layout)
+        frame = numbered_frame(layout, self._mcs, number, draws)
         sent = make_bursts(layout, [frame], DEFAULT_AMPLITUDE)
+        search = Search(layout, antennas=self._point.antennas)
         bursts = search.push(through_air(self._settings, self._point, sent, draws)) + search.peek()
-        outcomes = [each.outcome for each in receive_bursts(self._decoder, bursts) if each]
-        ours = [outcome for outcome in outcomes if outcome.header == frame.header]
-        best = max(ours, key=lambda outcome: outcome.payload is not None, default=Outcome())
-        return _score(frame, best, bool(outcomes) and not ours)._replace(missed=not outcomes)
+        found = [each for each in receive_bursts(self._decoder, bursts) if each]
+        if ours := [each.outcome for each in found if each.outcome.header == frame.header]:
+            return score_of(frame, max(ours, key=lambda each: each.payload is not None), False)
+        if not found:
+            return score_of(frame, Outcome(), False)._replace(missed=True)
+        first = read_frames(self._decoder, [found[0].attempt])[0].first
+        [outcome] = self._decoder(first.received, first.channel, [frame.header])
+        return score_of(frame, outcome, True)
 
     def _bits(self, draws: Draws) -> np.ndarray:
         count = self._layout.cells.size * self._mcs.bits_per_symbol
         return draws.payload.integers(0, 2, (1, count), np.uint8)
 
-    def _frame(self, number: int, draws: Draws) -> Frame:
-        layout, mcs = self._layout, self._mcs
-        payload = draws.payload.bytes(payload_capacity(layout, mcs))
-        return Frame(Header(mcs, len(payload), number % SEQUENCES, version=layout.version), payload)
-
     def _body(self, symbols: np.ndarray) -> np.ndarray:
         layout = self._layout
-        return layout.to_body(layout.waveform.modulate(layout.to_grid(symbols)))
+        return layout.to_body(layout.waveform.modulate(layout.to_grid(symbols))).reshape(
+            layout.streams, -1
+        )
 
     def _hear(self, symbols: np.ndarray, draws: Draws) -> tuple[np.ndarray, ChannelState]:
-        """Symbols (streams, n) -> the cells (1, antennas, M*N) that arrive, and their channel."""
+        """Symbols (1, n) -> the cells (1, antennas, M*N) that arrive, and their channel."""
         layout, point = self._layout, self._point
-        paths = self._settings.draw_paths(point.speed_kmh, draws.channel)
+        paths = self._settings.draw_paths(point.speed_kmh, draws.channel, point.shape)
+        if point.streams > 1:  # which share the power
+            paths = PathMatrix(paths.gains / point.streams**0.5, paths.delays, paths.dopplers)
         noise_var, body = 10 ** (-point.snr_db / 10), self._body(symbols)
         before = body[:, :0]
         while paths.length - 1 > max(layout.grid.guard_len, before.shape[-1]):  # earlier frames
@@ -138,7 +152,7 @@ def _demodulated(layout: FrameLayout, body: np.ndarray, window: str) -> np.ndarr
     return from_symbols(grid, symbols / invertible_weights(window, grid.doppler_bins)[:, None])
 
 
-def _score(frame: Frame, outcome: Outcome, header_lost: bool) -> Score:
+def score_of(frame: Frame, outcome: Outcome, header_lost: bool) -> Score:
     """A frame that was never decoded is taken for zeros, so that about half its bits are wrong."""
     wrong = np.frombuffer(frame.payload, np.uint8)
     if outcome.block is not None:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.paths import MAX_DELAY, Paths, delay_filters
+from ..channels.matrix import SteadyPaths, correlated, static_gains, steady_paths
+from ..channels.paths import MAX_DELAY, delay_filters
 from ..common.checks import one_of
 from ..common.text import StoredValueError, read_text
 from ..dsp.grid import Grid
@@ -15,7 +16,6 @@ from .csv_table import parse_table
 from .values import Reader, real, switch
 
 MAX_ROWS = 256
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _SECONDS = {"delay": 1.0, "delay_s": 1.0, "delay_us": 1e-6, "delay_ns": 1e-9}
 _DOPPLERS = ("doppler_hz", "doppler_bins", "max_doppler_hz", "max_doppler_bins")
 _COLUMNS: dict[str, Reader[Any]] = {
@@ -43,9 +43,14 @@ class Row(NamedTuple):
     doppler: float
     fading: bool
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether `doppler` is the shift itself, and not its bound."""
+        return self.doppler_key in ("doppler_hz", "doppler_bins")
+
 
 @dataclass(frozen=True)
-class PathTable:
+class DelayProfile:
     """Paths whose powers are scaled to a sum of 1 when they are drawn."""
 
     rows: tuple[Row, ...]
@@ -54,7 +59,7 @@ class PathTable:
         return f"a table of {len(self.rows)} path{'s' * (len(self.rows) > 1)}"
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Any], places: Sequence[str] = ()) -> "PathTable":
+    def from_rows(cls, rows: Sequence[Any], places: Sequence[str] = ()) -> "DelayProfile":
         """From a mapping of columns for each path. `places` name the rows in messages."""
         if not 0 < len(rows) <= MAX_ROWS:
             raise ValueError(f"a table must have 1 to {MAX_ROWS} paths")
@@ -68,7 +73,7 @@ class PathTable:
         return cls(tuple(read))
 
     @classmethod
-    def from_file(cls, path: str) -> "PathTable":
+    def from_file(cls, path: str) -> "DelayProfile":
         """From a line of column names and a line for each path."""
         text = read_text(path)
         try:
@@ -107,34 +112,45 @@ class PathTable:
 
     def draw(
         self,
-        grid: Grid,
+        greatest_dopplers: np.ndarray,
         chip_rate: float,
-        top_hz: float,
         rng: np.random.Generator,
         rays: int,
         whole_delays: bool,
-    ) -> Paths:
-        """A channel of mean power 1. A path that fades and has no fixed shift has `rays` rays."""
-        gains, delays, dopplers = [], [], []
-        greatest = self.greatest_dopplers(grid, chip_rate, top_hz)
-        for row, top in zip(self.rows, greatest, strict=True):
-            is_fixed = (row.doppler_key or "").startswith("doppler")
-            count = rays if row.fading and not is_fixed else 1
-            gain = np.exp(2j * np.pi * rng.random(count)) * 10 ** (row.power_db / 20) / count**0.5
-            gains.append(gain * rng.exponential() ** 0.5 if row.fading and count == 1 else gain)
-            angles = np.pi * (np.arange(count) + rng.random(count)) / count
-            dopplers.append(np.full(1, top) if is_fixed else top * np.cos(angles))
-            chips = row.delay * (1 if row.delay_key == "delay_bins" else chip_rate)
-            delays.append(np.full(count, round(chips, 0 if whole_delays else 6)))
-        firsts = np.array([each[0] for each in delays])
-        if firsts.max() > MAX_DELAY:
+        shape: tuple[int, int],
+        correlation: str,
+    ) -> SteadyPaths:
+        """A channel of mean power 1 for each of the (antennas, streams) of `shape`.
+
+        A path that fades and has no fixed shift has `rays` rays.
+        """
+        rows, delays = self.rows, self._delays(chip_rate, whole_delays)
+        counts = [rays if row.fading and not row.is_fixed else 1 for row in rows]
+        owner = np.repeat(np.arange(len(rows)), counts)  # the row of each ray
+        count, fading = np.take(counts, owner), np.array([row.fading for row in rows])[owner]
+        angles = (
+            np.pi * (np.hstack([np.arange(n) for n in counts]) + rng.random(owner.size)) / count
+        )
+        cosines = np.where(np.array([row.is_fixed for row in rows])[owner], 1, np.cos(angles))
+        # Pair after pair, so that more antennas do not change the first.
+        phases, energies = rng.random((*shape, 2, owner.size)).transpose(2, 0, 1, 3)
+        turns = np.exp(2j * np.pi * phases)
+        fades = turns * np.where(count == 1, np.sqrt(-np.log1p(-energies)), 1)
+        steady = static_gains(shape)[..., None] * turns[0, 0]
+        powers = 10 ** (np.array([row.power_db for row in rows]) / 10)
+        powers /= powers @ np.sum(delay_filters(delays) ** 2, axis=1)
+        gains = np.where(fading, correlated(fades, correlation), steady)
+        gains *= np.sqrt(powers[owner] / count)
+        return steady_paths(gains, delays[owner], greatest_dopplers[owner] * cosines)
+
+    def _delays(self, chip_rate: float, whole: bool) -> np.ndarray:
+        chips = [row.delay * (chip_rate if row.delay_key == "delay_s" else 1) for row in self.rows]
+        if max(chips) > MAX_DELAY:
             raise ValueError(
-                f"a path is {firsts.max():g} delay bins late, and the limit is {MAX_DELAY}: "
+                f"a path is {max(chips):g} delay bins late, and the limit is {MAX_DELAY}: "
                 "is its unit right?"
             )
-        powers = 10 ** (np.array([row.power_db for row in self.rows]) / 10)
-        power = powers @ np.sum(delay_filters(firsts) ** 2, axis=1)
-        return Paths(np.hstack(gains) / power**0.5, np.hstack(delays), np.hstack(dopplers))
+        return np.round(chips, 0 if whole else 6)
 
 
 def doppler_bin(grid: Grid) -> float:
