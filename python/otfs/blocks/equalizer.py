@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from ..channels.estimate import ChannelEstimate
 from ..common.checks import one_of
-from ..common.parts import inert
+from ..common.parts import PartError, inert
 from ..detectors.equalizer import (
     SINGULAR_MESSAGE,
     Detector,
@@ -19,7 +19,7 @@ from ..detectors.equalizer import (
 )
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
-from .base import StreamBlock, ends_on_error, vector
+from .base import WORK_DONE, StreamBlock, ends_on_error, vector
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields
 
 
@@ -136,7 +136,11 @@ class equalizer(StreamBlock, gr.sync_block):
             for tag in tags:
                 if tag.offset == first + start:
                     self._on_tag(tag)
-            out[start:end] = self._equalize(frames[start:end], first + start)
+            try:
+                out[start:end] = self._equalize(frames[start:end], first + start)
+            except PartError as error:
+                self.report("failures", f"has stopped: {error}")
+                return WORK_DONE
         return len(frames)
 
     def _equalize(self, frames: np.ndarray, first: int) -> np.ndarray:

@@ -8,6 +8,7 @@ import pmt
 from gnuradio import gr
 
 from ..channels.estimate import MAX_ORDER, ChannelEstimate
+from ..channels.measured import MeasuredPaths, as_measured
 from ..channels.paths import Paths
 from ..channels.state import ChannelState
 from ..channels.systems import MAX_TAPS
@@ -24,7 +25,16 @@ CHANNEL_KEY = pmt.intern("otfs_channel")
 
 
 def channel_to_pmt(channel: Any) -> Any:
-    """Turn `Paths`, or taps h(t, l) of shape (frame_len, L), into a message or tag value."""
+    """Turn `Paths`, the result of `extract_paths`, or taps (frame_len, L) into a tag or message."""
+    channel = as_measured(channel)
+    if isinstance(channel, MeasuredPaths):
+        count = channel.gains.size
+        return pmt_dict(
+            gains=pmt.init_c64vector(count, channel.gains.tolist()),
+            measured_delays=pmt.init_f64vector(count, channel.delays.tolist()),
+            dopplers=pmt.init_f64vector(count, channel.dopplers.tolist()),
+            pulse=pmt.intern(channel.pulse),
+        )
     if isinstance(channel, Paths):
         return pmt_dict(
             gains=pmt.init_c64vector(len(channel), channel.gains.tolist()),
@@ -103,6 +113,9 @@ def _waveform_of(link: Link) -> Waveform:
 
 def channel_from_fields(grid: Grid, fields: dict[str, Any]) -> Any:
     """Undo `channel_to_pmt`, given the dictionary's `fields`."""
+    measured = "gains", "measured_delays", "dopplers", "pulse"
+    if set(measured) <= fields.keys():
+        return MeasuredPaths.checked(*(fields[name] for name in measured))
     if {"gains", "delays", "dopplers"} <= fields.keys():
         return Paths(fields["gains"], fields["delays"], fields["dopplers"])
     if "taps" in fields:

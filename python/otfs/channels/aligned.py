@@ -11,7 +11,7 @@ import numpy as np
 from ..dsp.grid import Grid
 from .measured import MeasuredPaths
 from .paths import phasors
-from .series import TapSeries
+from .series import TapSeries, legendre_basis
 from .systems import Systems, system_starts
 
 _PADDING_SUFFICES = 0.999  # of the channel's power
@@ -65,6 +65,18 @@ def aligned_solver(
     else:
         taps[:, 0, :shift] = 0
     return Systems(grid, TapSeries.from_array(taps)), Alignment(shift, is_cyclic, weights)
+
+
+def still_solver(
+    grid: Grid, paths: MeasuredPaths, frame_starts: np.ndarray
+) -> tuple[Systems, Alignment]:
+    """The same for a one-tap equalizer, which takes each symbol to be cyclic and its taps still."""
+    rows, lags = grid.delay_bins, paths.lags(grid)
+    within = phasors(paths.dopplers * (np.arange(rows)[:, None] - paths.delays)).mean(axis=0)
+    starts = frame_starts[:, None, None] + grid.symbol_starts[:, None]
+    taps = (paths.gains * within * phasors(starts * paths.dopplers)) @ paths.filters(lags)
+    series = TapSeries(taps[:, :, None, None].astype(np.complex64), legendre_basis(1, rows))
+    return Systems(grid, series), Alignment(-int(lags[0]), True, np.ones(rows, np.float32))
 
 
 def _shift_within_padding(grid: Grid, paths: MeasuredPaths, most: int) -> tuple[int, float]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels.aligned import Alignment, aligned_solver
+from ..channels.aligned import Alignment, aligned_solver, still_solver
 from ..channels.estimate import ChannelEstimate
 from ..channels.measured import MeasuredPaths, as_measured
 from ..channels.one_tap import solve_one_tap, zero_force_one_tap
@@ -70,6 +70,8 @@ class Detector:
     def prepare(self, channel: Any, frame_starts: np.ndarray) -> tuple[Systems, Alignment | None]:
         """As `solver_for`, with what must be done to the samples first, if anything."""
         if isinstance(channel, MeasuredPaths):
+            if self.method == "one_tap":
+                return still_solver(self.grid, channel, frame_starts)
             noise_var = self.noise_var * (self.method != "zf")
             return aligned_solver(self.grid, channel, frame_starts, noise_var)
         return solver_for(self.grid, channel, frame_starts), None

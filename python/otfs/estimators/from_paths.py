@@ -15,10 +15,10 @@ _LEAST_NOISE = 1e-6  # of the channel's power, as single precision has it
 
 
 def only_antenna(estimator: str, samples: np.ndarray) -> np.ndarray:
-    """Bodies (F, 1, body_len) -> (F, body_len), with zeros for samples that are not finite."""
+    """Bodies (F, 1, body_len) -> (F, body_len)."""
     if samples.shape[1] != 1:
         raise ValueError(f"the estimator {estimator} takes one antenna, not {samples.shape[1]}")
-    return np.nan_to_num(samples[:, 0], posinf=0, neginf=0)
+    return samples[:, 0]
 
 
 def channel_of(pilots: Pilots, frames: Sequence[tuple[Paths, float]]) -> ChannelState:

@@ -10,7 +10,7 @@ from ..dsp.grid import Grid, as_frames, as_matrix, check_grid
 from ..dsp.modem import from_symbols, modulate, to_symbols
 from ..dsp.windows import Window, invertible_weights
 from .embedded import EmbeddedPilot, fit_embedded
-from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, Fit, Limits, best_alias, search, search_delays
+from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, Fit, Limits, search, search_delays
 
 MAX_SOUNDING_CELLS = 2**18
 # Filters disagree on what a fractional delay does at the band's edges, so those are left out.
@@ -42,7 +42,7 @@ class KnownFrame:
         sample_rate = real_number("sample_rate", sample_rate, 1e-3)
         self.delay_bin_s = 1 / sample_rate
         self.doppler_bin_hz = sample_rate / (grid.doppler_bins * grid.symbol_len)
-        self.delays = search_delays(rows, max(grid.guard_len, _LEAST_REACH))
+        self.delays = search_delays(grid, max(grid.guard_len, _LEAST_REACH))
 
         edge = int(_BAND_EDGE * rows)
         self._inner = np.arange(-edge, edge + 1)
@@ -60,15 +60,6 @@ class KnownFrame:
         """Exact, with the interference between subcarriers that Doppler brings."""
         ramps = np.exp(-2j * np.pi * delays[:, None] * self._frequencies)
         return self._subcarriers(self._symbols(ramps, delays, dopplers)).reshape(delays.size, -1)
-
-    def within_guard(self, fit: Fit, limits: Limits) -> Fit:
-        """If the guard is nearly a symbol long, the map shows its last delays as negative ones."""
-        rows = self._grid.delay_bins
-        for path in np.flatnonzero(fit.places[0] + rows < self._grid.guard_len + 0.5):
-            step = np.zeros_like(fit.places)
-            step[0, path] = rows
-            fit = min(fit, best_alias(self, fit, step, limits.rounds), key=lambda each: each.error)
-        return fit
 
     def best_pulse(self, fit: Fit) -> str:
         """The pulse with which the paths best explain the whole band."""
@@ -92,7 +83,22 @@ class KnownFrame:
 
     def profiles(self, values: np.ndarray) -> np.ndarray:
         """Each symbol's correlation with what was sent."""
-        return self._to_delays(values.reshape(self._sent.shape) * self._sent.conj())
+        grid, subcarriers = self._grid, values.reshape(self._sent.shape)
+        if grid.guard in ("rcp", "rzp") and 4 * grid.guard_len > grid.delay_bins:
+            return self._across_symbols(subcarriers)
+        return self._to_delays(subcarriers * self._sent.conj())
+
+    def _across_symbols(self, subcarriers: np.ndarray) -> np.ndarray:
+        """The same where a long delay brings a symbol mostly the samples of the one before."""
+        grid, rows = self._grid, self._grid.delay_bins
+        spectra = np.zeros((grid.doppler_bins, rows), complex)
+        spectra[:, self._inner] = subcarriers * self._taper
+        sent = np.pad(scipy.fft.ifft(self._spectrum)[: grid.frame_len], rows)
+        around = scipy.fft.fft(sent[grid.symbol_starts[:, None] + np.arange(3 * rows)])
+        products = scipy.fft.fft(scipy.fft.ifft(spectra), 3 * rows) * around.conj()
+        fine = np.zeros((grid.doppler_bins, MAP_STEPS * 3 * rows), complex)
+        fine[:, np.rint(scipy.fft.fftfreq(3 * rows) * 3 * rows).astype(int)] = products
+        return scipy.fft.ifft(fine)[:, np.rint(MAP_STEPS * (self.delays - rows)).astype(int)]
 
     def _to_delays(self, subcarriers: np.ndarray) -> np.ndarray:
         spectra = np.zeros((self._grid.doppler_bins, MAP_STEPS * self._grid.delay_bins), complex)
@@ -183,7 +189,7 @@ def extract_paths(
     mask = None if known is None else _known_cells(check_sounding_grid(grid), known)
     if mask is None or as_matrix(grid, mask)[:, : grid.data_rows].all():
         seen = KnownFrame(grid, sent, received, sample_rate, window)
-        fit = seen.within_guard(search(seen, limits), limits)
+        fit = search(seen, limits)
         pulse = seen.best_pulse(fit)
     else:
         sent = np.where(mask, _one_frame(grid, sent, "sent"), 0)

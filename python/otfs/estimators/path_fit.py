@@ -9,6 +9,7 @@ import scipy.fft
 
 from ..channels.measured import SoundedPath as SoundedPath
 from ..common.checks import whole_number
+from ..dsp.grid import Grid
 
 DEFAULT_MAX_PATHS = 16
 MAP_STEPS = 4  # points of a map in each bin
@@ -64,9 +65,13 @@ def response_map(
     return np.abs(spectrum) ** 2, (np.arange(size) - size // 2) / MAP_STEPS
 
 
-def search_delays(delay_bins: int, longest: int) -> np.ndarray:
-    """Where to search for delays from 0 to `longest` bins: a little more, at most once round."""
-    return np.arange(MAP_STEPS * min(longest + 2 * _MARGIN, delay_bins)) / MAP_STEPS - _MARGIN
+def search_delays(grid: Grid, longest: int) -> np.ndarray:
+    """Where to search for delays from 0 to `longest` bins: a little more, at most once round.
+
+    If the guard is nearly a symbol long, its last delays take the place of the negative ones.
+    """
+    first = np.clip(grid.guard_len + 1 - grid.delay_bins, -_MARGIN, -1 / MAP_STEPS)
+    return np.arange(MAP_STEPS * min(longest + 2 * _MARGIN, grid.delay_bins)) / MAP_STEPS + first
 
 
 class Fit(NamedTuple):
@@ -139,23 +144,18 @@ def revised(observation: Observation, places: np.ndarray, limits: Limits) -> Fit
     return fit
 
 
-def best_alias(observation: Observation, fit: Fit, step: np.ndarray, rounds: int) -> Fit:
-    """Move paths by `step` (2, P), which a map cannot tell, unless that is clearly worse."""
-    other = _refine(observation, fit_gains(observation, fit.places + step), rounds)
-    return fit if other.error > fit.error + _CLEARLY * _noise_var(fit) else other
-
-
 def _unwrap_dopplers(observation: Observation, fit: Fit, period: float, rounds: int) -> Fit:
-    """The map's two ends meet, so a path near one may have been found beyond the other."""
+    """The map's two ends meet, so a path near one is tried at the other too.
+
+    It is left within the map unless it clearly fits better outside.
+    """
     for path in np.flatnonzero(abs(fit.places[1]) > period / 2 - 0.5):
-        step, doppler = np.zeros_like(fit.places), fit.places[1, path]
-        step[1, path] = -math.copysign(period, doppler)
-        if abs(doppler) > period / 2:
-            fit = best_alias(observation, fit, step, rounds)
-        elif (other := fit_gains(observation, fit.places + step)).error < (
-            fit.error - _CLEARLY * _noise_var(fit)
-        ):
-            fit = _refine(observation, other, rounds)
+        places, doppler = fit.places.copy(), fit.places[1, path]
+        places[1, path] -= math.copysign(period, doppler)
+        other = _refine(observation, fit_gains(observation, places), rounds)
+        allowance = math.copysign(_CLEARLY * _noise_var(fit), abs(doppler) - period / 2)
+        if other.error < fit.error + allowance:
+            fit = other
     return fit
 
 

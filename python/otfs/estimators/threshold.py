@@ -30,10 +30,10 @@ def _paths(frame: np.ndarray, pilots: Impulse, sigmas: float) -> tuple[Paths, fl
     """One frame's (N, M) paths, and its noise with their error added."""
     grid, (doppler, delay) = pilots.grid, pilots.cell
     shifts = np.arange(grid.doppler_bins) - doppler
-    clear = abs(shifts) <= pilots.doppler_guard // 2
-    clear |= pilots.doppler_guard >= doppler
+    is_full = pilots.doppler_guard >= doppler
+    clear = is_full | (abs(shifts) <= pilots.doppler_guard // 2)
     cells = frame[:, delay : delay + pilots.taps].astype(complex)
-    noise_var = _noise_var(_tapered(cells)[clear])
+    noise_var = _noise_var(_tapered(cells) if is_full else cells[clear])
     sizes = (abs(cells) * clear[:, None]).ravel()
     count = np.count_nonzero(sizes > sigmas * math.sqrt(noise_var))
     if not count:
