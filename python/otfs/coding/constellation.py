@@ -90,7 +90,8 @@ def unsigned_bytes(name: str, values: ArrayLike, highest: int) -> np.ndarray:
 
 
 def _kernel(name: str) -> Any:
-    return _KERNELS[one_of("modulation", name, _KERNELS)]
+    known = isinstance(name, str) and name in _KERNELS
+    return _KERNELS[name if known else one_of("modulation", name, _KERNELS)]
 
 
 def _whole_symbols(modulation: str, name: str, array: np.ndarray) -> np.ndarray:

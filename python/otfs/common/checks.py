@@ -20,6 +20,8 @@ def _is_number(value: Any) -> bool:
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`."""
+    if type(value) is int and low <= value <= high:
+        return value
     value = plain(value)
     if not (_is_number(value) and low <= value <= high and value == int(value)):
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
@@ -59,7 +61,7 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:
     """Return `value` as a C-ordered array of `dtype`, without a copy if it is one already."""
     if type(value) is np.ndarray and value.dtype == dtype:
-        return np.ascontiguousarray(value)
+        return value if value.flags.c_contiguous and value.ndim else np.ascontiguousarray(value)
     wanted = "numbers" if np.issubdtype(dtype, np.complexfloating) else "real numbers"
     try:
         array = np.asarray(value)
