@@ -3,6 +3,7 @@
 #include <gnuradio/otfs/channel.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "scratch.h"
 #include "targets.h"
@@ -66,12 +67,47 @@ void ApplyChannel(const TapSeries& h, const cfloat* in, size_t in_stride, cfloat
     }
 }
 
+void CorrelateHalves(const cfloat* heard, const cfloat* sent, size_t length, size_t taps,
+                     cfloat* out) {
+    const size_t lags = RoundUp(taps, kUnroll), pitch = lags + length + kLanes;
+    thread_local Scratch scratch;
+    float *re = scratch.get<float>(4 * pitch) + lags, *im = re + pitch;
+    float *half_re = im + pitch - lags, *half_im = half_re + pitch;
+    Split(sent, length, length + kLanes, re, im);
+    for (size_t l = 1; l <= lags; ++l) {
+        const cfloat wrapped = l <= length ? sent[length - l] : 0;
+        *(re - l) = wrapped.real(), *(im - l) = wrapped.imag();
+    }
+    for (const auto& [first, end] : {std::pair(size_t{0}, length / 2), {length / 2, length}}) {
+        const size_t size = RoundUp(end - first, kLanes);
+        Split(heard + first, end - first, size, half_re, half_im);
+        for (size_t l = 0; l < taps; l += kUnroll) {
+            Cx sums[kUnroll];
+            for (Cx& sum : sums) sum = Cx::Zero();
+            for (size_t t = 0; t < size; t += kLanes) {
+                const Cx value = InRegister(Cx::Load(half_re + t, half_im + t));
+                for (size_t u = 0; u < kUnroll; ++u)
+                    sums[u] = AddProductConj(
+                        sums[u], value, Cx::Load(re + first + t - l - u, im + first + t - l - u));
+            }
+            for (size_t u = 0; u < kUnroll && l + u < taps; ++u) out[l + u] = Sum(sums[u]);
+        }
+        out += taps;
+    }
+}
+
 }  // namespace gr::otfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::otfs {
 HWY_EXPORT(ApplyChannel);
+HWY_EXPORT(CorrelateHalves);
+
+void correlate_halves(const cfloat* heard, const cfloat* sent, size_t length, size_t taps,
+                      cfloat* out) {
+    HWY_DYNAMIC_DISPATCH(CorrelateHalves)(heard, sent, length, taps, out);
+}
 
 void apply_channel(const TapSeries& channel, const cfloat* in, size_t in_stride, cfloat* out) {
     HWY_DYNAMIC_DISPATCH(ApplyChannel)(channel, in, in_stride, out);

@@ -129,3 +129,45 @@ def test_iterated_mmse_is_within_its_tolerance_of_the_dense_solution(rows, cycle
     assert excess < 0.1
     if rows >= 30:
         assert solution.gains.mean() == pytest.approx(1 - least_error, abs=0.02)
+
+
+@pytest.mark.parametrize(("length", "taps"), [(8, 8), (37, 5), (512, 36)])
+def test_the_halves_of_a_symbol_are_correlated_cyclically(length, taps):
+    rng = np.random.default_rng(0)
+    heard, sent = single(rng, 2, 3, length), single(rng, 2, 3, length)
+    out = np.empty((2, 2, 3, 2, taps), np.complex64)
+    _kernels.correlate_halves(heard, sent, out)
+    products = np.stack([heard[:, None] * np.roll(sent, lag, -1).conj() for lag in range(taps)], -1)
+    expected = np.stack([half.sum(axis=3) for half in np.split(products, [length // 2], 3)], 3)
+    assert error(out, expected) < 1e-5
+
+
+@pytest.mark.parametrize("count", [1, 37, 500])
+@pytest.mark.parametrize("each", [False, True])
+def test_the_denoiser_gives_the_posterior(count, each):
+    rng = np.random.default_rng(count)
+    points, symbols = single(rng, 7), single(rng, count)
+    noise_var = rng.uniform(0.05, 1, count if each else 1).astype(np.float32)
+    weights = np.exp(-(abs(symbols - points[:, None]).astype(float) ** 2) / noise_var)
+    weights /= weights.sum(axis=0)
+    mean, variance = _kernels.denoise(symbols, noise_var, points.tolist())
+    assert error(mean, points @ weights) < 1e-5
+    assert variance == pytest.approx(
+        np.sum(weights * abs(points[:, None] - points @ weights) ** 2), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("kept", [600, 700, 1500, 2501, 9000, 18000])
+@pytest.mark.parametrize("push", [900, 5000, 10**6])
+def test_a_strong_burst_that_is_cut_short_does_not_hide_the_next(kept, push):
+    link, rng = otfs.Link(), np.random.default_rng(kept)
+    burst = otfs.transmit(link, [b""])
+    samples = air.with_noise(
+        rng, np.concatenate([burst, burst[:kept], burst, burst, 0 * burst]), 15
+    )
+    search = Search(link.layout)
+    found = [
+        each for at in range(0, samples.size, push) for each in search.push(samples[at : at + push])
+    ]
+    starts = [round(each.offset + each.alignment.start) for each in found]
+    assert starts[-2:] == [burst.size + kept, 2 * burst.size + kept]

@@ -23,4 +23,9 @@ struct TapSeries {
 // out[span][t] = sum over l of h(t, l) * in[span * in_stride + taps - 1 + t - l].
 void apply_channel(const TapSeries& channel, const cfloat* in, size_t in_stride, cfloat* out);
 
+// For each half of a cyclic symbol: out[half][l] = sum over its t of heard[t] * conj(sent[t - l]).
+// `taps` is at most `length`.
+void correlate_halves(const cfloat* heard, const cfloat* sent, size_t length, size_t taps,
+                      cfloat* out);
+
 }  // namespace gr::otfs

@@ -50,6 +50,24 @@ void solve(const Array<cfloat>& coefficients, const Array<float>& basis, size_t 
     solve_banded({h, unknowns, cyclic, received.data(), noise_var.data()}, solutions);
 }
 
+// heard is [antennas][symbols][length], sent [streams][symbols][length], and out
+// [antennas][streams][symbols][2][taps].
+void correlate(const Array<cfloat>& heard, const Array<cfloat>& sent, Array<cfloat>& out) {
+    const size_t antennas = extent(heard, 0), streams = extent(sent, 0), symbols = extent(heard, 1);
+    const size_t length = extent(heard, 2), taps = extent(out, out.ndim() - 1);
+    require(taps <= length && size(heard) == antennas * symbols * length &&
+                size(sent) == streams * symbols * length &&
+                size(out) == antennas * streams * symbols * 2 * taps,
+            "the arrays differ in size");
+    cfloat* next = out.mutable_data();
+    py::gil_scoped_release release;
+    for (size_t a = 0; a < antennas; ++a) {
+        for (size_t row = 0; row < streams * symbols; ++row, next += 2 * taps)
+            correlate_halves(heard.data() + (a * symbols + row % symbols) * length,
+                             sent.data() + row * length, length, taps, next);
+    }
+}
+
 // received is [frames][antennas][symbols][length], and loading [frames][streams].
 void iterate(const Array<cfloat>& coefficients, const Array<float>& basis,
              const Array<cfloat>& received, const Array<float>& loading, float tolerance,
@@ -81,6 +99,7 @@ void bind_channel(py::module_& m) {
     m.def("solve_banded", &solve, exact("coefficients"), exact("basis"), py::arg("unknowns"),
           py::arg("cyclic"), exact("received"), exact("noise_var"), exact("estimates"),
           exact("gains"), exact("singular"));
+    m.def("correlate_halves", &correlate, exact("heard"), exact("sent"), exact("out"));
     m.def("can_iterate", &can_iterate);
     m.def("solve_iteratively", &iterate, exact("coefficients"), exact("basis"), exact("received"),
           exact("loading"), py::arg("tolerance"), exact("estimates"), exact("gains"));

@@ -49,8 +49,8 @@ def next_prior(
     """
     if error.shape[-1] != 1:
         return Prior(posterior_mean, np.maximum(posterior_variance, np.float32(1e-4)), prior.points)
-    share = np.clip(
-        np.nan_to_num(posterior_variance / error), _LEAST_SHARE, _MOST_SHARE, dtype=np.float32
+    share = np.fmin(np.fmax(posterior_variance / error, _LEAST_SHARE), _MOST_SHARE).astype(
+        np.float32
     )
     weight = np.float32(_DAMPING) / (1 - share)
     mean = (

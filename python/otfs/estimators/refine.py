@@ -3,8 +3,8 @@
 import functools
 
 import numpy as np
-import scipy.fft
 
+from .. import _kernels
 from ..channels.estimate import ChannelEstimate
 from ..channels.series import legendre_basis
 from ..channels.state import ChannelState
@@ -18,26 +18,28 @@ def refine(channel: ChannelState, received: np.ndarray, sent: np.ndarray) -> Cha
     `received` is (1, antennas, M*N) and `sent` (1, streams, M*N). Each half of a symbol gives a
     snapshot: the present taps, plus what remains correlated with what was sent.
     """
-    grid, half = channel.grid, channel.grid.delay_bins // 2
+    grid = channel.grid
     if not isinstance(channel.source, ChannelEstimate):
         return channel
     terms, symbols = channel.source.terms, channel.waveform.to_symbols(sent)
-    residual = (channel.waveform.to_symbols(received) - channel.apply_to_symbols(symbols))[0]
-    halves = np.zeros((len(residual), 1, grid.doppler_bins, 2, grid.delay_bins), np.complex64)
-    halves[:, 0, :, 0, :half], halves[:, 0, :, 1, half:] = (
-        residual[..., :half],
-        residual[..., half:],
-    )
-    spectrum = scipy.fft.fft(halves) * scipy.fft.fft(symbols[0])[:, :, None].conj()
+    residual = channel.waveform.to_symbols(received) - channel.apply_to_symbols(symbols)
+    snapshots = np.empty((len(terms), grid.doppler_bins, 2, terms.shape[-1]), np.complex64)
+    _kernels.correlate_halves(residual[0], symbols[0], snapshots)
     # Dividing by the energy of hard decisions shortens the step while decisions are poor.
-    steps = scipy.fft.ifft(spectrum)[..., : terms.shape[-1]] / (grid.delay_bins / 2)
-    basis = legendre_basis(terms.shape[2], grid.delay_bins)
-    means = np.stack([basis[:, :half].mean(axis=1), basis[:, half:].mean(axis=1)])
-    snapshots = means @ terms + steps.reshape(len(terms), *steps.shape[2:])
-    smoothed = _half_symbol_smoother(grid)(
-        snapshots.astype(np.complex64).reshape(len(terms), 2 * grid.doppler_bins, -1)
+    snapshots *= np.float32(2 / grid.delay_bins)
+    snapshots += (_half_means(terms.shape[2], grid.delay_bins) @ terms.view(np.float32)).view(
+        np.complex64
     )
+    smoothed = _half_symbol_smoother(grid)(snapshots.reshape(len(terms), 2 * grid.doppler_bins, -1))
     return channel.changed(source=ChannelEstimate(smoothed.terms, channel.source.noise_var))
+
+
+@functools.lru_cache(maxsize=16)
+def _half_means(order: int, length: int) -> np.ndarray:
+    """The mean of each Legendre term over each half of a symbol: (2, order)."""
+    return np.stack(
+        [half.mean(axis=1) for half in np.hsplit(legendre_basis(order, length), [length // 2])]
+    )
 
 
 @functools.lru_cache(maxsize=16)

@@ -115,7 +115,12 @@ def checked_payload(header: Header, block: np.ndarray) -> bytes | None:
 
 
 def header_symbols(layout: FrameLayout, headers: Sequence[Header]) -> np.ndarray:
-    """The symbols of F headers, shape (F, header_len)."""
+    """The symbols of F headers, shape (F, header_len). They must not be changed."""
+    return _header_symbols(layout, tuple(headers))
+
+
+@functools.lru_cache(maxsize=8)  # each turbo round asks again
+def _header_symbols(layout: FrameLayout, headers: Sequence[Header]) -> np.ndarray:
     if not layout.header_len:
         return np.zeros((len(headers), 0), np.complex64)
     packed = np.frombuffer(b"".join(map(Header.pack, headers)), np.uint8).reshape(len(headers), -1)

@@ -11,7 +11,6 @@ import numpy as np
 from ..channels.estimate import ChannelEstimate
 from ..channels.state import ChannelState
 from ..coding.constellation import points
-from ..coding.mcs import Mcs
 from ..common.checks import whole_number
 from ..detectors import LINEAR, detector_part, make_detector
 from ..detectors.base import Detect, Prior
@@ -160,14 +159,19 @@ class FrameDecoder:
         for i, (header, soft) in enumerate(zip(found, softs, strict=True)):
             if soft is None:
                 outcome = Outcome(fault=str(header))
-            elif only_easy and not soft.evm**2 < _easy_error(soft.header.mcs):
+            elif only_easy and not soft.difficulty < 1:
                 outcome = Outcome(soft.header)
             else:
                 if self._nonlinear:
                     soft = self._detect_data(
                         soft, received[i : i + 1], channel[i : i + 1], estimates[i : i + 1]
                     )
-                block = data_code(layout, soft.header.mcs).decode(soft.llrs())[0]
+                code = data_code(layout, soft.header.mcs)
+                if self.rounds and not soft.difficulty < 1:
+                    block, _, decoded = code.decode_soft(soft.llrs())
+                    soft = soft._replace(decoded=decoded)
+                else:
+                    block = code.decode(soft.llrs())[0]
                 outcome = Outcome(soft.header, checked_payload(soft.header, block), block, soft.evm)
             passes.append(FirstPass(outcome, soft, i, received, channel, estimates, is_shared))
         return passes
@@ -207,10 +211,3 @@ class FrameDecoder:
         )
         estimates[...], variance = self._nonlinear(received, channel, prior)
         return soft.with_data(*in_order(layout, estimates, variance))
-
-
-@functools.cache
-def _easy_error(mcs: Mcs) -> float:
-    """The squared EVM under which a frame decodes in few iterations: Shannon's limit and a gap."""
-    gap = 8 if mcs.rate == 1 else 1.3 + 1.4 * float(mcs.rate)
-    return 1 / (gap * (2 ** float(mcs.bits_per_symbol * mcs.rate) - 1))

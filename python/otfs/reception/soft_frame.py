@@ -1,5 +1,6 @@
 """A detector's estimates of a frame whose header is known, with variances that can be trusted."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coding.constellation import error_power, soft_bits
+from ..coding.mcs import Mcs
 from ..link.framing import Header, header_symbols
 from ..link.layout import FrameLayout
 
@@ -19,6 +21,12 @@ class SoftFrame(NamedTuple):
     variance: np.ndarray  # (data_len,) or (1,)
     evm: float  # root mean square, on the header's symbols
     excess: float  # of its square, over what the detector expected and chance allows
+    decoded: np.ndarray | None = None  # the LLRs after decoding, if they were kept
+
+    @property
+    def difficulty(self) -> float:
+        """Its error over the most with which its MCS decodes in a few iterations."""
+        return self.evm**2 * _easy_snr(self.header.mcs)
 
     def llrs(self) -> np.ndarray:
         """The soft bits."""
@@ -32,6 +40,13 @@ class SoftFrame(NamedTuple):
                 1e-6
             )
         return self._replace(symbols=data, variance=variances[0, -self.symbols.size :])
+
+
+@functools.cache
+def _easy_snr(mcs: Mcs) -> float:
+    """Shannon's limit, and a gap."""
+    gap = 8 if mcs.rate == 1 else 1.3 + 1.4 * float(mcs.rate)
+    return gap * (2 ** float(mcs.bits_per_symbol * mcs.rate) - 1)
 
 
 def in_order(

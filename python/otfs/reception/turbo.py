@@ -17,6 +17,8 @@ from .soft_frame import SoftFrame, in_order, soft_frames
 # A frame is given up once its pace, kept for all the rounds, would leave this much of its variance.
 _HOPELESS = 0.9**6
 _PATIENCE = 3  # such rounds in a row, for a waveform whose cells converge one by one
+_ROUNDS_FOR_MORE_PATIENCE = 15
+_FAR_OFF = 6  # a difficulty from which a slow start never ends well
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,10 @@ class TurboLoop:
             else layout.pilots.values.reshape(estimates.shape)
         )
         prior = Prior(start, np.ones((1, layout.streams, 1), np.float32), points(modulation))
-        llrs = code.decode_soft(soft.llrs())[2] if self.uses_decoder else soft.llrs()
-        pace, patience = _HOPELESS ** (1 / min(self.rounds, 10)), 1 if is_shared else _PATIENCE
+        llrs = soft.decoded if self.uses_decoder else soft.llrs()
+        if llrs is None:
+            llrs = code.decode_soft(soft.llrs())[2]
+        pace, patience = self._giving_up(soft, is_shared)
         block, least, idle = np.zeros(0, np.uint8), math.inf, 0
         for done in range(self.rounds):
             mean, variance = soft_symbols(modulation, llrs)
@@ -78,6 +82,13 @@ class TurboLoop:
                 return payload, block, done + 1
             llrs = decoded if self.uses_decoder else llrs
         return None, block, self.rounds
+
+    def _giving_up(self, soft: SoftFrame, is_shared: bool) -> tuple[float, int]:
+        """The share of its variance that a round must not leave, and in how many rounds running."""
+        if is_shared and soft.difficulty > _FAR_OFF:
+            return _HOPELESS ** (1 / min(self.rounds, 6)), 1
+        patience = (1 if is_shared else _PATIENCE) * (1 + self.rounds // _ROUNDS_FOR_MORE_PATIENCE)
+        return _HOPELESS ** (1 / self.rounds), patience
 
     def _stream_sums(self, values: np.ndarray) -> np.ndarray:
         """Values of the data symbols, summed over each stream: (1, streams, 1)."""
