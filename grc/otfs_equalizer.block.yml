@@ -10,8 +10,8 @@ parameters:
   label: Method
   dtype: string
   default: zf
-  options: [zf, mmse, one_tap, ep]
-  option_labels: [Zero forcing, MMSE, One tap, Expectation propagation]
+  options: [zf, mmse, one_tap, ep, mp, mrc]
+  option_labels: [Zero forcing, MMSE, One tap, Expectation propagation, Message passing, Maximal ratio combining]
 - id: max_gain_db
   label: Gain ceiling (dB)
   dtype: string
@@ -33,7 +33,7 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 - id: constellation
-  label: Constellation (EP)
+  label: Constellation
   dtype: string
   default: "'qpsk'"
   options: ["'bpsk'", "'qpsk'", "'16qam'", "'64qam'", "'256qam'"]
@@ -49,9 +49,9 @@ outputs:
 
 asserts:
 - "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
-- "${ otfs_grc.is_method(method)  # Method: no such method; choose one from the list }"
+- "${ otfs_grc.is_part('Method', method)  # Method: no such method; choose one from the list }"
 - "${ otfs_grc.is_ceiling(max_gain_db)  # Gain ceiling (dB): give 0 to 200, or None }"
-- "${ otfs_grc.is_constellation(constellation)  # Constellation (EP): give a constellation's name or its points }"
+- "${ otfs_grc.is_constellation(constellation)  # Constellation: give a constellation's name or its points }"
 - "${ noise_var >= 0  # Noise variance: a variance cannot be negative }"
 - "${ min(abs(otfs_grc.weights(window, grid.doppler_bins)), default=0) > 0  # Window: give a window's name, or one non-zero weight for each Doppler bin }"
 - "${ not isinstance(channel, otfs.Paths) or channel.length <= grid.guard_len + 1  # Channel: the guard is shorter than the channel }"
@@ -61,13 +61,13 @@ templates:
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
   make: >-
-    <% from gnuradio.otfs.companion.code import ceiling_code, name_code %>otfs.equalizer(${grid},
-    ${channel}, ${method}, ${noise_var}, ${name_code(window)}, unbiased=${unbiased},
+    <% from gnuradio.otfs.companion.code import ceiling_code, name_code, part_code %>otfs.equalizer(${grid},
+    ${channel}, ${part_code(method)}, ${noise_var}, ${name_code(window)}, unbiased=${unbiased},
     constellation=${name_code(constellation)}, max_gain_db=${ceiling_code(max_gain_db)})
   callbacks:
   - check_unchanged(${grid})
   - set_channel(${channel})
-  - set_method(${method})
+  - <% from gnuradio.otfs.companion.code import part_code %>set_method(${part_code(method)})
   - set_noise_var(${noise_var})
   - <% from gnuradio.otfs.companion.code import name_code %>set_window(${name_code(window)})
   - <% from gnuradio.otfs.companion.code import ceiling_code %>set_max_gain_db(${ceiling_code(max_gain_db)})
@@ -75,6 +75,8 @@ templates:
 documentation: |-
   Undoes the channel. Zero forcing and MMSE are exact even if the channel moves inside a symbol.
   One tap is an approximation. Expectation propagation is slowest and makes the fewest errors.
+  It, message passing and maximal ratio combining need the constellation. Type my.py:detect for a
+  detector of your own, in a file beside the flowgraph.
 
   Channel: otfs.Paths, or None to take it from tags (OTFS Channel Model and OTFS Channel Estimator
   write them) or from the channel port. The newest channel holds.

@@ -8,15 +8,22 @@ parameters:
 - {id: sample_rate, label: Radio's sample rate, dtype: string, default: None, hide: part}
 - id: detector
   label: Detector
-  dtype: enum
+  dtype: string
   default: turbo
-  options: [turbo, mmse]
-  option_labels: [Turbo, MMSE]
+  options: [turbo, mmse, ep, zf, one_tap, mp, mrc]
+  option_labels: [Turbo, MMSE, Expectation propagation, Zero forcing, One tap, Message passing, Maximal ratio combining]
+- id: estimator
+  label: Estimator
+  dtype: string
+  default: usual
+  options: [usual, periodic, comb, threshold, paths]
+  option_labels: [That of the pilots, Periodic, Comb, Threshold, Fitted paths]
+  hide: ${ 'part' if estimator == 'usual' else 'none' }
 - id: turbo_rounds
   label: Turbo rounds
   dtype: int
   default: '6'
-  hide: ${ 'part' if detector == 'turbo' else 'all' }
+  hide: ${ 'all' if detector in ('mmse', 'zf', 'one_tap') else 'part' }
 - {id: threads, label: Threads, dtype: int, default: '0', hide: part}
 - id: live
   label: When overloaded
@@ -42,6 +49,8 @@ asserts:
 - "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 - "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
 - "${ otfs_grc.number(sample_rate, 'S/s') is None or otfs_grc.number(sample_rate, 'S/s') > link.chip_rate  # Radio's sample rate: the sample rate must be None, or above the link's bandwidth }"
+- "${ otfs_grc.is_part('Detector', detector)  # Detector: choose one, or type my.py:name }"
+- "${ otfs_grc.is_estimator(estimator, link)  # Estimator: choose one, or type my.py:name }"
 - "${ 0 <= turbo_rounds <= 50  # Turbo rounds: give 0 to 50 rounds }"
 - "${ 0 <= threads <= 64  # Threads: give 1 to 64 threads, or 0 for one on each core }"
 
@@ -50,8 +59,10 @@ templates:
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
   make: >-
-    <% from gnuradio.otfs.companion.code import number_code %>otfs.receiver(${link}, '${detector}', ${turbo_rounds}, ${threads}, ${live},
-    sample_rate=${number_code(sample_rate, 'S/s')}, suppress_interference=${suppress_interference})
+    <% from gnuradio.otfs.companion.code import number_code, part_code %>otfs.receiver(${link},
+    ${part_code(detector)}, ${turbo_rounds}, ${threads}, ${live},
+    sample_rate=${number_code(sample_rate, 'S/s')}, suppress_interference=${suppress_interference},
+    estimator=${part_code(estimator)})
   callbacks:
   - check_unchanged(${link})
 
@@ -63,5 +74,6 @@ documentation: |-
   status: counters of packets and of losses, and their cause in words, for an OTFS Link Panel or Message Debug.
   sounding: the latest channel, for an OTFS Doppler-Delay Map.
   Turbo gives extra rounds only to frames that MMSE loses. Threads: 0 is one a core, up to four.
+  Detector, Estimator: type my.py:name for your own, in a file beside the flowgraph; see docs/parts.md.
 
 file_format: 1

@@ -146,7 +146,10 @@ class receiver(StreamBlock, gr.basic_block):
         """Called by the scheduler, at the stream's end and also on `lock()` and `stop()`."""
         ended = self._runs.stop()
         if not self.counters["failures"]:
-            (self.core.close if ended else self.core.pause)()
+            try:
+                (self.core.close if ended else self.core.pause)()
+            except Exception as error:  # which the scheduler could not take
+                self.fail(error)
         self._log_faults(final=True)
         return super().stop()
 

@@ -1,15 +1,26 @@
 """The options that `tx` and `rx` share."""
 
 import argparse
+import dataclasses
 import os
+import shlex
+from typing import Any
 
+from ..common.parts import names_code, part
 from ..common.streams import FileName
 from ..common.terminal import escaped
 from ..link.settings import PRESETS, Link
+from ..pilots import PILOTS
 from ..recordings import files_of
-from .options import add_grid_options, grid_from, name_among, parsed_by
+from ..waveforms import WAVEFORMS
+from .options import add_grid_options, grid_from, name_among, parsed_by, part_help, part_name
 from .radio_options import add_radio_options
 from .recording_options import add_recording_options
+
+_PARTS: dict[str, tuple[str, dict[str, Any], str]] = {
+    "waveform": ("waveform", WAVEFORMS, "otfs"),
+    "pilots": ("pilot scheme", PILOTS, "those of the waveform"),
+}
 
 
 def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
@@ -29,19 +40,49 @@ def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
         choices=PRESETS,
         help="what the other grid options change (default: default)",
     )
+    for name, (kind, built_in, default) in _PARTS.items():
+        add(
+            f"--{name}",
+            type=part_name(kind, built_in),
+            metavar="NAME",
+            help=part_help(built_in, default),
+        )
     parser.set_defaults(
         radio_only=add_radio_options(parser, receiving),
         recording_only=add_recording_options(parser, receiving),
     )
 
 
-def link_from(args: argparse.Namespace, base: Link | None = None) -> Link:
-    """The preset, or else `base`, changed by the options that were given."""
-    link = Link.preset(args.preset) if args.preset else base or Link()
-    grid = grid_from(args, link.grid)
-    link = Link(grid, link.spacing_hz if args.spacing is None else args.spacing)
+def link_from(args: argparse.Namespace, stored: dict[str, Any] | None = None) -> Link:
+    """The link of a recording's `stored` settings, or the default, changed by the options."""
+    parts: dict[str, Any] = {
+        name: part(kind, getattr(args, name), built_in)
+        for name, (kind, built_in, _) in _PARTS.items()
+        if getattr(args, name, None) is not None
+    }
+    link = _stored_link(stored, parts) if stored else dataclasses.replace(Link(), **parts)
+    grid, spacing_hz = PRESETS[args.preset] if args.preset else (link.grid, link.spacing_hz)
+    link = dataclasses.replace(
+        link,
+        grid=grid_from(args, grid),
+        spacing_hz=spacing_hz if args.spacing is None else args.spacing,
+    )
     _ = link.layout  # refuses a grid that cannot carry packets, before a radio is opened
     return link
+
+
+def _stored_link(stored: dict[str, Any], parts: dict[str, Any]) -> Link:
+    wanted = [
+        f"--{name} {shlex.quote(stored[name][:300])}"
+        for name in _PARTS
+        if name not in parts and names_code(stored.get(name))
+    ]
+    if wanted:
+        raise ValueError(
+            "the recording was made with a user's code, which is loaded only if you name it. "
+            f"If you have the file and trust it, pass {' '.join(wanted)}"
+        )
+    return Link.from_dict(stored, **parts)
 
 
 def refuse_unused(args: argparse.Namespace) -> None:

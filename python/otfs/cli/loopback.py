@@ -31,11 +31,14 @@ from .flowgraph import run_to_end
 from .loopback_ends import ByteSink, ByteSource
 from .options import (
     add_grid_options,
+    code_files,
     frequency_of,
     grid_from,
     name_among,
     number_in,
     parsed_by,
+    part_help,
+    part_name,
     whole,
 )
 from .report import DONE, INCOMPLETE, Report, describe_ceiling
@@ -64,10 +67,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--detector",
         "--method",
         dest="method",
-        type=name_among(METHODS),
-        choices=METHODS,
+        type=part_name("detector", METHODS),
         default="mmse",
-        help="of the equalizer (default mmse)",
+        metavar="NAME",
+        help=part_help(METHODS, "mmse"),
     )
     add(
         "--max-gain-db",
@@ -147,7 +150,8 @@ def _open_files(args: argparse.Namespace, files: contextlib.ExitStack) -> list[B
     """The input, the output and the picture; None for each that was not asked for."""
     written = {"--out": args.out, "--plot": args.plot}
     outputs = {f"{flag} {name}": [name] for flag, name in written.items() if name is not None}
-    refuse_overlap({} if args.source is None else {f"--in {args.source}": [args.source]}, outputs)
+    inputs = {} if args.source is None else {f"--in {args.source}": [args.source]}
+    refuse_overlap(inputs | code_files(args), outputs)
     if args.plot is not None and is_terminal(args.plot):
         raise ValueError(f"--plot {args.plot} is a terminal: send the picture to a file or a pipe")
     files.enter_context(claimed(names[0] for names in outputs.values()))
@@ -195,7 +199,7 @@ def _run_flowgraph(
     start = time.perf_counter()
     if not run_to_end(top):
         raise KeyboardInterrupt
-    if error := sink.error or source.error:
+    if error := sink.error or source.error or chain[-2].error:
         raise error
     if source.counters["failures"] or source.sent:
         raise OSError("the flowgraph stopped early; the cause is logged above")

@@ -2,14 +2,17 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
 
 from ..common.checks import one_of
+from ..common.parts import names_code, part, split_name
+from ..common.streams import FileName
 from ..common.units import SPACING, Magnitude, frequency, quantity
 from ..dsp.grid import Grid
 
 T = TypeVar("T")
+_PART_OPTIONS = ("waveform", "pilots", "estimator", "detector", "method")
 
 
 def parsed_by(parse: Callable[[str], T]) -> Callable[[str], T]:
@@ -47,6 +50,33 @@ def name_among(choices: Iterable[str]) -> Callable[[str], str]:
     """An argparse type for one of some names, however it is spelled."""
     names = tuple(choices)
     return parsed_by(lambda text: one_of("it", text, names))
+
+
+def part_name(kind: str, built_in: Mapping[str, Any]) -> Callable[[str], str]:
+    """An argparse type for a built-in part, or for `my.py:name`, which is not loaded yet."""
+
+    def read(text: str) -> str:
+        if not names_code(text):
+            return part(kind, text, built_in).name
+        split_name(kind, text)
+        return text
+
+    return parsed_by(read)
+
+
+def part_help(built_in: Iterable[str], default: str) -> str:
+    """The help of an option that has the type `part_name`."""
+    return f"{', '.join(built_in)} or my.py:name (default {default})"
+
+
+def code_files(args: argparse.Namespace) -> dict[str, list[FileName]]:
+    """The files of the user's parts, as inputs for `refuse_overlap`."""
+    given = {kind: getattr(args, kind, "") for kind in _PART_OPTIONS}
+    return {
+        f"the code {name}": [split_name(kind, name).path]
+        for kind, name in given.items()
+        if names_code(name)
+    }
 
 
 number = number_in("")

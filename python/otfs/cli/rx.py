@@ -6,9 +6,10 @@ from ..common import interrupts
 from ..common.claims import claimed, refuse_overlap
 from ..common.terminal import escaped
 from ..detectors import DETECTORS
+from ..estimators import ESTIMATORS
 from ..reception.decoder import DEFAULT_ROUNDS
 from .link_options import add_link_options, recording_files, refuse_unused
-from .options import name_among, whole
+from .options import code_files, part_help, part_name, whole
 from .report import Report
 from .rx_output import open_output
 from .rx_radio import listen
@@ -23,10 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--detector",
         "--method",
-        type=name_among(DETECTORS),
-        choices=DETECTORS,
+        type=part_name("detector", DETECTORS),
         default="turbo",
-        help="(default turbo)",
+        metavar="NAME",
+        help=part_help(DETECTORS, "turbo"),
+    )
+    add(
+        "--estimator",
+        type=part_name("estimator", ESTIMATORS),
+        metavar="NAME",
+        help=part_help(ESTIMATORS, "that of the pilots"),
     )
     add(
         "--turbo-rounds",
@@ -43,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     """Receive. The status is 1 if any of the file is missing."""
     refuse_unused(args)
-    refuse_overlap(recording_files(args, receiving=True), {f"--out {args.out}": [args.out]})
+    inputs = recording_files(args, receiving=True) | code_files(args)
+    refuse_overlap(inputs, {f"--out {args.out}": [args.out]})
     with claimed([args.out]), open_output(args.out) as output:
         heard = (replay if args.usrp is None else listen)(args, output)
         with interrupts.deferred():

@@ -12,6 +12,7 @@ from ..common.checks import real_number
 from ..link.transfer import Collector
 from ..radio.usrp import open_source
 from ..reception.bursts import Packet
+from ..reception.decoder import FrameDecoder
 from .flowgraph import run_to_end
 from .link_options import link_from
 from .radio_options import open_radio
@@ -27,12 +28,16 @@ class _FileReceiver(receiver):
     def deliver(self, packet: Packet) -> None:
         self.on_data(packet.data)
 
+    def fail(self, error: Exception) -> None:
+        self.error = error  # for the command to report
+
 
 def listen(args: argparse.Namespace, collector: Collector) -> Heard:
     """Decode into `collector` until the file is complete, the time is up, or Ctrl-C."""
     duration = math.inf if args.duration is None else real_number("--duration", args.duration, 0)
     idle = real_number("--idle", 5 if args.idle is None else args.idle, 0)
     link = link_from(args)
+    FrameDecoder(link.layout, args.detector, estimator=args.estimator)  # faults before the radio
     radio = open_radio(args, link, open_source)
     top = gr.top_block()
     sink = _FileReceiver(
@@ -42,6 +47,7 @@ def listen(args: argparse.Namespace, collector: Collector) -> Heard:
         args.threads,
         sample_rate=radio.sample_rate,
         suppress_interference=not args.no_suppression,
+        estimator=args.estimator,
     )
     sink.on_data = collector.take
     top.connect(radio.block, sink)
@@ -59,5 +65,7 @@ def listen(args: argparse.Namespace, collector: Collector) -> Heard:
 
     with StatusLine(lambda: progress(collector, sink.status())) as line:
         finished = run_to_end(top, enough)
-    sink.core.close()  # raises what stopped it, such as a full disk
+    if sink.error:  # such as a full disk
+        raise sink.error
+    sink.core.close()
     return Heard(link, sink.core, radio.warnings, not finished)

@@ -8,6 +8,7 @@ import numpy as np
 from ..common.units import with_prefix
 from ..link.settings import Link
 from ..link.transfer import Collector
+from ..pilots.base import NoPilots
 from ..reception.mistakes import Excerpt, Reading, at_link_rate, likely_mistake
 from ..reception.receiver import Receiver
 from ..recordings import open_recording
@@ -26,7 +27,7 @@ _GLANCED_CHUNKS = 256
 def replay(args: argparse.Namespace, collector: Collector) -> Heard:
     """Decode the whole recording into `collector`."""
     reader = open_recording(args.iq, args.format, args.rate, args.variable)
-    link = link_from(args, Link.from_dict(reader.link_settings) if reader.link_settings else None)
+    link = link_from(args, reader.link_settings)
     run = _Replay(args, reader, link)
     run.refuse_low_rate()
     places = run.places()
@@ -100,6 +101,7 @@ class _Replay:
             args.turbo_rounds,
             args.threads,
             suppress_interference=not args.no_suppression,
+            estimator=args.estimator,
         )
         chunks = map(self.excerpt.watch, self.reader.chunks())
         if args.swap_iq:
@@ -122,6 +124,8 @@ class _Replay:
     def mistake(self, offset_hz: float) -> str | None:
         """What to change so that frames come out, if anything can be found."""
         samples, reader = self.excerpt.samples, self.reader
+        if isinstance(self.link.layout.pilots, NoPilots):  # only the user's estimator can tell
+            return None
         reading = Reading(self.link, self.rate, offset_hz, self.args.swap_iq)
         if reader.sample_format in _LOOKALIKES and not reader.format_is_certain:
             data, _ = FORMATS[reader.sample_format].encode(samples)

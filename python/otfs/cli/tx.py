@@ -12,7 +12,7 @@ from ..link.settings import DEFAULT_AMPLITUDE
 from ..link.transfer import Sender
 from ..link.transmit import check_amplitude
 from .link_options import add_link_options, link_from, recording_files, refuse_unused
-from .options import number, number_in, parsed_by, whole
+from .options import code_files, number, number_in, parsed_by, whole
 from .report import DONE, INCOMPLETE, Report
 from .status_line import StatusLine
 from .tx_plan import Plan
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> Report:
     link = link_from(args)
     check_amplitude(args.amplitude)
     recording = recording_files(args, receiving=False)
-    refuse_overlap({f"--in {args.source}": [args.source]}, recording)
+    refuse_overlap({f"--in {args.source}": [args.source]} | code_files(args), recording)
     if args.iq is not None and is_terminal(args.iq):
         raise ValueError(f"--iq {args.iq} is a terminal: send the samples to a file or a pipe")
     with open_input(args.source) as file, claimed(itertools.chain(*recording.values())):

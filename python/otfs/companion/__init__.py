@@ -5,22 +5,26 @@ from .fields import (
     ceiling_db,
     is_ceiling,
     is_constellation,
-    is_method,
     labelled,
     number,
     weights,
 )
+from .parts import beside, edited_link, is_estimator, is_part, preset_link
 from .variables import constant, variable
 
 __all__ = [
+    "beside",
     "carries_packets",
     "ceiling_db",
     "constant",
+    "edited_link",
     "is_ceiling",
     "is_constellation",
-    "is_method",
+    "is_estimator",
+    "is_part",
     "labelled",
     "number",
+    "preset_link",
     "variable",
     "weights",
 ]

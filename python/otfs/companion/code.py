@@ -3,7 +3,10 @@
 import ast
 from typing import Any
 
+from ..common.parts import names_code
+from .editor import flowgraph_folder
 from .fields import NO_CEILING, is_python, typed_number
+from .parts import USUAL
 
 _FAILED = object()
 
@@ -35,6 +38,40 @@ def name_code(field: Any) -> str:
     """An expression if the text evaluates, and otherwise a name in quotes."""
     text = _text(field) or "None"
     return repr(text) if _value(field) is _FAILED and text != "None" else _expression(text)
+
+
+def part_code(field: Any) -> str:
+    """A part's name in quotes, or an expression for one. A file is found when the program runs."""
+    text, value = _text(field), _value(field)
+    if text in USUAL:
+        return "None"
+    if callable(value):
+        return _expression(text)
+    if isinstance(value, str) and not isinstance(ast.parse(text, mode="eval").body, ast.Constant):
+        name = _expression(text)
+    elif names_code(text := value if isinstance(value, str) else text):
+        name = _quoted(text)
+    else:
+        return "None" if text in USUAL else _quoted(text)
+    folder = flowgraph_folder(field._param.parent_flowgraph) or ""
+    return f"otfs_grc.beside({name}, __file__, {_quoted(folder)})"
+
+
+def link_code(
+    preset: Any, sizes: list[Any], guard: Any, spacing_hz: Any, waveform: Any, pilots: Any
+) -> str:
+    """The OTFS Link block's Link, with no keyword, which GRC would take for a variable."""
+    carrier, scheme = part_code(waveform), part_code(pilots)
+    if preset != "custom":
+        return f"otfs_grc.preset_link('{preset}', {carrier}, {scheme})"
+    grid = f"otfs.Grid({', '.join(map(str, sizes))}, '{guard}')"
+    return f"otfs.Link({grid}, {number_code(spacing_hz, 'spacing')}, {carrier}, 1, {scheme})"
+
+
+def _quoted(text: str) -> str:
+    """With no quote inside: GRC's search for variables in a callback knows of no escapes."""
+    inside = text.encode("unicode_escape").decode()
+    return "'" + inside.replace("'", r"\x27").replace('"', r"\x22") + "'"
 
 
 def _text(field: Any) -> str:

@@ -1,6 +1,7 @@
 """The flowgraph and the block that GRC is checking, neither of which it passes to an assertion."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,12 @@ def variables() -> dict[str, Any] | None:
     """Those of the flowgraph; None outside GRC."""
     flowgraph = _caller("grc.core.FlowGraph")
     return None if flowgraph is None else flowgraph.namespace
+
+
+def flowgraph_folder(flowgraph: Any = None) -> str | None:
+    """Where it is saved; None if it is not."""
+    path = getattr(flowgraph or _caller("grc.core.FlowGraph"), "grc_file_path", "")
+    return os.path.dirname(os.path.abspath(path)) if path else None
 
 
 def accepts(label: str, check: Callable[[], Any]) -> bool:

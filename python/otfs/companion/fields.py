@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..coding.constellation import as_points
-from ..common.names import folded
 from ..common.units import CARRIER, SPACING, frequency, quantity
-from ..detectors.equalizer import METHODS, check_max_gain_db
+from ..detectors.equalizer import check_max_gain_db
 from ..dsp.windows import window_weights
 from ..link.settings import Link
 from .editor import accepts, variables
@@ -82,11 +81,6 @@ def weights(text: str, symbols: int) -> np.ndarray:
 def is_constellation(text: str) -> bool:
     """Whether the field names a constellation, gives its points, or is None."""
     return _name_or_expression(lambda it: it is None or as_points(it), text) is not None
-
-
-def is_method(text: str) -> bool:
-    """Whether the field names one of the equalizer's methods."""
-    return folded(text) in map(folded, METHODS)
 
 
 def carries_packets(link: Any) -> bool:

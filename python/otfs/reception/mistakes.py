@@ -1,5 +1,8 @@
 """Why a recording gave no frames, found by trying the likely mistakes."""
 
+import contextlib
+import dataclasses
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,7 +15,10 @@ from ..dsp.mixer import Mixer
 from ..dsp.resample import MAX_RATIO, resample_chunks
 from ..dsp.spectrum import find_bands
 from ..link.settings import PRESETS, Link
+from ..pilots import PILOTS
+from ..waveforms import WAVEFORMS
 from .receiver import Receiver
+from .search import Search
 
 _COMMON_RATES_M = (
     *(1, 1.92, 2, 2.048, 2.4, 2.5, 3.84, 4, 5, 6.25, 7.68, 8, 10, 12.5, 15.36, 16, 20, 23.04, 25),
@@ -20,6 +26,8 @@ _COMMON_RATES_M = (
 )
 _KEPT_CHUNKS, _MAX_KEPT_CHUNKS = 4, 64
 _BANDS_TRIED = 4
+_BURSTS_TRIED = 3  # with each other waveform
+_READINGS_WITH_BURSTS = 8  # of which those are tried
 
 
 class Excerpt:
@@ -61,15 +69,11 @@ class Reading(NamedTuple):
 
     def measured_offset_hz(self, samples: np.ndarray) -> float | None:
         """How far off centre the link is, if a frame decodes this way; else None."""
-        link, rate = self.link, self.sample_rate
-        if rate <= link.chip_rate:
+        if self.sample_rate <= self.link.chip_rate:
             return None
-        samples = samples.conj() if self.swapped else samples
-        receiver = Receiver(link, lambda _: None, "mmse", threads=1)
+        receiver = Receiver(self.link, lambda _: None, "mmse", threads=1)
         try:
-            for chunk in at_link_rate(
-                [Mixer().shifted(samples, -self.offset_hz / rate)], rate, link
-            ):
+            for chunk in self._chunks(samples):
                 receiver.push(chunk)
         finally:
             receiver.close()
@@ -77,6 +81,23 @@ class Reading(NamedTuple):
         if not receiver.counters["frames"]:
             return None
         return self.offset_hz + receiver.status().get("frequency_offset_hz", 0.0)
+
+    def first_bursts(self, samples: np.ndarray) -> np.ndarray | None:
+        """A few bursts at the link's rate, if any are found this way, whatever they hold."""
+        if self.sample_rate <= self.link.chip_rate:
+            return None
+        stream, search = (
+            np.concatenate([samples[:0], *self._chunks(samples)]),
+            Search(self.link.layout),
+        )
+        starts = [each.offset for each in search.push(stream) + search.peek() if each.trained]
+        if not starts:
+            return None
+        return stream[max(starts[0], 0) :][: (_BURSTS_TRIED + 1) * self.link.burst_len]
+
+    def _chunks(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        samples, rate = samples.conj() if self.swapped else samples, self.sample_rate
+        return at_link_rate([Mixer().shifted(samples, -self.offset_hz / rate)], rate, self.link)
 
 
 def at_link_rate(chunks: Iterable[np.ndarray], rate: float, link: Link) -> Iterator[np.ndarray]:
@@ -99,8 +120,8 @@ def likely_mistake(
     The other arguments say how they were read. A rate that is not stated follows the link's.
     """
     failed = Reading(link, sample_rate, offset_hz, swapped)
-    for reading in _other_readings(failed, samples):
-        if (measured := reading.measured_offset_hz(samples)) is not None:
+    for reading, measured in _trials(failed, samples):
+        if measured is not None:
             if reading.offset_hz not in (offset_hz, 0):
                 reading = reading._replace(offset_hz=measured)
             rate = sample_rate if rate_is_stated else reading.link.sample_rate
@@ -108,10 +129,43 @@ def likely_mistake(
     return None
 
 
+def _trials(failed: Reading, samples: np.ndarray) -> Iterator[tuple[Reading, float | None]]:
+    """Other readings, each with its `measured_offset_hz`. Other parts come first for the reading
+    that failed, and last for the rest."""
+    yield from _with_other_parts(failed, failed.first_bursts(samples))
+    others = []
+    for reading in _other_readings(failed, samples):
+        others.append(reading)
+        yield reading, reading.measured_offset_hz(samples)
+    cut = ((reading, reading.first_bursts(samples)) for reading in others)
+    found = (each for each in cut if each[1] is not None)
+    for reading, bursts in itertools.islice(found, _READINGS_WITH_BURSTS):
+        yield from _with_other_parts(reading, bursts)
+
+
+def _with_other_parts(
+    reading: Reading, bursts: np.ndarray | None
+) -> Iterator[tuple[Reading, float | None]]:
+    """Every built-in waveform and pilot scheme has the same preamble, so only decoding tells."""
+    if bursts is None:
+        return
+    tried = {reading.link}
+    for pilots, waveform in itertools.product([None, *PILOTS], [reading.link.waveform, *WAVEFORMS]):
+        with contextlib.suppress(ValueError):  # not every pair fits together, or fits the grid
+            link = dataclasses.replace(reading.link, waveform=waveform, pilots=pilots)
+            if link not in tried:
+                tried.add(link)
+                rest = Reading(link, link.sample_rate).measured_offset_hz(bursts)
+                yield (
+                    reading._replace(link=link),
+                    None if rest is None else reading.offset_hz + rest,
+                )
+
+
 def _other_readings(failed: Reading, samples: np.ndarray) -> Iterator[Reading]:
     """The likeliest first: each mistake alone, and then with an offset that the spectrum shows."""
     link, rate = failed.link, failed.sample_rate
-    presets = [other for other in map(Link.preset, PRESETS) if other != link]
+    presets = [other for other in _presets(link).values() if other != link]
     rates = sorted({link.sample_rate, *(1e6 * each for each in _COMMON_RATES_M)} - {rate})
     likely = [failed, failed._replace(swapped=not failed.swapped)] + [
         failed._replace(link=other, sample_rate=each)
@@ -131,12 +185,31 @@ def _other_readings(failed: Reading, samples: np.ndarray) -> Iterator[Reading]:
                     yield reading._replace(offset_hz=hertz)
 
 
+def _presets(link: Link) -> dict[str, Link]:
+    """Those that can carry packets with the link's waveform and pilots."""
+    presets = {}
+    for name, (grid, spacing_hz) in PRESETS.items():
+        with contextlib.suppress(ValueError):
+            other = dataclasses.replace(link, grid=grid, spacing_hz=spacing_hz)
+            _, presets[name] = other.layout, other
+    return presets
+
+
 def _advice(failed: Reading, right: Reading) -> str:
     causes, options = [], []
-    if right.link != failed.link:
-        name = next(name for name in PRESETS if Link.preset(name) == right.link)
+    sizes = right.link.grid, right.link.spacing_hz
+    is_other_grid = sizes != (failed.link.grid, failed.link.spacing_hz)
+    if is_other_grid:
+        name = next(name for name in PRESETS if PRESETS[name] == sizes)
         causes.append("the recording is of another link")
         options.append(f"--preset {name}")
+    waveform, pilots = (each.name for each in right.link.parts)
+    if waveform != failed.link.parts[0].name:
+        causes.append(f"the waveform is {waveform}")
+        options.append(f"--waveform {waveform}")
+    if right.link.pilots != failed.link.pilots:
+        causes.append(f"the pilot scheme is {pilots}")
+        options.append(f"--pilots {pilots}")
     if right.swapped and not failed.swapped:
         causes.append("I and Q are swapped, so the spectrum is mirrored")
         options.append("--swap-iq")
@@ -153,7 +226,7 @@ def _advice(failed: Reading, right: Reading) -> str:
         causes.append(f"the link is {side if hertz else 'at'} the recording's centre")
         options.append(f"--offset {hertz / 1e6:.9g}M")
     cures = [f"use {' '.join(options)}"] if options else []
-    if right.link != failed.link:
+    if is_other_grid:
         cures.append("give no other grid option")
     if failed.swapped and not right.swapped:
         causes.append("I and Q are not swapped")

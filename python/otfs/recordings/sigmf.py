@@ -15,7 +15,6 @@ from .sample_formats import SampleFormat, find_format
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 COMPRESSED = (".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 LINK_KEY = "otfs:link"
-_EXTENSION = {"name": "otfs", "version": "1.0.0", "optional": True}
 
 
 class Pair(Container):
@@ -53,7 +52,7 @@ def metadata_text(dataset: Dataset) -> str:
         "core:sample_rate": dataset.sample_rate,
         "core:sha512": dataset.sha512,
         "core:recorder": "gr-otfs",
-        "core:extensions": [_EXTENSION],
+        "core:extensions": [_extension(dataset.link_settings or {})],
         LINK_KEY: dataset.link_settings,
     }
     known = {key: value for key, value in fields.items() if value is not None}
@@ -62,6 +61,12 @@ def metadata_text(dataset: Dataset) -> str:
     recording.add_capture(0, tuning)
     recording.validate()
     return recording.dumps() + "\n"
+
+
+def _extension(link_settings: dict[str, Any]) -> dict[str, Any]:
+    """The earliest version that has all these keys."""
+    is_later = link_settings.keys() & {"waveform", "streams", "pilots"}
+    return {"name": "otfs", "version": "1.1.0" if is_later else "1.0.0", "optional": True}
 
 
 def read_pair(path: Path) -> Dataset:
