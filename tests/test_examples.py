@@ -50,7 +50,10 @@ def test_modem_explorer(examples):
         assert not is_still(window.until("circled()", holds_the_late_paths_of_eva))
         window.until("percentages()", lambda shown: shown and 0.1 < shown[0] < 3)
         window("choose('window_name', 'Hann'), choose('method', 'Zero forcing')")
+        window("choose('max_gain_db', 'None')")
         window.until("percentages()", lambda shown: shown[0] > 5)
+        window("choose('max_gain_db', '30 dB')")
+        window.until("percentages()", lambda shown: shown[0] < 3)
         window("choose('method', 'Expectation propagation')")
         window.until("percentages()", lambda shown: shown[0] < 0.05)
         window("slide('snr_db', 5), slide('speed_kmh', 0), choose('method', 'MMSE')")
@@ -64,8 +67,11 @@ def test_otfs_and_ofdm(examples):
         window.until(
             "percentages()", lambda shown: shown and 0.6 < shown[1] < 3 and shown[0] < shown[1] / 3
         )
-        window("choose('method', 'Zero forcing')")  # which spreads a null's noise over all of OTFS
+        # The exact inverse spreads a null's noise over all of OTFS.
+        window("choose('method', 'Zero forcing'), choose('max_gain_db', 'None')")
         window.until("percentages()", lambda shown: shown[0] > 2 * shown[1])
+        window("choose('max_gain_db', '30 dB')")
+        window.until("percentages()", lambda shown: shown[0] < shown[1] / 3)
         window("choose('method', 'MMSE'), slide('snr_db', 0)")  # theory for OFDM: 21%
         window.until("percentages()", lambda shown: shown == pytest.approx([21, 21], abs=2))
 
