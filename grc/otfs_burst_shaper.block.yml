@@ -29,5 +29,6 @@ templates:
 
 documentation: |-
   Adds the preamble to each frame from the Modulator, and shapes the pulses at link.sample_rate.
+  The frames must hold the link's pilots. For cells of your own, use the OTFS Frame Transmitter.
 
 file_format: 1

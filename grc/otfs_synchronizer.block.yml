@@ -26,6 +26,7 @@ templates:
 
 documentation: |-
   Finds bursts, and removes timing, frequency offset, DC and level.
+  The frames must hold the link's pilots. For cells of your own, use the OTFS Frame Receiver.
   Suppress interference: also takes tones, pulses and other signals out of each burst.
 
   The receiver is: Synchronizer, Channel Estimator, Demodulator, Equalizer (MMSE, bias removed),

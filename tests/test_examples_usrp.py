@@ -1,5 +1,6 @@
 """The radio examples, through the real gr-uhd or gr-soapy and the virtual radio."""
 
+import re
 import sys
 
 import pytest
@@ -87,6 +88,7 @@ def test_soapy_radios_that_send_whole_buffers_carry_every_packet(examples, air):
         ("usrp_transmitter.py", [], "give --freq in hertz"),
         ("usrp_receiver.py", [], "give --freq in hertz"),
         ("usrp_transceiver.py", ["--rx-freq", "915M"], "give --tx-freq and --rx-freq"),
+        ("usrp_modem.py", ["--tx-freq", "915M"], "give --tx-freq and --rx-freq"),
         ("usrp_transmitter.py", ["--freq", "2450"], "frequency mismatch"),
         ("soapy_transmitter.py", ["--device", ""], "give --freq in hertz"),
     ],
@@ -99,3 +101,14 @@ def test_nothing_is_sent_without_a_frequency(
     assert done.returncode == 1
     assert message in done.stderr
     assert not air.events("burst") and not air.events("rx_start")
+
+
+def test_the_modem_is_free_of_errors_also_after_a_lost_frame(examples, air):
+    device = air.device(model="n210", noise_db=-35, drop=3000, drop_burst=10, drop_offset=4000)
+    arguments = ["--device", device, "--tx-freq", "915.02M", "--rx-freq", "915M"]
+    with Window(examples / "usrp_modem.py", *arguments, start=air.start) as window:
+        counters = "top.frame_receiver.counters"
+        assert window.until(counters, lambda seen: seen.get("frames", 0) >= 50)["lost"] >= 1
+        window.until("percentages()", lambda shown: shown and shown[0] < 0.01)
+        window.until("top.frames_shown", lambda text: re.match(r"\d\d+ received, [1-9]", text))
+    assert [burst["end"] for burst in air.events("burst")[:40]] == ["flag"] * 40

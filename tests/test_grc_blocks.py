@@ -59,6 +59,7 @@ WRONG = {
     "full_scale": ("0", "must be above 0"),
     "max_gain_db": ("-3", "Gain ceiling .dB.: give 0 to 200"),
     "unit_bytes": ("0", "give a unit of"),
+    "margin": ("-1", "give 0 to 24"),
     "max_paths": ("0", "1 to 64 paths"),
 }
 FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays", "suppress_interference"}

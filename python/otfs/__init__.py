@@ -10,6 +10,7 @@ from .blocks.channel import channel_model
 from .blocks.equalizer import equalizer
 from .blocks.messages import channel_from_pmt, channel_to_pmt
 from .blocks.modem import demodulator, modulator
+from .blocks.own_frames import frame_receiver, frame_transmitter
 from .blocks.radio_model import radio_model
 from .blocks.receive_stages import (
     channel_estimator,
@@ -22,7 +23,9 @@ from .blocks.receiver import receiver
 from .blocks.streams import packets_to_stream, stream_transmitter
 from .blocks.transmit_stages import burst_shaper, grid_mapper, packet_encoder
 from .blocks.transmitter import transmitter
+from .channels.matrix import PathMatrix
 from .channels.model import Channel, apply_channel
+from .channels.path_files import save_paths
 from .channels.paths import Paths
 from .channels.profiles import fading_paths
 from .channels.state import ChannelState
@@ -31,10 +34,12 @@ from .dsp.grid import Grid
 from .dsp.modem import demodulate, modulate
 from .dsp.windows import window_weights
 from .estimators.known_frame import extract_paths
+from .link.own_transmit import transmit_frames
 from .link.settings import Link
 from .link.transmit import transmit
 from .pilots.base import Pilots
 from .reception.bursts import Packet
+from .reception.own_frames import ReceivedFrame, receive_frames
 from .reception.receiver import receive
 from .reception.sounding import sound_channel
 from .waveforms.base import Waveform
@@ -47,8 +52,10 @@ __all__ = [
     "Grid",
     "Link",
     "Packet",
+    "PathMatrix",
     "Paths",
     "Pilots",
+    "ReceivedFrame",
     "SingularChannelWarning",
     "Waveform",
     "analysis",
@@ -64,6 +71,8 @@ __all__ = [
     "equalizer",
     "extract_paths",
     "fading_paths",
+    "frame_receiver",
+    "frame_transmitter",
     "grid_demapper",
     "grid_mapper",
     "modulate",
@@ -73,13 +82,16 @@ __all__ = [
     "packets_to_stream",
     "radio_model",
     "receive",
+    "receive_frames",
     "receiver",
+    "save_paths",
     "simulate",
     "soft_demapper",
     "sound_channel",
     "stream_transmitter",
     "synchronizer",
     "transmit",
+    "transmit_frames",
     "transmitter",
     "window_weights",
 ]

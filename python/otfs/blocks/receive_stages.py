@@ -25,6 +25,7 @@ from ..link.framing import (
 from ..link.packets import Joiner
 from ..link.settings import Link, check_link
 from ..reception.bursts import arrival_measures, quality_measures
+from ..reception.pilot_check import NO_PILOTS, arrived_without_pilots
 from ..reception.receiver import count_gap
 from ..reception.search import Search
 from ..reception.soft_frame import soft_frames
@@ -45,6 +46,7 @@ class synchronizer(StreamBlock, gr.basic_block):
     """Finds bursts, applies the matched filter, and removes timing, frequency, DC and level.
 
     In: samples. Out: each burst's body (the frame and a little more pilot), a sample a delay bin.
+    The frames must hold the link's pilots; for others there is `otfs.frame_receiver`.
 
     Args:
         link: an `otfs.Link`.
@@ -98,7 +100,10 @@ class synchronizer(StreamBlock, gr.basic_block):
         self._pushed += samples.size
         if bursts := self._search.push(samples):
             with np.errstate(all="ignore"):
-                _, bodies, arrivals = synchronizer_of(self.link.layout)(bursts)
+                real, bodies, arrivals = synchronizer_of(self.link.layout)(bursts)
+                for i, body in zip(real, bodies[:, 0], strict=True):
+                    if arrived_without_pilots(self.link.layout, bursts[i], body):
+                        self.report("no_pilots", f"unless samples were lost, {NO_PILOTS}")
             self._found.extend(zip(bodies[:, 0], arrivals, strict=True))
         self.consume_each(samples.size)
 

@@ -7,6 +7,7 @@ from gnuradio import gr
 from ..link.framing import encode_frames
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from ..link.transmit import check_amplitude, shape_bursts
+from ..reception.pilot_check import NO_PILOTS, sent_without_pilots
 from .base import WORK_DONE, StreamBlock, ends_on_error, vector
 from .pdus import TX_EOB, TX_SOB, PacketSource, split_first_send
 
@@ -64,7 +65,8 @@ class grid_mapper(StreamBlock, gr.sync_block):
 class burst_shaper(StreamBlock, gr.interp_block):
     """Adds the preamble and the closing silence, and shapes the pulses.
 
-    In: frames from the modulator. Out: samples at `link.sample_rate`.
+    In: frames from the modulator. Out: samples at `link.sample_rate`. The frames must hold the
+    link's pilots; for others there is `otfs.frame_transmitter`.
 
     Args:
         link, amplitude, length_tag: as for `otfs.transmitter`. That tag is turned into samples.
@@ -94,6 +96,8 @@ class burst_shaper(StreamBlock, gr.interp_block):
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         frames, burst_len = input_items[0], self._layout.burst_len
+        if lacking := sent_without_pilots(self._layout, frames):
+            self.report("no_pilots", NO_PILOTS, lacking)
         for tag in self.get_tags_in_window(0, 0, len(frames)):
             value = tag.value
             if str(tag.key) == self._length_tag and pmt.is_integer(value):

@@ -1,0 +1,238 @@
+"""Frames of one's own on the air: from the modulator to a radio, and on to the demodulator."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..dsp.resample import Resampler
+from ..link.own_format import Label, own_layout
+from ..link.own_transmit import backoff_steps, own_burst
+from ..link.settings import DEFAULT_AMPLITUDE, Link
+from ..link.transmit import check_amplitude, check_radio_rate
+from ..reception.own_frames import FrameReceiver, ReceivedFrame, check_margin
+from .base import StreamBlock, ends_on_error, vector
+from .messages import CHANNEL_KEY, channel_to_pmt
+from .pdus import TX_EOB, TX_SOB, split_first_send
+from .radio_tags import read_radio_tags
+from .receive_stages import FRAME_KEY
+from .runs import RunWatch
+from .serial import plain_dict
+
+_NOTABLE_BACKOFF_DB = 1.0  # random symbols now and then need a little
+_BUFFER_BYTES = 2**23
+_SAMPLES_AT_ONCE = 2**18
+
+
+class _Outbox:
+    """Samples that wait for room in an output buffer, with their tags."""
+
+    def __init__(self, block: Any) -> None:
+        self._gateway = block.gateway
+        self._waiting: deque[tuple[np.ndarray, list[tuple[int, Any, Any]]]] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def put(self, samples: np.ndarray, tags: list[tuple[int, Any, Any]]) -> None:
+        """Each tag is (sample, key, value)."""
+        self._waiting.append((samples, tags))
+
+    def write(self, out: np.ndarray) -> int:
+        """Fill the start of `out`, and return how many samples that is."""
+        count, written = 0, self._gateway.nitems_written(0)
+        while self._waiting and count < len(out):
+            samples, tags = self._waiting.popleft()
+            for at, key, value in tags:
+                self._gateway.add_item_tag(0, written + count + at, key, value)
+            size = min(samples.size, len(out) - count)
+            out[count : count + size] = samples[:size]
+            count += size
+            if size < samples.size:
+                self._waiting.appendleft((samples[size:], []))
+        return count
+
+    def drop_begun(self) -> None:
+        """Forget the rest of samples whose start has been written."""
+        if self._waiting and not self._waiting[0][1]:
+            self._waiting.popleft()
+
+
+class frame_transmitter(StreamBlock, gr.basic_block):
+    """Sends each frame, whatever it holds, as a burst with a preamble, a number and probes.
+
+    In: frames from the modulator. Out: one tagged burst for each. A frame's tags, such as
+    `tx_time`, move to its burst's first sample.
+
+    Args:
+        link: an `otfs.Link` with any grid and guard, equal to the receiver's.
+        amplitude: as for `otfs.transmit_frames`.
+        length_tag: the tag that gives a burst's length to a USRP Sink. With "", bursts are marked
+            by `tx_sob` and `tx_eob`.
+        sample_rate: the radio's, if it is not `link.sample_rate`.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        amplitude: float = DEFAULT_AMPLITUDE,
+        length_tag: str = "packet_len",
+        *,
+        sample_rate: float | None = None,
+    ) -> None:
+        self.link, self._layout = link, own_layout(link)
+        if not isinstance(length_tag, str):
+            raise ValueError(f"length_tag must be a name such as 'packet_len', not {length_tag!r}")
+        self.sample_rate = check_radio_rate(link, sample_rate)
+        self.set_amplitude(amplitude)
+        frames = vector(link.grid.frame_len)
+        gr.basic_block.__init__(self, "otfs_frame_transmitter", [frames], [np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._resampler = Resampler(link.sample_rate, self.sample_rate, link.occupied_hz)
+        self._length_tag, self._outbox, self._runs = length_tag, _Outbox(self), RunWatch(self)
+        self._number, self._sink_is_fresh = 0, True
+        self.enlarge_buffers()
+
+    def set_amplitude(self, amplitude: float) -> None:
+        """Change the level, from the next frame on."""
+        self._amplitude = check_amplitude(amplitude)
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        if self._runs.start() == "new":
+            self._number = 0
+        self._outbox.drop_begun()
+        self._sink_is_fresh = True
+        return super().start()
+
+    def stop(self) -> bool:
+        """Called by the scheduler."""
+        self._runs.stop()
+        return super().stop()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._outbox else 1]
+
+    @ends_on_error
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not self._outbox:
+            frames = input_items[0].reshape(-1, self.link.grid.frame_len)
+            frames = frames[: max(1, _SAMPLES_AT_ONCE // self._layout.burst_len)]
+            for i, frame in enumerate(frames):
+                burst = self._burst(frame)
+                self._outbox.put(burst, self._tags(i, burst.size))
+                if self._sink_is_fresh and not self._length_tag:
+                    split_first_send(self, self.nitems_written(0) + burst.size)
+                self._sink_is_fresh = False
+            self.consume_each(len(frames))
+        return self._outbox.write(output_items[0])
+
+    def _burst(self, frame: np.ndarray) -> np.ndarray:
+        if not np.isfinite(frame).all():
+            self.report("not_finite", f"frame {self._number} holds NaN or infinity; sent zeros")
+            frame = np.zeros_like(frame)
+        amplitude = self._amplitude
+        label = Label(self._number, backoff_steps(frame, amplitude))
+        if label.backoff_db > _NOTABLE_BACKOFF_DB:
+            self.report(
+                "scaled",
+                f"frame {label.number} would be clipped, so it is sent {label.backoff_db:g} dB "
+                "weaker; the receiver undoes that, and so raises its noise",
+            )
+        self._number += 1
+        self.counters["frames"] += 1
+        burst = own_burst(self._layout, frame, label, amplitude)
+        if self._resampler.step == 1:
+            return burst
+        burst = np.concatenate([self._resampler.push(burst), self._resampler.flush()])
+        if np.abs(parts := burst.view(np.float32)).max() > 1:
+            self.report("clipped", "a peak was clipped after resampling: lower the amplitude")
+            np.clip(parts, -1, 1, out=parts)
+        return burst
+
+    def _tags(self, item: int, size: int) -> list[tuple[int, Any, Any]]:
+        given = self.get_tags_in_window(0, item, item + 1)
+        marks = (self._length_tag, "tx_sob", "tx_eob")
+        tags = [(0, tag.key, tag.value) for tag in given if str(tag.key) not in marks]
+        if self._length_tag:
+            return [(0, pmt.intern(self._length_tag), pmt.from_long(size)), *tags]
+        return [(0, TX_SOB, pmt.PMT_T), *tags, (size - 1, TX_EOB, pmt.PMT_T)]
+
+
+class frame_receiver(StreamBlock, gr.basic_block):
+    """Finds the bursts of `otfs.frame_transmitter`; removes timing, frequency, DC and level.
+
+    In: samples. Out: `grid.frame_len` samples for each frame, for the demodulator. The first has
+    the tags `otfs_frame`, with the number and measures of `otfs.ReceivedFrame`, and `otfs_channel`,
+    for the equalizer. A lost frame gives no samples.
+
+    Args:
+        link: an `otfs.Link`, equal to the transmitter's.
+        margin: the delay bin at which to put the earliest path.
+        sample_rate: of the input, if that is not `link.sample_rate`. It is resampled inside.
+    """
+
+    def __init__(self, link: Link, margin: float = 0, *, sample_rate: float | None = None) -> None:
+        self.link = link
+        self._core = FrameReceiver(link, margin, sample_rate, self.warn, self.counters)
+        gr.basic_block.__init__(self, "otfs_frame_receiver", [np.complex64], [np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._outbox, self._runs = _Outbox(self), RunWatch(self)
+        self.enlarge_buffers(_BUFFER_BYTES)
+
+    def status(self) -> dict[str, int]:
+        """A copy of the counters, as for a Function Probe."""
+        return dict(self.counters)
+
+    def set_margin(self, margin: float) -> None:
+        """Change the margin, from the next frame on."""
+        self._core.margin = check_margin(self.link, margin)
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        core = self._core
+        if self._runs.start() == "resumed":
+            core.clock.interrupt(core.pushed)
+        elif core.pushed:
+            self._core = FrameReceiver(
+                self.link, core.margin, core.sample_rate, self.warn, self.counters
+            )
+        self._outbox.drop_begun()
+        return super().start()
+
+    def stop(self) -> bool:
+        """Called by the scheduler."""
+        self._runs.stop()
+        return super().stop()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._outbox else 1]
+
+    @ends_on_error
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not self._outbox:
+            core, samples, first = (
+                self._core,
+                input_items[0][:_SAMPLES_AT_ONCE],
+                self.nitems_read(0),
+            )
+            tags = read_radio_tags(self, core.clock, core.sample_rate, first, first + samples.size)
+            for at, time in tags.times:
+                core.set_time(core.pushed + at - first, time)
+            for frame in core.push(samples):
+                channel = (0, CHANNEL_KEY, _channel_tag(frame))
+                self._outbox.put(frame.samples, [(0, FRAME_KEY, _frame_tag(frame)), channel])
+            self.consume_each(samples.size)
+        return self._outbox.write(output_items[0])
+
+
+def _frame_tag(frame: ReceivedFrame) -> Any:
+    fields = {name: it for name, it in vars(frame).items() if type(it) in (int, float, tuple)}
+    return pmt.dict_add(plain_dict(fields), pmt.intern("gain"), pmt.from_complex(frame.gain))
+
+
+def _channel_tag(frame: ReceivedFrame) -> Any:
+    noise_var = pmt.from_double(min(frame.noise_var, 1e30))
+    return pmt.dict_add(channel_to_pmt(frame.paths), pmt.intern("noise_var"), noise_var)
