@@ -16,6 +16,7 @@ outputs:
 asserts:
 - "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 - "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- "${ link.streams == 1  # Link: the stage blocks carry one stream }"
 - "${ 1e-6 <= amplitude <= 0.35  # Amplitude: the amplitude must be above 0 and at most 0.35 }"
 
 templates:

@@ -14,6 +14,7 @@ outputs:
 asserts:
 - "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 - "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- "${ link.streams == 1  # Link: the stage blocks carry one stream }"
 
 templates:
   imports: |-

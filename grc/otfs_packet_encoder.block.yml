@@ -26,6 +26,7 @@ outputs:
 asserts:
 - "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
 - "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- "${ link.streams == 1  # Link: the stage blocks carry one stream }"
 - "${ link.payload_bytes(mcs) > 0  # MCS: give an MCS such as qpsk-1/2 that fits the grid }"
 
 templates:

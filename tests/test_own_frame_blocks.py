@@ -159,3 +159,5 @@ def test_the_stages_refuse_a_link_that_cannot_carry_packets(stage):
         stage(otfs.Link(otfs.Grid(64, 32, 8, "rzp")))
     with pytest.raises(ValueError, match="no room for data"):
         stage(otfs.Link(otfs.Grid(8, 8, 2)))
+    with pytest.raises(ValueError, match="carry one stream"):
+        stage(otfs.Link(streams=2))

@@ -234,6 +234,7 @@ def test_a_wrong_level_is_named(rng, caplog):
         (lambda: otfs.transmit_frames(B200.grid, np.ones(2048)), "otfs.Link"),
         (lambda: otfs.transmit_frames(Link(Grid(8, 8, 2, "zp")), np.ones(64)), "keeps empty"),
         (lambda: otfs.receive_frames(B200, np.ones(9, complex), 25), "margin .* 0 to 24"),
+        (lambda: otfs.transmit_frames(Link(streams=2), np.ones(8192)), "link of 1 stream"),
         (lambda: otfs.receive_frames(B200, np.ones(9)), "must be complex"),
         (lambda: otfs.receive_frames(B200, np.ones((2, 9), complex)), "one stream"),
     ],

@@ -23,7 +23,7 @@ from ..link.framing import (
     decode_headers,
 )
 from ..link.packets import Joiner
-from ..link.settings import Link, check_link
+from ..link.settings import Link
 from ..reception.bursts import arrival_measures, quality_measures
 from ..reception.pilot_check import NO_PILOTS, arrived_without_pilots
 from ..reception.receiver import count_gap
@@ -36,6 +36,7 @@ from .pdus import OUT
 from .radio_tags import read_radio_tags
 from .runs import RunWatch
 from .serial import make_pdu, plain_dict
+from .transmit_stages import check_stage_link
 
 FRAME_KEY, HEADER_KEY = pmt.intern("otfs_frame"), pmt.intern("otfs_header")
 PLACE_KEY = pmt.intern("otfs_place")
@@ -54,7 +55,7 @@ class synchronizer(StreamBlock, gr.basic_block):
     """
 
     def __init__(self, link: Link, *, suppress_interference: bool = True) -> None:
-        self.link = check_link(link)
+        self.link = check_stage_link(link)
         self._suppress = bool(suppress_interference)
         bodies = vector(link.layout.body_len)
         gr.basic_block.__init__(self, "otfs_synchronizer", [np.complex64], [bodies])
@@ -118,7 +119,7 @@ class channel_estimator(StreamBlock, gr.interp_block):
     """
 
     def __init__(self, link: Link) -> None:
-        self.link = check_link(link)
+        self.link = check_stage_link(link)
         self._estimate = make_estimator(estimator_part(None, link.layout.pilots))
         bodies = vector(link.layout.body_len)
         gr.interp_block.__init__(
@@ -149,7 +150,7 @@ class grid_demapper(StreamBlock, gr.sync_block):
     """
 
     def __init__(self, link: Link) -> None:
-        layout = self._layout = check_link(link).layout
+        layout = self._layout = check_stage_link(link).layout
         gr.sync_block.__init__(
             self, "otfs_grid_demapper", [vector(link.grid.cells)], [vector(layout.cells.size)]
         )
@@ -172,7 +173,7 @@ class soft_demapper(StreamBlock, gr.sync_block):
     """
 
     def __init__(self, link: Link) -> None:
-        layout = self._layout = check_link(link).layout
+        layout = self._layout = check_stage_link(link).layout
         llrs = vector(_MOST_BITS * layout.data_len, np.float32)
         gr.sync_block.__init__(self, "otfs_soft_demapper", [vector(layout.cells.size)], [llrs])
         self.enlarge_buffers()
@@ -206,7 +207,7 @@ class packet_decoder(StreamBlock, gr.sync_block):
     """
 
     def __init__(self, link: Link) -> None:
-        layout = self._layout = check_link(link).layout
+        layout = self._layout = check_stage_link(link).layout
         llrs = vector(_MOST_BITS * layout.data_len, np.float32)
         gr.sync_block.__init__(self, "otfs_packet_decoder", [llrs], None)
         self._joiner, self._runs = Joiner(self.counters), RunWatch(self)

@@ -12,6 +12,15 @@ from .base import WORK_DONE, StreamBlock, ends_on_error, vector
 from .pdus import TX_EOB, TX_SOB, PacketSource, split_first_send
 
 
+def check_stage_link(link: Link) -> Link:
+    """Return `link` if it is one that the stages can carry."""
+    if check_link(link).streams != 1:
+        raise ValueError(
+            "the stage blocks carry one stream: for two, use the OTFS Transmitter and OTFS Receiver"
+        )
+    return link
+
+
 class packet_encoder(PacketSource, gr.sync_block):
     """Splits packets into frames, and adds header, CRC, scrambling, code and constellation.
 
@@ -22,7 +31,7 @@ class packet_encoder(PacketSource, gr.sync_block):
     """
 
     def __init__(self, link: Link, mcs: str = "qpsk-1/2", length_tag: str = "packet_len") -> None:
-        symbols = vector(check_link(link).layout.cells.size)
+        symbols = vector(check_stage_link(link).layout.cells.size)
         gr.sync_block.__init__(self, "otfs_packet_encoder", None, [symbols])
         self.queue_packets(link, mcs, length_tag)
         self.take_pdus()
@@ -50,7 +59,7 @@ class grid_mapper(StreamBlock, gr.sync_block):
     """
 
     def __init__(self, link: Link) -> None:
-        layout = self._layout = check_link(link).layout
+        layout = self._layout = check_stage_link(link).layout
         gr.sync_block.__init__(
             self, "otfs_grid_mapper", [vector(layout.cells.size)], [vector(link.grid.cells)]
         )
@@ -75,7 +84,7 @@ class burst_shaper(StreamBlock, gr.interp_block):
     def __init__(
         self, link: Link, amplitude: float = DEFAULT_AMPLITUDE, length_tag: str = "packet_len"
     ) -> None:
-        self._layout, self._length_tag = check_link(link).layout, length_tag
+        self._layout, self._length_tag = check_stage_link(link).layout, length_tag
         gr.interp_block.__init__(
             self, "otfs_burst_shaper", [vector(link.grid.frame_len)], [np.complex64], link.burst_len
         )

@@ -65,7 +65,7 @@ class OwnLayout(BurstLayout):
         cells: (probes, probe_len), before the label multiplies every other one in the head.
     """
 
-    lead = pilot_rows = 0
+    lead, pilot_rows, streams = 0, 0, 1
 
     def __init__(self, frame_grid: Grid) -> None:
         self.frame_grid, frame_len = frame_grid, frame_grid.frame_len

@@ -34,7 +34,7 @@ def read_label(layout: OwnLayout, head: np.ndarray) -> Label | None:
     taps = scipy.fft.ifft(cells[:, ::2])
     size, profile = taps.shape[1], np.mean(abs(taps) ** 2, axis=0)
     floor = np.sort(profile)[size // 2]
-    taps *= (profile > 2.5 * floor) * phasors(-np.fft.fftfreq(size) / 2)
+    taps *= (profile > 2.5 * floor) * phasors(-np.fft.fftfreq(size, 2))
     matched = (cells[:, 1::2] * scipy.fft.fft(taps).conj()).ravel()
     matched /= size * floor + 0.05 * profile.max()
     repeats = np.zeros(-(-matched.size // LABEL_SYMBOLS) * LABEL_SYMBOLS, complex)
