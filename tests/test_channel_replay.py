@@ -99,13 +99,14 @@ def test_files_as_spreadsheets_save_them(tmp_path, text, encoding):
         (HEADING + "0,0,0,1", "line 2: 4 values under 5 headings"),
         (HEADING + "\n0,0,nan,1,0", "line 3: doppler_hz must be a finite number"),
         (HEADING.replace(",", ";") + "0;0;0;0,5;0", "a point for decimals"),
+        (HEADING + "#N/A,0,0,1,0\n0,0,0,1,0", "line 2: time_s must be a finite number"),
         (HEADING + "0,0,0,0,0", "no path whose gain"),
         (HEADING + "0,0,0,1,0\n0,300,0,1,0", r"delay_s \(seconds\)"),
         (HEADING + "0,0,6e5,1,0", "half the sample_rate"),
         (HEADING + "0,0,0,1,0\n1e-9,0,0,1,0", "a sample apart"),
         (HEADING + "0,0,0,1,0\n" * 65, "limits are 50,000 and 64"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):

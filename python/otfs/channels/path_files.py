@@ -5,6 +5,7 @@ import functools
 import io
 import math
 import os
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ MAX_SOUNDINGS = 50_000
 MAX_ROWS = 250_000
 MAX_SOUNDED_PATHS = 64
 _LARGEST = 1e30
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;\t])")  # a spreadsheet's #N/A is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +139,7 @@ def _read(file: str, version: tuple[int, ...]) -> Measurement:
     lines = [
         (number, line)
         for number, line in enumerate(io.StringIO(read_text(file)), 1)
-        if line.strip(" \t\n,;") and not line.lstrip().startswith("#")
+        if line.strip(" \t\n,;") and not _COMMENT.match(line)
     ]
     if not 2 <= len(lines) <= MAX_ROWS + 1:
         raise ValueError(
