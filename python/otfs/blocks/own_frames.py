@@ -60,7 +60,22 @@ class _Outbox:
             self._waiting.popleft()
 
 
-class frame_transmitter(StreamBlock, gr.basic_block):
+class _OutboxBlock(StreamBlock):
+    """A block that needs no input while it has samples to write."""
+
+    _outbox: _Outbox
+    _runs: RunWatch
+
+    def stop(self) -> bool:
+        """Called by the scheduler."""
+        self._runs.stop()
+        return super().stop()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._outbox else 1]
+
+
+class frame_transmitter(_OutboxBlock, gr.basic_block):
     """Sends each frame, whatever it holds, as a burst with a preamble, a number and probes.
 
     In: frames from the modulator. Out: one tagged burst for each. A frame's tags, such as
@@ -106,14 +121,6 @@ class frame_transmitter(StreamBlock, gr.basic_block):
         self._outbox.drop_begun()
         self._sink_is_fresh = True
         return super().start()
-
-    def stop(self) -> bool:
-        """Called by the scheduler."""
-        self._runs.stop()
-        return super().stop()
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._outbox else 1]
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -161,7 +168,7 @@ class frame_transmitter(StreamBlock, gr.basic_block):
         return [(0, TX_SOB, pmt.PMT_T), *tags, (size - 1, TX_EOB, pmt.PMT_T)]
 
 
-class frame_receiver(StreamBlock, gr.basic_block):
+class frame_receiver(_OutboxBlock, gr.basic_block):
     """Finds the bursts of `otfs.frame_transmitter`; removes timing, frequency, DC and level.
 
     In: samples. Out: `grid.frame_len` samples for each frame, for the demodulator. The first has
@@ -201,14 +208,6 @@ class frame_receiver(StreamBlock, gr.basic_block):
             )
         self._outbox.drop_begun()
         return super().start()
-
-    def stop(self) -> bool:
-        """Called by the scheduler."""
-        self._runs.stop()
-        return super().stop()
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._outbox else 1]
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
