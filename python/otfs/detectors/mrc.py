@@ -71,7 +71,7 @@ def _frame(
     rake = (_rake_of_rows if waveform.keeps_rows else _rake_of_cells)(channel, unknown)
     blank = Prior(
         np.zeros((1, *unknown.shape), np.complex64),
-        np.full((1, 1, 1), power_of(levels), np.float32),
+        np.full((1, len(unknown), 1), power_of(levels), np.float32),
     )
     first = _STARTS[start](received, channel, blank)[0]
     decided = sum(axis[abs(first[..., None] - axis).argmin(axis=-1)] for axis in levels) * unknown
