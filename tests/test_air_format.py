@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 import py3gpp
 import pytest
+import scipy.linalg
 from gnuradio import otfs
 from gnuradio.otfs.coding.mcs import ALL_MCS
 from gnuradio.otfs.link.framing import Header
@@ -69,12 +70,33 @@ def mapped(bits, depth):
     return py3gpp.nrSymbolModulate(bits.astype(int), MODULATIONS[depth])
 
 
-def bursts(m, n, g, mcs, packet):
+def symbols_of(x, waveform, k):
+    """The samples (N, M) of cells (N, M), of which the first k in each symbol carry data."""
+    n, i = len(x), np.arange(k)
+    s = np.fft.ifft(x, axis=0, norm="ortho")
+    if waveform == "ofdm":
+        return np.fft.ifft(x, norm="ortho")
+    if waveform == "otsm":
+        walsh = sorted(scipy.linalg.hadamard(n), key=lambda row: np.count_nonzero(np.diff(row)))
+        return np.transpose(walsh) @ x / np.sqrt(n)
+    if waveform == "afdm":
+        c1, c2 = (3 - k % 2) / (2 * k), 1 / (2 * k**2)
+        turns = c1 * i**2 + np.outer(i, i) / k + c2 * i[:, None] ** 2
+        s[:, :k] = x[:, :k] @ np.exp(2j * np.pi * turns) / np.sqrt(k)
+    if waveform == "ocdm":
+        s[:, :k] = x[:, :k] @ zadoff_chu(k)[(i[:, None] + i) % k] / np.sqrt(k)
+    return s
+
+
+def bursts(m, n, g, mcs, packet, waveform="otfs"):
     modulation, rate = mcs.split("-")
     depth = NAMES[modulation]
     period = min(max(g, 8), m // 4)
     rows = period if period == g else 2 * period
-    cells = [column * m + k for column in range(n) for k in range(m - rows)]
+    comb = [(2 * i + 1) * m // (2 * rows) for i in range(rows)]
+    taken = comb if waveform == "ofdm" else range(m - rows, m)
+    cells = [column * m + k for column in range(n) for k in range(m) if k not in taken]
+    version = 1 if waveform == "otfs" else 2
     stride = next(s for s in range(382 * len(cells) // 1000, 10**7) if math.gcd(s, len(cells)) == 1)
     h = min(max(m * n // 16, 96), 512)
     d = len(cells) - h
@@ -83,7 +105,7 @@ def bursts(m, n, g, mcs, packet):
         packet += zlib.crc32(packet).to_bytes(4, "little")
     payloads = [packet[i : i + size - 4] for i in range(0, len(packet), size - 4)]
     for sequence, payload in enumerate(payloads):
-        fields = f"0001{sequence == 0:b}{sequence == len(payloads) - 1:b}"
+        fields = f"{version:04b}{sequence == 0:b}{sequence == len(payloads) - 1:b}"
         fields += f"{list(NAMES).index(modulation):03b}{RATES.index(rate):03b}"
         header = int(f"{fields}{len(payload):020b}{sequence:016b}", 2).to_bytes(6, "big")
         header += crc16(header)
@@ -98,15 +120,19 @@ def bursts(m, n, g, mcs, packet):
         x = np.zeros(m * n, complex)
         x[[cells[i * stride % len(cells)] for i in range(len(cells))]] = symbols
         lead = np.tile(zadoff_chu(period), rows // period)
-        x[m - rows : m] = np.sqrt(n) * lead
-        s = np.fft.ifft(x.reshape(n, m), axis=0, norm="ortho")
+        tail = zadoff_chu(period)[: period * (period == g)]
+        if waveform == "ofdm":
+            x.reshape(n, m)[:, comb], lead, tail = zadoff_chu(rows), 0 * lead, 0 * tail
+        else:
+            x[m - rows : m] = np.sqrt(n) * lead
+        s = symbols_of(x.reshape(n, m), waveform, m - rows)
         chips = np.concatenate(
             [
                 np.roll(zadoff_chu(256), -128),
                 np.tile(zadoff_chu(16), max(16, math.ceil(m / 32))),
                 lead,
                 np.hstack([s[:, m - g :], s]).ravel(),
-                zadoff_chu(period) if period == g else [],
+                tail,
                 np.zeros(48 + max(period, 16)),
             ]
         )
@@ -129,10 +155,20 @@ def test_the_transmitter_sends_what_the_specification_says(shape, mcs, size):
     np.testing.assert_allclose(sent, np.concatenate([*bursts(*shape, mcs, packet)]), atol=1e-5)
 
 
-def test_a_recording_of_version_1_still_opens(tmp_path):
-    for file in (ROOT / "tests" / "data").glob("air-format-1.*"):
+@pytest.mark.parametrize("waveform", ["ofdm", "afdm", "ocdm", "otsm"])
+@pytest.mark.parametrize("shape", [(512, 16, 36), (64, 32, 8), (33, 16, 2), (80, 8, 13)])
+def test_it_does_so_for_the_other_waveforms(shape, waveform):
+    packet = np.random.default_rng(0).bytes(150)
+    sent = otfs.transmit(otfs.Link(otfs.Grid(*shape), waveform=waveform), [packet], "16qam-3/4")
+    expected = np.concatenate([*bursts(*shape, "16qam-3/4", packet, waveform)])
+    np.testing.assert_allclose(sent, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_recording_still_opens(tmp_path, version):
+    for file in (ROOT / "tests" / "data").glob(f"air-format-{version}.*"):
         shutil.copy(file, tmp_path)
-    gr_otfs("rx", "--iq", tmp_path / "air-format-1.sigmf-meta", "--out", tmp_path / "out")
+    gr_otfs("rx", "--iq", tmp_path / f"air-format-{version}.sigmf-meta", "--out", tmp_path / "out")
     assert (tmp_path / "out").read_bytes() == bytes(range(256)) * 2
 
 

@@ -178,3 +178,29 @@ def test_256_points_and_512_doppler_bins_are_taken_but_no_more_points(detector):
     assert Frame(rng, "otfs", grid, paths, points("256qam"), 1e-5).errors(detector) == 0
     with pytest.raises(ValueError, match="at most 256 points"):
         otfs.equalize(grid, np.ones(grid.cells), paths, detector, constellation=np.arange(257))
+
+
+@pytest.mark.parametrize("detector", ["mp", "mrc"])
+def test_the_variances_are_those_of_the_errors(detector):
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(6):
+        paths = otfs.fading_paths("eva", 1e6, 500, 4e9, rng)
+        frame = Frame(rng, "otfs", otfs.Grid(64, 16, 12), paths, points("qpsk"), 0.2)
+        mean, variance = frame.detect(detector)
+        ratios.append(np.mean(abs(mean - frame.sent[frame.unknown]) ** 2 / variance))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("detector", ["mp", "mrc"])
+@pytest.mark.parametrize("name", ["otfs", "afdm", "otsm"])
+@pytest.mark.parametrize("streams", [1, 2])
+def test_three_antennas_and_two_streams_are_taken(detector, name, streams):
+    rng, grid = np.random.default_rng(0), otfs.Grid(16, 8, 2, "rcp")
+    made, sent = make_waveform(waveform_part(name), grid), oracle.qpsk(rng, 1, streams, 128)
+    paths = [[oracle.random_paths(rng, 2) for _ in range(streams)] for _ in range(3)]
+    samples = [sum(map(otfs.apply_channel, made.modulate(sent[0]), row)) for row in paths]
+    received = made.demodulate(np.array(samples) + air.noise(rng, 3 * 130, 0.02).reshape(3, -1))
+    prior = Prior.of_frames(0 * sent, np.zeros(128, bool), points("qpsk"))
+    channel = ChannelState.from_paths(made, paths, 0.02)
+    mean, _ = make_detector(detector_part(detector))(received[None], channel, prior)
+    np.testing.assert_allclose(mrc.nearest(mean, points("qpsk")), sent, atol=1e-6)

@@ -1,0 +1,74 @@
+"""The other waveforms on the packet link, through impairments that share no code with it."""
+
+import numpy as np
+import pytest
+from gnuradio import otfs
+from support import air
+from support.packets import hear, pdu, send
+from support.trials import INTERFERERS, adding, cable, through
+
+NAMES = ("ofdm", "afdm", "ocdm", "otsm")
+
+
+@pytest.fixture(params=[(p, w) for p in ("b200", "default") for w in NAMES], ids="-".join)
+def link(request):
+    preset = otfs.Link.preset(request.param[0])
+    return otfs.Link(preset.grid, preset.spacing_hz, request.param[1])
+
+
+@pytest.mark.parametrize("offset", [0, 0.1249])
+def test_without_noise_the_evm_is_under_1_percent(link, offset):
+    packets, _ = through(link, "256qam-5/6", lambda _, x: air.shifted(x, offset), None, 3, 3)
+    assert [packet.evm < 0.01 for packet in packets] == 3 * [True]
+
+
+@pytest.mark.parametrize("share", [0.047, -0.1249, 0.1249])
+def test_an_offset_is_found_between_two_radios_at_12_db(link, share):
+    def medium(rng, samples):
+        return air.radios(rng, samples, link.sample_rate, 12, share * link.sample_rate, 20)
+
+    packets, _ = through(link, "qpsk-1/2", medium, None, 2, 1)
+    offsets = [packet.frequency_offset_hz for packet in packets]
+    assert offsets == pytest.approx(2 * [share * link.sample_rate], abs=150)
+
+
+def test_fading_at_500_kmh_with_dc_and_an_oscillator_leak(link):
+    def medium(rng, samples):
+        faded = air.eva(rng, samples + 0.25 * 10 ** (-25 / 20), link.sample_rate)
+        return air.radios(rng, faded, link.sample_rate, 22, 60e3, 40)
+
+    assert len(through(link, "16qam-1/2", medium, None, 8, 4)[0]) == 8
+
+
+@pytest.mark.parametrize("power_db", [0, -6])
+def test_opposite_doppler_shifts_are_followed(link, power_db):
+    hertz = {64: 2990, 512: 4190}[link.grid.delay_bins] if link.waveform == "ofdm" else 4790
+    paths = [(0, 0, hertz), (power_db, 0.5e-6, -hertz)]
+    packets, _ = through(
+        link, "16qam-1/2", lambda rng, x: air.rays(rng, x, link.sample_rate, paths), 25, 4, 2
+    )
+    assert len(packets) == 4
+
+
+@pytest.mark.parametrize("name", ["tone", "band", "hopping", "pulses"])
+def test_interference_is_taken_out(link, name):
+    mcs, snr_db, make = INTERFERERS[name]
+    assert len(through(link, mcs, adding(make), snr_db, 5, 5)[0]) == 5
+
+
+def test_the_blocks_carry_packets(link):
+    rng = np.random.default_rng(0)
+    sent = [b"short", rng.bytes(2000)]
+    samples, _ = send(list(map(pdu, sent)), otfs.transmitter(link))
+    np.testing.assert_allclose(samples, otfs.transmit(link, sent), atol=1e-6)
+    faded = air.eva(rng, air.padded(rng, samples), link.sample_rate)
+    heard = hear(air.radios(rng, faded, link.sample_rate, 20, 20e3, 10), otfs.receiver(link))
+    assert [data for data, _ in heard] == sent
+
+
+def test_a_receiver_of_air_format_1_takes_no_packet_from_them(link):
+    first = otfs.Link(link.grid, link.spacing_hz)
+    packets, status = through(link, "qpsk-1/2", cable, 30, 5, 5, heard_on=first)
+    assert (packets, status["crc"]) == ([], 0)
+    assert status["header"] > 0
+    assert link.to_dict()["air_format"] == 2
