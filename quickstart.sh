@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs the missing system packages, builds and installs gr-otfs, and runs a loopback.
+# Installs the missing system packages, builds and installs gr-otfs, and measures OTFS against
+# OFDM through the virtual radio.
 #
 #     ./quickstart.sh [--prefix DIR] [options of gr_otfs loopback, such as --in FILE --out FILE]
 #
@@ -15,7 +16,7 @@ prefix=/usr/local
 loopback=()
 while [ $# -gt 0 ]; do
     case $1 in
-        -h | --help) sed -n '2,6s/^# \?//p' "$0"; exit 0 ;;
+        -h | --help) sed -n '2,7s/^# \?//p' "$0"; exit 0 ;;
         --prefix) prefix=${2-}; [ $# = 1 ] || shift ;;
         --prefix=*) prefix=${1#*=} ;;
         *) loopback+=("$1") ;;
@@ -60,5 +61,16 @@ rm -f "$build/install_manifest.txt" # root's, if the last install used sudo
 say "Making sure that Python and GRC find it"
 "$prefix/bin/gr_otfs" doctor --register || echo "Warning: see the cures above." >&2
 
-say "Running gr_otfs loopback ${loopback[*]}"
-"$prefix/bin/gr_otfs" loopback "${loopback[@]}"
+if [ ${#loopback[@]} -gt 0 ]; then
+    say "Running gr_otfs loopback ${loopback[*]}"
+    "$prefix/bin/gr_otfs" loopback "${loopback[@]}"
+fi
+
+say "Measuring OTFS against OFDM at 500 km/h, through the virtual radio"
+report=$build/report.html
+rm -f "$report"
+# Status 1 with a report: a busy computer lost some frames, and the table says how many.
+UHD_LOG_CONSOLE_LEVEL=warning "$prefix/bin/gr_otfs" measure both "$root/examples/measure.yaml" \
+    --usrp "virtual,air=quickstart-$$" --freq 2.45G --simulate 25 --out "$report" ||
+    { [ $? = 1 ] && [ -s "$report" ]; }
+say "The report is in $report: open it in a browser"

@@ -32,6 +32,7 @@ parameters:
   options: [None, 'True', 'False']
   option_labels: [Drop if from a radio, Drop frames, Hold the source up]
   hide: part
+- {id: deliver_failed, label: Deliver failed frames, dtype: bool, default: 'False', hide: part}
 - id: suppress_interference
   label: Suppress interference
   dtype: bool
@@ -60,7 +61,7 @@ templates:
     from gnuradio.otfs import companion as otfs_grc
   make: >-
     <% from gnuradio.otfs.companion.code import number_code, part_code %>otfs.receiver(${link},
-    ${part_code(detector)}, ${turbo_rounds}, ${threads}, ${live},
+    ${part_code(detector)}, ${turbo_rounds}, ${threads}, ${live}, deliver_failed=${deliver_failed},
     sample_rate=${number_code(sample_rate, 'S/s')}, suppress_interference=${suppress_interference},
     estimator=${part_code(estimator)})
   callbacks:
@@ -73,6 +74,7 @@ documentation: |-
   out: PDUs, with SNR, frequency offset, delay and Doppler spread, EVM and rx_time as metadata.
   status: counters of packets and of losses, and their cause in words, for an OTFS Link Panel or Message Debug.
   sounding: the latest channel, for an OTFS Doppler-Delay Map.
+  Deliver failed frames: for an OTFS Error Counter. They come out as decoded, with crc_ok false.
   Turbo gives extra rounds only to frames that MMSE loses. Threads: 0 is one a core, up to four.
   Detector, Estimator: type my.py:name for your own, in a file beside the flowgraph; see docs/parts.md.
 

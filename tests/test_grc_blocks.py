@@ -60,12 +60,15 @@ WRONG = {
     "max_gain_db": ("-3", "Gain ceiling .dB.: give 0 to 200"),
     "unit_bytes": ("0", "give a unit of"),
     "margin": ("-1", "give 0 to 24"),
+    "frames_per_second": ("0", "give 0.001 to"),
+    "frames": ("-1", "give a count"),
     "max_paths": ("0", "1 to 64 paths"),
 }
 FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays", "suppress_interference"}
 # Only some profiles have these: test_channel_blocks.py tries them.
 FREE |= {"paths_file", "orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm"}
 FREE |= {"mast_spacing_m", "mast_distance_m"}
+FREE |= {"deliver_failed"}
 STOCK = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment"}
 NEEDS = {"otfs_link": {"preset": "custom"}, "otfs_fading_paths": {"profile": "tdl-a"}}
 

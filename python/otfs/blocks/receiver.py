@@ -44,6 +44,8 @@ class receiver(StreamBlock, gr.basic_block):
         live: whether to drop frames when overloaded, instead of holding the source up. None does so
             for a USRP Source, and for any other that loses samples when it is held up.
         sample_rate: of the input, if that is not `link.sample_rate`. It is resampled inside.
+        deliver_failed: whether a frame that fails its CRC comes out too, as it was decoded. Then
+            every PDU has `crc_ok` as metadata.
         suppress_interference: whether to take tones, pulses and other signals out of each burst.
         estimator: likewise; None is the one that goes with the link's pilots.
     """
@@ -57,6 +59,7 @@ class receiver(StreamBlock, gr.basic_block):
         live: bool | None = None,
         *,
         sample_rate: float | None = None,
+        deliver_failed: bool = False,
         suppress_interference: bool = True,
         estimator: Any = None,
     ) -> None:
@@ -67,6 +70,7 @@ class receiver(StreamBlock, gr.basic_block):
             link,
             self.deliver,
             *settings,
+            on_failed=functools.partial(self._publish, crc_ok=False) if deliver_failed else None,
             sample_rate=sample_rate,
             suppress_interference=suppress_interference,
             estimator=estimator,
@@ -88,6 +92,7 @@ class receiver(StreamBlock, gr.basic_block):
             *ADVICE,
         }  # or need not be
         self._sounded: Reception | None = None
+        self._marks = {"crc_ok": True} if deliver_failed else {}
         for port in (OUT, STATUS, SOUNDING):
             self.message_port_register_out(port)
         self.enlarge_buffers(_BUFFER_BYTES)
@@ -98,7 +103,10 @@ class receiver(StreamBlock, gr.basic_block):
 
     def deliver(self, packet: Packet) -> None:
         """Publish a packet. Called in order, from any of the receiver's threads."""
-        fields = vars(packet).copy()
+        self._publish(packet, **self._marks)
+
+    def _publish(self, packet: Packet, **marks: bool) -> None:
+        fields: dict[str, Any] = vars(packet) | marks
         self.gateway.message_port_pub(OUT, make_pdu(fields.pop("data"), fields))
         self._delivered_at = time.monotonic()
 

@@ -13,6 +13,8 @@ from collections.abc import Iterator, Sequence
 
 from .. import __version__
 from ..common import interrupts, streams
+from ..common.parts import PartError
+from ..common.terminal import escaped
 from ..common.text import StoredValueError
 from .console import consoles, logging_reworded
 from .parser import Parser, Wording
@@ -23,6 +25,7 @@ COMMANDS = {
     "tx": "send a file as packets, to a USRP or a recording",
     "rx": "receive a file from a USRP or a recording",
     "ber": "simulate error rates of OTFS and OFDM",
+    "measure": "measure OTFS against OFDM over radios, and write a report",
     "bench": "measure speed on this computer, beside baselines",
     "doctor": "check the installation and say how to mend it",
 }
@@ -97,7 +100,8 @@ def _failure(command: str, error: BaseException, wording: Wording) -> Report:
     elif isinstance(error, OSError) and error.strerror:
         message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     wording.only_given |= any(isinstance(cause, StoredValueError) for cause in causes)
-    message = wording(". ".join([message, *getattr(error, "__notes__", [])]))
+    message = ". ".join([message, *getattr(error, "__notes__", [])])
+    message = escaped(message) if isinstance(error, PartError) else wording(message)
     print(f"gr_otfs {command}: {message}", file=sys.stderr)
     return Report({"error": message}, "", status)
 

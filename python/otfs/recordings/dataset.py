@@ -55,6 +55,8 @@ class Dataset:
     sha512: str | None = None
     variable: str | None = None  # the array that is read, of a file that names its arrays
     warnings: list[str] = field(default_factory=list)
+    annotations: list[dict[str, Any]] = field(default_factory=list)  # SigMF's, to be written
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # a sample, and those lost before it
 
     @property
     def frequency_hz(self) -> float | None:

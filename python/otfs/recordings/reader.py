@@ -33,7 +33,7 @@ class RecordingReader:
         self.frequency_hz = dataset.frequency_hz
         self.tunings, self.bands = dataset.tunings, dataset.bands
         self.link_settings = dataset.link_settings
-        self.warnings = dataset.warnings
+        self.warnings, self.gaps = dataset.warnings, dataset.gaps
         self.samples: int | None = None
         self._dataset = dataset
         self._format_is_given = format_is_given

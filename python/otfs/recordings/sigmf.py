@@ -1,10 +1,11 @@
 """SigMF: its metadata, and the pair of files. `sigmf_archive` has the pair in one file."""
 
 import contextlib
+import itertools
 import json
 import warnings
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeGuard
 
 from ..common.checks import real_number, whole_number
 from ..common.text import read_text
@@ -15,6 +16,7 @@ from .sample_formats import SampleFormat, find_format
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 COMPRESSED = (".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 LINK_KEY = "otfs:link"
+_START, _INDEX = "core:sample_start", "core:global_index"
 
 
 class Pair(Container):
@@ -60,7 +62,12 @@ def metadata_text(dataset: Dataset) -> str:
     tuning = {} if dataset.frequency_hz is None else {"core:frequency": dataset.frequency_hz}
     recording.add_capture(0, tuning)
     recording.validate()
-    return recording.dumps() + "\n"
+    metadata, lost = json.loads(recording.dumps()), 0
+    for sample, count in dataset.gaps:
+        lost += count
+        metadata["captures"].append({_START: sample, _INDEX: sample + lost, **tuning})
+    metadata["annotations"] = sorted(dataset.annotations, key=lambda each: each[_START])
+    return json.dumps(metadata, indent=2) + "\n"
 
 
 def _extension(link_settings: dict[str, Any]) -> dict[str, Any]:
@@ -121,6 +128,7 @@ def describe(metadata: dict[str, Any], name: Path, data: Path, start: int, size:
         dataset.sample_rate = _number(fields, "core:sample_rate", 1e-6)
         for first_sample, capture in _in_order(captures):
             dataset.tune(_number(capture, "core:frequency", -1e12), first_sample)
+        dataset.gaps = _gaps(_in_order(captures))
         dataset.link_settings = fields.get(LINK_KEY)
         if not isinstance(dataset.link_settings, dict | None):
             raise ValueError(f"{LINK_KEY} must be an object of link settings")
@@ -140,9 +148,21 @@ def describe(metadata: dict[str, Any], name: Path, data: Path, start: int, size:
 
 
 def _in_order(captures: list[dict[str, Any]]) -> list[tuple[int, dict[str, Any]]]:
-    key = "core:sample_start"
-    starts = [whole_number(key, capture.get(key, 0), 0, 1 << 64) for capture in captures]
+    starts = [whole_number(_START, capture.get(_START, 0), 0, 1 << 64) for capture in captures]
     return sorted(zip(starts, captures, strict=True), key=lambda pair: pair[0])
+
+
+def _gaps(captures: list[tuple[int, dict[str, Any]]]) -> list[tuple[int, int]]:
+    """Samples were lost where the radio's own count jumps ahead of the recording's."""
+    leads = [(start, index - start) for start, c in captures if _is_count(index := c.get(_INDEX))]
+    if captures[0][1].get(_INDEX) is None:
+        leads.insert(0, (0, 0))
+    pairs = itertools.pairwise(leads)
+    return [(start, lead - before) for (_, before), (start, lead) in pairs if lead > before]
+
+
+def _is_count(value: Any) -> TypeGuard[int]:
+    return isinstance(value, int) and 0 <= value < 1 << 64
 
 
 def _objects(items: Any) -> list[dict[str, Any]]:

@@ -19,7 +19,8 @@ class RecordingWriter:
     """A context manager. The recording appears when the block ends, normally or by Ctrl-C.
 
     `samples` counts what was written, and `clipped` those beyond an integer format's full scale.
-    After Ctrl-C an earlier recording stays, and `partial` names the new one.
+    After Ctrl-C an earlier recording stays, and `partial` names the new one. SigMF also keeps
+    what is appended to `annotations` and `gaps`.
     """
 
     _file: BinaryIO  # takes the samples
@@ -30,6 +31,7 @@ class RecordingWriter:
         self.clipped = 0
         self.partial: Path | None = None
         self._container, self._dataset = container, container.dataset
+        self.annotations, self.gaps = self._dataset.annotations, self._dataset.gaps
         self._digest = hashlib.sha512()
         self._drafts: list[Draft] = []
         self._spools = contextlib.ExitStack()

@@ -1,0 +1,87 @@
+"""The two ends of a measurement's flowgraph, which do no more than copy."""
+
+import time
+from collections import deque
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..link.clock import clock_of
+from ..link.settings import Link
+from ..measurement.spool import Spool, SpoolFull
+from .base import WORK_DONE, StreamBlock, ends_on_error
+from .pdus import POLL_MS
+from .radio_tags import read_radio_tags
+
+_BUFFER_BYTES = 2**26  # several trains, and half a second of the default link
+_CHUNK = 2**18
+_LEAST_S = 0.01  # of samples that are worth a call
+_LENGTH = pmt.intern("packet_len")
+
+
+class TrainSource(StreamBlock, gr.sync_block):
+    """Writes each array that it is given as one tagged burst."""
+
+    def __init__(self) -> None:
+        gr.sync_block.__init__(self, "otfs_train_source", None, [np.complex64])
+        self._waiting: deque[np.ndarray | None] = deque()
+        self._unsent: np.ndarray = np.zeros(0, np.complex64)
+        self.enlarge_buffers(_BUFFER_BYTES)
+
+    def put(self, samples: np.ndarray) -> None:
+        """Queue a burst. Any one thread may."""
+        self._waiting.append(samples)
+
+    def end(self) -> None:
+        """End the stream after those that wait."""
+        self._waiting.append(None)
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not self._unsent.size:
+            if not self._waiting:
+                self.gateway.set_blkd_input_timer_value(POLL_MS)
+                return 0
+            if (burst := self._waiting.popleft()) is None:
+                return WORK_DONE
+            self._unsent = burst
+            self.add_item_tag(0, self.nitems_written(0), _LENGTH, pmt.from_long(burst.size))
+        count = min(len(output_items[0]), self._unsent.size)
+        output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        return count
+
+
+class SpoolSink(StreamBlock, gr.sync_block):
+    """Puts a radio's samples, as (antennas, T), into `spool`, each with the gaps among them.
+
+    Attributes:
+        samples: taken so far.
+        error: why it has stopped, if it has.
+    """
+
+    def __init__(self, link: Link, sample_rate: float, antennas: int = 1) -> None:
+        gr.sync_block.__init__(self, "otfs_spool_sink", [np.complex64] * antennas, None)
+        self.spool: Spool[list[tuple[int, int]]] = Spool()
+        self.samples = 0
+        self.error: SpoolFull | None = None
+        self._clock, self._rate = clock_of(link, sample_rate), sample_rate
+        self.enlarge_buffers(_BUFFER_BYTES)
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count, first = len(input_items[0]), self.samples
+        tags = read_radio_tags(self, self._clock, self._rate, first, first + count)
+        gaps = [(at, lost) for at, when in tags.times if (lost := self._clock.mark(at, when))]
+        try:
+            for start in range(0, count, _CHUNK):
+                within = [gap for gap in gaps if 0 <= gap[0] - first - start < _CHUNK]
+                self.spool.put(
+                    np.stack([row[start : start + _CHUNK] for row in input_items]), within
+                )
+        except SpoolFull as error:
+            self.error = error
+            return WORK_DONE
+        self.samples += count
+        time.sleep(max(0, _LEAST_S - count / self._rate))  # a radio hands over few at a time
+        return count

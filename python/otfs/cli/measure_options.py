@@ -1,0 +1,191 @@
+"""The options of `gr_otfs measure`."""
+
+import argparse
+import dataclasses
+from typing import Any
+
+from ..common.checks import whole_number
+from ..common.terminal import escaped
+from ..common.units import CARRIER
+from ..experiment.settings import Settings, with_known_keys
+from ..experiment.sweep import read_settings
+from ..link.settings import DEFAULT_AMPLITUDE, Link
+from ..measurement.announcement import FIGURE, GRID, RECEIVERS
+from ..measurement.outputs import KINDS
+from ..measurement.plan import FAULTS
+from .ber import add_setting_options, given_settings
+from .options import frequency_of, name_among, number, number_in, parsed_by, whole
+from .recording_options import add_recording_options
+
+ROLES = {
+    "send": "send the test frames of a plan",
+    "receive": "learn a plan from the air, count its errors, and write a report",
+    "both": "do both, on one full-duplex radio or on two",
+}
+_NEVER = (
+    *FAULTS,
+    "whole_link",
+    "header",
+    "guard",
+    "errors",
+    "window",
+    "carrier",
+    "antennas",
+    "streams",
+    "correlation",
+)
+_OF_A_RECEIVER = (*GRID, *RECEIVERS, *FIGURE, "waveform", "pilots")
+_OWN_DEFAULTS = {
+    "channel": "none, but eva if a speed is given",
+    "speed": "500 with a channel",
+    "snr": "no noise",
+}
+
+
+def add_roles(parser: argparse.ArgumentParser) -> None:
+    """Declare the three subcommands."""
+    roles = parser.add_subparsers(dest="role", required=True, metavar="ROLE")
+    for role, summary in ROLES.items():
+        own = roles.add_parser(role, help=summary, description=summary.capitalize())
+        sends, receives = role != "receive", role != "send"
+        own.add_argument("file", nargs="?", help="a plan, as for gr_otfs ber (YAML); name it first")
+        add = own.add_mutually_exclusive_group(required=True).add_argument
+        add("--iq", metavar="FILE", help="a recording: .cf32, .sc16, .sigmf...; - is a pipe")
+        add(
+            "--usrp",
+            type=parsed_by(device_text),
+            metavar="ARGS",
+            help="such as type=b200; or virtual",
+        )
+        if receives:
+            _add_outputs(own)
+        own.set_defaults(
+            radio_only=_add_radio(own, role),
+            recording_only=add_recording_options(own, receiving=not sends),
+        )
+        _add_plan(own, sends)
+        own.add_argument("--quiet", action="store_true", help="show no progress")
+        own.add_argument(
+            "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object"
+        )
+        own.set_defaults(actions=own._actions)
+
+
+def device_text(text: str) -> str:
+    """UHD's arguments, which it would print as they are."""
+    if escaped(text) != text:
+        raise ValueError(f"{text!r} has control characters")
+    return text
+
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("outputs").add_argument
+    kinds = f"write .{', .'.join(KINDS)}, or - (a pipe)"
+    add("--out", nargs="+", action="extend", default=[], metavar="FILE", help=kinds)
+    add(
+        "--out-format",
+        type=name_among(KINDS),
+        choices=KINDS,
+        default="json",
+        help="what a pipe gets (default json)",
+    )
+    add("--log", metavar="FILE", help="a CSV row for each frame")
+    add("--dataset", metavar="FILE", help="each frame's grids and channel: .npz, .mat or .h5")
+    add("--capture", metavar="FILE", help="the samples; as .sigmf-meta or .sigmf, annotated")
+    add(
+        "--simulate",
+        type=parsed_by(lambda text: whole_number("it", whole(text), 0, 10**9)),
+        default=100,
+        metavar="FRAMES",
+        help="at most, for each simulated point in a figure (default 100)",
+    )
+
+
+def _add_radio(parser: argparse.ArgumentParser, role: str) -> list[argparse.Action]:
+    """Returns the options that mean nothing without a radio."""
+    add = parser.add_argument_group("radio").add_argument
+    add(
+        "--freq",
+        type=frequency_of(CARRIER),
+        metavar="HZ",
+        help="such as 2.45G; a radio has no default",
+    )
+    own = [
+        add("--lo-offset", type=number_in("Hz"), metavar="HZ", help="moves the oscillator's leak"),
+        add("--clock-source", metavar="NAME", help="internal, external or gpsdo"),
+    ]
+    if role != "receive":
+        add(
+            "--gain",
+            nargs="+",
+            action="extend",
+            metavar="DB",
+            help="to transmit with; several are swept",
+        )
+        add("--amplitude", type=number, default=DEFAULT_AMPLITUDE, help="(default 0.25)")
+        own.append(add("--antenna", metavar="PORT", help="to transmit on, such as TX/RX"))
+    if role == "both":
+        own.append(
+            add(
+                "--rx-usrp",
+                type=parsed_by(device_text),
+                metavar="ARGS",
+                help="a second radio, which receives",
+            )
+        )
+    if role != "send":
+        gain, antenna = (
+            [f"--{name}"] * (role == "receive") + [f"--rx-{name}"] for name in ("gain", "antenna")
+        )
+        own += [
+            add(*gain, dest="rx_gain", type=number_in("dB"), metavar="DB", help="to receive with"),
+            add(*antenna, dest="rx_antenna", metavar="PORT", help="to receive on, such as RX2"),
+        ]
+    if role == "receive":
+        seconds: dict[str, Any] = {"type": number_in("s"), "metavar": "S"}
+        own += [
+            add("--duration", **seconds, help="listen this long at most"),
+            add("--idle", **seconds, help="give up this long after the transmitter falls silent"),
+        ]
+    return own
+
+
+def _add_plan(parser: argparse.ArgumentParser, sends: bool) -> None:
+    names = (field.name for field in dataclasses.fields(Settings))
+    add_setting_options(
+        parser, [n for n in names if n in _NEVER or not (sends or n in _OF_A_RECEIVER)]
+    )
+    if sends:
+        add = parser.add_argument_group("emulation").add_argument
+        add("--carrier", metavar="HZ", help="at which a speed gives Doppler shifts (default 4G)")
+    for action in parser._actions:
+        meaning = (action.help or "").partition(" (default")[0]
+        if action.dest in _OWN_DEFAULTS:
+            action.help = f"{meaning}, to emulate (default: {_OWN_DEFAULTS[action.dest]})"
+        elif not sends and action.dest in ("waveform", "pilots"):
+            action.help = "FILE.py:NAME, if the plan has a user's"
+        elif not sends and action.dest in (*RECEIVERS, *FIGURE):
+            action.help = f"{meaning} (default: the plan's)"
+
+
+def settings_of(args: argparse.Namespace) -> dict[str, Any]:
+    """What the plan's file and the options set, under the names of `Settings`."""
+    from_file = {} if args.file is None else read_settings(args.file)[0]
+    given = given_settings(args) | ({"gain": args.gain} if vars(args).get("gain") else {})
+    settings = from_file | with_known_keys(given)
+    if args.role != "receive":
+        return settings
+    own = {name: value for name, value in settings.items() if name in _OF_A_RECEIVER}
+    # Check them, and load the user's code, before anything is heard.
+    for field in dataclasses.fields(Settings):
+        if field.name in own:
+            own[field.name] = field.metadata["read"](field.name, own[field.name])
+    return own
+
+
+def link_of(own: dict[str, Any], stored: Link | None = None) -> Link:
+    """The link that a receiver's settings give, which then hold it all. A recording may say."""
+    link = stored or Link()
+    own.update(dataclasses.asdict(link.grid) | {"spacing": link.spacing_hz} | own)
+    sizes = {name: own[name] for name in GRID}
+    return Settings(**sizes, channel="awgn", speed=(0,), whole_link=True).link

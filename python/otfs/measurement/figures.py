@@ -1,0 +1,128 @@
+"""The figures of a report, beside the error rates that `gr_otfs ber` draws."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..coding.constellation import points
+from ..coding.mcs import Mcs
+from ..experiment.plot import ALONG, AXIS_LABELS, COLOURS, curve_name
+from ..experiment.points import Point, telling_axes
+from ..link.settings import Link
+from .gallery import SPECTRUM_BINS, Gallery
+from .tally import axes_of
+
+_MEASURES = {
+    "raw_ber": ("Bit error rate before decoding", 1, "log"),
+    "evm": ("EVM (%)", 100, "linear"),
+    "measured_snr_db": ("Measured SNR (dB)", 1, "linear"),
+}
+_MOST_LEGEND_ENTRIES = 16
+_MAP_RANGE_DB = 35
+_DOPPLER_STEPS = 4  # to a bin
+
+
+def measures(rows: list[dict[str, Any]]) -> Figure:
+    """Raw bit errors, EVM and SNR, along the axis of the error rates."""
+    places = [key for key in ALONG if all(row.get(key) is not None for row in rows)]
+    along = max(places, key=lambda key: len({row[key] for row in rows}))
+    varied = [key for key in telling_axes(rows, [along]) if len({r[key] for r in rows}) > 1]
+    curves: dict[str, list[dict[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row[along]):
+        curves.setdefault(curve_name(row, varied or ["waveform"]), []).append(row)
+    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    for place, (key, (label, scale, kind)) in enumerate(_MEASURES.items(), 1):
+        axes = figure.add_subplot(1, len(_MEASURES), place)
+        for look, (name, curve) in enumerate(curves.items()):
+            x, y, low, high = (
+                np.array([row[each] for row in curve], float)
+                for each in (along, key, f"{key}_low", f"{key}_high")
+            )
+            y, colour = (
+                np.where((y > 0) | (kind == "linear"), y, np.nan),
+                COLOURS[look % len(COLOURS)],
+            )
+            is_ofdm = curve[0]["waveform"] == "ofdm"
+            axes.plot(x, scale * y, "s--" if is_ofdm else "o-", c=colour, ms=4, label=name)
+            low = np.maximum(low, y / 10 if kind == "log" else y - 10)  # few frames reach to zero
+            axes.vlines(x, scale * low, scale * high, colour, lw=0.8)
+        has_values = any(row[key] for row in rows)
+        axes.set(xlabel=AXIS_LABELS[along], ylabel=label, yscale=kind if has_values else "linear")
+        axes.grid(which="both", alpha=0.25)
+    axes.legend(handles=axes.get_legend_handles_labels()[0][:_MOST_LEGEND_ENTRIES], fontsize=8)
+    return figure
+
+
+def constellations(gallery: Gallery) -> Figure:
+    """The data symbols after the first equalization."""
+    figure, panels = _panels(gallery, 3.2, 3.3)
+    for axes, point in panels:
+        symbols = np.concatenate(gallery.exhibits[point].symbols)
+        ideal = points(Mcs.parse(point.mcs).modulation)
+        axes.plot(symbols.real, symbols.imag, ".", c=COLOURS[0], ms=2, alpha=0.4, mew=0)
+        axes.plot(ideal.real, ideal.imag, "+", c=COLOURS[1], ms=5)
+        axes.set(xlim=(-1.8, 1.8), ylim=(-1.8, 1.8), aspect="equal", xlabel="I", ylabel="Q")
+    return figure
+
+
+def doppler_delay_maps(gallery: Gallery, link: Link) -> Figure:
+    """The channel of one frame, as each waveform's pilots saw it."""
+    figure, panels = _panels(gallery, 4.2, 3.1)
+    reach_khz = link.chip_rate / link.grid.symbol_len / 2e3
+    for axes, point in panels:
+        snapshots = gallery.exhibits[point].snapshots
+        snapshots = snapshots.reshape(-1, *snapshots.shape[-2:])[0]
+        periods, taps = snapshots.shape
+        tapered = snapshots * np.hanning(periods + 2)[1:-1, None]
+        power = abs(np.fft.fftshift(np.fft.fft(tapered, _DOPPLER_STEPS * periods, 0), 0)) ** 2
+        image = axes.imshow(
+            10 * np.log10(power / (power.max() + 1e-30) + 1e-10),
+            origin="lower",
+            aspect="auto",
+            vmin=-_MAP_RANGE_DB,
+            vmax=0,
+            extent=(*(np.array([-0.5, taps - 0.5]) * 1e6 / link.chip_rate), -reach_khz, reach_khz),
+        )
+        axes.set(xlabel="Delay (\N{MICRO SIGN}s)", ylabel="Doppler (kHz)")
+        figure.colorbar(image, ax=axes, label="dB")
+    return figure
+
+
+def spectrum(gallery: Gallery, link: Link) -> Figure:
+    """Of the bursts as they were received."""
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    axes = figure.add_subplot()
+    megahertz = np.fft.fftshift(np.fft.fftfreq(SPECTRUM_BINS, 1e6 / link.sample_rate))
+    for look, point in enumerate(_shown(gallery)[0]):
+        density = np.mean(gallery.exhibits[point].spectra, axis=0) / link.sample_rate
+        colour = COLOURS[look % len(COLOURS)]
+        axes.plot(megahertz, 10 * np.log10(density + 1e-30), c=colour, lw=1, label=_title(point))
+    axes.set(xlabel="From the centre frequency (MHz)", ylabel="Power density (dBFS/Hz)")
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize=8)
+    return figure
+
+
+def _shown(gallery: Gallery) -> list[list[Point]]:
+    rows = ([point for point in row if point in gallery.exhibits] for row in gallery.rows)
+    return [row for row in rows if row]
+
+
+def _panels(
+    gallery: Gallery, width: float, height: float
+) -> tuple[Figure, list[tuple[Any, Point]]]:
+    rows = _shown(gallery)
+    columns = max(map(len, rows))
+    figure, panels = Figure((width * columns, height * len(rows)), layout="constrained"), []
+    for down, row in enumerate(rows):
+        for across, point in enumerate(row):
+            axes = figure.add_subplot(len(rows), columns, down * columns + across + 1)
+            axes.set_title(_title(point), fontsize=9)
+            panels.append((axes, point))
+    return figure, panels
+
+
+def _title(point: Point) -> str:
+    keys = ["waveform", "pilots", "mcs", "speed_kmh", "snr_db"]
+    return curve_name(axes_of(point, None) | {"speed_kmh": point.speed_kmh or None}, keys)

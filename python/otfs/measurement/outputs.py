@@ -1,0 +1,212 @@
+"""The files of a measurement: checked before it begins, and kept however it ends."""
+
+import contextlib
+import csv
+import io
+import json
+import math
+import os
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common.claims import Files, claimed, refuse_overlap
+from ..common.draft import Draft, keep_as_partial, replaced_on_success
+from ..common.streams import is_stream, is_terminal
+from ..experiment.results import csv_cell
+from ..experiment.settings import MODEL
+from ..recordings import create_recording, files_of
+from ..recordings.writer import RecordingWriter
+from .dataset import DataSet
+from .records import MOST_ANNOTATIONS, Log, annotation, dataset_row
+from .scoring import Measured
+from .session import Session
+
+KINDS = ("json", "csv", "png", "pdf", "html")
+_PICTURES = ("png", "pdf", "html")
+_SAVE_PERIOD_S = 1.0
+
+
+class Names(NamedTuple):
+    """The files that the user has asked for."""
+
+    out: Iterable[str] = ()
+    out_format: str = "json"  # of a pipe
+    log: str | None = None
+    dataset: str | None = None
+    capture: str | None = None
+
+
+class Outputs(contextlib.ExitStack):
+    """A context manager, which holds the files against other runs.
+
+    Args:
+        inputs, others: files that the command reads, and others that it writes.
+    """
+
+    def __init__(self, names: Names, inputs: Files, others: Files) -> None:
+        super().__init__()
+        self._names, self.written = names, list[str]()
+        self._kinds = {name: _kind_of(name, names.out_format) for name in names.out}
+        self._files: dict[str, list[Any]] = {f"--out {name}": [name] for name in self._kinds}
+        for option in ("log", "dataset", "capture"):
+            if (name := getattr(names, option)) is not None:
+                if option != "log" and is_stream(name):
+                    raise ValueError(f"{option} must name a file, not a pipe")
+                self._files[f"--{option} {name}"] = (
+                    [*files_of(name)] if option == "capture" else [name]
+                )
+        refuse_overlap(inputs, {**others, **self._files})
+        self._dataset = None if names.dataset is None else DataSet(names.dataset)
+        self._drafts: dict[str, Draft] = {}
+        self._log: Log | None = None
+        self._capture: RecordingWriter | None = None
+        self._checkpoint: str | None = None
+        self._due = 0.0
+
+    @property
+    def has_pictures(self) -> bool:
+        """Whether simulated curves would be seen."""
+        return any(kind in _PICTURES for kind in self._kinds.values())
+
+    def __enter__(self) -> "Outputs":
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(claimed(name for each in self._files.values() for name in each))
+            for name in filter(None, [*self._kinds, self._names.log, self._names.dataset]):
+                self._drafts[name] = Draft.opened(name)
+                stack.callback(self._drafts[name].discard)
+            if self._dataset:
+                stack.callback(self._dataset.close)
+            self.push(stack.pop_all())
+        return self
+
+    def attach(self, session: Session, frequency_hz: float | None) -> None:
+        """Begin to record a session."""
+        self._session, session.on_frame, names = session, self._on_frame, self._names
+        if names.log:
+            self._log = Log(self._drafts[names.log].file)
+        if names.capture:
+            settings = session.link.to_dict()
+            writer = create_recording(
+                names.capture, session.sample_rate, settings, None, frequency_hz
+            )
+            self._capture = writer.__enter__()
+            self.callback(writer.__exit__, None, EOFError(), None)  # unless `finish` has kept it
+
+    def capture(self, samples: np.ndarray, gaps: Iterable[tuple[int, int]]) -> None:
+        """Take the next samples (antennas, T), and the gaps within them."""
+        if self._capture:
+            self._capture.gaps.extend(gaps)
+            self._capture.write(samples[0])
+
+    def save(self) -> None:
+        """Now and then, store the counts where a crash leaves them."""
+        files = [name for name in self._drafts if not is_stream(name)]
+        if not (files and self._session.counted) or (now := time.monotonic()) < self._due:
+            return
+        self._checkpoint = self._checkpoint or _unused(files[0], self._files.values())
+        with replaced_on_success(self._checkpoint) as file:
+            file.write(_json(self._session.document()))
+        if self._names.log:
+            self._drafts[self._names.log].file.flush()
+        self._due = now + max(_SAVE_PERIOD_S, 20 * (time.monotonic() - now))
+
+    def finish(self, document: Mapping[str, Any] | None, is_whole: bool) -> None:
+        """Write all. What was cut short, or measured nothing, replaces no earlier file."""
+        if writer := self._capture:
+            is_kept = writer.samples and is_whole and document
+            writer.__exit__(None, None if is_kept else KeyboardInterrupt(), None)
+            self.written += [str(writer.partial or writer.path)] * bool(writer.samples)
+        if document is None:
+            return
+        names = self._names
+        for name, draft in self._drafts.items():
+            if name in self._kinds:
+                draft.file.write(self._content(self._kinds[name], document))
+            elif name == names.dataset and self._dataset:
+                if not self._dataset.rows:
+                    continue
+                self._dataset.write(draft.file, {"results": _json(document).decode()})
+            if is_whole or not draft.would_replace:
+                draft.commit()
+                self.written += [name] * (not is_stream(name))
+            else:
+                self._drop_checkpoint()
+                self.written += map(str, keep_as_partial([draft]))
+        self._drop_checkpoint()
+
+    def _drop_checkpoint(self) -> None:
+        if self._checkpoint:
+            Path(self._checkpoint).unlink(missing_ok=True)
+        self._checkpoint = None
+
+    def _on_frame(self, results: list[Measured]) -> None:
+        session = self._session
+        assert session.counted
+        if self._log:
+            self._log.add(results, session.step)
+        for first in results[:1]:
+            if self._dataset and first.detail:
+                place = session.counted.tally.places[first.point, first.gain_db]
+                self._dataset.add(dataset_row(first, place, session.step))
+            notes = self._capture.annotations if self._capture else None
+            if notes is not None and len(notes) < MOST_ANNOTATIONS and math.isfinite(first.offset):
+                notes.append(annotation(first, session.link, session.step))
+
+    def _content(self, kind: str, document: Mapping[str, Any]) -> bytes:
+        counted = self._session.counted
+        assert counted
+        if kind == "json":
+            return _json(document)
+        if kind == "csv":
+            return _csv(document, counted.plan.settings.to_dict(MODEL))
+        from . import report  # Matplotlib is slow to import
+
+        if kind == "html":
+            return report.page(counted, document).encode()
+        report.error_rates(counted, document).savefig(picture := io.BytesIO(), format=kind, dpi=110)
+        return picture.getvalue()
+
+
+def _kind_of(name: str, of_a_pipe: str) -> str:
+    kind = Path(name).suffix.lower()[1:]
+    if kind not in KINDS and not is_stream(name):
+        raise ValueError(
+            f"out must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}. "
+            "--dataset and --capture write the others"
+        )
+    kind = kind if kind in KINDS else of_a_pipe
+    if kind in _PICTURES and is_terminal(name):
+        raise ValueError(f"out: {name} is a terminal; send a picture to a file or a pipe")
+    return kind
+
+
+def _unused(name: str, taken: Iterable[list[Any]]) -> str:
+    """A name for the counts so far, beside an output."""
+    stem, number = Path(name).with_name(Path(name).stem[:60]), 1
+    outputs = {os.path.realpath(each) for files in taken for each in files}
+    path = f"{stem}.partial.json"
+    while os.path.lexists(path) or os.path.realpath(path) in outputs:
+        number += 1
+        path = f"{stem}.partial-{number}.json"
+    return path
+
+
+def _json(document: Mapping[str, Any]) -> bytes:
+    return (json.dumps(document, indent=1) + "\n").encode()
+
+
+def _csv(document: Mapping[str, Any], shared: Mapping[str, Any]) -> bytes:
+    """A row for each point, with what all share."""
+    shared = {**shared, "version": f"gr-otfs {document['version']}"}
+    shared |= {"title": document["settings"]["title"]}
+    for end, fields in document["radios"].items():
+        shared |= {f"{end}_{key}": value for key, value in fields.items()}
+    rows = [{k: csv_cell(v) for k, v in (row | shared).items()} for row in document["points"]]
+    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode(errors="backslashreplace")

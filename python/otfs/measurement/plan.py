@@ -1,0 +1,145 @@
+"""The settings of `gr_otfs ber` as a measurement: which frames are sent, and in what order."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ..experiment.part_names import AUTO
+from ..experiment.settings import MAX_POINTS, RADIO, Point, Settings
+from ..link.layout import Layout
+
+NO_NOISE_DB = 100.0  # the highest SNR of a sweep stands for none
+MAX_LINKS = 16  # that take turns
+_TRAIN_FRAMES, _TRAIN_SAMPLES = 64, 2**20  # at most, but every link has a frame in each
+FAULTS = [field.name for field in dataclasses.fields(Settings) if field.metadata["group"] == RADIO]
+_SATELLITE = ("orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm")
+_ANY_RECEIVER: dict[str, Any] = {
+    "detector": "turbo",
+    "csi": "estimated",
+    "window": "rect",
+    "estimator": AUTO,
+}
+
+
+class Sent(NamedTuple):
+    """One test frame."""
+
+    signal: Point  # but for what the receiver chooses
+    gain_db: float | None
+    number: int
+
+
+class Plan:
+    """Frames go in *trains*, each of one gain, MCS, speed and SNR, in which the waveforms take
+    turns. A round has a train of each kind, and rounds follow each other until the frames are out.
+
+    Args:
+        given: settings under the names of their fields. Only what they name is emulated.
+
+    Attributes:
+        has_channel: whether one is emulated.
+        faults: of the radios, for the simulated curves.
+        notes: on settings that a measurement cannot follow.
+    """
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        moves = {"channel", "speed", *_SATELLITE} & given.keys()
+        still: dict[str, Any] = {} if moves else {"channel": "awgn", "speed": 0}
+        asked: dict[str, Any] = {"snr": NO_NOISE_DB} | still | dict(given)
+        plain = {name: value for name, value in asked.items() if name not in FAULTS}
+        settings = Settings(**plain | {"whole_link": False})
+        _check(settings)
+        self.faults = _checked_faults(settings, asked)
+        self.notes = _notes(settings, bool(self.faults))
+        self.settings = dataclasses.replace(settings, window=("rect",), errors=0)
+        self.link = settings.link
+        self.gains = sorted(settings.gain, key=lambda gain: -(gain or 0))
+
+        self.has_channel = settings.channel != "awgn" or any(
+            getattr(settings, name) is not None for name in _SATELLITE
+        )
+
+        kinds: dict[tuple[Any, ...], list[Point]] = {}
+        for point in dataclasses.replace(settings, **_ANY_RECEIVER).points:
+            signal = point._replace(**_ANY_RECEIVER)
+            kinds.setdefault((signal.mcs, signal.speed_kmh, signal.snr_db), []).append(signal)
+        self.round = [(gain, signals) for gain in self.gains for signals in kinds.values()]
+        links = len(self.round[0][1])
+        self._each = max(1, frames_in_a_train(self.link.layout) // links)
+        self.trains = -(-settings.frames // self._each) * len(self.round)
+        self._receivers: dict[Point, list[Point]] = {}
+        for point in self.settings.points:
+            self._receivers.setdefault(point._replace(**_ANY_RECEIVER), []).append(point)
+        for signal in self.round[0][1]:
+            self.layout_of(signal)
+
+    @property
+    def frames(self) -> int:
+        """All that are sent."""
+        return self.settings.frames * sum(len(signals) for _, signals in self.round)
+
+    def train(self, index: int) -> list[Sent]:
+        """The test frames of a train."""
+        turn, kind = divmod(index, len(self.round))
+        gain, signals = self.round[kind]
+        numbers = range(turn * self._each, min((turn + 1) * self._each, self.settings.frames))
+        return [Sent(signal, gain, number) for number in numbers for signal in signals]
+
+    def layout_of(self, signal: Point) -> Layout:
+        """The geometry of a signal's bursts."""
+        return _layout_of(self, signal)
+
+    def receivers(self, signal: Point) -> list[Point]:
+        """The points at which a signal's frames are counted."""
+        return self._receivers.get(signal, [])
+
+    def emulates(self, signal: Point) -> bool:
+        """Whether the transmitter adds a channel or noise."""
+        return self.has_channel or signal.snr_db < NO_NOISE_DB
+
+
+@functools.lru_cache(maxsize=4 * MAX_LINKS)
+def _layout_of(plan: Plan, signal: Point) -> Layout:
+    return plan.settings.link_of(signal).layout
+
+
+def frames_in_a_train(layout: Layout) -> int:
+    """The most, unless more links than that take turns."""
+    return max(1, min(_TRAIN_FRAMES, _TRAIN_SAMPLES // layout.burst_len))
+
+
+def _check(settings: Settings) -> None:
+    if not settings.header:
+        raise ValueError("header must be on: a measurement sends the frames of a packet link")
+    for name in ("antennas", "streams"):
+        if getattr(settings, name) != (1,):
+            raise ValueError(f"{name} must be 1 in a measurement")
+    links = len(settings.waveform) * len(settings.pilots) * len(settings.pilot_snr)
+    if links > MAX_LINKS:
+        raise ValueError(
+            f"the plan has {links} combinations of waveform and pilots; the limit is {MAX_LINKS}"
+        )
+    if (count := len(settings.points) * len(settings.gain)) > MAX_POINTS:
+        raise ValueError(f"the plan has {count} points; the limit is {MAX_POINTS}")
+    if settings.pilot_snr != (None,) and (NO_NOISE_DB in settings.snr or "ideal" in settings.csi):
+        raise ValueError(
+            "pilot_snr needs an emulated snr and csi 'estimated': or use the pilots' option db"
+        )
+
+
+def _checked_faults(settings: Settings, asked: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: asked[name] for name in FAULTS if name in asked}
+    grid = dataclasses.asdict(settings.link.grid)
+    checked = Settings(**grid, **given, spacing=settings.spacing, channel="awgn", whole_link=True)  # type: ignore[arg-type]
+    values = checked.to_dict(RADIO)
+    return {name: value for name, value in values.items() if value != getattr(settings, name)}
+
+
+def _notes(settings: Settings, has_faults: bool) -> list[str]:
+    notes = {
+        "errors is not used: no back channel tells the transmitter to stop": settings.errors,
+        "window is not used: the link's receiver has none": settings.window != ("rect",),
+        "the plan's radio faults are only simulated: real radios have their own": has_faults,
+    }
+    return [note for note, applies in notes.items() if applies]

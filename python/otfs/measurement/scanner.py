@@ -1,0 +1,126 @@
+"""Finding the markers in a stream, and from them the plan."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ..link.framing import Header
+from ..link.settings import Link
+from ..reception.bursts import Reception, prepare, receive_bursts
+from ..reception.causes import Finding
+from ..reception.decoder import FrameDecoder
+from ..reception.level import ADVICE, LevelWatch
+from ..reception.readings import read_frames
+from ..reception.search import Search
+from ..reception.synchronize import Burst, synchronizer_of
+from ..reception.verdict import Verdict
+from .announcement import MAX_BYTES
+from .follower import Follower, Stream, Take
+from .history import as_searched
+from .markers import MAX_PIECES, Gatherer, Marker, marker_format
+from .means import Mean
+from .plan import Plan
+
+
+class Scanner:
+    """Takes a stream at the link's rate. It follows the first run whose whole plan it hears.
+
+    Args:
+        link: with the usual waveform, in which markers are sent.
+        on_plan: takes the packed plan and its run, and returns the `Plan`; None to pass it over.
+        on_take: as for `Follower`.
+
+    Attributes:
+        radio_snr: of the markers at the top gain, to which nothing is added: the radios' own.
+        heard_at: where in the stream the latest marker of the run began.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        on_plan: Callable[[bytes, int], Plan | None],
+        on_take: Callable[[np.ndarray, Take], None],
+        antennas: int,
+    ) -> None:
+        layout = self._layout = link.layout
+        self._on_plan, self._on_take = on_plan, on_take
+        self._marker_mcs, _ = marker_format(layout)
+        self._search, self._gatherer = Search(layout, antennas=antennas), Gatherer(MAX_BYTES)
+        self._decoder, self._glance = FrameDecoder(layout), FrameDecoder(layout, "mmse")
+        self._early: deque[tuple[float, Marker]] = deque(maxlen=2 * MAX_PIECES)
+        self._verdict = Verdict(link, self._decoder)
+        self._level = LevelWatch(round(link.sample_rate))
+        self._run: int | None = None
+        self.stream = Stream(layout)
+        self.follower: Follower | None = None
+        self.radio_snr, self.heard_at = Mean(), 0.0
+        self.markers = self.packets = self.other_runs = 0
+        prepare(layout, self._decoder.estimator)
+
+    def push(self, samples: np.ndarray) -> None:
+        """Take the next samples, (antennas, T)."""
+        self.stream.history.push(samples)
+        if not self.follower:
+            self._level.watch_stream(samples[0])
+            self._verdict.watch_stream(samples[0])
+        self._look_at(self._search.push(as_searched(samples)))
+        if self.follower:
+            self.follower.watch()
+
+    def close(self) -> None:
+        """For a stream that has ended."""
+        self._look_at(self._search.peek())
+        if self.follower:
+            self.follower.close()
+
+    def finding(self) -> Finding:
+        """What is wrong with the radios, going by the markers."""
+        level = self._level.verdict(final=True)
+        found = self._verdict.overall(any_lost=not self.follower)
+        if level == "clipping" or (level == "low" and not self.follower):
+            return Finding(level, ADVICE[level])
+        return found
+
+    def _look_at(self, bursts: list[Burst]) -> None:
+        bursts = [burst for burst in bursts if burst.alignment]
+        for burst, may_be_marker in zip(bursts, self._may_be_markers(bursts), strict=True):
+            [heard] = receive_bursts(self._decoder, [burst]) if may_be_marker else [None]
+            payload = heard and heard.outcome.payload
+            marker = Marker.unpack(payload) if payload else None
+            if heard and (marker or not self.follower):
+                self._level.watch_frame(heard.arrival.level, self._layout.burst_len)
+                self._verdict.watch_frame(heard)
+            if heard and marker:
+                self._take(heard, marker)
+            elif burst.trained and burst.alignment:
+                self.packets += payload is not None
+                self.stream.preambles.append(burst.offset + burst.alignment.start)
+
+    def _may_be_markers(self, bursts: list[Burst]) -> list[bool]:
+        """Once the plan is known, a burst is only worth the full effort if its header is right."""
+        if not self.follower:
+            return [True] * len(bursts)
+        with np.errstate(all="ignore"):
+            attempts = [synchronizer_of(self._layout).first_attempt(burst) for burst in bursts]
+            headers = [each.first.outcome.header for each in read_frames(self._glance, attempts)]
+        return [isinstance(each, Header) and each.mcs == self._marker_mcs for each in headers]
+
+    def _take(self, heard: Reception, marker: Marker) -> None:
+        self.markers += 1
+        self._early.append((heard.arrival.offset, marker))
+        if not self.follower:
+            packed = self._gatherer.take(marker)
+            if packed is None or (plan := self._on_plan(packed, marker.run)) is None:
+                return
+            self._run, self._plan = marker.run, plan
+            self.follower = Follower(plan, self.stream, self._on_take)
+        if marker.run != self._run:
+            self.other_runs += 1
+        elif self._plan.round[marker.train % len(self._plan.round)][0] == self._plan.gains[0]:
+            self.radio_snr.add(heard.quality.snr)
+        while self._early:
+            offset, each = self._early.popleft()
+            if each.run == self._run:
+                self.heard_at = offset
+                self.follower.take(offset, each)

@@ -1,0 +1,181 @@
+"""Comparing each frame that was heard with the one that was sent, for every receiver of a plan."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channels.state import ChannelState
+from ..coding.mcs import Mcs
+from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
+from ..experiment.counts import Score
+from ..experiment.points import Point, given_part
+from ..experiment.propagation import Draws
+from ..experiment.trial import numbered_frame, score_of
+from ..link.framing import Frame, data_block, data_code, encode_frames
+from ..link.layout import Layout
+from ..link.transmit import shape_bursts
+from ..reception.bursts import Reception, arrival_measures, quality_measures
+from ..reception.decoder import FrameDecoder, Outcome
+from ..reception.readings import best_reading, read_frames
+from ..reception.search import Search
+from ..reception.synchronize import Burst, synchronizer_of
+from .follower import MISSED, Take, jitter_of
+from .history import as_searched
+from .known_channel import fit_channel
+from .means import decibels
+from .placing import OVERRUN
+from .plan import MAX_LINKS, Plan, Sent
+
+MEASURES = (
+    *("evm", "snr_db", "papr_db", "frequency_offset_hz"),
+    *("delay_spread_s", "doppler_spread_hz", "level_dbfs"),
+)
+
+
+class Detail(NamedTuple):
+    """The arrays of a frame that was found."""
+
+    layout: Layout
+    decoder: FrameDecoder
+    reception: Reception
+    sent: np.ndarray  # (streams, M*N)
+    received: np.ndarray  # (antennas, M*N)
+    equalized: np.ndarray  # (streams, M*N)
+    channel: ChannelState  # of this frame alone
+    symbols: np.ndarray  # of the data, equalized
+
+
+class Measured(NamedTuple):
+    """What one receiver made of one frame."""
+
+    point: Point
+    gain_db: float | None
+    number: int
+    fate: str  # "ok", "crc", "header", "missed", or why it is set apart
+    offset: float = math.nan  # in the stream
+    score: Score | None = None  # of the payload; None if it is set apart
+    raw: Score | None = None  # of the bits on the air, before decoding; None unless it was found
+    measures: dict[str, float] | None = None
+    detail: Detail | None = None
+
+
+class _Truth(NamedTuple):
+    frame: Frame
+    bits: np.ndarray
+    symbols: np.ndarray
+    cells: np.ndarray  # (1, streams, M*N)
+    papr_db: float
+
+
+def score_take(plan: Plan, samples: np.ndarray, take: Take) -> Iterator[list[Measured]]:
+    """For each frame in turn, the result of each of its receivers."""
+    found: dict[tuple[float, ...], list[Burst]] = {}
+    for sent, place in zip(take.frames, take.places, strict=True):
+        layout, points = plan.layout_of(sent.signal), plan.receivers(sent.signal)
+        if isinstance(place, str):
+            yield [_unfound(plan, point, sent, place, math.nan) for point in points]
+            continue
+        shape = layout.body_len, layout.silence, layout.clean_taps
+        if shape not in found:
+            search = Search(layout, antennas=len(samples))
+            found[shape] = search.push(as_searched(samples)) + search.peek()
+        burst = _burst_at(found[shape], place - take.offset, jitter_of(layout))
+        if burst is None:
+            yield [_unfound(plan, point, sent, MISSED, place) for point in points]
+            continue
+        truth = _truth(plan, sent)
+        with np.errstate(all="ignore"):
+            results = [_score(plan, point, sent, truth, burst, place) for point in points]
+        yield results
+
+
+def _burst_at(bursts: list[Burst], place: float, jitter: float) -> Burst | None:
+    near = (b for b in bursts if b.alignment and abs(b.offset + b.alignment.start - place) < jitter)
+    return max(near, key=lambda burst: burst.trained, default=None)
+
+
+def _frame(plan: Plan, sent: Sent) -> Frame:
+    layout, draws = plan.layout_of(sent.signal), Draws.of(plan.settings.seed, sent.number)
+    return numbered_frame(layout, Mcs.parse(sent.signal.mcs), sent.number, draws)
+
+
+def _truth(plan: Plan, sent: Sent) -> _Truth:
+    layout, frame = plan.layout_of(sent.signal), _frame(plan, sent)
+    bits = data_code(layout, frame.header.mcs).encode(data_block(layout, frame))
+    symbols = encode_frames(layout, [frame])
+    cells = layout.to_grid(symbols)
+    burst = shape_bursts(layout, layout.waveform.modulate(cells), 0.01)
+    start = SAMPLES_PER_CHIP * (HALF_SPAN + layout.preamble.size + layout.lead)
+    power = abs(burst[start : start + SAMPLES_PER_CHIP * layout.grid.frame_len]) ** 2
+    papr_db = decibels(power.max() / power.mean())
+    return _Truth(frame, bits, symbols[0, layout.header_len :], cells[None], papr_db)
+
+
+def _unfound(plan: Plan, point: Point, sent: Sent, fate: str, place: float) -> Measured:
+    score = None
+    if fate == MISSED:
+        score = score_of(_frame(plan, sent), Outcome(), False)._replace(missed=True)
+    return Measured(point, sent.gain_db, sent.number, fate, place, score)
+
+
+@functools.lru_cache(maxsize=16 * MAX_LINKS)
+def _decoder(plan: Plan, layout: Layout, detector: str, estimator: str, csi: str) -> FrameDecoder:
+    settings = plan.settings
+    return FrameDecoder(
+        layout,
+        given_part(settings, detector),
+        settings.turbo_rounds,
+        estimator=given_part(settings, estimator),
+        channel_is_known=csi == "ideal",
+        max_gain_db=settings.max_gain_db,
+    )
+
+
+def _score(
+    plan: Plan, point: Point, sent: Sent, truth: _Truth, burst: Burst, place: float
+) -> Measured:
+    layout, header = plan.layout_of(sent.signal), truth.frame.header
+    decoder = _decoder(plan, layout, point.detector, point.estimator, point.csi)
+    is_ideal = point.csi == "ideal"
+    reader = _decoder(plan, layout, "mmse", point.estimator, "estimated") if is_ideal else decoder
+    [reading] = read_frames(reader, [synchronizer_of(layout).first_attempt(burst)])
+    if reading.first.outcome.payload is None:
+        reading = best_reading(reader, reading)
+    first = reading.first
+    if is_ideal:
+        [first] = decoder.first_pass(
+            first.received, fit_channel(layout, first.received, truth.cells)
+        )
+    heard = first.outcome.header
+    if heard is None and not burst.trained:
+        return _unfound(plan, point, sent, MISSED, place)
+    if heard not in (None, header):  # whole frames have gone, unnoticed: this is a later one
+        return _unfound(plan, point, sent, OVERRUN, place)
+    if heard is None:  # and so the frame is lost; but its bits are still counted
+        [first] = decoder.first_pass(first.received, first.channel, [header])
+    soft, outcome = first.soft, decoder.finish(first)
+    assert soft
+    score = score_of(truth.frame, outcome, heard is None)
+    wrong = int(np.count_nonzero((soft.llrs() < 0) != truth.bits))
+    measures = quality_measures(plan.link, reading.quality)
+    measures |= arrival_measures(plan.link, reading.arrival) | {"papr_db": truth.papr_db}
+    measures["evm"] = math.sqrt(np.mean(abs(soft.symbols - truth.symbols) ** 2))
+    told = outcome if heard else reading.first.outcome
+    reception = Reception(
+        reading.arrival, reading.quality, reading.snapshots, told, reading.attempt, first
+    )
+    arrays = truth.cells[0], first.received[0], first.estimates[0], first.channel, soft.symbols
+    return Measured(
+        point,
+        sent.gain_db,
+        sent.number,
+        "header" if heard is None else "crc" if score.lost else "ok",
+        place,
+        score,
+        Score(wrong > 0, False, truth.bits.size, wrong, 0),
+        {name: float(measures[name]) for name in MEASURES},
+        Detail(layout, reader, reception, *arrays),
+    )

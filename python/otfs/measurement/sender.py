@@ -1,0 +1,99 @@
+"""The samples of a measurement, a train at a time."""
+
+import math
+import secrets
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..channels.model import Channel, complex_noise
+from ..coding.mcs import Mcs
+from ..experiment.propagation import Draws, paths_on_air
+from ..experiment.trial import numbered_frame
+from ..link.transmit import check_amplitude, make_bursts
+from .announcement import announce
+from .markers import Kind, Marker, markers_in_a_row, pieces_of
+from .plan import NO_NOISE_DB, Plan, Sent
+
+_PEAK = 0.98  # of full scale
+_LINEAR = 0.05  # an amplitude at which the pulse shaper limits no peak
+_LONGEST_HERALD = 32  # markers before the first train and after the last
+
+
+class Train(NamedTuple):
+    """Samples at the link's rate that must reach the air in one piece."""
+
+    samples: np.ndarray
+    gain_db: float | None
+    frames: int  # without the markers
+
+
+class Sender:
+    """Makes the trains of a plan.
+
+    Args:
+        radio: the transmitter's `amplitude`, and what else a report should say of it.
+    """
+
+    def __init__(self, plan: Plan, radio: Mapping[str, Any]) -> None:
+        self.plan, self._amplitude = plan, check_amplitude(radio["amplitude"])
+        if plan.settings.absent_code:
+            raise ValueError(
+                f"{plan.settings.absent_code[0]} is only named by a results file, which loads "
+                "nothing: name it yourself"
+            )
+        self.run = secrets.randbits(32)
+        self._pieces = pieces_of(announce(plan, radio), plan.link.layout)
+        self._in_a_row = markers_in_a_row(len(self._pieces))
+
+    def __iter__(self) -> Iterator[Train]:
+        plan, row, pieces = self.plan, self._in_a_row, len(self._pieces)
+        herald = max(pieces, min(2 * pieces, _LONGEST_HERALD))
+        yield Train(self._markers(Kind.START, 0, 0, herald), plan.gains[0], 0)
+        for index in range(plan.trains):
+            frames = plan.train(index)
+            parts = [
+                self._markers(Kind.OPENING, index, 2 * row * index, row),
+                self._test_frames(frames),
+                self._markers(Kind.CLOSING, index, 2 * row * index + row, row),
+            ]
+            yield Train(np.concatenate(parts), frames[0].gain_db, len(frames))
+        yield Train(self._markers(Kind.END, plan.trains, 0, herald), plan.gains[0], 0)
+
+    def _markers(self, kind: Kind, train: int, first_piece: int, count: int) -> np.ndarray:
+        layout, pieces, frames = self.plan.link.layout, self._pieces, []
+        for place in range(count):
+            piece = (first_piece + place) % len(pieces)
+            marker = Marker(kind, self.run, train, place, piece, len(pieces), pieces[piece])
+            frames.append(marker.frame(layout))
+        return make_bursts(layout, frames, self._amplitude)
+
+    def _test_frames(self, frames: list[Sent]) -> np.ndarray:
+        """Emulated noise takes its share of the amplitude, and no emulated peak is clipped."""
+        plan, signal = self.plan, frames[0].signal
+        if not plan.emulates(signal):
+            return np.concatenate([burst_of(plan, sent, self._amplitude) for sent in frames])
+        samples = np.concatenate([self._emulated(sent) for sent in frames])
+        expected = math.sqrt(_LINEAR**2 + plan.link.noise_var(signal.snr_db, _LINEAR))
+        samples *= min(self._amplitude / expected, _PEAK / float(abs(samples).max()))
+        return samples
+
+    def _emulated(self, sent: Sent) -> np.ndarray:
+        """The frame through the channel that the simulator draws for its number."""
+        settings, signal = self.plan.settings, sent.signal
+        samples, draws = burst_of(self.plan, sent), Draws.of(settings.seed, sent.number)
+        if self.plan.has_channel:
+            paths = paths_on_air(settings, signal.speed_kmh, draws.channel)
+            samples = Channel(paths).whole(samples[None])[0]
+        if signal.snr_db < NO_NOISE_DB:
+            noise_var = self.plan.link.noise_var(signal.snr_db, _LINEAR)
+            samples += complex_noise(draws.noise, samples.shape, noise_var)
+        return samples
+
+
+def burst_of(plan: Plan, sent: Sent, amplitude: float = _LINEAR) -> np.ndarray:
+    """A test frame's samples, before any emulation."""
+    layout, draws = plan.layout_of(sent.signal), Draws.of(plan.settings.seed, sent.number)
+    frame = numbered_frame(layout, Mcs.parse(sent.signal.mcs), sent.number, draws)
+    return make_bursts(layout, [frame], amplitude)
