@@ -25,6 +25,13 @@ parameters:
   hide: *custom
 - {id: guard_len, label: Prefix length, dtype: int, default: '36', hide: *custom}
 - {id: spacing_hz, label: Spacing (Hz), dtype: string, default: 15e3, hide: *custom}
+- id: streams
+  label: Streams
+  dtype: enum
+  default: '1'
+  options: ['1', '2']
+  option_labels: [One, Two (2 x 2)]
+  hide: ${ 'part' if streams == '1' else 'none' }
 - id: waveform
   label: Waveform
   dtype: string
@@ -41,12 +48,12 @@ parameters:
   hide: ${ 'part' if pilots == 'usual' else 'none' }
 
 value: >-
-  ${ otfs_grc.edited_link(otfs.Link.preset(preset).grid, otfs.Link.preset(preset).spacing_hz, waveform, pilots)
+  ${ otfs_grc.edited_link(otfs.Link.preset(preset).grid, otfs.Link.preset(preset).spacing_hz, waveform, pilots, int(streams))
   if preset != 'custom' else otfs_grc.labelled(
   dict(delay_bins='Delay bins (M)', doppler_bins='Doppler bins (N)', guard_len='Prefix length',
   spacing_hz='Spacing (Hz)'), lambda *given: otfs_grc.edited_link(otfs.Grid(*given[:4]), *given[4:]),
   delay_bins, doppler_bins, guard_len, guard, otfs_grc.number(spacing_hz, 'spacing', 'Spacing (Hz)'),
-  waveform, pilots) }
+  waveform, pilots, int(streams)) }
 
 asserts:
 - "${ otfs_grc.is_part('Waveform', waveform)  # Waveform: choose one, or type my.py:Name }"
@@ -58,11 +65,11 @@ templates:
     from gnuradio.otfs import companion as otfs_grc
   var_make: >-
     <% from gnuradio.otfs.companion.code import link_code %>self.${id} = ${id} = otfs_grc.constant(self, '${id}',
-    ${link_code(preset, [delay_bins, doppler_bins, guard_len], guard, spacing_hz, waveform, pilots)})
+    ${link_code(preset, [delay_bins, doppler_bins, guard_len], guard, spacing_hz, waveform, pilots, streams)})
   callbacks:
   - >-
     <% from gnuradio.otfs.companion.code import link_code %>self.set_${id}(lambda:
-    ${link_code(preset, [delay_bins, doppler_bins, guard_len], guard, spacing_hz, waveform, pilots)})
+    ${link_code(preset, [delay_bins, doppler_bins, guard_len], guard, spacing_hz, waveform, pilots, streams)})
 
 documentation: |-
   Everything that a transmitter and a receiver must agree on. Give this block's ID to both.
@@ -71,6 +78,7 @@ documentation: |-
   Set radios, throttles and channels to link.sample_rate, which is 2 * delay bins * spacing.
   The modem blocks take link.grid. link.noise_var(snr_db) is the noise for a channel model.
 
+  Streams: two are sent at once from two antennas, to a receiver with at least two; see docs/antennas.md.
   Waveform, Pilots: type my.py:Name for your own, in a file beside the flowgraph; see docs/parts.md.
   Packets need a prefix per symbol and some 32 x 8 bins. Frames of your own take any grid and guard.
 

@@ -6,6 +6,13 @@ flags: [python]
 parameters:
 - {id: link, label: Link, dtype: raw, default: link, hide: part}
 - {id: sample_rate, label: Radio's sample rate, dtype: string, default: None, hide: part}
+- id: antennas
+  label: Antennas
+  dtype: enum
+  default: None
+  options: [None, '1', '2', '3', '4']
+  option_labels: [One for each stream, '1', '2', '3', '4']
+  hide: ${ 'part' if antennas == 'None' else 'none' }
 - id: detector
   label: Detector
   dtype: string
@@ -40,7 +47,9 @@ parameters:
   hide: part
 
 inputs:
-- {domain: stream, dtype: complex}
+- domain: stream
+  dtype: complex
+  multiplicity: ${ getattr(link, 'streams', 1) if antennas == 'None' else int(antennas) }
 outputs:
 - {domain: message, id: out, optional: true}
 - {domain: message, id: status, optional: true}
@@ -52,6 +61,7 @@ asserts:
 - "${ otfs_grc.number(sample_rate, 'S/s') is None or otfs_grc.number(sample_rate, 'S/s') > link.chip_rate  # Radio's sample rate: the sample rate must be None, or above the link's bandwidth }"
 - "${ otfs_grc.is_part('Detector', detector)  # Detector: choose one, or type my.py:name }"
 - "${ otfs_grc.is_estimator(estimator, link)  # Estimator: choose one, or type my.py:name }"
+- "${ antennas == 'None' or int(antennas) >= link.streams  # Antennas: two streams need at least two }"
 - "${ 0 <= turbo_rounds <= 50  # Turbo rounds: give 0 to 50 rounds }"
 - "${ 0 <= threads <= 64  # Threads: give 1 to 64 threads, or 0 for one on each core }"
 
@@ -63,7 +73,7 @@ templates:
     <% from gnuradio.otfs.companion.code import number_code, part_code %>otfs.receiver(${link},
     ${part_code(detector)}, ${turbo_rounds}, ${threads}, ${live}, deliver_failed=${deliver_failed},
     sample_rate=${number_code(sample_rate, 'S/s')}, suppress_interference=${suppress_interference},
-    estimator=${part_code(estimator)})
+    estimator=${part_code(estimator)}, antennas=${antennas})
   callbacks:
   - check_unchanged(${link})
 
@@ -71,6 +81,7 @@ documentation: |-
   Finds and decodes packets in samples. It needs no timing, frequency or level.
 
   Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is resampled inside.
+  Antennas: an input for each, from the channels of one USRP Source; see docs/antennas.md.
   out: PDUs, with SNR, frequency offset, delay and Doppler spread, EVM and rx_time as metadata.
   status: counters of packets and of losses, and their cause in words, for an OTFS Link Panel or Message Debug.
   sounding: the latest channel, for an OTFS Doppler-Delay Map.

@@ -39,7 +39,7 @@ parameters:
 inputs:
 - {domain: stream, dtype: byte}
 outputs:
-- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, multiplicity: "${ getattr(link, 'streams', 1) }"}
 
 asserts:
 - "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
@@ -54,8 +54,8 @@ templates:
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
   make: >-
-    <% from gnuradio.otfs.companion.code import number_code %>otfs.stream_transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag},
-    sample_rate=${number_code(sample_rate, 'S/s')}, fill_idle=${fill_idle}, unit_bytes=${unit_bytes})
+    <% from gnuradio.otfs.companion.code import number_code %><% from gnuradio.otfs.companion.radios import clock_code %>otfs.stream_transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag},
+    sample_rate=${number_code(sample_rate, 'S/s')}, clock=${clock_code(link, fill_idle)}, fill_idle=${fill_idle}, unit_bytes=${unit_bytes})
   callbacks:
   - check_unchanged(${link})
   - set_mcs(${mcs})
@@ -69,5 +69,6 @@ documentation: |-
   Amplitude: root mean square. Set the power with the radio's gain instead.
   Radio's sample rate: None for link.sample_rate. Any other is reached by resampling.
   Between bursts: Nothing for a USRP Sink; set its "TSB tag name" to the length tag. Zeros for Pluto, HackRF, LimeSDR and bladeRF sinks; that adds 0.1 s of delay.
+  A link of two streams gives two outputs. If they lead to a USRP Sink, its clock times every burst, so that both channels start together.
 
 file_format: 1

@@ -164,7 +164,7 @@ def test_malformed_soundings_are_counted_and_odd_ones_drawn(post):
     until(lambda: chart.counters["bad_messages"] == 6)
     assert chart.widget.picture is None
     for value in (0, 1e-38, 3e38):
-        chart.widget.picture = None
+        chart.widget.maps[0].picture = None
         send(good | {"snapshots": np.complex64(value * (np.arange(size) % 36 == 5))})
         until(lambda: chart.widget.picture)
         assert bool(chart.widget.picture.paths) == bool(value)

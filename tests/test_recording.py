@@ -285,7 +285,7 @@ def test_wrong_paths_and_arguments(tmp_path, monkeypatch):
         ({"core:datatype": None}, "core:datatype must be"),
         ({"core:datatype": "ci16_le"}, "wrong sample format"),
         ({"core:sample_rate": "fast"}, "core:sample_rate must be"),
-        ({"core:num_channels": 2}, "core:num_channels"),
+        ({"core:num_channels": 65}, "core:num_channels"),
         ({"core:dataset": "../other"}, "beside it"),
         ({"otfs:link": [1]}, "otfs:link must be"),
     ],

@@ -190,11 +190,11 @@ def test_choosing_among_variables(tmp_path, save):
 @pytest.mark.parametrize(
     ("value", "expected"),
     [
-        (X.reshape(-1, 2), "2500 x 2 complex: save the samples as one"),
+        (X.reshape(-1, 5), "1000 x 5 complex: save the samples as one"),
         (X.real.reshape(50, 100), "50 x 100 real"),
         ("text", "no array of numbers"),
     ],
-    ids=["two channels", "matrix", "text"],
+    ids=["five channels", "matrix", "text"],
 )
 def test_variables_that_are_not_samples(tmp_path, save, value, expected):
     save(tmp_path / "x.mat", {"x": value})

@@ -8,12 +8,13 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.settings import Link
+from ..channels.matrix import MAX_ANTENNAS
+from ..link.settings import Link, check_link
 from ..reception.bursts import Packet, Reception
 from ..reception.decoder import DEFAULT_ROUNDS
 from ..reception.level import ADVICE
 from ..reception.liveness import SourceWatch
-from ..reception.receiver import Receiver
+from ..reception.receiver import Receiver, check_antennas
 from .base import StreamBlock, ends_on_error, log
 from .messages import complex_vector, pmt_dict
 from .pdus import OUT
@@ -22,6 +23,7 @@ from .runs import RunWatch
 from .serial import make_pdu, plain_dict
 
 STATUS, SOUNDING = pmt.intern("status"), pmt.intern("sounding")
+SNAPSHOT_KEYS = ("snapshots", *(f"snapshots_{i}" for i in range(1, MAX_ANTENNAS)))
 _BUFFER_BYTES = 2**23  # 68 ms of the default link, so that a pause is no overrun
 _REPORT_S = 0.1
 _NAP_S, _LONGEST_NAP_S = 0.001, 0.004
@@ -32,8 +34,8 @@ _LINGER_S = 0.005  # for a block downstream to take the last PDU before it is to
 class receiver(StreamBlock, gr.basic_block):
     """OTFS receiver: synchronizer, channel estimator, the demodulator, equalizer and decoder.
 
-    In: samples. Out: PDUs on port `out`, with the fields of `otfs.Packet` as metadata;
-    ten times a second, counters on `status` and the latest channel on `sounding`.
+    In: samples, a port for each antenna. Out: PDUs on port `out`, with the fields of `otfs.Packet`
+    as metadata; ten times a second, counters on `status` and the latest channel on `sounding`.
 
     Args:
         link: an `otfs.Link`, equal to the transmitter's.
@@ -48,6 +50,7 @@ class receiver(StreamBlock, gr.basic_block):
             every PDU has `crc_ok` as metadata.
         suppress_interference: whether to take tones, pulses and other signals out of each burst.
         estimator: likewise; None is the one that goes with the link's pilots.
+        antennas: 1 to 4, from one radio and in step; None is one for each of the link's streams.
     """
 
     def __init__(
@@ -62,8 +65,10 @@ class receiver(StreamBlock, gr.basic_block):
         deliver_failed: bool = False,
         suppress_interference: bool = True,
         estimator: Any = None,
+        antennas: int | None = None,
     ) -> None:
-        gr.basic_block.__init__(self, "otfs_receiver", [np.complex64], None)
+        antennas = check_antennas(check_link(link), antennas)
+        gr.basic_block.__init__(self, "otfs_receiver", [np.complex64] * antennas, None)
         settings = (detector, turbo_rounds, threads, self.warn, self.counters)
         self._new_core = functools.partial(
             Receiver,
@@ -74,6 +79,7 @@ class receiver(StreamBlock, gr.basic_block):
             sample_rate=sample_rate,
             suppress_interference=suppress_interference,
             estimator=estimator,
+            antennas=antennas,
         )
         self.link, self._live = link, live
         self.core, self._runs = self._new_core(), RunWatch(self)
@@ -111,14 +117,16 @@ class receiver(StreamBlock, gr.basic_block):
         self._delivered_at = time.monotonic()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1] * ninputs
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         core, began = self.core, time.monotonic()
-        samples = input_items[0][self._kept_back :]
+        count = min(map(len, input_items))
+        rows = [items[self._kept_back : count] for items in input_items]
+        samples = rows[0]
         if samples.size:
-            self._push(samples)
+            self._push(samples if len(rows) == 1 else np.stack(rows))
         elif not self._tried and time.monotonic() > self._pushed_at + _PAUSE_S:
             self._tried = True
             core.try_unfinished()
@@ -130,7 +138,7 @@ class receiver(StreamBlock, gr.basic_block):
         owes_report = not self._reported and (self._is_heard(STATUS) or self._is_heard(SOUNDING))
         hold = busy or owes_report or time.monotonic() < self._delivered_at + _LINGER_S
         self._kept_back = int(bool(hold))
-        self.consume_each(len(input_items[0]) - self._kept_back)
+        self.consume_each(count - self._kept_back)
         trickles = (core.live or core.load.prompt) and samples.size < self._few_samples
         if trickles or (hold and not samples.size):
             self._nap(began)
@@ -163,11 +171,11 @@ class receiver(StreamBlock, gr.basic_block):
 
     def _push(self, samples: np.ndarray) -> None:
         core, now = self.core, time.monotonic()
-        start = core.pushed - self._tags_from
-        tags = read_radio_tags(self, core.clock, core.sample_rate, start, start + samples.size)
+        start, count = core.pushed - self._tags_from, samples.shape[-1]
+        tags = read_radio_tags(self, core.clock, core.sample_rate, start, start + count)
         lost = sum(core.set_time(self._tags_from + at, rx_time) for at, rx_time in tags.times)
         if self._live is None:
-            self._judge_source(tags, lost, samples.size, now)
+            self._judge_source(tags, lost, count, now)
         core.push(samples)
         self._pushed_at = time.monotonic()
         self._tried = self._reported = False
@@ -194,9 +202,11 @@ class receiver(StreamBlock, gr.basic_block):
             self.message_port_pub(STATUS, plain_dict(self.status()))
         latest = self.core.latest
         if latest and latest is not self._sounded and self._is_heard(SOUNDING):
-            self._sounded, taps = latest, complex_vector(latest.snapshots)
+            self._sounded, count = latest, self.core.antennas
+            each = map(complex_vector, latest.snapshots.reshape(count, -1))
+            taps = dict(zip(SNAPSHOT_KEYS[:count], each, strict=True))
             offset = pmt.from_double(latest.arrival.frequency * self.link.chip_rate)
-            self.message_port_pub(SOUNDING, pmt_dict(snapshots=taps, frequency_offset_hz=offset))
+            self.message_port_pub(SOUNDING, pmt_dict(**taps, frequency_offset_hz=offset))
             self._delivered_at = time.monotonic()
 
     def _is_heard(self, port: Any) -> bool:

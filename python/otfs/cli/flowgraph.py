@@ -16,6 +16,12 @@ _AHEAD = 512  # packets, and
 _AHEAD_BYTES = 2**22  # bytes, that a feeder may be ahead of its transmitter
 
 
+def connect_all(top: Any, source: Any, sink: Any, ports: int) -> None:
+    """Connect each of so many outputs to the input with its number."""
+    for port in range(ports):
+        top.connect((source, port), (sink, port))
+
+
 def run_to_end(top: Any, each_tick: Callable[[], Any] = lambda: False, tick_s: float = 0.1) -> bool:
     """Run until the flowgraph ends, `each_tick()` is true, or Ctrl-C. Return False for Ctrl-C."""
     ended = threading.Event()

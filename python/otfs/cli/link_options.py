@@ -13,7 +13,7 @@ from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
 from ..recordings import files_of
 from ..waveforms import WAVEFORMS
-from .options import add_grid_options, grid_from, name_among, parsed_by, part_help, part_name
+from .options import add_grid_options, grid_from, name_among, parsed_by, part_help, part_name, whole
 from .radio_options import add_radio_options
 from .recording_options import add_recording_options
 
@@ -47,6 +47,19 @@ def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
             metavar="NAME",
             help=part_help(built_in, default),
         )
+    add(
+        "--streams",
+        type=whole,
+        metavar="N",
+        help="1, or 2 at once from two antennas (default 1)",
+    )
+    if receiving:
+        add(
+            "--antennas",
+            type=whole,
+            metavar="N",
+            help="1 to 4 (default: a recording's channels, or one for each stream)",
+        )
     parser.set_defaults(
         radio_only=add_radio_options(parser, receiving),
         recording_only=add_recording_options(parser, receiving),
@@ -66,6 +79,7 @@ def link_from(args: argparse.Namespace, stored: dict[str, Any] | None = None) ->
         link,
         grid=grid_from(args, grid),
         spacing_hz=spacing_hz if args.spacing is None else args.spacing,
+        streams=link.streams if getattr(args, "streams", None) is None else args.streams,
     )
     _ = link.layout  # refuses a grid that cannot carry packets, before a radio is opened
     return link

@@ -20,6 +20,13 @@ class OpenRadio(NamedTuple):
     warnings: list[str]
 
 
+class _OneOrEach(argparse.Action):
+    """Stores one value for all channels as it is, and one for each as a list."""
+
+    def __call__(self, parser: Any, args: Any, values: Any, option: Any = None) -> None:
+        setattr(args, self.dest, values[0] if len(values) == 1 else values)
+
+
 def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[argparse.Action]:
     """Add the radio's group. Return the options that mean nothing without a radio."""
     add = parser.add_argument_group("radio").add_argument
@@ -35,10 +42,17 @@ def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[
             "--gain",
             type=number_in("dB"),
             nargs="+",
+            action=_OneOrEach,
             metavar="DB",
             help="one, or one for each channel (default: the device's)",
         ),
-        add("--antenna", nargs="+", metavar="PORT", help="such as TX/RX or RX2; likewise"),
+        add(
+            "--antenna",
+            nargs="+",
+            action=_OneOrEach,
+            metavar="PORT",
+            help="such as TX/RX or RX2; likewise",
+        ),
         add(
             "--lo-offset",
             type=number_in("Hz"),

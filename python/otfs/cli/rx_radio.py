@@ -13,7 +13,8 @@ from ..link.transfer import Collector
 from ..radio.usrp import open_source
 from ..reception.bursts import Packet
 from ..reception.decoder import FrameDecoder
-from .flowgraph import run_to_end
+from ..reception.receiver import check_antennas
+from .flowgraph import connect_all, run_to_end
 from .link_options import link_from
 from .radio_options import open_radio
 from .rx_report import Heard, progress
@@ -38,7 +39,8 @@ def listen(args: argparse.Namespace, collector: Collector) -> Heard:
     idle = real_number("--idle", 5 if args.idle is None else args.idle, 0)
     link = link_from(args)
     FrameDecoder(link.layout, args.detector, estimator=args.estimator)  # faults before the radio
-    radio = open_radio(args, link, open_source)
+    antennas = check_antennas(link, args.antennas)
+    radio = open_radio(args, link, open_source, antennas)
     top = gr.top_block()
     sink = _FileReceiver(
         link,
@@ -48,9 +50,10 @@ def listen(args: argparse.Namespace, collector: Collector) -> Heard:
         sample_rate=radio.sample_rate,
         suppress_interference=not args.no_suppression,
         estimator=args.estimator,
+        antennas=antennas,
     )
     sink.on_data = collector.take
-    top.connect(radio.block, sink)
+    connect_all(top, radio.block, sink, antennas)
     began = heard_at = time.monotonic()
     packets = 0
 

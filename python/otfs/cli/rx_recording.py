@@ -5,7 +5,10 @@ import itertools
 
 import numpy as np
 
+from ..channels.matrix import MAX_ANTENNAS, MAX_STREAMS
+from ..common.checks import whole_number
 from ..common.units import with_prefix
+from ..dsp.rows import Chunks, on_each_channel, rows_of
 from ..link.settings import Link
 from ..link.transfer import Collector
 from ..pilots.base import NoPilots
@@ -26,7 +29,15 @@ _GLANCED_CHUNKS = 256
 
 def replay(args: argparse.Namespace, collector: Collector) -> Heard:
     """Decode the whole recording into `collector`."""
-    reader = open_recording(args.iq, args.format, args.rate, args.variable)
+    if args.antennas is not None:
+        whole_number("--antennas", args.antennas, 1, MAX_ANTENNAS)
+    streams = whole_number("--streams", 1 if args.streams is None else args.streams, 1, MAX_STREAMS)
+    reader = open_recording(args.iq, args.format, args.rate, args.variable, args.antennas, streams)
+    if reader.channels > MAX_ANTENNAS:
+        raise ValueError(
+            f"{args.iq} has {reader.channels} channels, and a receiver takes at most "
+            f"{MAX_ANTENNAS}: give --antennas, to use the first so many"
+        )
     link = link_from(args, reader.link_settings)
     run = _Replay(args, reader, link)
     run.refuse_low_rate()
@@ -102,14 +113,19 @@ class _Replay:
             args.threads,
             suppress_interference=not args.no_suppression,
             estimator=args.estimator,
+            antennas=self.reader.channels,
         )
+
+        def tuned(channel: Chunks) -> Chunks:
+            return at_link_rate(centred(channel, offsets, self.rate), self.rate, link)
+
         chunks = map(self.excerpt.watch, self.reader.chunks())
         if args.swap_iq:
             chunks = map(np.conj, chunks)
         notes, interrupted = [], False
         try:
             with StatusLine(lambda: progress(collector, core.status())) as line:
-                for chunk in at_link_rate(centred(chunks, offsets, self.rate), self.rate, link):
+                for chunk in on_each_channel(tuned, chunks, core.antennas):
                     core.push(chunk)
                     line.tick()
             core.try_unfinished()
@@ -128,11 +144,14 @@ class _Replay:
             return None
         reading = Reading(self.link, self.rate, offset_hz, self.args.swap_iq)
         if reader.sample_format in _LOOKALIKES and not reader.format_is_certain:
-            data, _ = FORMATS[reader.sample_format].encode(samples)
+            data, _ = FORMATS[reader.sample_format].encode(samples.T.ravel())
             for name in _LOOKALIKES:
                 if name == reader.sample_format:
                     continue
-                if reading.measured_offset_hz(FORMATS[name].decode(data)) is not None:
+                other = FORMATS[name].decode(data)
+                if reader.channels > 1:
+                    other = rows_of(other, reader.channels)
+                if reading.measured_offset_hz(other) is not None:
                     return f"wrong sample format: use --format {name}"
         is_stated = reader.sample_rate is not None
         return likely_mistake(self.link, samples, self.rate, offset_hz, reading.swapped, is_stated)

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from ..channels.matrix import MAX_ANTENNAS
 from ..common.units import with_prefix
 from ..link.packets import LOSSES
 from ..link.settings import Link
@@ -28,11 +29,14 @@ def progress(collector: Collector, status: dict[str, Any]) -> str:
     if "snr_db" not in status:
         return f"listening; level {status['level_dbfs']:.0f} dBFS ({status['level']}){advice}"
     share = f" ({100 * collector.received // collector.size}%)" if collector.size else ""
+    snrs = ", ".join(f"{status[f'snr_db_{i}']:.0f}" for i in _antennas(status))
+    each = f" (antennas: {snrs})" if snrs else ""
     lost = sum(status[cause] for cause in LOSSES)
     level = "" if status["level"] == "ok" else f"; {status['level'].upper()}"
     return (
         f"{with_prefix(collector.received, 'B')}{share}; {status['frames']} frames, {lost} lost; "
-        f"SNR {status['snr_db']:.1f} dB; {status['frequency_offset_hz']:+.0f} Hz{level}{advice}"
+        f"SNR {status['snr_db']:.1f} dB{each}; "
+        f"{status['frequency_offset_hz']:+.0f} Hz{level}{advice}"
     )
 
 
@@ -61,6 +65,11 @@ def report(path: str, collector: Collector, heard: Heard, intact: bool) -> Repor
             f"last frame: {status['mcs']}, SNR {status['snr_db']:.1f} dB, EVM {status['evm']:.1%}, "
             f"offset {status['frequency_offset_hz']:+.0f} Hz, level {status['level_dbfs']:.0f} dBFS"
         )
+    lines += [
+        f"  antenna {i}: SNR {status[f'snr_db_{i}']:.1f} dB, level "
+        f"{status[f'level_dbfs_{i}']:.0f} dBFS, noise {status[f'noise_dbfs_{i}']:.0f} dBFS"
+        for i in _antennas(status)
+    ]
     data = {
         "complete": complete,
         "interrupted": heard.interrupted,
@@ -72,6 +81,11 @@ def report(path: str, collector: Collector, heard: Heard, intact: bool) -> Repor
         "warnings": notes,
     }
     return Report(data, "\n".join(lines + notes), DONE if complete else INCOMPLETE)
+
+
+def _antennas(status: dict[str, Any]) -> list[int]:
+    """Those that have measures of their own: none if there is only one."""
+    return [i for i in range(MAX_ANTENNAS) if f"snr_db_{i}" in status]
 
 
 def _advice(collector: Collector, status: dict[str, Any], explained: bool) -> list[str]:

@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from gnuradio import gr
@@ -11,7 +11,7 @@ from ..blocks.transmitter import transmitter
 from ..link.clock import Time, later
 from ..radio.faults import TransmitFaults
 from ..radio.usrp import open_sink
-from .flowgraph import Feeder, run_to_end
+from .flowgraph import Feeder, connect_all, run_to_end
 from .radio_options import open_radio
 from .status_line import StatusLine
 from .tx_plan import Plan
@@ -24,13 +24,17 @@ def radiate(args: argparse.Namespace, plan: Plan, line: StatusLine) -> dict[str,
     """Send the bursts, and return what the report says of them."""
     # With a length tag, every burst after a timed one would be timed, with no gap between them.
     radio = open_radio(args, plan.link, lambda settings: open_sink(settings, length_tag=""))
+    clock = radio.block.get_time_now if plan.link.streams > 1 else None
     source = transmitter(
-        plan.link, plan.mcs.name, args.amplitude, "", sample_rate=radio.sample_rate
+        plan.link, plan.mcs.name, args.amplitude, "", sample_rate=radio.sample_rate, clock=clock
     )
     top = gr.top_block()
-    top.connect(source, radio.block)
+    connect_all(top, source, radio.block, plan.link.streams)
     with TransmitFaults(radio.block) as faults:
-        feeder = Feeder(source, _timed_packets(plan, radio.block, faults))
+        if source.timer:  # which sees every burst
+            source.timer.on_timed = faults.expect
+        on_timed = None if source.timer else faults.expect
+        feeder = Feeder(source, _timed_packets(plan, radio.block, on_timed))
 
         def tick() -> None:
             feeder.tick()
@@ -54,7 +58,7 @@ def radiate(args: argparse.Namespace, plan: Plan, line: StatusLine) -> dict[str,
 
 
 def _timed_packets(
-    plan: Plan, sink: Any, faults: TransmitFaults
+    plan: Plan, sink: Any, on_timed: Callable[[Time], None] | None
 ) -> Iterator[tuple[bytes, dict[str, Any]]]:
     """The plan's packets and their metadata, with times on the radio's clock."""
     zero = _radio_time(sink)
@@ -65,7 +69,8 @@ def _timed_packets(
         # Hand it over only shortly before its time, so that Ctrl-C can still withhold it.
         now, start = _radio_time(sink), later(zero, due)
         time.sleep(max(0, start[0] - now[0] + (start[1] - now[1]) - _LEAD_S))
-        faults.expect(start)
+        if on_timed:
+            on_timed(start)
         yield packet, {"more": more, "tx_time": start}
 
 

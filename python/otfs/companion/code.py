@@ -58,14 +58,22 @@ def part_code(field: Any) -> str:
 
 
 def link_code(
-    preset: Any, sizes: list[Any], guard: Any, spacing_hz: Any, waveform: Any, pilots: Any
+    preset: Any,
+    sizes: list[Any],
+    guard: Any,
+    spacing_hz: Any,
+    waveform: Any,
+    pilots: Any,
+    streams: Any,
 ) -> str:
     """The OTFS Link block's Link, with no keyword, which GRC would take for a variable."""
     carrier, scheme = part_code(waveform), part_code(pilots)
     if preset != "custom":
-        return f"otfs_grc.preset_link('{preset}', {carrier}, {scheme})"
+        return f"otfs_grc.preset_link('{preset}', {carrier}, {scheme}, {streams})"
     grid = f"otfs.Grid({', '.join(map(str, sizes))}, '{guard}')"
-    return f"otfs.Link({grid}, {number_code(spacing_hz, 'spacing')}, {carrier}, 1, {scheme})"
+    return (
+        f"otfs.Link({grid}, {number_code(spacing_hz, 'spacing')}, {carrier}, {streams}, {scheme})"
+    )
 
 
 def _quoted(text: str) -> str:

@@ -37,9 +37,9 @@ def beside(name: Any, program: str, folder: str = "") -> Any:
     return next((it for it in names if os.path.exists(split_name("part", it).path)), names[-1])
 
 
-def preset_link(name: str, waveform: Any, pilots: Any) -> Link:
+def preset_link(name: str, waveform: Any, pilots: Any, streams: int = 1) -> Link:
     """A preset, with a waveform and pilots."""
-    return Link(*PRESETS[name], waveform, pilots=pilots)
+    return Link(*PRESETS[name], waveform, streams, pilots)
 
 
 def is_part(label: str, text: str) -> bool:
@@ -58,7 +58,9 @@ def is_estimator(text: str, link: Any) -> bool:
     return accepts("Estimator", check)
 
 
-def edited_link(grid: Grid, spacing_hz: float, waveform: str, pilots: str) -> Link:
+def edited_link(
+    grid: Grid, spacing_hz: float, waveform: str, pilots: str, streams: int = 1
+) -> Link:
     """The Link as GRC sees it while editing, with built-in parts standing in for a user's.
 
     A field that is wrong gets a stand-in too: its own assertion says why.
@@ -66,10 +68,10 @@ def edited_link(grid: Grid, spacing_hz: float, waveform: str, pilots: str) -> Li
     try:
         chosen = _built_in("Waveform", waveform), _built_in("Pilots", pilots)
     except ValueError:
-        return Link(grid, spacing_hz)
+        return Link(grid, spacing_hz, streams=streams)
     scheme = chosen[1] or (None if pilots.strip() in USUAL else "none")
     stand_in = "ofdm" if chosen[1] and chosen[1].base_name == "comb" else "otfs"
-    return Link(grid, spacing_hz, chosen[0] or stand_in, pilots=scheme)
+    return Link(grid, spacing_hz, chosen[0] or stand_in, streams, scheme)
 
 
 def _built_in(label: str, text: str) -> Part | None:

@@ -6,6 +6,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.base import StreamBlock, ends_on_error, vector
+from ..blocks.receiver import SNAPSHOT_KEYS
 from ..common.checks import real_number, whole_number
 from ..common.units import with_prefix
 from ..dsp.grid import Grid
@@ -14,8 +15,9 @@ from ..estimators.known_frame import RoughFrame, check_sounding_grid
 from ..estimators.path_fit import ScaledObservation, SoundedPath, fit_paths, response_map
 from ..link.settings import Link, check_link
 from ..reception.sounding import Snapshots, check_snapshots
+from .antenna_maps import AntennaMaps
 from .display import Display, silence_text
-from .map_widget import RANGE_DB, MapWidget, Picture
+from .map_widget import RANGE_DB, Picture
 
 TITLE = "Doppler-delay map"
 MAX_PATHS = 10
@@ -27,9 +29,9 @@ class _Map(Display):
 
     _heard_at: float | None = None
 
-    def show_picture(self, picture: Picture) -> None:
-        self.widget.set_picture(picture)
-        if picture.paths or self._heard_at is None:
+    def show_picture(self, *pictures: Picture) -> None:
+        self.widget.set_pictures(pictures)
+        if any(picture.paths for picture in pictures) or self._heard_at is None:
             self._heard_at = self.newest_at
 
     def show_age(self) -> None:
@@ -40,7 +42,8 @@ class doppler_delay_map(_Map, gr.basic_block):
     """The channel that the receiver measures, with its paths circled. Lay out its `widget`.
 
     In: messages on port `sounding`. Delays count from the earliest path, and Doppler shifts from
-    the frequency offset that the receiver removed.
+    the frequency offset that the receiver removed. Each antenna has a map; with two streams, it is
+    of the first.
 
     Args:
         link: the receiver's.
@@ -51,32 +54,38 @@ class doppler_delay_map(_Map, gr.basic_block):
     def __init__(self, link: Link, title: str = TITLE, max_paths: int = MAX_PATHS) -> None:
         gr.basic_block.__init__(self, "otfs_doppler_delay_map", None, None)
         self.link, self._max_paths = check_link(link), whole_number("max_paths", max_paths, 1, 64)
-        self.begin_drawing(lambda: MapWidget(str(title)))
+        self.begin_drawing(lambda: AntennaMaps(str(title)))
         self.listen("sounding", self._read_sounding)
 
-    def _read_sounding(self, fields: dict[str, Any]) -> tuple[np.ndarray, float]:
+    def _read_sounding(self, fields: dict[str, Any]) -> tuple[list[np.ndarray], float]:
         if "snapshots" not in fields:
             raise ValueError("it has no snapshots; connect the receiver's sounding port")
         offset_hz = real_number("frequency_offset_hz", fields.get("frequency_offset_hz"))
-        return check_snapshots(self.link, fields["snapshots"]), offset_hz
+        keys = filter(fields.__contains__, SNAPSHOT_KEYS)
+        return [check_snapshots(self.link, fields[key]) for key in keys], offset_hz
 
-    def draw(self, newest: tuple[np.ndarray, float]) -> None:
-        snapshots, offset_hz = newest
-        seen = Snapshots(self.link, snapshots)
-        paths = _visible_paths(seen, self._max_paths)
-        first_s = min((path.delay_s for path in paths), default=0.0)
+    def draw(self, newest: tuple[list[np.ndarray], float]) -> None:
+        antennas, offset_hz = newest
+        found = [_visible_paths(Snapshots(self.link, each), self._max_paths) for each in antennas]
+        first_s = min((path.delay_s for paths in found for path in paths), default=0.0)
+        note = f"Offset removed: {with_prefix(round(offset_hz), 'Hz')}"
+        pairs = zip(antennas, found, strict=True)
+        self.show_picture(*(self._picture(each, paths, first_s, note) for each, paths in pairs))
+
+    def _picture(
+        self, snapshots: np.ndarray, paths: list[SoundedPath], first_s: float, note: str
+    ) -> Picture:
         # The synchronizer moves the paths among the taps from frame to frame. The axis stays.
+        seen = Snapshots(self.link, snapshots)
         first = first_s / seen.delay_bin_s
         seen = Snapshots(self.link, snapshots, first - max(seen.delays[-1] / 8, 2))
         power, dopplers = response_map(seen, seen.values)
-        self.show_picture(
-            Picture(
-                power,
-                dopplers * seen.doppler_bin_hz,
-                (seen.delays - first) * seen.delay_bin_s,
-                [path._replace(delay_s=path.delay_s - first_s) for path in paths],
-                f"Offset removed: {with_prefix(round(offset_hz), 'Hz')}",
-            )
+        return Picture(
+            power,
+            dopplers * seen.doppler_bin_hz,
+            (seen.delays - first) * seen.delay_bin_s,
+            [path._replace(delay_s=path.delay_s - first_s) for path in paths],
+            note,
         )
 
 
@@ -104,7 +113,7 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
         self.set_sample_rate(sample_rate)
         self._max_paths = whole_number("max_paths", max_paths, 1, 64)
         self.set_window(window)
-        self.begin_drawing(lambda: MapWidget(str(title)))
+        self.begin_drawing(lambda: AntennaMaps(str(title)))
 
     def set_sample_rate(self, sample_rate: float) -> None:
         """Change the scale of the axes."""

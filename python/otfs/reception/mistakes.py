@@ -13,6 +13,7 @@ import numpy as np
 from ..common.units import with_prefix
 from ..dsp.mixer import Mixer
 from ..dsp.resample import MAX_RATIO, resample_chunks
+from ..dsp.rows import Chunks, loudest_row, on_each_channel
 from ..dsp.spectrum import find_bands
 from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
@@ -45,7 +46,7 @@ class Excerpt:
     def watch(self, chunk: np.ndarray) -> np.ndarray:
         """Take the next chunk, and return it."""
         with np.errstate(all="ignore"):
-            power = float(chunk[::16].var())
+            power = float(chunk[..., ::16].var(axis=-1).max())
         if power > 2 * self._power:
             self._power, self._chunks = power, list(self._previous)
         if len(self._chunks) < self._kept:
@@ -56,7 +57,7 @@ class Excerpt:
     @property
     def samples(self) -> np.ndarray:
         """What was kept."""
-        return np.concatenate([np.zeros(0, np.complex64), *self._chunks])
+        return np.hstack(self._chunks) if self._chunks else np.zeros(0, np.complex64)
 
 
 class Reading(NamedTuple):
@@ -69,9 +70,9 @@ class Reading(NamedTuple):
 
     def measured_offset_hz(self, samples: np.ndarray) -> float | None:
         """How far off centre the link is, if a frame decodes this way; else None."""
-        if self.sample_rate <= self.link.chip_rate:
+        if not self._can_hold(samples):
             return None
-        receiver = Receiver(self.link, lambda _: None, "mmse", threads=1)
+        receiver = Receiver(self.link, lambda _: None, "mmse", threads=1, antennas=_rows(samples))
         try:
             for chunk in self._chunks(samples):
                 receiver.push(chunk)
@@ -84,20 +85,30 @@ class Reading(NamedTuple):
 
     def first_bursts(self, samples: np.ndarray) -> np.ndarray | None:
         """A few bursts at the link's rate, if any are found this way, whatever they hold."""
-        if self.sample_rate <= self.link.chip_rate:
+        if not self._can_hold(samples):
             return None
-        stream, search = (
-            np.concatenate([samples[:0], *self._chunks(samples)]),
-            Search(self.link.layout),
-        )
+        stream = np.hstack([samples[..., :0], *self._chunks(samples)])
+        search = Search(self.link.layout, antennas=_rows(samples))
         starts = [each.offset for each in search.push(stream) + search.peek() if each.trained]
         if not starts:
             return None
-        return stream[max(starts[0], 0) :][: (_BURSTS_TRIED + 1) * self.link.burst_len]
+        return stream[..., max(starts[0], 0) :][..., : (_BURSTS_TRIED + 1) * self.link.burst_len]
+
+    def _can_hold(self, samples: np.ndarray) -> bool:
+        return self.sample_rate > self.link.chip_rate and _rows(samples) >= self.link.streams
 
     def _chunks(self, samples: np.ndarray) -> Iterator[np.ndarray]:
         samples, rate = samples.conj() if self.swapped else samples, self.sample_rate
-        return at_link_rate([Mixer().shifted(samples, -self.offset_hz / rate)], rate, self.link)
+
+        def tuned(channel: Chunks) -> Chunks:
+            centred = (Mixer().shifted(each, -self.offset_hz / rate) for each in channel)
+            return at_link_rate(centred, rate, self.link)
+
+        return on_each_channel(tuned, [samples], _rows(samples))
+
+
+def _rows(samples: np.ndarray) -> int:
+    return len(np.atleast_2d(samples))
 
 
 def at_link_rate(chunks: Iterable[np.ndarray], rate: float, link: Link) -> Iterator[np.ndarray]:
@@ -150,9 +161,12 @@ def _with_other_parts(
     if bursts is None:
         return
     tried = {reading.link}
-    for pilots, waveform in itertools.product([None, *PILOTS], [reading.link.waveform, *WAVEFORMS]):
+    waveforms, counts = [reading.link.waveform, *WAVEFORMS], (1, 2)[: _rows(bursts)]
+    for pilots, waveform, streams in itertools.product([None, *PILOTS], waveforms, counts):
         with contextlib.suppress(ValueError):  # not every pair fits together, or fits the grid
-            link = dataclasses.replace(reading.link, waveform=waveform, pilots=pilots)
+            link = dataclasses.replace(
+                reading.link, waveform=waveform, streams=streams, pilots=pilots
+            )
             if link not in tried:
                 tried.add(link)
                 rest = Reading(link, link.sample_rate).measured_offset_hz(bursts)
@@ -179,7 +193,7 @@ def _other_readings(failed: Reading, samples: np.ndarray) -> Iterator[Reading]:
             yield from (reading._replace(offset_hz=0.0) for reading in readings)
         for reading in readings:
             width = reading.link.chip_rate / reading.sample_rate
-            for centre in find_bands(samples, width)[:bands]:
+            for centre in find_bands(loudest_row(samples), width)[:bands]:
                 hertz = centre * reading.sample_rate * (-1 if reading.swapped else 1)
                 if abs(hertz - failed.offset_hz) > reading.link.chip_rate / 64:
                     yield reading._replace(offset_hz=hertz)
@@ -210,6 +224,9 @@ def _advice(failed: Reading, right: Reading) -> str:
     if right.link.pilots != failed.link.pilots:
         causes.append(f"the pilot scheme is {pilots}")
         options.append(f"--pilots {pilots}")
+    if (streams := right.link.streams) != failed.link.streams:
+        causes.append(f"it has {'two streams' if streams > 1 else 'one stream'}")
+        options.append(f"--streams {streams}")
     if right.swapped and not failed.swapped:
         causes.append("I and Q are swapped, so the spectrum is mirrored")
         options.append("--swap-iq")

@@ -10,11 +10,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..common.checks import real_number
+from ..common.checks import real_number, whole_number
 from ..common.streams import is_stream
 from . import diagnosis, file_meta, identify, sdriq, sigmf
 from .container import Container
-from .dataset import Dataset
+from .dataset import MAX_CHANNELS, Dataset
 from .files import files_of
 from .reader import RecordingReader
 from .sample_formats import FORMATS, SampleFormat, format_of_path, named_format
@@ -28,22 +28,29 @@ def open_recording(
     sample_format: str | None = None,
     sample_rate: float | None = None,
     variable: str | None = None,
+    channels: int | None = 1,
+    bare_channels: int = 1,
 ) -> RecordingReader:
     """Open a recording by any of its names, or a pipe of bare samples ("-" is standard input).
 
     `sample_format` and `sample_rate` overrule the extension and the metadata. `variable` chooses
     the array in a .mat or .npz file: "rx", "capture.iq", or "I,Q" for two real ones.
+    The first `channels` are read, or for None all. Bare samples do not say how many they have: it
+    is taken to be `channels`, or for None `bare_channels`.
     """
     file = _path(path, "/dev/stdin")
     given_format = None if sample_format is None else named_format(sample_format)
     if sample_rate is not None:
         sample_rate = real_number("sample_rate", sample_rate, 1, 1e12)
+    if channels is not None:
+        channels = whole_number("channels", channels, 1, MAX_CHANNELS)
     try:
         file = sigmf.resolve_base_name(file)
         if dataset := _described(file, variable):
             _overrule_format(dataset, given_format)
         else:
             dataset = _bare(file, given_format)
+            dataset.channels = channels or bare_channels
         if variable is not None and dataset.variable is None:
             raise ValueError(f"{file} has no named arrays: leave out --variable")
         if sample_rate:
@@ -51,7 +58,7 @@ def open_recording(
             if stated and not math.isclose(stated, sample_rate):
                 _overrule(dataset, "sample rate", f"{stated:.10g}", f"{sample_rate:.10g}")
             dataset.sample_rate = sample_rate
-        return RecordingReader(dataset, format_is_given=given_format is not None)
+        return RecordingReader(dataset, given_format is not None, _to_read(dataset, channels))
     except OSError as error:
         raise ValueError(f"cannot read {file}: {error.strerror}") from None
 
@@ -62,12 +69,14 @@ def create_recording(
     link_settings: dict[str, Any],
     sample_format: str | None = None,
     frequency_hz: float | None = None,
+    channels: int = 1,
 ) -> RecordingWriter:
     """Return a writer for a `with` block. "-" is standard output.
 
     The name gives the format: SigMF, .wav, .npy, .mat or .sdriq, each of which keeps what it can
     of the rate, the frequency and the link settings. The name of any other known format is
-    refused, and one that says nothing gives bare samples.
+    refused, and one that says nothing gives bare samples. SigMF, .npy and bare samples can hold
+    several `channels`.
     """
     file = _path(path, "/dev/stdout")
     container = _container_for(file)
@@ -79,9 +88,24 @@ def create_recording(
         dataset.link_settings = json.loads(json.dumps({**link_settings}, allow_nan=False))
     except (TypeError, ValueError) as error:
         raise ValueError(f"link_settings must be a dict that JSON can hold: {error}") from None
+    dataset.channels = whole_number("channels", channels, 1, MAX_CHANNELS)
     chosen = container(dataset)
+    if dataset.channels > 1 and not chosen.holds_channels:
+        raise ValueError(
+            f"cannot write {dataset.channels} channels to {file}: end the name in .sigmf-meta, "
+            ".sigmf or .cf32, or in .npy with no integer --format"
+        )
     chosen.check()
     return RecordingWriter(chosen)
+
+
+def _to_read(dataset: Dataset, wanted: int | None) -> int:
+    has = f"{dataset.path} has {dataset.channels} channel{'s' * (dataset.channels > 1)}"
+    if wanted and wanted > dataset.channels:
+        raise ValueError(f"too few channels: {has}, not {wanted}")
+    if wanted and wanted < dataset.channels:
+        dataset.warnings.append(f"{has}: those from channel {wanted} on are not used")
+    return wanted or dataset.channels
 
 
 def _path(path: str | os.PathLike[str], standard_stream: str) -> Path:

@@ -18,6 +18,7 @@ _PAIR_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"))
 LINK_NAME = "otfs_link"
 _MIN_VALUES = 64  # a shorter array is a setting, and is not chosen unless it is named
 _MAX_LISTED = 20
+_MAX_CHANNELS = 4  # more columns are likelier to be frames than antennas
 
 
 class Array(NamedTuple):
@@ -35,6 +36,10 @@ class Array(NamedTuple):
     def columns(self) -> int:
         """Values at each instant: time runs along the longest axis."""
         return self.size // max((*self.shape, 1))
+
+    @property
+    def is_matrix(self) -> bool:
+        return sum(size > 1 for size in self.shape) == 2 and self.size > 0
 
     @property
     def is_iq(self) -> bool:
@@ -69,16 +74,18 @@ def describe(path: Path, arrays: Mapping[str, Array], variable: str | None) -> D
     dataset = Dataset(path, FORMATS["cf32"], format_is_certain=True, variable=",".join(names))
     values = sum(part.size * (1 + part.is_complex) for part in parts)
     dataset.byte_count = values // 2 * 8
-    dataset.blocks = lambda size: _blocks(parts, size // 8)
+    dataset.blocks = lambda size: _blocks(parts, max(size // dataset.instant_bytes, 1))
     if len(parts) == 2:
         if any(p.is_complex or p.columns != 1 or p.size != parts[0].size for p in parts):
             raise Unusable(f"{what} must be two real vectors of one length")
     elif parts[0].columns == 1 and not parts[0].is_complex:
         dataset.warnings.append(f"{what} is one real vector: it is read as I and Q in turn")
+    elif parts[0].is_complex and parts[0].columns <= _MAX_CHANNELS and parts[0].is_matrix:
+        dataset.channels = parts[0].columns
     elif parts[0].size and not parts[0].is_iq:
         raise Unusable(
             f"{what} is {_in_words(parts[0])}: save the samples as one complex vector, "
-            "or as two real columns, I and Q"
+            f"as up to {_MAX_CHANNELS} complex columns, or as two real columns, I and Q"
         )
     scope = names[0].rpartition(".")[0]
     dataset.sample_rate = _setting(arrays, _RATE_NAMES, scope)

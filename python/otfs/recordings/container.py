@@ -25,6 +25,11 @@ class Container:
         """The files that are written, that of the samples first."""
         return [self.dataset.path]
 
+    @property
+    def holds_channels(self) -> bool:
+        """Whether it can hold several. Bare samples alternate, as they do in SigMF."""
+        return type(self) is Container
+
     def check(self) -> None:
         """Refuse what the format cannot hold: now, and not after the last sample."""
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from ..common.text import StoredValueError
 from .sample_formats import SampleFormat
 
+MAX_CHANNELS = 64
+
 Opener = Callable[[], Any]  # opens a binary file that can seek
 Blocks = Callable[[int], Iterator[bytes]]  # yields the samples, in pieces of about so many bytes
 
@@ -48,6 +50,7 @@ class Dataset:
     byte_count: int | None = None  # None: up to the end
     blocks: Blocks | None = None
     format_is_certain: bool = False  # the file says it in a way that nobody edits by hand
+    channels: int = 1  # whose samples alternate
     sample_rate: float | None = None
     tunings: list[Tuning] = field(default_factory=list)
     bands: list[Band] = field(default_factory=list)
@@ -57,6 +60,11 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     annotations: list[dict[str, Any]] = field(default_factory=list)  # SigMF's, to be written
     gaps: list[tuple[int, int]] = field(default_factory=list)  # a sample, and those lost before it
+
+    @property
+    def instant_bytes(self) -> int:
+        """The size of one sample of every channel."""
+        return self.channels * self.sample_format.sample_bytes
 
     @property
     def frequency_hz(self) -> float | None:

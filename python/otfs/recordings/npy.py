@@ -53,8 +53,8 @@ def _array(opener: Opener) -> Array | None:
     if not arrays.is_numeric(dtype) or min(shape, default=0) < 0:
         return None
     stored = [size for size in (shape[::-1] if is_fortran else shape) if size != 1] or [1]
-    # Two rows lie one after the other, and are read side by side.
-    rows = 2 if stored[0] == 2 and max(stored) > 2 else 1
+    # Long rows lie one after the other, and are read side by side.
+    rows = stored[0] if 0 < stored[0] < max(stored) else 1
     width, row_bytes = stored[-1] if rows == 1 and stored[1:] else 1, max(stored) * dtype.itemsize
 
     def pieces(length: int) -> Iterator[np.ndarray]:
@@ -72,15 +72,20 @@ def _array(opener: Opener) -> Array | None:
 
 
 class Npy(Container):
-    """Writes one complex vector; or integers in two columns, I and Q."""
+    """Writes a complex column for each channel; or integers in two columns, I and Q."""
 
     needs_file = True
 
+    @property
+    def holds_channels(self) -> bool:
+        return self.dataset.sample_format.component.kind == "f"
+
     def header(self, byte_count: int) -> bytes:
         sample_format, header = self.dataset.sample_format, io.BytesIO()
-        dtype, count = sample_format.component, byte_count // sample_format.sample_bytes
+        dtype, count = sample_format.component, byte_count // self.dataset.instant_bytes
         layout = {"descr": dtype.str, "shape": (count, 2), "fortran_order": False}
         if dtype.kind == "f":
-            layout |= {"descr": f"{dtype.str[0]}c{2 * dtype.itemsize}", "shape": (count,)}
+            shape = (count, self.dataset.channels) if self.dataset.channels > 1 else (count,)
+            layout |= {"descr": f"{dtype.str[0]}c{2 * dtype.itemsize}", "shape": shape}
         npy_format.write_array_header_1_0(header, layout)
         return header.getvalue()

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.checks import whole_number
 from ..common.streams import open_input
+from ..dsp.rows import rows_of
 from . import diagnosis
 from .dataset import Dataset, span_blocks
 from .identify import identify
@@ -23,11 +24,12 @@ class RecordingReader:
     """A recording that `open_recording` has checked. It holds no file open between reads.
 
     `sample_rate`, `frequency_hz` and `link_settings` are None if unknown. For a pipe, `samples` is
-    None until the end. `warnings` may grow while the chunks are read.
+    None until the end. `warnings` may grow while the chunks are read. Of the channels that it has,
+    the first `channels` are read.
     """
 
-    def __init__(self, dataset: Dataset, format_is_given: bool) -> None:
-        self.path = dataset.path
+    def __init__(self, dataset: Dataset, format_is_given: bool, channels: int) -> None:
+        self.path, self.channels = dataset.path, channels
         self.sample_format = dataset.sample_format.name
         self.sample_rate = dataset.sample_rate
         self.frequency_hz = dataset.frequency_hz
@@ -50,11 +52,14 @@ class RecordingReader:
                 self._probe(dataset.byte_count)
 
     def chunks(self, chunk_len: int = CHUNK_LEN) -> Iterator[np.ndarray]:
-        """Yield all the samples as complex64 arrays of at most `chunk_len`."""
+        """Yield all the samples as complex64 arrays of at most `chunk_len`.
+
+        With several channels, each has a row.
+        """
         dataset = self._dataset
         chunk_len = whole_number("chunk_len", chunk_len, 1, 1 << 26)
         digest, total, silent = hashlib.sha512(), 0, True
-        for data in self._blocks(chunk_len * dataset.sample_format.sample_bytes):
+        for data in self._blocks(chunk_len * dataset.instant_bytes):
             if total == 0 and self.is_pipe:
                 self._refuse_container(data)
             total += len(data)
@@ -63,8 +68,11 @@ class RecordingReader:
             if not self._diagnosed:
                 self._diagnose(data)
             samples = self._finite(dataset.sample_format.decode(data))
+            if dataset.channels > 1:
+                rows = rows_of(samples, dataset.channels)[: self.channels]
+                samples = rows if self.channels > 1 else rows[0]
             silent = silent and not samples.any()
-            if len(samples):
+            if samples.size:
                 yield samples
         self._count(total)
         if dataset.byte_count not in (None, total):
@@ -98,7 +106,7 @@ class RecordingReader:
             yield bytes(held)
 
     def _count(self, byte_count: int) -> None:
-        self.samples, spare = divmod(byte_count, self._dataset.sample_format.sample_bytes)
+        self.samples, spare = divmod(byte_count, self._dataset.instant_bytes)
         if self.samples == 0:
             raise ValueError(
                 f"{self.path} is empty ({byte_count} bytes, not one sample): "

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, TypeGuard
 from ..common.checks import real_number, whole_number
 from ..common.text import read_text
 from .container import Container
-from .dataset import Band, Dataset, library
+from .dataset import MAX_CHANNELS, Band, Dataset, library
 from .sample_formats import SampleFormat, find_format
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
@@ -22,7 +22,7 @@ _START, _INDEX = "core:sample_start", "core:global_index"
 class Pair(Container):
     """Writes the samples, and their metadata beside them."""
 
-    has_checksum = True
+    has_checksum = holds_channels = True
 
     def check(self) -> None:
         if (path := self.dataset.path) not in self.paths:
@@ -52,6 +52,7 @@ def metadata_text(dataset: Dataset) -> str:
     fields: dict[str, Any] = {
         "core:datatype": dataset.sample_format.datatype,
         "core:sample_rate": dataset.sample_rate,
+        "core:num_channels": dataset.channels,
         "core:sha512": dataset.sha512,
         "core:recorder": "gr-otfs",
         "core:extensions": [_extension(dataset.link_settings or {})],
@@ -122,7 +123,8 @@ def describe(metadata: dict[str, Any], name: Path, data: Path, start: int, size:
     library("sigmf", "SigMF recordings")
     fields, captures = metadata["global"], metadata["captures"] or [{}]
     try:
-        dataset = Dataset(data, _sample_format(fields))
+        sample_format, channels = _sample_format(fields)
+        dataset = Dataset(data, sample_format, channels=channels)
         header, trailer = _padding(fields, captures, size)
         dataset.first_byte, dataset.byte_count = start + header, size - header - trailer
         dataset.sample_rate = _number(fields, "core:sample_rate", 1e-6)
@@ -196,20 +198,20 @@ def _unknown_extensions(extensions: Any) -> list[str]:
     ]
 
 
-def _sample_format(fields: dict[str, Any]) -> SampleFormat:
-    """One complex channel, or two real ones, which is what a stereo WAV file is converted to."""
+def _sample_format(fields: dict[str, Any]) -> tuple[SampleFormat, int]:
+    """With the complex channels. Two real ones, as from a stereo WAV file, are I and Q."""
     datatype = fields.get("core:datatype")
-    channels = whole_number("core:num_channels", fields.get("core:num_channels", 1), 1, 1 << 30)
+    channels = whole_number(
+        "core:num_channels", fields.get("core:num_channels", 1), 1, MAX_CHANNELS
+    )
     if sample_format := find_format(datatype):
-        if channels != 1:
-            raise ValueError(f"core:num_channels must be 1, not {channels}: save one channel alone")
-        return sample_format
+        return sample_format, channels
     if isinstance(datatype, str) and (sample_format := find_format("c" + datatype[1:])):
         if channels != 2:
             raise ValueError(
                 f"core:datatype {datatype!r} is real data; a recording of I and Q is needed"
             )
-        return sample_format
+        return sample_format, 1
     raise ValueError(f"core:datatype must be a type such as cf32_le or ci16_le, not {datatype!r}")
 
 

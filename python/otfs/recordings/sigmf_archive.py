@@ -130,7 +130,7 @@ def _only_recording(path: Path, members: dict[str, _Member]) -> tuple[dict[str, 
 class Tar(Container):
     """Writes the samples in place, behind a header that gets their size at the end."""
 
-    needs_file = has_checksum = True
+    needs_file = has_checksum = holds_channels = True
 
     def check(self) -> None:
         self._metadata()

@@ -48,10 +48,16 @@ class RecordingWriter:
         return self
 
     def write(self, samples: np.ndarray) -> None:
-        """Append a one-dimensional array of samples."""
+        """Append samples: (T,), or (channels, T) if the recording has several."""
         if not self._drafts:
             raise ValueError(f"{self.path} is not open: write inside 'with create_recording(...)'")
         samples = numeric_array("samples", samples, np.complex64)
+        if (channels := self._dataset.channels) > 1:
+            if samples.shape[:-1] != (channels,):
+                raise ValueError(
+                    f"samples must have {channels} rows, not the shape {samples.shape}"
+                )
+            samples = samples.T.ravel()
         if samples.ndim != 1:
             raise ValueError(f"samples must have one axis, not the shape {samples.shape}")
         if not np.isfinite(samples.view(np.float32)).all():
@@ -61,7 +67,7 @@ class RecordingWriter:
             self._file.write(data)
         if self._container.has_checksum:
             self._digest.update(data)
-        self.samples += len(samples)
+        self.samples += len(samples) // channels
         self.clipped += clipped
 
     def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
