@@ -129,6 +129,14 @@ void Rotate(const cfloat* in, size_t count, cfloat offset, cfloat gain, double c
     }
 }
 
+void AddScaled(const cfloat* values, size_t count, cfloat scale, cfloat* sum) {
+    for (size_t i = 0; i < count; i += kLanes) {
+        const Cx total = AddProduct(LoadUpTo(sum + i, count - i), LoadUpTo(values + i, count - i),
+                                    Cx::Set(scale));
+        StoreUpTo(total, count - i, sum + i);
+    }
+}
+
 void LimitPower(cfloat* values, size_t count, float most) {
     for (size_t i = 0; i < count; i += kLanes) {
         const Cx z = LoadUpTo(values + i, count - i);
@@ -196,6 +204,7 @@ namespace gr::otfs {
 HWY_EXPORT(ShapePulses);
 HWY_EXPORT(MatchedFilter);
 HWY_EXPORT(Rotate);
+HWY_EXPORT(AddScaled);
 HWY_EXPORT(LimitPower);
 HWY_EXPORT(Kurtosis);
 HWY_EXPORT(InnerProduct);
@@ -214,6 +223,10 @@ void matched_filter(const cfloat* samples, Pulse pulse, cfloat* chips, size_t co
 void rotate(const cfloat* in, size_t count, cfloat offset, cfloat gain, double cycles,
             cfloat* out) {
     HWY_DYNAMIC_DISPATCH(Rotate)(in, count, offset, gain, cycles, out);
+}
+
+void add_scaled(const cfloat* values, size_t count, cfloat scale, cfloat* sum) {
+    HWY_DYNAMIC_DISPATCH(AddScaled)(values, count, scale, sum);
 }
 
 void limit_power(cfloat* values, size_t count, float most) {

@@ -128,8 +128,8 @@ HWY_INLINE void ApplySoftSign(Vector llr, Vector& mean, Vector& variance) {
     const Vector size = hn::IfThenZeroElse(hn::IsNaN(llr), hn::Abs(llr));
     const Vector odds = hn::Exp(d, hn::Neg(hn::Min(size, hn::Set(d, kCertainLlr))));
     const Vector likely = hn::Div(one, hn::Add(one, odds));
-    const Vector doubt = hn::Mul(hn::Mul(hn::Set(d, 4.0f), odds), hn::Mul(likely, likely));
-    variance = hn::MulAdd(doubt, hn::Mul(mean, mean), variance);
+    const Vector sign_variance = hn::Mul(hn::Mul(hn::Set(d, 4.0f), odds), hn::Mul(likely, likely));
+    variance = hn::MulAdd(sign_variance, hn::Mul(mean, mean), variance);
     mean = hn::Mul(mean, hn::CopySign(hn::Mul(hn::Sub(one, odds), likely), llr));
 }
 

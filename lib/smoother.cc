@@ -143,11 +143,11 @@ private:
             FindModes(width);
             float cost = 0;
             for (size_t s = 0; s < size_; ++s) {
-                V seen = hn::Zero(d_);
+                V energy = hn::Zero(d_);
                 for (size_t v = 0; v < vectors_; ++v)
-                    seen = hn::MulAdd(Norm(modes_[v * size_ + s]), powers_[v], seen);
+                    energy = hn::MulAdd(Norm(modes_[v * size_ + s]), powers_[v], energy);
                 const float expected = (bank_.values[width * size_ + s] + 1e-6f) * pooled + noise;
-                cost += std::log(expected) + Sum(seen) / (total * expected);
+                cost += std::log(expected) + Sum(energy) / (total * expected);
             }
             if (cost < least) least = cost, best = width;
         }

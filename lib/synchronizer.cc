@@ -136,6 +136,29 @@ Acquisition Synchronizer::operator()(const cfloat* samples, double expected) con
     return found;
 }
 
+void Synchronizer::combine(const std::vector<const cfloat*>& antennas, const cfloat* chirp,
+                           cfloat* beam) const {
+    const size_t length = 2 * shape_.chirp_len, count = least_samples();
+    std::vector<float> powers;
+    for (const cfloat* samples : antennas)
+        powers.push_back(variance(samples + lead_samples(), length) + 1e-30f);
+    std::vector<cfloat> weights(antennas.size()), tried = weights;
+    float best = 0;
+    for (size_t match = lead_samples() - 1; match <= lead_samples() + 1; ++match) {
+        float score = 0;
+        for (size_t a = 0; a < antennas.size(); ++a) {
+            tried[a] = inner_product(chirp, antennas[a] + match, length) / powers[a];
+            if (!std::isfinite(std::norm(tried[a]) * powers[a])) tried[a] = 0;
+            if (tried[a] != cfloat{}) score += std::norm(tried[a]) * powers[a];
+        }
+        if (score > best) best = score, weights = tried;
+    }
+    std::fill_n(beam, count, cfloat{});
+    for (size_t a = 0; a < antennas.size(); ++a) {
+        if (weights[a] != cfloat{}) add_scaled(antennas[a], count, weights[a], beam);
+    }
+}
+
 Alignment Synchronizer::realign(const cfloat* samples, double rough) const {
     rough = std::isfinite(rough) ? std::clamp(rough, -0.57, 0.57) : 0;
     const cfloat* training =

@@ -24,6 +24,9 @@ void matched_filter(const cfloat* samples, Pulse pulse, cfloat* chips, size_t co
 // out[i] = (in[i] - offset) * gain * exp(j 2 pi cycles i). The arrays may be one.
 void rotate(const cfloat* in, size_t count, cfloat offset, cfloat gain, double cycles, cfloat* out);
 
+// sum[i] += scale * values[i]
+void add_scaled(const cfloat* values, size_t count, cfloat scale, cfloat* sum);
+
 // Scales down each value whose power is above `most`.
 void limit_power(cfloat* values, size_t count, float most);
 

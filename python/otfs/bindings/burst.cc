@@ -36,6 +36,16 @@ const cfloat* preamble_in(const Synchronizer& synchronizer, const Array<cfloat>&
     return samples.data();
 }
 
+auto combine(const Synchronizer& synchronizer, const std::vector<Array<cfloat>>& rows,
+             const Array<cfloat>& chirp) {
+    require(size(chirp) >= synchronizer.least_samples(), "the chirp must be padded");
+    std::vector<const cfloat*> antennas;
+    for (const auto& row : rows) antennas.push_back(preamble_in(synchronizer, row));
+    Array<cfloat> beam(synchronizer.least_samples());
+    synchronizer.combine(antennas, chirp.data(), beam.mutable_data());
+    return beam;
+}
+
 auto acquire(const Synchronizer& synchronizer, const Array<cfloat>& samples, double expected) {
     require(std::abs(expected) < 1, "the expected frequency is out of range");
     const Acquisition found = synchronizer(preamble_in(synchronizer, samples), expected);
@@ -132,6 +142,7 @@ void bind_synchronizer(py::module_& m) {
              [](const Synchronizer& self, const Array<cfloat>& samples, double frequency) {
                  return as_tuple(self.align(preamble_in(self, samples), frequency));
              })
+        .def("combine", &combine, exact("rows"), exact("chirp"))
         .def("realign",
              [](const Synchronizer& self, const Array<cfloat>& samples, double frequency) {
                  return as_tuple(self.realign(preamble_in(self, samples), frequency));

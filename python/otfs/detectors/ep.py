@@ -13,6 +13,7 @@ ROUNDS = 7
 _DAMPING = 0.9  # the share of a new belief that is taken
 # If the denoiser adds little, dividing out what it was given would blow up any misjudged variance.
 _MOST_SHARE = 0.65
+_LAST_TOLERANCE = 1e-3  # the usual one would cost 0.1 dB
 _LEAST_SHARE = 1e-6
 
 
@@ -23,7 +24,8 @@ def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
     points, unknown, given = prior.points, ~prior.known, prior.mean
     belief = Prior(given, np.full((*given.shape[:2], 1), points.var(), np.float32))
     for done in range(ROUNDS):
-        estimate, error = mmse(received, channel, belief)
+        solving = channel.changed(tolerance=_LAST_TOLERANCE) if done == ROUNDS - 1 else channel
+        estimate, error = mmse(received, solving, belief)
         assert error is not None
         if done + 1 < ROUNDS:
             posterior, variance = given.copy(), np.empty_like(belief.variance)

@@ -58,14 +58,18 @@ def _each(
     """The pairs' channels and qualities, and each antenna's snapshots and SNR."""
     axes, bodies = (*samples.shape[:2], pilots.streams), samples.reshape(-1, 1, samples.shape[2])
     pairs, snapshots, qualities = (estimate if pilots.streams == 1 else separately)(bodies, pilots)
-    snrs = np.nan_to_num([each.snr for each in qualities], posinf=0).reshape(axes).sum(axis=2)
-    snrs[~samples[..., ::64].any(axis=2)] = 0
+    snrs = np.reshape([each.snr if each.snr < np.inf else 0 for each in qualities], axes).sum(
+        axis=2
+    )
+    snrs[~samples[..., :: samples.shape[2] // 8 + 1].any(axis=2)] = 0
     return pairs, snapshots.reshape(*axes, *snapshots.shape[1:])[:, :, 0], qualities, snrs
 
 
 def _separating_noise(samples: np.ndarray, pilots: Pilots) -> np.ndarray | None:
     """Matrices (F, antennas, antennas) after which the noise is independent; None if it is now."""
-    repeats = np.nan_to_num(pilots.repeats(samples), posinf=0, neginf=0)
+    repeats = pilots.repeats(samples)
+    if not np.isfinite(repeats.view(np.float32).sum()):
+        repeats = np.nan_to_num(repeats, posinf=0, neginf=0)
     if repeats.shape[2] < 4 or repeats[0, 0].size < 64:
         return None
     # The channel fills only part of the Doppler spectrum, so its quietest cells are noise.

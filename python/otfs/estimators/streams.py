@@ -39,22 +39,31 @@ def separately(bodies: np.ndarray, pilots: Pilots) -> Estimation:
 def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(F, R, P) repeats of both pilots -> those of each alone (F, 2, R, P), and their noise."""
     inverses, volumes, filters = _bank(repeats.shape[1])
-    precise, times = repeats.astype(complex), np.arange(repeats.shape[1])
-    gram = np.nan_to_num(np.einsum("fip,fjp->fij", precise, precise.conj()))
-    best = (np.einsum("kij,fij->fk", inverses, gram.real) * volumes).argmin(axis=1)
-    turns = np.ones((len(repeats), times.size, 1), np.complex64)
-    if best.max() >= _FIRST_WIDE:  # the gap between the two is narrow, so find its middle
-        shifts = np.exp(2j * np.pi * _CENTRES[:, None] * times)
-        grams = np.ascontiguousarray(
-            (gram[:, None] * shifts[:, None] * shifts[..., None].conj()).real
-        )
-        costs = np.einsum("kij,fcij->fck", inverses, grams) * volumes
-        centres, best = np.divmod(costs.reshape(len(gram), -1).argmin(axis=1), len(volumes))
-        turns[..., 0] = shifts[centres]
-    centred = (repeats * turns.conj()).view(np.float32)
-    parts = np.einsum("fsij,fjp->fsip", filters[best], centred, order="C")
+    repeats = repeats if np.isfinite(repeats).all() else np.nan_to_num(repeats, posinf=0, neginf=0)
+    precise, count = repeats.astype(complex), repeats.shape[1]
+    gram = precise @ precise.conj().swapaxes(1, 2)
+    best = np.array([_costs(inverses, volumes, each.real).argmin() for each in gram])
+    shifts, turns = _shifts(count), np.ones((len(repeats), count, 1), np.complex64)
+    for i in np.flatnonzero(
+        best >= _FIRST_WIDE
+    ):  # the gap between the two is narrow: find its middle
+        near = slice(best[i] % len(_NOISE_SHARES) + _FIRST_WIDE, None, len(_NOISE_SHARES))
+        grams = (gram[i] * shifts[:, None] * shifts[..., None].conj()).real
+        costs = np.array([_costs(inverses[near], volumes[near], each) for each in grams])
+        centre, width = np.unravel_index(costs.argmin(), costs.shape)
+        best[i], turns[i, :, 0] = near.start + width * near.step, shifts[centre]
+    parts = filters[best] @ (repeats * turns.conj()).view(np.float32)[:, None]
     noise = np.einsum("fip,fip->f", parts[:, 2], parts[:, 2]) / repeats.shape[2]
     return parts[:, :2].view(np.complex64) * turns[:, None], noise + 1e-20
+
+
+def _costs(inverses: np.ndarray, volumes: np.ndarray, gram: np.ndarray) -> np.ndarray:
+    return np.einsum("kn,n->k", inverses, gram.ravel()) * volumes
+
+
+@functools.lru_cache(maxsize=16)
+def _shifts(count: int) -> np.ndarray:
+    return np.exp(2j * np.pi * _CENTRES[:, None] * np.arange(count))
 
 
 @functools.lru_cache(maxsize=16)
@@ -71,4 +80,8 @@ def _bank(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         inverse = np.linalg.inv(first + second + noise / _STRONG_TAP * identity)
         fits, rest = (first @ inverse, second @ inverse), noise / _STRONG_TAP * inverse
         filters.append([fits[0] + rest, signs * (fits[1] + rest), rest / np.linalg.norm(rest)])
-    return np.array(inverses), np.array(volumes), np.array(filters, np.float32)
+    return (
+        np.reshape(inverses, (len(volumes), -1)),
+        np.array(volumes),
+        np.array(filters, np.float32),
+    )

@@ -40,7 +40,7 @@ class FrameLayout:
         self.cells = interleave(np.flatnonzero(np.tile(free, self.streams)))
         self.data_len = self.cells.size - self.header_len
         # Frames to work on at once: enough to spread the cost of a call, few enough for the cache.
-        self.batch = max(1, 2**16 // (grid.cells * self.streams))
+        self.batch = max(1, 2**16 // grid.cells)
 
     @functools.cached_property
     def _sources(self) -> np.ndarray:

@@ -38,7 +38,7 @@ class LossLedger:
         """Note frames lost here that have been counted already."""
         self._certain += frames
 
-    def doubt(self, cause: str, bursts: int) -> None:
+    def lose_unnumbered(self, cause: str, bursts: int) -> None:
         """Note bursts without a header, which have been counted already under `cause`."""
         self._doubtful[cause] += bursts
 

@@ -65,7 +65,7 @@ class Joiner:
         cause = "overrun" if place and place.cut else cause
         self.counters[cause] += 1
         if header is None:
-            self.losses.doubt(cause, 1)
+            self.losses.lose_unnumbered(cause, 1)
         self._follow(header, place, maybe_repeat=True)
 
     def take(self, frame: Frame, place: Place | None = None) -> bytes | None:

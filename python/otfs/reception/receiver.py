@@ -234,7 +234,7 @@ class Receiver:
 
     def _note_hole(self, dropped: Dropped) -> None:
         self._joiner.losses.skip(dropped.frames)
-        self._joiner.losses.doubt("overload", dropped.preambles)
+        self._joiner.losses.lose_unnumbered("overload", dropped.preambles)
 
     def _account(self, reception: Reception, shortcut: Shortcut | None) -> None:
         header, payload = reception.outcome.header, reception.outcome.payload

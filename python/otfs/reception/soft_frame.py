@@ -86,15 +86,18 @@ def soft_frames(
     )
     powers = np.einsum("fi,fi->f", errors, errors) / head + np.float32(1e-9)
     margin = 1.25 + 4 / math.sqrt(head)  # by chance alone it varies, and the expectation is rough
+    if has_each := variances is not None and variances.shape[1] > 1:
+        assert variances is not None
+        weights = 1 / variances[list(good), :head]
+        squares = errors[:, ::2] ** 2 + errors[:, 1::2] ** 2
+        ratios = np.einsum("fi,fi->f", squares, weights) / head + np.float32(1e-9)
+        excesses = ((ratios - margin) * head / weights.sum(axis=1)).tolist()
     for row, ((i, header), power) in enumerate(zip(good.items(), powers.tolist(), strict=True)):
-        if variances is None or variances.shape[1] == 1:
+        if variances is not None and has_each:
+            variance, excess = variances[i, head:] * ratios[row], excesses[row]
+        else:
             variance = powers[row : row + 1]
             excess = 0.0 if variances is None else power - margin * float(variances[i, 0])
-        else:
-            weights = 1 / variances[i, :head]
-            ratio = float(np.mean(abs(errors[row].view(np.complex64)) ** 2 * weights)) + 1e-9
-            variance = variances[i, head:] * np.float32(ratio)
-            excess = (ratio - margin) / float(weights.mean())
         frames[i] = SoftFrame(
             header, symbols[i, head:], variance, math.sqrt(power), excess if excess > 0 else 0.0
         )

@@ -76,14 +76,9 @@ class Synchronizer:
         )
         spectrum = np.fft.fft(chirp - chirp.mean()).conj().tolist()
         self.preamble = _kernels.Synchronizer(preamble, spectrum, delay)
-        first = self.preamble.lead_samples - delay
-        self._matches = [
-            slice(first + lag, first + lag + SAMPLES_PER_CHIP * CHIRP_LEN) for lag in (-1, 0, 1)
-        ]
-        self._chirp = shaped(layout.preamble[:CHIRP_LEN])[: SAMPLES_PER_CHIP * CHIRP_LEN].astype(
-            np.complex64
-        )
-        self._chirp -= self._chirp.mean()
+        self._chirp = np.zeros(self.preamble.least_samples, np.complex64)
+        sent = chirp[: SAMPLES_PER_CHIP * CHIRP_LEN]
+        self._chirp[: sent.size] = sent - sent.mean()
         body = _kernels.BodyShape(
             silence=layout.silence,
             preamble_len=layout.preamble.size,
@@ -106,23 +101,7 @@ class Synchronizer:
 
     def beam(self, samples: np.ndarray) -> np.ndarray:
         """A burst's preamble as one stream: its antennas, added as they hear the chirp."""
-        if samples.ndim == 1:
-            return samples
-        samples = samples[:, : self.preamble.least_samples]
-        powers = samples[:, self._matches[1]].var(axis=1) + np.float32(1e-30)
-        heard = np.array(
-            [[np.vdot(self._chirp, row[each]) for row in samples] for each in self._matches]
-        )
-        scores = np.nan_to_num(abs(heard) ** 2 / powers, posinf=0)
-        lag = scores.sum(axis=1).argmax()
-        rows = [
-            row * (gain.conj() / power)
-            for row, gain, power, score in zip(
-                samples, heard[lag], powers, scores[lag], strict=True
-            )
-            if score
-        ]
-        return sum(rows[1:], rows[0]) if rows else samples[0]
+        return samples if samples.ndim == 1 else self.preamble.combine(list(samples), self._chirp)
 
     def first_attempt(self, burst: Burst) -> Attempt:
         """The likeliest way to read a burst that has an alignment."""

@@ -27,13 +27,13 @@ class _Stopwatch(Block, gr.basic_block):
 
     def __init__(self) -> None:
         gr.basic_block.__init__(self, "stopwatch", None, None)
-        self.seen: list[tuple[float, float]] = []
+        self.arrivals: list[tuple[float, float]] = []
         self.message_port_register_in(IN)
         self.set_msg_handler(IN, self.note)
 
     def note(self, pdu: Any) -> None:
         offset = pmt.to_double(pmt.dict_ref(pmt.car(pdu), _OFFSET, pmt.PMT_NIL))
-        self.seen.append((time.perf_counter(), offset))
+        self.arrivals.append((time.perf_counter(), offset))
 
 
 def latency(budget_s: float) -> Iterator[Row]:
@@ -62,10 +62,12 @@ def _delays(link: Link, samples: np.ndarray, count: int) -> np.ndarray:
         written = throttle.nitems_written(0)
         origins.append(time.perf_counter() - written / link.sample_rate)
         # An overloaded receiver is far behind the throttle, and may have nothing to count yet.
-        return written >= count and bool(stopwatch.seen) and stopwatch.seen[-1][1] > _WARM_UP
+        return (
+            written >= count and bool(stopwatch.arrivals) and stopwatch.arrivals[-1][1] > _WARM_UP
+        )
 
     if not run_to_end(top, watch, 0.02):
         raise KeyboardInterrupt
-    times, offsets = np.array(stopwatch.seen).T
+    times, offsets = np.array(stopwatch.arrivals).T
     last = offsets + link.burst_len - SAMPLES_PER_CHIP * link.layout.silence
     return (times - min(origins) - last / link.sample_rate)[offsets > _WARM_UP]
