@@ -75,6 +75,17 @@ void filter(const cfloat* samples, cfloat dc, double frequency, Pulse pulse, siz
     }
 }
 
+// The signal's share of an antenna's power, from how well the training before `body` repeats.
+float signal_share(const cfloat* samples, size_t body) {
+    constexpr size_t kPeriod = 32, kCount = 448;
+    if (body < kPeriod + kCount) return 1;
+    const cfloat* training = samples + body - kPeriod - kCount;
+    const cfloat dc = moments(training, kCount).sum / float(kCount);
+    const cfloat repeated = inner_product(training + kPeriod, training, kCount) / float(kCount);
+    const float share = std::abs(repeated - std::norm(dc)) / variance(training, kCount);
+    return share > 0 ? std::min(share, 1.f) : 0;
+}
+
 // Of the pilots of all antennas together, in cycles a `pilot_step` of symbols.
 std::vector<double> centres_of(const BodyShape& s, const cfloat* bodies,
                                const std::vector<float>& gains) {
@@ -117,7 +128,7 @@ BodyReading BodyReader::operator()(const std::vector<const cfloat*>& antennas, s
     const size_t quiet =
         std::lrint(within(alignment.start + pulse_delay - 2.0 * s.silence, kQuiet));
 
-    std::vector<float> gains(antennas.size());
+    std::vector<float> gains(antennas.size()), weights(antennas.size());
     for (size_t a = 0; a < antennas.size(); ++a) {
         const cfloat* from = antennas[a] + step / phases;
         cfloat* body = bodies + a * s.body_len;
@@ -127,8 +138,10 @@ BodyReading BodyReader::operator()(const std::vector<const cfloat*>& antennas, s
                body);
         gains[a] = 1 / std::sqrt(moments(body, s.body_len).energy / s.body_len + 1e-30f);
         if (antennas.size() > 1 && !(gains[a] > 0)) std::fill_n(body, s.body_len, gains[a] = 0);
+        weights[a] = gains[a];
+        if (antennas.size() > 1) weights[a] *= signal_share(antennas[a], step / phases);
     }
-    const auto centres = s.pilot_rows ? centres_of(s, bodies, gains) : std::vector<double>{0};
+    const auto centres = s.pilot_rows ? centres_of(s, bodies, weights) : std::vector<double>{0};
     const double residue =
         centres[std::min(centre, centres.size() - 1)] / (s.pilot_step * s.symbol_len());
     for (size_t a = 0; a < antennas.size(); ++a) {

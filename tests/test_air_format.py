@@ -88,15 +88,15 @@ def symbols_of(x, waveform, k):
     return s
 
 
-def bursts(m, n, g, mcs, packet, waveform="otfs"):
+def bursts(m, n, g, mcs, packet, waveform="otfs", streams=1):
     modulation, rate = mcs.split("-")
     depth = NAMES[modulation]
     period = min(max(g, 8), m // 4)
     rows = period if period == g else 2 * period
     comb = [(2 * i + 1) * m // (2 * rows) for i in range(rows)]
     taken = comb if waveform == "ofdm" else range(m - rows, m)
-    cells = [column * m + k for column in range(n) for k in range(m) if k not in taken]
-    version = 1 if waveform == "otfs" else 2
+    cells = [column * m + k for column in range(streams * n) for k in range(m) if k not in taken]
+    version = 1 if (waveform, streams) == ("otfs", 1) else 2
     stride = next(s for s in range(382 * len(cells) // 1000, 10**7) if math.gcd(s, len(cells)) == 1)
     h = min(max(m * n // 16, 96), 512)
     d = len(cells) - h
@@ -117,26 +117,31 @@ def bursts(m, n, g, mcs, packet, waveform="otfs"):
         symbols = np.concatenate(
             [mapped(coded(scrambled(header, 0), h, 2), 2), mapped(bits, depth)]
         )
-        x = np.zeros(m * n, complex)
+        x = np.zeros(streams * m * n, complex)
         x[[cells[i * stride % len(cells)] for i in range(len(cells))]] = symbols
-        lead = np.tile(zadoff_chu(period), rows // period)
-        tail = zadoff_chu(period)[: period * (period == g)]
-        if waveform == "ofdm":
-            x.reshape(n, m)[:, comb], lead, tail = zadoff_chu(rows), 0 * lead, 0 * tail
-        else:
-            x[m - rows : m] = np.sqrt(n) * lead
-        s = symbols_of(x.reshape(n, m), waveform, m - rows)
-        chips = np.concatenate(
-            [
-                np.roll(zadoff_chu(256), -128),
-                np.tile(zadoff_chu(16), max(16, math.ceil(m / 32))),
-                lead,
-                np.hstack([s[:, m - g :], s]).ravel(),
-                tail,
-                np.zeros(48 + max(period, 16)),
-            ]
-        )
-        yield 0.25 * np.convolve(np.kron(chips, [1, 0]), pulse())[: 2 * chips.size]
+        both = [
+            burst(grid, g, waveform, period, taken, second)
+            for second, grid in enumerate(x.reshape(streams, n, m))
+        ]
+        yield np.squeeze(both) / np.sqrt(streams)
+
+
+def burst(x, g, waveform, period, taken, second):
+    (n, m), rows = x.shape, len(taken)
+    signs = (-1.0 if second else 1.0) ** np.arange(n + 1)
+    z = zadoff_chu(period) * np.exp(1j * np.pi * second * np.arange(period) / period)
+    ending = z if period == g else np.concatenate([z, signs[1] * z])
+    lead, tail = signs[1] * ending, signs[n] * z[: period * (period == g)]
+    if waveform == "ofdm":
+        x[:, taken], lead, tail = np.outer(signs[:n], zadoff_chu(rows)), 0 * lead, 0 * tail
+    s = symbols_of(x, waveform, m - rows)
+    if waveform != "ofdm":
+        s[:, m - rows :] = np.outer(signs[:n], ending)
+    training = np.tile(zadoff_chu(16), max(16, math.ceil(m / 32)))
+    preamble = np.concatenate([np.zeros(second), np.roll(zadoff_chu(256), -128), training])
+    body = np.concatenate([lead, np.hstack([s[:, m - g :], s]).ravel(), tail])
+    chips = np.concatenate([preamble[: 256 + training.size], body, np.zeros(48 + max(period, 16))])
+    return 0.25 * np.convolve(np.kron(chips, [1, 0]), pulse())[: 2 * chips.size]
 
 
 @pytest.mark.parametrize(
@@ -162,6 +167,15 @@ def test_it_does_so_for_the_other_waveforms(shape, waveform):
     sent = otfs.transmit(otfs.Link(otfs.Grid(*shape), waveform=waveform), [packet], "16qam-3/4")
     expected = np.concatenate([*bursts(*shape, "16qam-3/4", packet, waveform)])
     np.testing.assert_allclose(sent, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("waveform", ["otfs", "ofdm"])
+@pytest.mark.parametrize("shape", [(512, 16, 36), (64, 15, 8), (33, 16, 2), (80, 9, 23)])
+def test_it_does_so_for_two_streams(shape, waveform):
+    packet = np.random.default_rng(0).bytes(700)
+    link = otfs.Link(otfs.Grid(*shape), waveform=waveform, streams=2)
+    expected = np.hstack([*bursts(*shape, "16qam-3/4", packet, waveform, 2)])
+    np.testing.assert_allclose(otfs.transmit(link, [packet], "16qam-3/4"), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("version", [1, 2])

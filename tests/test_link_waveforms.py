@@ -72,3 +72,14 @@ def test_a_receiver_of_air_format_1_takes_no_packet_from_them(link):
     assert (packets, status["crc"]) == ([], 0)
     assert status["header"] > 0
     assert link.to_dict()["air_format"] == 2
+
+
+@pytest.mark.parametrize("leak_db", [-30, -20])
+def test_an_oscillator_leak_spares_uncoded_ofdm(leak_db):
+    link = otfs.Link(waveform="ofdm")
+
+    def medium(rng, samples):
+        leaky = samples + 0.25 * 10 ** (leak_db / 20)
+        return air.radios(rng, leaky, link.sample_rate, 35, 20e3, 2, 0, 0)
+
+    assert len(through(link, "qpsk-uncoded", medium, None, 10, 5)[0]) == 10

@@ -20,6 +20,7 @@ from ..estimators.antennas import on_each_antenna
 from ..estimators.base import Estimate
 from ..link.framing import Header, checked_payload, data_code, decode_headers, header_symbols
 from ..link.layout import FrameLayout
+from .leak import without_leak
 from .soft_frame import SoftFrame, in_order, soft_frames
 from .turbo import TurboLoop
 
@@ -166,6 +167,8 @@ class FrameDecoder:
                     soft = self._detect_data(
                         soft, received[i : i + 1], channel[i : i + 1], estimates[i : i + 1]
                     )
+                if self.estimator:
+                    soft = without_leak(layout, soft)
                 code = data_code(layout, soft.header.mcs)
                 if self.rounds and not soft.difficulty < 1:
                     block, _, decoded = code.decode_soft(soft.llrs())
