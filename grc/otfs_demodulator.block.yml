@@ -11,11 +11,18 @@ parameters:
   default: "'rect'"
   options: ["'rect'", "'tukey'", "'hann'", "'hamming'", "'chebyshev'"]
   option_labels: [Rectangular, Tukey, Hann, Hamming, Dolph-Chebyshev]
+- id: plain_streams
+  label: Ports
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Vectors, Plain streams]
+  hide: part
 
 inputs:
 - {domain: stream, dtype: complex}
 outputs:
-- {domain: stream, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ 1 if plain_streams == 'True' else getattr(grid, 'cells', 1) }"}
 
 asserts:
 - "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
@@ -25,7 +32,7 @@ templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: <% from gnuradio.otfs.companion.code import name_code %>otfs.demodulator(${grid}, ${name_code(window)})
+  make: <% from gnuradio.otfs.companion.code import name_code %>otfs.demodulator(${grid}, ${name_code(window)}, plain_streams=${plain_streams})
   callbacks:
   - check_unchanged(${grid})
   - <% from gnuradio.otfs.companion.code import name_code %>set_window(${name_code(window)})
@@ -36,5 +43,7 @@ documentation: |-
 
   Window: a name, such as hann, tukey:0.25 or chebyshev:80, or a list of weights. A smooth
   window makes the channel sparser along Doppler. Give the equalizer the same one.
+  Ports: Vectors gives one vector for each frame. Plain streams gives the same cells one by one.
+  A tag moves to the first cell of its frame.
 
 file_format: 1

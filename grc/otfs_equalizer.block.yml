@@ -39,13 +39,20 @@ parameters:
   options: ["'bpsk'", "'qpsk'", "'16qam'", "'64qam'", "'256qam'"]
   option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
   hide: part
+- id: plain_streams
+  label: Ports
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Vectors, Plain streams]
+  hide: part
 
 inputs:
-- {domain: stream, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ 1 if plain_streams == 'True' else getattr(grid, 'cells', 1) }"}
 - {domain: message, id: channel, optional: true}
 - {domain: message, id: config, optional: true}
 outputs:
-- {domain: stream, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ 1 if plain_streams == 'True' else getattr(grid, 'cells', 1) }"}
 
 asserts:
 - "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
@@ -63,7 +70,8 @@ templates:
   make: >-
     <% from gnuradio.otfs.companion.code import ceiling_code, name_code, part_code %>otfs.equalizer(${grid},
     ${channel}, ${part_code(method)}, ${noise_var}, ${name_code(window)}, unbiased=${unbiased},
-    constellation=${name_code(constellation)}, max_gain_db=${ceiling_code(max_gain_db)})
+    constellation=${name_code(constellation)}, max_gain_db=${ceiling_code(max_gain_db)},
+    plain_streams=${plain_streams})
   callbacks:
   - check_unchanged(${grid})
   - set_channel(${channel})
@@ -85,6 +93,7 @@ documentation: |-
   which gets a third of the bits wrong on EVA at 500 km/h, however weak the noise.
   Window: the demodulator's.
   Remove bias: scales MMSE for hard decisions on 16-QAM and above.
+  Ports: one vector for each frame, or the same values one by one. Choose as in the demodulator.
   The config port takes a dictionary or pair with method, noise_var, window, unbiased or max_gain_db.
 
 file_format: 1

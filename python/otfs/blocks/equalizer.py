@@ -19,7 +19,8 @@ from ..detectors.equalizer import (
 )
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
-from .base import WORK_DONE, StreamBlock, ends_on_error, vector
+from .base import WORK_DONE, ends_on_error
+from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields
 
 
@@ -28,7 +29,7 @@ class _State(NamedTuple):
     origin: int  # the frame at whose start t = 0
 
 
-class equalizer(StreamBlock, gr.sync_block):
+class equalizer(FrameBlock, gr.sync_block):
     """Doppler-delay equalizer.
 
     In: frames from the demodulator. Out: estimates of the frames sent.
@@ -42,6 +43,8 @@ class equalizer(StreamBlock, gr.sync_block):
             `otfs.equalize`.
         channel: `otfs.Paths`, the result of `otfs.extract_paths`, taps h(t, l) for every frame, or
             None to pass frames through until a channel arrives.
+        plain_streams: whether both ports carry single values, frame after frame, in place of one
+            vector a frame. Tags keep their places, and `otfs_channel` holds for all of its frame.
     """
 
     def __init__(
@@ -55,10 +58,12 @@ class equalizer(StreamBlock, gr.sync_block):
         unbiased: bool = False,
         constellation: Any = None,
         max_gain_db: float | None = None,
+        plain_streams: bool = False,
     ) -> None:
         self.grid = check_grid(grid)
-        gr.sync_block.__init__(self, "otfs_equalizer", [vector(grid.cells)], [vector(grid.cells)])
-        self.enlarge_buffers()
+        cells, items = frame_port(grid.cells, plain_streams), grid.cells if plain_streams else 1
+        gr.sync_block.__init__(self, "otfs_equalizer", [cells], [cells])
+        self.set_frame_items(items, items, plain_streams)
         self._lock = threading.Lock()
         self._settings: dict[str, Any] = {
             "constellation": constellation,
@@ -118,30 +123,30 @@ class equalizer(StreamBlock, gr.sync_block):
         except ValueError as error:
             self.report("bad_messages", f"ignored a config message: {error}")
 
-    def _on_tag(self, tag: Any) -> None:
+    def _on_tag(self, tag: Any, frame: int) -> None:
         try:
             channel = channel_from_fields(self.grid, read_fields(tag.value))
-            self._state = _State(self._checked(channel), tag.offset)
+            self._state = _State(self._checked(channel), frame)
         except ValueError as error:
-            self.report("bad_tags", f"ignored the channel tag on frame {tag.offset}: {error}")
+            self.report("bad_tags", f"ignored the channel tag on frame {frame}: {error}")
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        frames, out = input_items[0], output_items[0]
+        frames, out = (port[0].reshape(-1, self.grid.cells) for port in (input_items, output_items))
         frames = frames[: frames_at_once(self.grid, self._state.channel)]
-        first = self.nitems_read(0)
-        tags = self.get_tags_in_window(0, 0, len(frames), CHANNEL_KEY)
-        cuts = sorted({0, len(frames), *(tag.offset - first for tag in tags)})
+        first = self.nitems_read(0) // self._decim
+        tags = self.tags_by_frame(len(frames), CHANNEL_KEY)
+        cuts = sorted({0, len(frames), *(frame for frame, _ in tags)})
         for start, end in itertools.pairwise(cuts):
-            for tag in tags:
-                if tag.offset == first + start:
-                    self._on_tag(tag)
+            for frame, tag in tags:
+                if frame == start:
+                    self._on_tag(tag, first + frame)
             try:
                 out[start:end] = self._equalize(frames[start:end], first + start)
             except PartError as error:
                 self.report("failures", f"has stopped: {error}")
                 return WORK_DONE
-        return len(frames)
+        return len(frames) * self._interp
 
     def _equalize(self, frames: np.ndarray, first: int) -> np.ndarray:
         channel, origin = self._state

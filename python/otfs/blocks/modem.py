@@ -1,4 +1,4 @@
-"""The modulator and demodulator blocks. One vector item is one whole frame."""
+"""The modulator and demodulator blocks. A frame is one vector item, or part of a plain stream."""
 
 import numpy as np
 from gnuradio import gr
@@ -6,29 +6,35 @@ from gnuradio import gr
 from ..dsp.grid import Grid, as_matrix, check_grid
 from ..dsp.modem import modem_kernel
 from ..dsp.windows import Window, window_weights
-from .base import StreamBlock, ends_on_error, vector
+from .base import ends_on_error
+from .frame_ports import FrameBlock, frame_port
 
 
-class modulator(StreamBlock, gr.sync_block):
+class modulator(FrameBlock, gr.sync_block):
     """OTFS modulator: an IDFT of each delay row, then the guard.
 
     In: frames of M*N symbols. Out: frames of `grid.frame_len` samples.
 
     Args:
         grid: an `otfs.Grid`. With guard "zp", whatever is in the guard rows is zeroed and counted.
+        plain_streams: whether both ports carry single values, frame after frame, in place of one
+            vector a frame. A tag then moves to the first sample of its frame.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, *, plain_streams: bool = False) -> None:
         self.grid = check_grid(grid)
-        gr.sync_block.__init__(
-            self, "otfs_modulator", [vector(grid.cells)], [vector(grid.frame_len)]
-        )
-        self.enlarge_buffers()
+        ports = ([frame_port(length, plain_streams)] for length in (grid.cells, grid.frame_len))
+        gr.sync_block.__init__(self, "otfs_modulator", *ports)
+        items = (grid.cells, grid.frame_len) if plain_streams else (1, 1)
+        self.set_frame_items(*items, plain_streams)
+        if plain_streams:
+            self.set_tag_propagation_policy(gr.TPP_DONT)
         self._kernel = modem_kernel(grid)
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        frames, samples = input_items[0], output_items[0]
+        frames = input_items[0].reshape(-1, self.grid.cells)
+        samples = output_items[0].reshape(-1, self.grid.frame_len)
         self._kernel.modulate(frames, samples)
         if self.grid.guard == "zp":
             rows = self.grid.data_rows
@@ -37,10 +43,12 @@ class modulator(StreamBlock, gr.sync_block):
                 as_matrix(self.grid, samples)[..., rows:] = 0
                 message = f"guard 'zp' keeps delay rows {rows} and up empty; their data is not sent"
                 self.report("data_in_guard", message, spoiled)
-        return len(samples)
+        if self.plain_streams:
+            self.move_tags(len(frames))
+        return len(output_items[0])
 
 
-class demodulator(StreamBlock, gr.decim_block):
+class demodulator(FrameBlock, gr.decim_block):
     """OTFS demodulator: drop the guard, apply the window, then a DFT of each delay row.
 
     In: samples, starting at a frame's first. Out: frames of M*N cells.
@@ -48,14 +56,15 @@ class demodulator(StreamBlock, gr.decim_block):
     Args:
         grid: an `otfs.Grid`.
         window: a name such as "hann", or N weights.
+        plain_streams: whether the output carries single cells, frame after frame, in place of one
+            vector a frame. A tag then moves to the first cell of its frame.
     """
 
-    def __init__(self, grid: Grid, window: Window = "rect") -> None:
+    def __init__(self, grid: Grid, window: Window = "rect", *, plain_streams: bool = False) -> None:
         self.grid = check_grid(grid)
-        gr.decim_block.__init__(
-            self, "otfs_demodulator", [np.complex64], [vector(grid.cells)], grid.frame_len
-        )
-        self.enlarge_buffers()
+        cells = frame_port(grid.cells, plain_streams)
+        gr.decim_block.__init__(self, "otfs_demodulator", [np.complex64], [cells], grid.frame_len)
+        self.set_frame_items(grid.frame_len, grid.cells if plain_streams else 1, plain_streams)
         # The scheduler would round offsets, moving tags in a frame's second half to the next.
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._kernel = modem_kernel(grid)
@@ -67,8 +76,7 @@ class demodulator(StreamBlock, gr.decim_block):
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        samples, frames = input_items[0], output_items[0]
+        samples, frames = input_items[0], output_items[0].reshape(-1, self.grid.cells)
         self._kernel.demodulate(samples, self._weights, frames)
-        for tag in self.get_tags_in_window(0, 0, len(samples)):
-            self.add_item_tag(0, tag.offset // self.grid.frame_len, tag.key, tag.value, tag.srcid)
-        return len(frames)
+        self.move_tags(len(frames))
+        return len(output_items[0])
