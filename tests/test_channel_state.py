@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr, otfs
+from gnuradio import blocks, gr, otfs
 from gnuradio.otfs.waveforms import WAVEFORMS
 from scipy.linalg import hadamard
 from support import oracle
@@ -142,6 +142,19 @@ def test_the_tag_of_the_channel_estimator_is_a_legendre_series():
     taps[grid.symbol_starts[:, None] + np.arange(16)] = terms[:, :1] + across * terms[:, 1:]
     assert channel.noise_var == pytest.approx([0.25])
     check(channel, oracle.system(grid, taps)[None], rng)
+
+
+def test_the_tags_of_a_running_channel_model_follow_its_frames():
+    rng, grid = np.random.default_rng(0), otfs.Grid(16, 4, 3)
+    paths = oracle.random_paths(rng, 3)
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    source = blocks.vector_source_c(np.zeros(3 * grid.frame_len))
+    top.connect(source, otfs.channel_model(paths, 0, 0, grid), sink)
+    top.run()
+    assert [tag.offset for tag in sink.tags()] == [0, grid.frame_len, 2 * grid.frame_len]
+    for tag in sink.tags():
+        taps = oracle.whole_delay_taps(paths, grid.frame_len, tag.offset)
+        check(otfs.channel_from_pmt(tag.value, grid), oracle.system(grid, taps)[None], rng)
 
 
 def test_a_matrix_is_made_up_to_its_limit():

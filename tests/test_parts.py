@@ -50,6 +50,25 @@ def test_the_examples_carry_packets(ends, receiver):
     assert heard(pickle.loads(pickle.dumps(link)), samples, **receiver) == packets
 
 
+def test_the_examples_take_two_antennas():
+    rng, mixing = np.random.default_rng(0), np.array([[1, 0.4j], [1j, -1]])
+    for streams in (1, 2):
+        link = b200(streams=streams)
+        samples = mixing[:, :streams] @ np.atleast_2d(otfs.transmit(link, [b"hello"], MCS))
+        samples += np.sqrt(link.noise_var(25)) * oracle.gaussian(rng, *samples.shape)
+        assert heard(link, samples, detector=DETECT) == [b"hello"]
+        if streams == 1:
+            [packet] = otfs.receive(link, samples, estimator=ESTIMATE)
+            assert packet.snr_db == pytest.approx(25 + 3, abs=1.5)
+    with pytest.raises(ValueError, match=r"estimator.py:estimate .* 2 and 2, not 2 and 1"):
+        otfs.receive(link, samples, estimator=ESTIMATE)
+
+
+@pytest.mark.parametrize("name", ["zf:max_gain_db=40", "ZF:Max_Gain_dB=None", "mp:iterations=9"])
+def test_built_in_detectors_take_options(name):
+    assert heard(LINK, otfs.transmit(LINK, [b"a", b"b"]), detector=name) == [b"a", b"b"]
+
+
 def test_the_example_detector_makes_fewer_errors_than_mmse():
     rng, grid = np.random.default_rng(0), otfs.Grid(64, 16, 8)
     sent, paths = oracle.qpsk(rng, 10, grid.cells), oracle.random_paths(rng, 5)

@@ -17,16 +17,19 @@ def checked(
     chosen: Part, detect: Detect, received: np.ndarray, channel: ChannelState, prior: Prior
 ) -> Detection:
     """`detect` on copies of its arguments. Any fault in it or in its result names the part."""
-    mean, variance = np.broadcast_arrays(prior.mean, prior.variance)
+    shape = len(channel), channel.streams, channel.grid.cells
+    mean, variance = (np.broadcast_to(each, shape) for each in (prior.mean, prior.variance))
     points = None if prior.points is None else prior.points.copy()
     own = channel.changed()
     # Samples that are not finite spoil their own frame, which is no fault of the detector's.
     is_sound = np.isfinite(received).all(axis=(1, 2)) & np.isfinite(channel.noise_var)
     is_sound &= np.isfinite(mean).all(axis=(1, 2)) & np.isfinite(variance).all(axis=(1, 2))
     with chosen.blamed():  # its result too, which may be a buffer that the next call fills
-        result = detect(received.copy(), own, Prior(mean.copy(), variance.copy(), points))
+        result = detect(
+            received.copy(), own, Prior(mean.copy(), variance.copy(), points, prior.is_blank)
+        )
         channel.singular |= own.singular
-        return _result(chosen, result, prior, is_sound)
+        return _result(chosen, result, Prior(mean, variance), is_sound)
 
 
 def _result(chosen: Part, result: Any, prior: Prior, is_sound: np.ndarray) -> Detection:
@@ -50,7 +53,7 @@ def _result(chosen: Part, result: Any, prior: Prior, is_sound: np.ndarray) -> De
         )
     if (~(variance >= -_ROUNDING) & matters).any():
         raise chosen.fault("returned a variance that is negative or NaN")
-    whole = (len(mean), 1, 1) if variance.shape[1:] == (1, 1) else shape
+    whole = (*shape[:2], 1) if variance.shape[-1] == 1 else shape
     variance = np.fmin(np.fmax(variance, _LEAST_VARIANCE), _MOST_VARIANCE)
     return mean, np.broadcast_to(variance, whole).copy()
 

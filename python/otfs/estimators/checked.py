@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..channels.joint import JointState
 from ..channels.state import ChannelState
 from ..common.parts import Part
 from ..pilots.base import Pilots
@@ -26,8 +27,26 @@ def checked(chosen: Part, estimate: Any, samples: np.ndarray, pilots: Pilots) ->
             )
         if result.waveform is not pilots.waveform:
             raise chosen.fault("must return a channel for pilots.waveform")
+        if (sizes := (result.antennas, result.streams)) != (samples.shape[1], pilots.streams):
+            raise chosen.fault(
+                f"must return a channel whose antennas and streams are {samples.shape[1]} and "
+                f"{pilots.streams}, not {sizes[0]} and {sizes[1]}"
+            )
         channel = result.changed()  # with a noise variance that no later call can overwrite
-    return described(channel, pilots)
+    return (_jointly_described if isinstance(channel, JointState) else described)(channel, pilots)
+
+
+def _jointly_described(channel: Any, pilots: Pilots) -> Estimation:
+    """By the first stream: each antenna's snapshots, their total SNR, the best one's spreads."""
+    noise_var = np.repeat(channel.noise_var, channel.antennas)
+    source = channel.pairs[:: channel.streams].source
+    _, snapshots, qualities = described(ChannelState(channel.waveform, source, noise_var), pilots)
+    snrs = channel.antenna_snrs = np.reshape([each.snr for each in qualities], (len(channel), -1))
+    totals = [
+        qualities[i * channel.antennas + row.argmax()]._replace(snr=float(row.sum()))
+        for i, row in enumerate(snrs)
+    ]
+    return Estimation(channel, snapshots.reshape(*snrs.shape, *snapshots.shape[1:]), totals)
 
 
 def _own_copy(pilots: Pilots) -> Pilots:
