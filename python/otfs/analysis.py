@@ -31,19 +31,41 @@ MAX_ENTRIES = 2**26  # of any dense result: 1 GiB
 
 
 def inverse_sfft(symbols: ArrayLike) -> np.ndarray:
-    """Y = F_M X F_N^H: (..., M, N) Doppler-delay -> (..., M, N) time-frequency."""
+    """The inverse symplectic finite Fourier transform, Y = F_M X F_N^H, with unitary DFTs.
+
+    Args:
+        symbols: X, (..., M, N), delay bins by Doppler bins.
+
+    Returns:
+        Y, complex128 (..., M, N), subcarriers by symbols.
+    """
     matrix = _as_matrices("symbols", symbols)
     return np.fft.ifft(np.fft.fft(matrix, axis=-2, norm="ortho"), axis=-1, norm="ortho")
 
 
 def sfft(samples: ArrayLike) -> np.ndarray:
-    """X = F_M^H Z F_N: (..., M, N) time-frequency -> (..., M, N) Doppler-delay."""
+    """The symplectic finite Fourier transform, X = F_M^H Z F_N, with unitary DFTs.
+
+    Args:
+        samples: Z, (..., M, N), subcarriers by symbols.
+
+    Returns:
+        X, complex128 (..., M, N), delay bins by Doppler bins.
+    """
     matrix = _as_matrices("samples", samples)
     return np.fft.fft(np.fft.ifft(matrix, axis=-2, norm="ortho"), axis=-1, norm="ortho")
 
 
 def unfused_modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
-    """S = A_CP F_M^H Y, the inverse SFFT and then OFDM: (..., M*N) -> (..., frame_len)."""
+    """S = A_CP F_M^H Y: the inverse SFFT and then an OFDM modulator. It equals `otfs.modulate`.
+
+    Args:
+        grid: an `otfs.Grid` with guard "cp".
+        frames: (..., M*N) cells.
+
+    Returns:
+        Samples, complex128 (..., grid.frame_len).
+    """
     matrix = as_matrix(_cp(grid), as_frames(grid, frames)).swapaxes(-1, -2).astype(complex)
     symbols = np.fft.ifft(inverse_sfft(matrix), axis=-2, norm="ortho")
     prefix = symbols[..., grid.delay_bins - grid.guard_len :, :]
@@ -53,9 +75,16 @@ def unfused_modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
 def unfused_demodulate(
     grid: Grid, samples: ArrayLike, window: Window = "rect", frequency_window: Window = "rect"
 ) -> np.ndarray:
-    """F_M^H (W^c Z W^r) F_N, OFDM and then the SFFT: (..., frame_len) -> (..., M*N).
+    """F_M^H (W^c Z W^r) F_N: an OFDM demodulator that gives Z, the windows, and the SFFT.
 
-    `window` is w^r along time; `frequency_window` is w^c along the M subcarriers, in DFT order.
+    Args:
+        grid: an `otfs.Grid` with guard "cp".
+        samples: (..., grid.frame_len).
+        window: w^r, along time, as a name or N weights.
+        frequency_window: w^c, along the subcarriers in DFT order, as a name or M weights.
+
+    Returns:
+        The received cells, complex128 (..., M*N).
     """
     rows = as_rows("samples", samples, _cp(grid).frame_len, "grid.frame_len", complex)
     symbols = rows.reshape(*rows.shape[:-1], grid.doppler_bins, grid.symbol_len)
@@ -66,7 +95,15 @@ def unfused_demodulate(
 
 
 def symbol_matrices(grid: Grid, channel: Paths | ArrayLike) -> np.ndarray:
-    """H_n = R_CP H A_CP, the channel that each symbol meets: (N, M, M)."""
+    """H_n = R_CP H A_CP, the channel that symbol n meets.
+
+    Args:
+        grid: an `otfs.Grid` with guard "cp".
+        channel: `otfs.Paths`, or one frame's taps h(t, l) of shape (grid.frame_len, L).
+
+    Returns:
+        complex128 (N, M, M). Matrix n maps symbol n as sent to symbol n as received.
+    """
     _check_size(_cp(grid).cells * grid.delay_bins)
     taps = _symbol_taps(grid, channel)
     matrices = np.zeros((grid.doppler_bins, grid.delay_bins, grid.delay_bins), complex)
@@ -77,12 +114,30 @@ def symbol_matrices(grid: Grid, channel: Paths | ArrayLike) -> np.ndarray:
 
 
 def channel_blocks(grid: Grid, channel: Paths | ArrayLike, window: Window = "rect") -> np.ndarray:
-    """The blocks of H_BC, (1/N) sum over i of w_i H_i exp(-j 2 pi k i / N): (N, M, M)."""
+    """The blocks of H_BC. Block k is (1/N) sum over i of w_i H_i exp(-j 2 pi k i / N).
+
+    Args:
+        grid: an `otfs.Grid` with guard "cp".
+        channel: `otfs.Paths`, or one frame's taps h(t, l) of shape (grid.frame_len, L).
+        window: w, as a name or N weights.
+
+    Returns:
+        complex128 (N, M, M). Block k maps each Doppler column to the one k bins further on.
+    """
     return _along_doppler(grid, symbol_matrices(grid, channel), window)
 
 
 def channel_matrix(grid: Grid, channel: Paths | ArrayLike, window: Window = "rect") -> np.ndarray:
-    """The block circulant H_BC, with received = H_BC @ sent: (M*N, M*N). For small grids."""
+    """The block circulant H_BC, with received = H_BC @ sent.
+
+    Args:
+        grid: an `otfs.Grid` with guard "cp" and at most 8192 cells.
+        channel: `otfs.Paths`, or one frame's taps h(t, l) of shape (grid.frame_len, L).
+        window: that of the demodulator, as a name or N weights.
+
+    Returns:
+        complex128 (M*N, M*N).
+    """
     _check_size(_cp(grid).cells ** 2)
     index = np.arange(grid.doppler_bins)
     blocks = channel_blocks(grid, channel, window)[index[:, None] - index]
@@ -95,10 +150,19 @@ def doppler_delay_response(
     window: Window = "rect",
     frequency_window: Window = "rect",
 ) -> np.ndarray:
-    """H_DD,w, what an impulse in cell (0, 0) becomes: (M, N), with Doppler in DFT order.
+    """H_DD,w, what an impulse in cell (0, 0) becomes.
 
     If the channel is still within each symbol, a received frame is its 2D circular convolution
     with the frame sent.
+
+    Args:
+        grid: an `otfs.Grid` with guard "cp".
+        channel: `otfs.Paths`, or one frame's taps h(t, l) of shape (grid.frame_len, L).
+        window: along time, as a name or N weights.
+        frequency_window: along the subcarriers in DFT order, as a name or M weights.
+
+    Returns:
+        complex128 (M, N), delay by Doppler. Negative shifts are the last columns, as in a DFT.
     """
     taps = _symbol_taps(_cp(grid), channel)
     first_columns = np.zeros((grid.doppler_bins, grid.delay_bins), complex)
@@ -112,7 +176,11 @@ def doppler_delay_response(
 def multiplications(grid: Grid) -> dict[str, dict[str, float]]:
     """The paper's table of complex multiplications for one frame.
 
-    The keys are "unfused", "ofdm" and "fused"; each holds "modulator" and "demodulator".
+    Args:
+        grid: an `otfs.Grid`.
+
+    Returns:
+        For each of "unfused", "ofdm" and "fused", the counts of "modulator" and "demodulator".
     """
     half = check_grid(grid).cells / 2
     columns, rows = half * math.log2(grid.delay_bins), half * math.log2(grid.doppler_bins)

@@ -44,14 +44,14 @@ class channel_model(StreamBlock, gr.basic_block):
         self.set_paths(paths)
 
     def set_paths(self, paths: AnyPaths) -> None:
-        """Change the channel, but not its antennas: with a grid, from the next frame on."""
+        """Change the channel to `paths`, with the same antennas; with a grid, at the next frame."""
         check_is_paths(paths, self._channel.shape)
         if self.grid:
             check_can_tag(self.grid, paths)
         self._wanted = paths
 
     def set_noise_var(self, noise_var: float) -> None:
-        """Change the noise variance."""
+        """Change the variance of the noise in each sample to `noise_var`."""
         self._channel.set_noise_var(noise_var)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

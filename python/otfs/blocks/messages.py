@@ -25,7 +25,15 @@ CHANNEL_KEY = pmt.intern("otfs_channel")
 
 
 def channel_to_pmt(channel: Any) -> Any:
-    """Turn `Paths`, the result of `extract_paths`, or taps (frame_len, L) into a tag or message."""
+    """Turn a channel into the value of an `otfs_channel` tag, or a message for the equalizer.
+
+    Args:
+        channel: `otfs.Paths`, the result of `otfs.extract_paths`, taps h(t, l) of shape
+            (grid.frame_len, L), or the `otfs.ChannelState` of one frame.
+
+    Returns:
+        A PMT dictionary, whose keys docs/blocks.md lists.
+    """
     channel = as_measured(channel)
     if isinstance(channel, MeasuredPaths):
         count = channel.gains.size

@@ -83,7 +83,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
 
     Args:
         link: an `otfs.Link` with any grid and guard, equal to the receiver's.
-        amplitude: as for `otfs.transmit_frames`.
+        amplitude: the root mean square of the preamble, and of cells of mean power 1; up to 0.35.
         length_tag: the tag that gives a burst's length to a USRP Sink. With "", bursts are marked
             by `tx_sob` and `tx_eob`.
         sample_rate: the radio's, if it is not `link.sample_rate`.
@@ -111,7 +111,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
         self.enlarge_buffers()
 
     def set_amplitude(self, amplitude: float) -> None:
-        """Change the level, from the next frame on."""
+        """Change the root mean square to `amplitude`, up to 0.35, from the next frame on."""
         self._amplitude = check_amplitude(amplitude)
 
     def start(self) -> bool:
@@ -190,11 +190,15 @@ class frame_receiver(_OutboxBlock, gr.basic_block):
         self.enlarge_buffers(_BUFFER_BYTES)
 
     def status(self) -> dict[str, int]:
-        """A copy of the counters, as for a Function Probe."""
+        """Read the counters, as for a Function Probe.
+
+        Returns:
+            A copy of `counters`, whose keys docs/own-frames.md lists.
+        """
         return dict(self.counters)
 
     def set_margin(self, margin: float) -> None:
-        """Change the margin, from the next frame on."""
+        """Put the earliest path at the delay bin `margin`, from the next frame on."""
         self._core.margin = check_margin(self.link, margin)
 
     def start(self) -> bool:

@@ -27,7 +27,9 @@ class packet_encoder(PacketSource, gr.sync_block):
     In: PDUs on port `in`. Out: for each frame, a vector of header symbols and then data symbols.
 
     Args:
-        link, mcs, length_tag: as for `otfs.transmitter`. The length is in frames.
+        link: an `otfs.Link` of one stream.
+        mcs: modulation and code rate, such as "qpsk-1/2".
+        length_tag: the tag that gives a burst's length in frames; "" for `tx_sob` and `tx_eob`.
     """
 
     def __init__(self, link: Link, mcs: str = "qpsk-1/2", length_tag: str = "packet_len") -> None:
@@ -78,7 +80,9 @@ class burst_shaper(StreamBlock, gr.interp_block):
     link's pilots; for others there is `otfs.frame_transmitter`.
 
     Args:
-        link, amplitude, length_tag: as for `otfs.transmitter`. That tag is turned into samples.
+        link: an `otfs.Link` of one stream.
+        amplitude: root mean square of the samples, up to 0.35.
+        length_tag: the packet encoder's. Its value is turned from frames into samples.
     """
 
     def __init__(
@@ -99,7 +103,7 @@ class burst_shaper(StreamBlock, gr.interp_block):
         return super().start()
 
     def set_amplitude(self, amplitude: float) -> None:
-        """Change the level, from the next frame on."""
+        """Change the root mean square to `amplitude`, up to 0.35, from the next frame on."""
         self._amplitude = check_amplitude(amplitude)
 
     @ends_on_error

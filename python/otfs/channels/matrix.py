@@ -21,7 +21,8 @@ class PathMatrix:
     Args:
         gains: complex, (antennas, streams, paths), for 1 to 4 receiving antennas and 1 or 2
             transmitting ones.
-        delays, dopplers: (paths,), as for `Paths`. All pairs share them.
+        delays: (paths,), in samples, from 0 to 16384. All pairs share them.
+        dopplers: (paths,), in cycles per sample. All pairs share them.
     """
 
     gains: np.ndarray
@@ -65,16 +66,23 @@ class PathMatrix:
 
     @property
     def latency(self) -> int:
-        """As for `Paths`."""
+        """Samples by which interpolation delays the output: 3, or 0 if all delays are whole."""
         return self[0, 0].latency
 
     @property
     def length(self) -> int:
-        """As for `Paths`."""
+        """L, the number of taps. A guard must be at least L - 1 samples long."""
         return self[0, 0].length
 
     def advanced(self, samples: float) -> "PathMatrix":
-        """The same channel with t = 0 moved `samples` later."""
+        """The same channel, starting later.
+
+        Args:
+            samples: the time, in samples, that becomes t = 0.
+
+        Returns:
+            A `PathMatrix` whose gains have turned by exp(j 2 pi dopplers samples).
+        """
         turns = phasors(self.dopplers * real_number("samples", samples))
         return PathMatrix(self.gains * turns, self.delays, self.dopplers)
 

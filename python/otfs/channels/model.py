@@ -37,7 +37,7 @@ class Channel:
         self.set_noise_var(noise_var)
 
     def set_paths(self, paths: AnyPaths) -> None:
-        """Change the channel, but not its antennas. Its t = 0 is still the first sample."""
+        """Change the channel to `paths`, with the same antennas. Its t = 0 is the first sample."""
         check_is_paths(paths, self.shape)
         self.paths = paths
         self._filters = [[_filter(paths, pair) for pair in row] for row in _pairs(self.shape)]
@@ -49,7 +49,7 @@ class Channel:
         )
 
     def set_noise_var(self, noise_var: float) -> None:
-        """Change the noise variance."""
+        """Change the variance of the noise in each sample to `noise_var`."""
         self.noise_var = real_number("noise_var", noise_var, 0, 1e30)
 
     def restart(self) -> None:
@@ -65,10 +65,14 @@ class Channel:
         return self._long_path.pending if self._long_path else 0
 
     def __call__(self, samples: ArrayLike) -> np.ndarray:
-        """Return the output for the next samples: (streams, T) -> (antennas, T), complex64.
+        """Pass the next piece of a stream through the channel.
 
-        One stream or one antenna has the shape (T,). A satellite scales the clock, so that the
-        output is a little longer or shorter than the input.
+        Args:
+            samples: (T,), or (streams, T) for two transmitting antennas.
+
+        Returns:
+            complex64 (T,), or (antennas, T) for several. A satellite scales the clock, so that the
+            output is a little longer or shorter than the input.
         """
         if self.shape[1] == 1:
             streams = as_stream("samples", samples)[None]
@@ -80,7 +84,14 @@ class Channel:
         return out[0] if len(out) == 1 else out
 
     def whole(self, streams: np.ndarray) -> np.ndarray:
-        """(streams, T) -> (antennas, T) from t = 0, with silence before and after."""
+        """Restart, and pass one whole signal, with silence before and after it.
+
+        Args:
+            streams: complex64 (streams, T).
+
+        Returns:
+            complex64 (antennas, T).
+        """
         self.restart()
         out, count = self._propagate(streams), streams.shape[1]
         while out.shape[1] < count:
@@ -131,13 +142,20 @@ class Channel:
 def apply_channel(
     samples: ArrayLike, paths: AnyPaths, noise_var: float = 0.0, seed: Any = None
 ) -> np.ndarray:
-    """r(t) = sum over l of h(t, l) s(t - l), plus noise: (..., T) -> (..., T), complex64.
+    """Pass signals through a channel: r(t) = sum over l of h(t, l) s(t - l), plus noise.
 
-    Every row of a batch starts at t = 0, after silence. A column (T, 1) is one signal. For a
-    stream, use `Channel`.
+    Every signal of a batch starts at t = 0, after silence. For a stream in pieces, use `Channel`.
 
-    With several antennas it is (streams, T) -> (antennas, T), where one of either is (T,); and a
-    batch is (..., streams, T) -> (..., antennas, T).
+    Args:
+        samples: s, (..., T); a column (T, 1) is one signal. With several antennas at either end it
+            is (..., streams, T), or (T,) for one signal of one stream.
+        paths: `Paths`, or whatever else `fading_paths` gives.
+        noise_var: variance of the complex white noise added to each sample of each antenna.
+        seed: for the noise, as a whole number or a NumPy generator. None gives new noise each time.
+
+    Returns:
+        r, complex64 (..., T). With several antennas it is (..., antennas, T), or (T,) for one
+        signal at one antenna. Echoes that fall after sample T are cut off.
     """
     channel = Channel(paths, noise_var, seed)
     antennas, streams = channel.shape

@@ -87,14 +87,26 @@ class Paths:
         return _length(self.delays)
 
     def advanced(self, samples: float) -> "Paths":
-        """The same channel with t = 0 moved `samples` later."""
+        """The same channel, starting later.
+
+        Args:
+            samples: the time, in samples, that becomes t = 0.
+
+        Returns:
+            `Paths` whose gains have turned by exp(j 2 pi v samples).
+        """
         turns = phasors(self.dopplers * real_number("samples", samples))
         return Paths(self.gains * turns, self.delays, self.dopplers)
 
     def taps(self, times: ArrayLike) -> np.ndarray:
-        """h(t, l) at the given sample times: shape (T,) -> (T, length), complex128.
+        """The taps h(t, l), with r(t) = sum over l of h(t, l) s(t - l).
 
-        T * length may be at most 2**28, and T times the number of paths at most 2**30.
+        Args:
+            times: t in samples, (T,). T * length may be at most 2^28, and T times the number of
+                paths at most 2^30.
+
+        Returns:
+            complex128 (T, length).
         """
         instants, length = numeric_array("times", times, float).reshape(-1, 1), self.length
         check_tap_cost(len(instants) * len(self), len(instants) * length)

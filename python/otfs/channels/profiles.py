@@ -67,31 +67,35 @@ def fading_paths(
 ) -> Any:
     """Draw a channel of mean power 1 between each pair of antennas.
 
-    The result is `Paths`; a `PathMatrix` for several antennas; or `ChangingPaths` for a satellite,
-    a train or a series of soundings. `apply_channel`, `Channel` and the block take them all.
-
     Args:
         profile: "epa", "eva", "etu", "tdl-a" to "tdl-e", "ntn-tdl-a" to "ntn-tdl-d", "hst",
             "hst-sfn", "v2v-rural-los", "v2v-urban-approaching", "v2v-urban-crossing",
-            "v2v-highway-los", "v2v-highway-nlos", or "awgn" for one still path. Or paths to
-            replay: a .csv file, or what `extract_paths` or `sound_channel` returned.
+            "v2v-highway-los", "v2v-highway-nlos", or "awgn" for one still path. Or paths to replay,
+            as a .csv file or as what `extract_paths` or `sound_channel` returned.
         sample_rate: in hertz, of the samples that the channel will act on.
         speed_kmh, carrier_hz: set the greatest Doppler shift of the terminal's own motion. The v2v
             profiles and measured paths have their own shifts, and need neither.
         seed: a whole number, a NumPy generator, or None for a new draw each time.
-        delay_spread_s: scales the TDL and NTN-TDL profiles.
-        rays: sinusoids for each tap, which give it Jakes' spectrum. With 1, each tap has one
-            Doppler shift and a Gaussian gain, as in most OTFS papers.
+        delay_spread_s: the root-mean-square delay spread of the TDL and NTN-TDL profiles.
+        rays: how many paths, each with its own Doppler shift, make up each of the profile's delays,
+            from 1 to 128. Many give Jakes' spectrum. With 1, each delay has one shift and a
+            Gaussian gain, as in most OTFS papers.
         whole_delays: round the delays to samples.
         antennas, streams: 1 to 4 receiving antennas, and 1 or 2 transmitting ones.
-        correlation: of their fading: "low", "medium" or "high", as in TS 36.101.
-        orbit_km, elevation_deg: a satellite's height (600), and where it stands at t = 0 (50):
-            rising from 0 to 90 degrees, and setting from 90 to 180.
+        correlation: of their fading, "low", "medium" or "high", as in TS 36.101.
+        orbit_km: a satellite's height, 600 unless given. This or any of the next four arguments
+            adds a satellite's motion to a profile that has none.
+        elevation_deg: where it stands at t = 0, 50 unless given. It rises from 0 to 90 degrees, and
+            sets from 90 to 180.
         doppler_hz, doppler_rate_hz_s: its shift at t = 0 and its change, in place of an orbit.
         clock_ppm: by how much it speeds up the signal; by default, as much as the carrier.
-            Any of these five puts a satellite before a profile that has none.
         mast_spacing_m, mast_distance_m: from mast to mast, and to the track, for a train.
         sounding_rate: the sounder's `link.sample_rate`, for a list from `sound_channel`.
+
+    Returns:
+        `Paths`; a `PathMatrix` for several antennas; or for a satellite, a train or a series of
+        soundings, a channel that changes, whose `at(time)` gives the paths of that moment.
+        `apply_channel`, `Channel` and the block `channel_model` take them all.
     """
     sample_rate = real_number("sample_rate", sample_rate, 1)
     shape = (

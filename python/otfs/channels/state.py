@@ -22,13 +22,18 @@ _TINY = 1e-12
 class ChannelState:
     """The channel H and the noise of F frames, with received cells y = H x + noise.
 
-    Cells sent have shape (F, streams, M*N), and cells received (F, antennas, M*N). An estimator
-    makes one with `from_taps` or `from_paths`.
+    Cells sent have shape (F, streams, M*N), and cells received (F, antennas, M*N). Make one with
+    `from_taps` or `from_paths`. `len(channel)` is F, and `channel[i:j]` has some of the frames.
 
     Attributes:
-        waveform, grid: of the link.
+        waveform: the link's `Waveform`.
+        grid: the link's `Grid`.
+        antennas: how many receive.
+        streams: how many are sent at once.
         noise_var: (F,), of one received cell, where data cells are sent with unit power.
         singular: (F,), whether `solve` has met a null that it could not invert.
+        tolerance: where `solve` iterates, the error that it may leave, as a share of the noise's.
+        source: the taps in an internal form. Read them with `taps`.
     """
 
     antennas = streams = 1
@@ -47,7 +52,16 @@ class ChannelState:
 
     @classmethod
     def from_paths(cls, waveform: Waveform, paths: Any, noise_var: float) -> "ChannelState":
-        """One frame that starts at t = 0 of `paths`: an `otfs.Paths`, or a matrix of them."""
+        """The state of one frame, from a list of paths.
+
+        Args:
+            waveform: a `Waveform`, such as `pilots.waveform` in an estimator.
+            paths: an `otfs.Paths` or `otfs.PathMatrix`. The frame starts at its t = 0.
+            noise_var: of one received cell.
+
+        Returns:
+            A `ChannelState` with F = 1.
+        """
         if not isinstance(paths, Paths):
             from .joint import JointState
 
@@ -61,9 +75,16 @@ class ChannelState:
 
     @classmethod
     def from_taps(cls, waveform: Waveform, taps: ArrayLike, noise_var: ArrayLike) -> "ChannelState":
-        """From taps as `taps` gives them, and a noise variance for each frame or for all.
+        """The state of F frames, from their taps h(t, l).
 
-        The axis of the M samples may have length 1, for a channel that is still within a symbol.
+        Args:
+            waveform: a `Waveform`, such as `pilots.waveform` in an estimator.
+            taps: (F, antennas, streams, N, M, L), with L at most M. The axis of the M samples may
+                have length 1, for a channel that is still within a symbol.
+            noise_var: of one received cell, as a number or (F,).
+
+        Returns:
+            A `ChannelState`.
         """
         grid, taps = waveform.grid, numeric_array("taps", taps, np.complex64)
         symbols, samples = grid.doppler_bins, grid.delay_bins
@@ -103,14 +124,27 @@ class ChannelState:
     def changed(
         self, *, more_noise: Any = 0.0, tolerance: float | None = None, source: Any = None
     ) -> "ChannelState":
-        """With more noise, solved to another share of the noise, or with other taps."""
+        """A copy with other settings.
+
+        Args:
+            more_noise: a variance to add to `noise_var`, as a number or (F,).
+            tolerance: the new `tolerance`. With 1e-7, `solve` is all but exact.
+            source: other taps, as another state's `source`.
+
+        Returns:
+            A `ChannelState`.
+        """
         noise_var = self.noise_var + more_noise
         return ChannelState(
             self.waveform, source or self.source, noise_var, tolerance or self.tolerance
         )
 
     def iterative(self) -> "ChannelState":
-        """The same, solved by the fast kernel where its form allows."""
+        """Choose the fast, iterative solver, if the taps' form allows it.
+
+        Returns:
+            A `ChannelState` of the same channel.
+        """
         series, grid = self.systems.series, self.grid
         is_smooth = (
             grid.guard == "cp"
@@ -122,7 +156,11 @@ class ChannelState:
         return self.changed(source=ChannelEstimate(series.coefficients[:, :, 0], self.noise_var))
 
     def frozen(self) -> "ChannelState":
-        """As if it stood still within each symbol, with its change counted as noise."""
+        """Take an estimated channel to stand still within each symbol.
+
+        Returns:
+            A `ChannelState` in which the change within a symbol counts as noise.
+        """
         assert isinstance(self.source, ChannelEstimate)
         terms = self.source.terms
         moving = terms[:, :, 1:].view(np.float32)
@@ -133,7 +171,14 @@ class ChannelState:
         )
 
     def combined(self, received: np.ndarray) -> np.ndarray:
-        """The antennas' cells as this channel has them: weighted so that their noise is white."""
+        """Weight the antennas so that their noise is white, as this channel expects.
+
+        Args:
+            received: cells from the demodulator, (F, antennas, M*N).
+
+        Returns:
+            y, of the same shape. A detector is given it with this already done.
+        """
         return received
 
     @functools.cached_property
@@ -143,25 +188,52 @@ class ChannelState:
         return source if isinstance(source, Systems) else source.solver(self.grid, self.tolerance)
 
     def apply(self, cells: np.ndarray) -> np.ndarray:
-        """H x: (F, streams, M*N) -> (F, antennas, M*N)."""
+        """Pass cells through the channel, with no noise.
+
+        Args:
+            cells: x, (F, streams, M*N).
+
+        Returns:
+            H x, complex64 (F, antennas, M*N).
+        """
         return self._to_cells(self.systems.apply(self._to_symbols(cells, "cells")))
 
     def apply_to_symbols(self, symbols: np.ndarray) -> np.ndarray:
-        """The same for samples: (F, streams, N, M) -> (F, antennas, N, M)."""
+        """Pass samples through the channel, with no noise.
+
+        Args:
+            symbols: (F, streams, N, M), without their guards.
+
+        Returns:
+            complex64 (F, antennas, N, M).
+        """
         return self.systems.apply(symbols[:, 0])[:, None]
 
     def adjoint(self, received: np.ndarray) -> np.ndarray:
-        """H^H y: (F, antennas, M*N) -> (F, streams, M*N)."""
+        """Apply the channel's conjugate transpose, which is the matched filter.
+
+        Args:
+            received: y, (F, antennas, M*N).
+
+        Returns:
+            H^H y, complex64 (F, streams, M*N).
+        """
         symbols = self._to_symbols(received, "received")
         rows = symbols.reshape(-1, self.waveform.block_len)[:, ::-1]
         backwards = self._reversed.apply(rows).reshape(rows.shape)
         return self._to_cells(backwards[:, ::-1].reshape(symbols.shape))
 
     def solve(self, received: np.ndarray, loading: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """(H^H H + loading I)^-1 H^H y, with one `loading`, or one for each frame or stream.
+        """Equalize: (H^H H + loading I)^-1 H^H y.
 
-        Returns those cells (F, streams, M*N), and the gain with which each holds the cell that was
-        sent, which broadcasts to them. With `noise_var` for loading it is the MMSE solution.
+        Args:
+            received: y, (F, antennas, M*N).
+            loading: a number, or one for each frame or stream. `noise_var` gives the MMSE solution,
+                and 0 zero forcing.
+
+        Returns:
+            Those cells (F, streams, M*N), and a gain that broadcasts to them. Each cell is the gain
+            times the cell that was sent, plus an error.
         """
         loading = _noise(loading, len(self), "loading")
         evenly = self.waveform.spread == "frame"
@@ -178,15 +250,22 @@ class ChannelState:
         return self._to_cells(solved), np.maximum(gain, np.float32(1e-6))
 
     def taps(self) -> np.ndarray:
-        """h(t, l) at each sample t of each symbol: shape (F, antennas, streams, N, M, L).
+        """The taps h(t, l) at each sample t of each symbol.
 
         Sample t receives h(t, l) times sample t - l. Under a cyclic prefix, t - l wraps round.
+
+        Returns:
+            complex64 (F, antennas, streams, N, M, L).
         """
         grid, taps = self.grid, self.systems.series.evaluate(self.waveform.block_len)
         return taps.reshape(len(self), 1, 1, grid.doppler_bins, grid.delay_bins, taps.shape[-1])
 
     def matrix(self) -> np.ndarray:
-        """H itself, (F, antennas * M*N, streams * M*N), for frames of up to 4096 cells."""
+        """H itself, for frames of up to 4096 cells.
+
+        Returns:
+            complex64 (F, antennas * M*N, streams * M*N).
+        """
         cells = self.grid.cells
         if cells > MAX_MATRIX_CELLS:
             raise ValueError(
@@ -218,17 +297,31 @@ class ChannelState:
 
     @functools.cached_property
     def subcarrier_powers(self) -> np.ndarray:
-        """|H(f)|^2, summed over antennas: (F, streams, guards, instants, subcarriers)."""
+        """The power of H(f), summed over antennas: (F, streams, guards, instants, subcarriers)."""
         response = self.subcarrier_responses[:, None]
         return response.real**2 + response.imag**2 + np.float32(_TINY)
 
     def inverse_powers(self, loading: ArrayLike) -> np.ndarray:
-        """The diagonal of (H^H H + loading I)^-1, nearly. It broadcasts to (F, streams, M*N)."""
+        """Approximate the diagonal of (H^H H + loading I)^-1 from the subcarriers' powers.
+
+        Args:
+            loading: a number or (F,).
+
+        Returns:
+            A real array that broadcasts to (F, streams, M*N).
+        """
         loading = _noise(loading, len(self), "loading").astype(np.float32)
         return self.cell_means(1 / (self.subcarrier_powers + loading[:, None, None, None, None]))
 
     def cell_means(self, values: np.ndarray) -> np.ndarray:
-        """Average values shaped as `subcarrier_powers` over where each cell's energy lies."""
+        """Average a quantity over the times and subcarriers in which each cell's energy lies.
+
+        Args:
+            values: shaped as `subcarrier_powers`.
+
+        Returns:
+            An array that broadcasts to (F, streams, M*N).
+        """
         if self.waveform.spread == "frame":
             return values.mean(axis=(2, 3, 4))[..., None]
         means = values.mean(axis=3)

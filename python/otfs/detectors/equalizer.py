@@ -157,11 +157,11 @@ def equalize(
     constellation: Any = None,
     max_gain_db: float | None = None,
 ) -> np.ndarray:
-    """Estimate the frames that were sent: (..., M*N) -> (..., M*N), complex64.
+    """Estimate the cells x that were sent from the received ones, y = H x + noise.
 
     Args:
-        grid: as given to `demodulate`.
-        frames: its output.
+        grid: the `otfs.Grid` that was given to `demodulate`.
+        frames: y, its output, (..., M*N).
         paths: `Paths`, with every frame starting at t = 0; likewise the list that
             `extract_paths` gives; or taps h(t, l) of shape (frame_len, L), with the leading axes of
             `frames` if each frame has its own; or a `PathMatrix`, for `frames` of shape
@@ -169,7 +169,8 @@ def equalize(
         method: "zf" is H^-1 y and "mmse" is (H^H H + noise_var I)^-1 H^H y, both exact. "one_tap"
             divides each subcarrier, as if the channel were still within a symbol. "ep" is
             expectation propagation, which is unbiased and makes the fewest errors. "mp" is
-            message passing, and "mrc" the rake with maximal-ratio combining.
+            message passing, and "mrc" the rake with maximal-ratio combining. `"my.py:name"` or a
+            function is a detector of your own.
         noise_var: of one sample, before the window; symbols are taken to have unit mean power.
         window: as given to `demodulate`. It is undone first, which makes the noise white again.
         unbiased: scale the estimates so that hard decisions need no correction.
@@ -179,6 +180,9 @@ def equalize(
             symbol whose inverse is within it stays exact. It holds for "zf", and for "mmse" and
             "one_tap" while `noise_var` is 0. None is the exact inverse, which is useless on a
             channel that moves fast.
+
+    Returns:
+        The estimates of x, complex64 (..., M*N), or (..., 2, M*N) for two streams.
 
     Warns:
         SingularChannelWarning: if a null in the channel makes the inverse meaningless.

@@ -26,9 +26,15 @@ def _empty_like(array: np.ndarray, length: int) -> np.ndarray:
 
 
 def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
-    """S = A_CP X F_N^H: an N-point IDFT of each delay row, then the guard.
+    """The OTFS modulator, S = A_CP X F_N^H: a unitary IDFT of each delay row, then the guard.
 
-    Shapes: (..., M*N) -> (..., grid.frame_len), complex64.
+    Args:
+        grid: an `otfs.Grid` of M delay bins and N Doppler bins.
+        frames: (..., M*N), each the matrix X in column order, so that cell (delay k, Doppler l) is
+            at index l*M + k. With guard "zp", the guard's rows must be zero.
+
+    Returns:
+        Samples, complex64 (..., grid.frame_len), one for each delay bin, at the cells' mean power.
     """
     cells = as_frames(grid, frames)
     if grid.guard == "zp" and as_matrix(grid, cells)[..., grid.data_rows :].any():
@@ -42,9 +48,15 @@ def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
 
 
 def demodulate(grid: Grid, samples: ArrayLike, window: Window = "rect") -> np.ndarray:
-    """Drop the guard, scale symbol n by w[n], and take an N-point DFT of each delay row.
+    """The OTFS demodulator: drop the guard, scale symbol n by w[n], take a DFT of each delay row.
 
-    Shapes: (..., grid.frame_len) -> (..., M*N), complex64. `window` is a name or N weights.
+    Args:
+        grid: an `otfs.Grid` of M delay bins and N Doppler bins.
+        samples: (..., grid.frame_len), each row starting at a frame's first sample.
+        window: w, as a name such as "hann" or as N weights; see `window_weights`.
+
+    Returns:
+        The received cells, complex64 (..., M*N), ordered as for `modulate` and not equalized.
     """
     rows = as_rows("samples", samples, check_grid(grid).frame_len, "grid.frame_len")
     frames = _empty_like(rows, grid.cells)

@@ -20,11 +20,18 @@ _PARAMETERS = {"tukey": (0.5, 0.0, 1.0), "chebyshev": (60.0, 20.0, 100.0)}
 
 
 def window_weights(window: Window, symbols: int) -> np.ndarray:
-    """Return a window's weights, float32 of shape (symbols,).
+    """The weights w[n] that a receive window gives to the symbols of a frame.
 
-    `window` is the weights themselves, used as given, or a name: "rect", "hann", "hamming",
-    "tukey[:TAPERED_SHARE]" or "chebyshev[:SIDE_LOBE_DB]". Named windows are symmetric, have unit
-    mean square and no zero sample. `symbols` is at most 16,777,216.
+    Named windows are symmetric, have unit mean square and no zero sample.
+
+    Args:
+        window: "rect", "hann", "hamming", "tukey[:TAPERED_SHARE]" (0 to 1; 0.5 unless given) or
+            "chebyshev[:SIDE_LOBE_DB]" (20 to 100; 60 unless given). Or the weights themselves,
+            which are used as given.
+        symbols: N, the number of weights, up to 16,777,216.
+
+    Returns:
+        float32 (symbols,).
     """
     if type(symbols) is not int or not 0 < symbols <= MAX_WEIGHTS:
         symbols = whole_number("symbols", symbols, 1, MAX_WEIGHTS)

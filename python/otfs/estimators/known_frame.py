@@ -169,20 +169,22 @@ def extract_paths(
     *,
     known: ArrayLike | None = None,
 ) -> list[SoundedPath]:
-    """The paths that stand out of the noise, strongest first, finer than the grid.
-
-    Each has `delay_s`, `doppler_hz` and `gain`, with t = 0 at the frame's first sample. The list,
-    or any part of it, is a channel for `equalize`, the equalizer block and `channel_to_pmt`.
+    """Measure the paths that stand out of the noise, finer than the grid, from one known frame.
 
     Args:
         grid: of at least 8 x 2 and at most 262,144 cells. Delays are sought within its guard.
-        sent: one frame as it went into `modulate`, flat or (N, M): data, a pilot or both.
+        sent: one frame as it went into `modulate`, (M*N,) or (N, M), with data, a pilot or both.
         received: that frame as it came out of `demodulate`.
-        sample_rate: in hertz.
+        sample_rate: of the modulator's samples, in hertz.
         window: as given to `demodulate`.
-        max_paths: from 1 to 64.
-        known: for a frame with unknown data, true for the cells that hold none: the pilot and its
-            guard cells. It is shaped as a frame. The other cells of `sent` are ignored.
+        max_paths: the most to find, from 1 to 64.
+        known: for a frame with unknown data, true for the pilot and its guard cells. It is shaped
+            as a frame. The other cells of `sent` are ignored.
+
+    Returns:
+        Named tuples of `delay_s`, `doppler_hz` and a complex `gain`, strongest first, with t = 0 at
+        the frame's first sample. The list, or any part of it, is a channel for `equalize`, the
+        equalizer block and `channel_to_pmt`.
     """
     limits = Limits(max_paths)
     sample_rate = real_number("sample_rate", sample_rate, 1e-3)

@@ -31,17 +31,21 @@ PRESETS = {
 
 @dataclass(frozen=True)
 class Link:
-    """Everything that a transmitter and a receiver must agree on. The MCS is in each header.
+    """Everything that a transmitter and a receiver must agree on.
+
+    The modulation and code rate (MCS) are not among it, since each frame's header names them.
 
     Args:
-        grid: any, for frames of one's own. Packets need guard "cp", at least 8 delay bins, at most
-            256 Doppler bins, a prefix of at most 1024 and at most 1,048,576 cells; the smallest
-            that hold a header have some 200.
-        spacing_hz: of the subcarriers, as a number or as text such as "15 kHz". The sample rate
-            is 2 * delay_bins * spacing_hz.
-        waveform: a name such as "otfs" or "ofdm", `"my.py:Name"`, or a subclass of `Waveform`.
+        grid: an `otfs.Grid`. Frames of one's own may have any. Packets need guard "cp", at least 8
+            delay bins, at most 256 Doppler bins, a prefix of at most 1024, and from about 200 to
+            1,048,576 cells.
+        spacing_hz: of the subcarriers, as a number or as text such as "15 kHz". The sample rate is
+            2 * delay_bins * spacing_hz.
+        waveform: "otfs", "ofdm", "afdm", "ocdm", "otsm", `"my.py:Name"`, or a subclass of
+            `Waveform`.
         streams: 1, or 2 sent at once from two antennas, to a receiver with at least two.
-        pilots: likewise a name or a subclass of `Pilots`; None for the waveform's usual ones.
+        pilots: "periodic", "comb", "impulse", `"my.py:Name"`, or a subclass of `Pilots`. None gives
+            the waveform's usual ones.
     """
 
     grid: Grid = PRESETS["default"][0]
@@ -79,7 +83,14 @@ class Link:
 
     @classmethod
     def preset(cls, name: str) -> "Link":
-        """One of "b200" (2 Msamples/s, for a first test), "default" (15.36) or "wide" (30.72)."""
+        """A link by name.
+
+        Args:
+            name: "b200" (2 Msamples/s, for a first test), "default" (15.36) or "wide" (30.72).
+
+        Returns:
+            A `Link` for OTFS with one stream.
+        """
         return cls(*PRESETS[one_of("preset", name, PRESETS)])
 
     @functools.cached_property
@@ -106,40 +117,66 @@ class Link:
 
     @property
     def chip_rate(self) -> float:
-        """Delay bins a second: the nominal bandwidth in hertz."""
+        """Chips, or delay bins, a second: the nominal bandwidth in hertz."""
         return self.grid.delay_bins * self.spacing_hz
 
     @property
     def occupied_hz(self) -> float:
-        """The width of the spectrum, skirts included."""
+        """The width of the spectrum in hertz, skirts included: 1.25 times `chip_rate`."""
         return (1 + ROLL_OFF) * self.chip_rate
 
     @property
     def sample_rate(self) -> float:
-        """The rate to give the radio."""
+        """The rate to give the radio, in samples a second: twice `chip_rate`."""
         return SAMPLES_PER_CHIP * self.chip_rate
 
     @property
     def burst_len(self) -> int:
-        """Samples sent for one frame."""
+        """Samples sent for one frame of a packet, with its preamble and closing silence."""
         return self.layout.burst_len
 
     def payload_bytes(self, mcs: str | Mcs) -> int:
-        """The most that one frame carries. Longer packets are split."""
+        """The most that one frame carries. Longer packets are split.
+
+        Args:
+            mcs: modulation and code rate, such as "qpsk-1/2".
+
+        Returns:
+            A number of bytes.
+        """
         return payload_capacity(self.layout, Mcs.parse(mcs))
 
     def bit_rate(self, mcs: str | Mcs) -> float:
-        """Payload bits a second, with full frames back to back."""
+        """The link's throughput, with full frames back to back and none lost.
+
+        Args:
+            mcs: modulation and code rate, such as "qpsk-1/2".
+
+        Returns:
+            Payload bits a second.
+        """
         return 8 * self.payload_bytes(mcs) * self.sample_rate / self.burst_len
 
     def noise_var(self, snr_db: float, amplitude: float = DEFAULT_AMPLITUDE) -> float:
-        """The variance of white noise, added to each sample, that gives this SNR in the band."""
+        """The white noise that gives an SNR, on a channel of mean power 1.
+
+        Args:
+            snr_db: a symbol's energy over the noise's variance after the matched filter.
+            amplitude: the transmitter's.
+
+        Returns:
+            The variance to add to each sample, 2 amplitude^2 / 10^(snr_db / 10).
+        """
         return (
             SAMPLES_PER_CHIP * amplitude**2 / 10 ** (real_number("snr_db", snr_db, -300, 300) / 10)
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings as a recording stores them."""
+        """The settings as a recording stores them.
+
+        Returns:
+            A dictionary of numbers and names, which JSON can hold.
+        """
         settings = {"air_format": 1, **dataclasses.asdict(self.grid), "spacing_hz": self.spacing_hz}
         if (self.waveform, self.streams, self.pilots) == ("otfs", 1, None):
             return settings
@@ -153,9 +190,15 @@ class Link:
 
     @classmethod
     def from_dict(cls, settings: dict[str, Any], **parts: Any) -> "Link":
-        """Undo `to_dict`. Keys that it does not write are passed over.
+        """Undo `to_dict`.
 
-        No code is loaded for a stored name: a user's `waveform` or `pilots` must be given again.
+        Args:
+            settings: what it returned. Keys that it does not write are passed over.
+            **parts: `waveform` or `pilots`, in place of the stored ones. A user's own must be given
+                again, since no code is loaded for a stored name.
+
+        Returns:
+            A `Link`.
         """
         if missing := [key for key in cls().to_dict() if key not in settings]:
             raise StoredValueError(f"the link settings lack {', '.join(missing)}")

@@ -106,9 +106,18 @@ def transmit(
     mcs: str | Mcs = "qpsk-1/2",
     amplitude: float = DEFAULT_AMPLITUDE,
 ) -> np.ndarray:
-    """The samples, at `link.sample_rate`, that carry the packets back to back.
+    """Code and modulate packets, as the block `otfs.transmitter` does.
 
-    Their shape is (T,), or (2, T) for two streams, which share the power of `amplitude`.
+    Args:
+        link: an `otfs.Link`.
+        packets: a list of bytes objects, each of up to 1 MiB. Long ones take several frames.
+        mcs: modulation and code rate, such as "qpsk-1/2" or "64qam-uncoded".
+        amplitude: root mean square of the samples, up to 0.35 of full scale. Two streams share its
+            power.
+
+    Returns:
+        The bursts back to back at `link.sample_rate`, complex64 (T,), or (2, T) for two streams. T
+        is `link.burst_len` times the number of frames.
     """
     layout, mcs, amplitude = check_link(link).layout, Mcs.parse(mcs), check_amplitude(amplitude)
     split = Splitter(layout)

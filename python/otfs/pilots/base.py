@@ -17,10 +17,9 @@ class Pilots:
         grid: the frame's shape and guard.
 
     Attributes:
-        known: bool (M*N,), true for pilots and their guard cells.
-        values: complex64 (M*N,), a frame of the pilots alone.
         taps: how many delays an estimator should look for.
-        waveform, streams: the link's. With two streams, `values` has a row for each.
+        waveform: the link's `Waveform`.
+        streams: how many the link sends at once.
         estimator: the name of the estimator to use unless another is chosen.
     """
 
@@ -36,7 +35,12 @@ class Pilots:
         self.taps = max(1, min(max(grid.guard_len, 8), grid.delay_bins // 4))
 
     def place(self) -> tuple[np.ndarray, np.ndarray]:
-        """Which cells carry no data, and their values: both (N, M), Doppler bins by delay bins."""
+        """Lay out the pilots. A subclass defines it.
+
+        Returns:
+            A bool array that is true for the cells that carry no data, and those cells' values,
+            where a data cell has power 1. Both are (N, M), Doppler bins by delay bins.
+        """
         raise NotImplementedError("a pilot scheme must define place")
 
     @functools.cached_property
@@ -46,19 +50,32 @@ class Pilots:
 
     @functools.cached_property
     def known(self) -> np.ndarray:
+        """Bool (M*N,), true for pilots and their guard cells."""
         return self._placed[0].ravel()
 
     @functools.cached_property
     def values(self) -> np.ndarray:
+        """A frame of the pilots alone: complex64 (M*N,), or (2, M*N) for two streams."""
         first = np.where(self.known, self._placed[1].ravel(), np.complex64(0))
         return first if self.streams == 1 else np.stack([first, self.second_stream().ravel()])
 
     def second_stream(self) -> np.ndarray:
-        """The values (N, M) that the second of two streams has in the same cells."""
+        """Lay out the pilots of the second of two streams, in the same cells.
+
+        Returns:
+            Their values, (N, M).
+        """
         raise ValueError("two streams need the pilots 'periodic' or 'comb'")
 
     def repeats(self, bodies: np.ndarray) -> np.ndarray:
-        """What is heard of a pilot that is sent again with each symbol: (..., repeats, values)."""
+        """Pick out what is heard of a pilot that is sent again with each symbol.
+
+        Args:
+            bodies: samples (..., body_len).
+
+        Returns:
+            An array (..., repeats, values), which is empty if the scheme has no such pilot.
+        """
         return bodies[..., :0, None]
 
     @property
@@ -75,30 +92,60 @@ class Pilots:
         )
 
     def write(self, frames: np.ndarray) -> None:
-        """Put the pilots into frames (..., M*N), or (..., 2, M*N) of two streams."""
+        """Put the pilots into `frames`: (..., M*N), or (..., 2, M*N) for two streams."""
         np.copyto(frames, self.values, where=self.known)
 
     def fill_body(self, samples: np.ndarray, bodies: np.ndarray) -> None:
-        """Write modulated frames (..., frame_len) into bodies (..., body_len)."""
+        """Write modulated frames into their bodies, with the lead and the tail.
+
+        Args:
+            samples: (..., grid.frame_len).
+            bodies: (..., body_len), which is overwritten.
+        """
         bodies[..., : self.lead] = bodies[..., self.body_len - self.tail :] = 0
         self.frames_of(bodies)[...] = samples
 
     def frames_of(self, bodies: np.ndarray) -> np.ndarray:
-        """The modulated frames within bodies: a view of shape (..., frame_len)."""
+        """Cut the modulated frames out of their bodies.
+
+        Args:
+            bodies: samples (..., body_len).
+
+        Returns:
+            A view (..., grid.frame_len).
+        """
         return bodies[..., self.lead : self.lead + self.grid.frame_len]
 
     def symbols_of(self, bodies: np.ndarray) -> np.ndarray:
-        """The symbols within bodies, without their guards: shape (..., N, M)."""
+        """Cut the symbols out of bodies, without their guards.
+
+        Args:
+            bodies: samples (..., body_len), as an estimator is given them.
+
+        Returns:
+            Samples (..., N, M), a symbol to a row.
+        """
         return without_guard(self.grid, self.frames_of(bodies))
 
     def cells_of(self, bodies: np.ndarray) -> np.ndarray:
-        """The demodulated frames of bodies: shape (..., M*N)."""
+        """Demodulate the frames in bodies.
+
+        Args:
+            bodies: samples (..., body_len), as an estimator is given them.
+
+        Returns:
+            Cells, complex64 (..., M*N).
+        """
         return self.waveform.demodulate(self.frames_of(bodies))
 
     def doppler_centres(self, body: np.ndarray) -> list[float]:
-        """The frequency offsets that a body (antennas, body_len) may still have, likeliest first.
+        """Find the frequency offset that is left. By default, the cyclic prefixes tell it.
 
-        They are in cycles a symbol. Unless a scheme knows better, the cyclic prefixes tell.
+        Args:
+            body: samples (antennas, body_len).
+
+        Returns:
+            The possible offsets in cycles a symbol, likeliest first.
         """
         grid = self.grid
         symbols = self.frames_of(body).reshape(-1, grid.symbol_len)

@@ -95,8 +95,11 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
     In: the frames sent, and the same frames received. Lay out its `widget`.
 
     Args:
-        grid, sample_rate, window: as for `otfs.extract_paths`. The map shows the window's effect.
-        title, max_paths: as for `doppler_delay_map`.
+        grid: the modulator's `otfs.Grid`.
+        sample_rate: of the modulator's samples, in hertz.
+        window: the demodulator's, as a name or N weights. The map shows its effect.
+        title: shown above the map.
+        max_paths: how many to circle at most, from 1 to 64.
     """
 
     def __init__(
@@ -116,11 +119,11 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
         self.begin_drawing(lambda: AntennaMaps(str(title)))
 
     def set_sample_rate(self, sample_rate: float) -> None:
-        """Change the scale of the axes."""
+        """Scale the axes for `sample_rate`, in hertz."""
         self._sample_rate = real_number("sample_rate", sample_rate, 1e-3)
 
     def set_window(self, window: Window) -> None:
-        """Follow the demodulator's window."""
+        """Follow the demodulator's `window`, a name or N weights."""
         self._weights = invertible_weights(window, self.grid.doppler_bins)
 
     @ends_on_error

@@ -308,16 +308,17 @@ def _spread(paths: Paths, values: np.ndarray) -> float:
 def receive_frames(
     link: Link, samples: ArrayLike, margin: float = 0, *, sample_rate: float | None = None
 ) -> list[ReceivedFrame]:
-    """The frames that `otfs.transmit_frames` sent, found in a stretch of samples.
-
-    Each has its `number`, `cells`, `samples` and the link's measures: see `otfs.ReceivedFrame`.
-    Frames that are lost leave a gap in the numbers, and a warning in the log.
+    """Find the frames that `otfs.transmit_frames` sent, in an array of samples.
 
     Args:
         link: an `otfs.Link`, equal to the transmitter's.
-        samples: one stream (T,).
+        samples: complex (T,), from one antenna.
         margin: the delay bin at which to put the earliest path.
-        sample_rate: of the samples, if it is not `link.sample_rate`.
+        sample_rate: of the samples in hertz, if it is not `link.sample_rate`.
+
+    Returns:
+        An `otfs.ReceivedFrame` for each, in order. Frames that are lost leave a gap in the numbers,
+        and a warning in the log.
     """
     samples, faults, counters = as_received("samples", samples), {}, Counter[str]()
 

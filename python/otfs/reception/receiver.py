@@ -339,9 +339,22 @@ def receive(
     suppress_interference: bool = True,
     estimator: Any = None,
 ) -> list[Packet]:
-    """The packets in a stretch of samples at `link.sample_rate`: (T,) or (antennas, T).
+    """Find and decode the packets in an array of samples.
 
-    The arguments are those of the block `otfs.receiver`, which also counts what was lost.
+    The block `otfs.receiver` does the same for a stream, and also counts what was lost.
+
+    Args:
+        link: an `otfs.Link`, equal to the transmitter's.
+        samples: complex, at `link.sample_rate`, (T,) or (antennas, T).
+        detector: "turbo" gives extra rounds to frames that "mmse" loses. Or "mmse", "zf",
+            "one_tap", "ep", "mp", "mrc", `"my.py:name"` or a function.
+        turbo_rounds: the most extra rounds for one frame, up to 50.
+        threads: how many decode; 0 for one on each core, up to four.
+        suppress_interference: whether to take tones, pulses and other signals out of each burst.
+        estimator: a name, `"my.py:name"` or a function. None is the one for the link's pilots.
+
+    Returns:
+        An `otfs.Packet` for each packet that passed its CRC, in order of arrival.
     """
     samples = as_antennas(samples)
     packets: list[Packet] = []

@@ -93,7 +93,19 @@ class Snapshots:
 def sound_channel(
     link: Link, samples: ArrayLike, max_paths: int = DEFAULT_MAX_PATHS
 ) -> list[Sounding]:
-    """A `Sounding` for each burst in samples at `link.sample_rate`. Its data need not decode."""
+    """Measure the channel's paths from the pilots of each burst. The data need not decode.
+
+    Args:
+        link: the transmitter's `otfs.Link`, with one stream and the periodic pilots.
+        samples: complex (T,), at `link.sample_rate`.
+        max_paths: the most to find in one burst, from 1 to 64.
+
+    Returns:
+        For each burst, a named tuple of `paths`, `sample_offset` and `level_dbfs`. The paths are
+        tuples of `delay_s`, `doppler_hz` and `gain`, strongest first. Delays count from the
+        earliest, which arrived at `sample_offset`. Doppler shifts include the offset between the
+        radios. Gains are relative to the burst's level, with any common phase.
+    """
     layout, max_paths = check_link(link).layout, whole_number("max_paths", max_paths, 1, 64)
     if link.streams > 1:
         raise ValueError("sound_channel takes a link of one stream")

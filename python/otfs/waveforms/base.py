@@ -27,11 +27,25 @@ class Waveform:
         self.grid = grid
 
     def to_time(self, cells: np.ndarray) -> np.ndarray:
-        """Cells (..., N, M) -> samples (..., N, M)."""
+        """Modulate, with no guard. A subclass defines it.
+
+        Args:
+            cells: (..., N, M), Doppler bins by delay bins.
+
+        Returns:
+            Samples (..., N, M), a symbol to a row, with the energy of the cells.
+        """
         raise NotImplementedError("a waveform must define to_time")
 
     def from_time(self, symbols: np.ndarray) -> np.ndarray:
-        """The inverse of `to_time`."""
+        """The inverse of `to_time`. A subclass defines it.
+
+        Args:
+            symbols: samples (..., N, M), a symbol to a row.
+
+        Returns:
+            Cells (..., N, M).
+        """
         raise NotImplementedError("a waveform must define from_time")
 
     @property
@@ -40,16 +54,37 @@ class Waveform:
         return self.grid.cells if self.grid.guard in ("rcp", "rzp") else self.grid.delay_bins
 
     def to_symbols(self, frames: np.ndarray) -> np.ndarray:
-        """Flat frames (..., M*N) -> complex64 samples (..., N, M), with no guard."""
+        """`to_time` for flat frames.
+
+        Args:
+            frames: cells (..., M*N).
+
+        Returns:
+            Samples, complex64 (..., N, M), with no guard.
+        """
         return np.ascontiguousarray(self.to_time(as_matrix(self.grid, frames)), np.complex64)
 
     def from_symbols(self, symbols: np.ndarray) -> np.ndarray:
-        """Undo `to_symbols`."""
+        """Undo `to_symbols`.
+
+        Args:
+            symbols: samples (..., N, M), with no guard.
+
+        Returns:
+            Cells, complex64 (..., M*N).
+        """
         cells = np.ascontiguousarray(self.from_time(symbols), np.complex64)
         return cells.reshape(*symbols.shape[:-2], self.grid.cells)
 
     def modulate(self, frames: np.ndarray) -> np.ndarray:
-        """Flat frames (..., M*N) -> samples (..., grid.frame_len), with the guard."""
+        """Modulate, and add the guard.
+
+        Args:
+            frames: cells (..., M*N).
+
+        Returns:
+            Samples, complex64 (..., grid.frame_len).
+        """
         grid, batch = self.grid, frames.shape[:-1]
         blocks = self.to_symbols(frames).reshape(
             *batch, grid.cells // self.block_len, self.block_len
@@ -61,7 +96,14 @@ class Waveform:
         return np.concatenate(pieces, axis=-1).reshape(*batch, grid.frame_len)
 
     def demodulate(self, samples: np.ndarray) -> np.ndarray:
-        """Samples (..., grid.frame_len) -> flat frames (..., M*N)."""
+        """Drop the guard, and demodulate.
+
+        Args:
+            samples: (..., grid.frame_len).
+
+        Returns:
+            Cells, complex64 (..., M*N).
+        """
         return self.from_symbols(without_guard(self.grid, samples))
 
 
