@@ -26,7 +26,7 @@ parameters:
 - {id: carrier_hz, label: Carrier (Hz), dtype: string, default: 4e9}
 - {id: seed, label: Seed, dtype: int, default: '0', hide: part}
 - {id: delay_spread_s, label: TDL delay spread (s), dtype: string, default: 100e-9, hide: part}
-- {id: rays, label: Rays a tap, dtype: int, default: '16'}
+- {id: rays, label: Rays per tap, dtype: int, default: '16'}
 - id: whole_delays
   label: Round delays
   dtype: bool
@@ -89,7 +89,7 @@ parameters:
 value: >-
   ${ otfs_grc.labelled(
   dict(profile='Profile', sample_rate='Sample rate (Hz)', speed_kmh='Speed (km/h)', seed='Seed',
-  carrier_hz='Carrier (Hz)', delay_spread_s='TDL delay spread (s)', rays='Rays a tap',
+  carrier_hz='Carrier (Hz)', delay_spread_s='TDL delay spread (s)', rays='Rays per tap',
   paths_file='File of paths', antennas='Receive antennas', streams='Transmit antennas',
   orbit_km='Orbit height (km)', elevation_deg='First elevation (deg)',
   doppler_hz='Doppler shift (Hz)', doppler_rate_hz_s='Doppler rate (Hz/s)',
@@ -139,7 +139,8 @@ documentation: |-
   Sample rate: of the stream that the channel acts on.
   Speed and carrier set the Doppler spread. They can change while the flowgraph runs.
   These fields take units, as in 2.45 GHz, 30 m/s or 300 ns, as well as Python.
-  Rays a tap: 16 gives each tap Jakes' spectrum; 1 gives it one Doppler shift, as in OTFS papers.
+  Rays per tap: how many echoes, each with its own Doppler shift, share each of the profile's delays.
+  16 makes each delay fade with Jakes' spectrum. 1 gives it one Doppler shift, as in most OTFS papers.
 
   Satellite: Speed is the terminal's own. The satellite rises from 0 to 90 degrees and sets from 90 to
   180. Clock scaling: None scales the sample clock as much as the carrier; 0 leaves it alone.
