@@ -71,6 +71,6 @@ report=$build/report.html
 rm -f "$report"
 # Status 1 with a report: a busy computer lost some frames, and the table says how many.
 UHD_LOG_CONSOLE_LEVEL=warning "$prefix/bin/gr_otfs" measure both "$root/examples/measure.yaml" \
-    --usrp "virtual,air=quickstart-$$" --freq 2.45G --simulate 25 --out "$report" ||
+    --usrp "virtual,air=quickstart-$$" --freq 2.45G --simulate 16 --out "$report" ||
     { [ $? = 1 ] && [ -s "$report" ]; }
 say "The report is in $report: open it in a browser"

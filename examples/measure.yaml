@@ -8,4 +8,4 @@ mcs: [qpsk-uncoded, 16qam-3/4]
 channel: eva
 speed: 500
 snr: [12, 16, 20]
-frames: 50
+frames: 32

@@ -124,6 +124,18 @@ def test_markers_cannot_claim_more_frames_than_the_stream_could_hold():
     assert totals(session)["frames"] == 0 and len(session.frames) <= 64 * len(markers)
 
 
+def test_markers_that_skip_ahead_cannot_fill_the_log():
+    markers = herald(packed(frames=10**9, channel="awgn"))
+    markers += [markers[0]._replace(kind=Kind.OPENING, train=200 * i, place=0) for i in range(30)]
+    assert len(hear(on_air(markers)).frames) <= 64 * (256 + len(markers))
+
+
+def test_the_smallest_grid_carries_a_plan():
+    small = {"delay_bins": 32, "doppler_bins": 16, "guard_len": 8}
+    _, parts = trains(waveform=["otfs", "ofdm"], frames=40, **small)
+    assert totals(hear(np.concatenate(parts)[parts[0].size :], **small))["frames"] == 80
+
+
 def test_a_users_waveform_is_loaded_only_if_the_receivers_user_names_it(tmp_path):
     for end in ("secret", "mine"):
         (tmp_path / f"{end}.py").write_text(WAVEFORM.format(mark=str(tmp_path / f"{end}.ran")))

@@ -85,6 +85,7 @@ def _count(
                     _finish_scoring(session, outputs, tick)
                 document = session.document() if session.counted else None
                 if document and session.counted and args.simulate and outputs.has_pictures:
+                    outputs.save(at_once=True)
                     document["simulated"] = _simulated(args, session.counted.plan, document)
         except (Exception, KeyboardInterrupt) as error:
             _keep(session, outputs, error)

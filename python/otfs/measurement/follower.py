@@ -17,7 +17,7 @@ from .placing import DRIFT, OVERRUN, UNHEARD, Evidence, Gap, place_frames
 from .plan import MAX_LINKS, Plan, Sent, frames_in_a_train
 
 MISSED = "missed"  # the receiver listened, and did not find the frame
-_MOST_LOST_TRAINS = 256  # in a row, that are put down to an overrun one by one
+_MOST_LOST_TRAINS = 256  # that are put down to overruns, beside those whose samples a radio reports
 _MOST_NOTED = 4096
 
 
@@ -63,6 +63,7 @@ class Follower:
         self._after = -math.inf  # the end of the last marker
         self.next_train: int | None = None
         self.has_ended = False
+        self._may_lose = float(_MOST_LOST_TRAINS)  # so that a false marker cannot fill the log
 
     def take(self, offset: float, marker: Marker) -> None:
         """Take a marker of this run, which began at `offset`."""
@@ -112,11 +113,15 @@ class Follower:
             return
         room = (offset - self._after) * (1 + DRIFT)
         spans = itertools.accumulate(self._lengths(self._plan.train(i)).sum() for i in skipped)
-        has_gap = any(self._after < place < offset for place, _ in self._stream.gaps)
-        cause = OVERRUN if has_gap or any(span > room for span in spans) else MISSED
-        if cause == MISSED or len(skipped) <= _MOST_LOST_TRAINS:
-            for frames in map(self._plan.train, skipped):
-                self._on_take(np.zeros((1, 0), np.complex64), Take(frames, [cause] * len(frames)))
+        lost = sum(count for place, count in self._stream.gaps if self._after < place < offset)
+        cause = OVERRUN if lost or any(span > room for span in spans) else MISSED
+        if cause == OVERRUN:
+            self._may_lose += min(lost / self._layout.burst_len, len(skipped), _MOST_NOTED)
+            if len(skipped) > self._may_lose:
+                return
+            self._may_lose -= len(skipped)
+        for frames in map(self._plan.train, skipped):
+            self._on_take(np.zeros((1, 0), np.complex64), Take(frames, [cause] * len(frames)))
 
     def _close(self, train: int, by_closing: float | None, before: float) -> None:
         stream, begun, layout = self._stream, self._open, self._layout

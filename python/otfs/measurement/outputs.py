@@ -61,6 +61,11 @@ class Outputs(contextlib.ExitStack):
                 )
         refuse_overlap(inputs, {**others, **self._files})
         self._dataset = None if names.dataset is None else DataSet(names.dataset)
+        self._kept = [
+            name
+            for name in [*self._kinds, names.log, names.dataset]
+            if name and not is_stream(name)
+        ]
         self._drafts: dict[str, Draft] = {}
         self._log: Log | None = None
         self._capture: RecordingWriter | None = None
@@ -100,12 +105,17 @@ class Outputs(contextlib.ExitStack):
         """Take the next samples (antennas, T), and the gaps within them."""
         if self._capture:
             self._capture.gaps.extend(gaps)
-            self._capture.write(samples[0])
+            try:
+                self._capture.write(samples[0])
+            except ValueError:  # the writer has dropped it
+                self._capture = None
+                raise
 
-    def save(self) -> None:
+    def save(self, at_once: bool = False) -> None:
         """Now and then, store the counts where a crash leaves them."""
-        files = [name for name in self._drafts if not is_stream(name)]
-        if not (files and self._session.counted) or (now := time.monotonic()) < self._due:
+        files = self._kept
+        now = time.monotonic()
+        if not (files and self._session.counted and (at_once or now >= self._due)):
             return
         self._checkpoint = self._checkpoint or _unused(files[0], self._files.values())
         with replaced_on_success(self._checkpoint) as file:
@@ -123,7 +133,8 @@ class Outputs(contextlib.ExitStack):
         if document is None:
             return
         names = self._names
-        for name, draft in self._drafts.items():
+        drafts = self._drafts.items()
+        for name, draft in sorted(drafts, key=lambda each: self._kinds.get(each[0]) in _PICTURES):
             if name in self._kinds:
                 draft.file.write(self._content(self._kinds[name], document))
             elif name == names.dataset and self._dataset:

@@ -24,7 +24,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff;
 h1 { margin-bottom: .2em } h2 { margin-top: 1.8em; border-bottom: 1px solid #ccd3db }
 img { max-width: 100%; height: auto } figure { margin: 1em 0 }
 figcaption, small, .quiet { color: #566170 }
-.wide { overflow-x: auto } .beside { display: flex; flex-wrap: wrap; gap: 0 3em }
+.wide { overflow-x: auto; font-size: 13px } .beside { display: flex; flex-wrap: wrap; gap: 0 3em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25em .7em; text-align: left; vertical-align: top }
 .wide th, .wide td { white-space: nowrap } tr:nth-child(even) { background: #f2f5f8 }

@@ -144,7 +144,7 @@ class Session:
             "settings": document["settings"] | {"snr": snrs} | plan.faults,
             "points": rows,
             "radios": self.radios,
-            "radio_snr_db": decibels(radio_snr.value) if radio_snr.count else None,
+            "radio_snr_db": round(decibels(radio_snr.value), 2) if radio_snr.count else None,
             "diagnosis": self.counted.diagnosis.sentences(self.scanner, rows),
             "warnings": [*self.notes, *plan.notes],
         }
