@@ -6,7 +6,6 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import analog, blocks, gr, otfs
-from gnuradio.otfs.blocks.pattern import error_counter, pattern_source
 from scipy.stats import norm
 from support.grc import Window
 from support.radio import PrivateAir
@@ -15,11 +14,11 @@ LINK = otfs.Link.preset("b200")
 
 
 def counted(snr_db, deliver_failed, seed=0):
-    top, counter, shown = gr.top_block(), error_counter(seed), blocks.message_debug()
+    top, counter, shown = gr.top_block(), otfs.error_counter(seed), blocks.message_debug()
     sender, adder = otfs.transmitter(LINK), blocks.add_cc()
     receiver = otfs.receiver(LINK, "mmse", deliver_failed=deliver_failed)
     noise = analog.noise_source_c(analog.GR_GAUSSIAN, LINK.noise_var(snr_db) ** 0.5, 1)
-    top.msg_connect(pattern_source(LINK, "qpsk-uncoded", 1e4, frames=30), "out", sender, "in")
+    top.msg_connect(otfs.pattern_source(LINK, "qpsk-uncoded", 1e4, frames=30), "out", sender, "in")
     top.connect(sender, adder, receiver)
     top.connect(noise, (adder, 1))
     top.msg_connect(receiver, "out", counter, "in")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
+from gnuradio.otfs.channels.profiles import CHANNELS
 from scipy.stats import norm
 from support.measure import hear, totals, trains
 
@@ -147,6 +148,8 @@ def test_several_receivers_get_the_same_frames():
         {"waveform": ["afdm", "otsm", "otfs"]},
         {"pilots": ["periodic", "impulse"]},
         {"channel": "ntn-tdl-c", "carrier": 2e9},
+        {"channel": "hst", "speed": 350},
+        {"channel": next(name for name in CHANNELS if name.startswith("v2v"))},
         {"channel": [{"delay_us": 0, "fading": False}, {"delay_us": 2, "power_db": -9}]},
     ],
 )
@@ -155,6 +158,23 @@ def test_other_links_and_channels_are_learned_from_the_air(settings):
     session = hear(np.concatenate(parts))
     assert session.counted.plan.settings == plan.settings
     assert [result.fate for [result] in session.frames] == ["ok"] * plan.frames
+
+
+def test_a_satellites_shift_reaches_the_receiver():
+    _, parts = trains(channel="awgn", doppler_hz=40e3, waveform=BOTH, frames=2)
+    for [result] in hear(np.concatenate(parts)).frames:
+        assert result.fate == "ok"
+        assert result.measures["frequency_offset_hz"] == pytest.approx(40e3, abs=100)
+
+
+def test_sounded_paths_are_replayed_and_their_file_is_not_named_on_the_air(tmp_path):
+    link = otfs.Link.preset("b200")
+    echoing = otfs.apply_channel(otfs.transmit(link, [b""]), otfs.Paths([1, 0.7], [0, 4], [0, 0]))
+    otfs.save_paths(tmp_path / "hall.csv", otfs.sound_channel(link, echoing)[0])
+    session = hear(np.concatenate(trains(channel=str(tmp_path / "hall.csv"), frames=2)[1]))
+    assert "hall" not in str(session.document()) and totals(session)["frames"] == 2
+    spread_s = 2e-6 * 0.7 / (1 + 0.7**2)
+    assert session.frames[0][0].measures["delay_spread_s"] == pytest.approx(spread_s, rel=0.2)
 
 
 def test_the_diagnosis_names_faults_of_the_radios():

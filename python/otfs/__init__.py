@@ -11,6 +11,7 @@ from .blocks.equalizer import equalizer
 from .blocks.messages import channel_from_pmt, channel_to_pmt
 from .blocks.modem import demodulator, modulator
 from .blocks.own_frames import frame_receiver, frame_transmitter
+from .blocks.pattern import error_counter, pattern_source
 from .blocks.radio_model import radio_model
 from .blocks.receive_stages import (
     channel_estimator,
@@ -69,6 +70,7 @@ __all__ = [
     "demodulator",
     "equalize",
     "equalizer",
+    "error_counter",
     "extract_paths",
     "fading_paths",
     "frame_receiver",
@@ -80,6 +82,7 @@ __all__ = [
     "packet_decoder",
     "packet_encoder",
     "packets_to_stream",
+    "pattern_source",
     "radio_model",
     "receive",
     "receive_frames",

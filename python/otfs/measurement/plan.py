@@ -48,7 +48,8 @@ class Plan:
         still: dict[str, Any] = {} if moves else {"channel": "awgn", "speed": 0}
         asked: dict[str, Any] = {"snr": NO_NOISE_DB} | still | dict(given)
         plain = {name: value for name, value in asked.items() if name not in FAULTS}
-        settings = Settings(**plain | {"whole_link": False})
+        plain["whole_link"] = False
+        settings = Settings(**plain)
         _check(settings)
         self.faults = _checked_faults(settings, asked)
         self.notes = _notes(settings, bool(self.faults))
