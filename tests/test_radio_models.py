@@ -163,7 +163,7 @@ def test_impossible_clocks_and_models_are_refused_by_name(air):
         "must be 200e6 or 184.32e6": {"model": "x310", "master_clock_rate": 120e6},
         "must be 100e6": {"model": "n210", "master_clock_rate": 61.44e6},
         "written like 30.72e6": {"model": "b200", "master_clock_rate": "fast"},
-        "model must be one of ideal b200 n210 x310 fixed": {"model": "b300"},
+        "model must be one of ideal b200 b210 n210 x310 fixed": {"model": "b300"},
         "reference must be present or absent": {"reference": "maybe"},
     }
     messages = script(air, FIT_EACH, [(air.device(**o), "default", 0) for o in cases.values()])
