@@ -39,10 +39,17 @@ class equalizer(FrameBlock, gr.sync_block):
     (nil for no ceiling). A tag from the channel estimator brings its own noise variance.
 
     Args:
-        grid, method, noise_var, window, unbiased, constellation, max_gain_db: as for
-            `otfs.equalize`.
+        grid: the demodulator's `otfs.Grid`.
         channel: `otfs.Paths`, the result of `otfs.extract_paths`, taps h(t, l) for every frame, or
             None to pass frames through until a channel arrives.
+        method: "zf", "mmse", "one_tap", "ep", "mp", "mrc", `"my.py:name"` or a function; see
+            `otfs.equalize`.
+        noise_var: of one sample, before the window, where symbols have unit mean power.
+        window: the demodulator's, as a name or N weights. It is undone first.
+        unbiased: scale the estimates so that hard decisions need no correction.
+        constellation: for "ep", "mp" and "mrc", as a name such as "qpsk" or an array of points.
+        max_gain_db: a ceiling on zero forcing's noise gain, from 0 to 200. 30 suits fading
+            channels; None is the exact inverse.
         plain_streams: whether both ports carry single values, frame after frame, in place of one
             vector a frame. Tags keep their places, and `otfs_channel` holds for all of its frame.
     """
@@ -76,23 +83,23 @@ class equalizer(FrameBlock, gr.sync_block):
             self.set_msg_handler(pmt.intern(port), handler)
 
     def set_channel(self, channel: Any) -> None:
-        """Change the channel. Its t = 0 is the stream's first sample."""
+        """Change the `channel`. Its t = 0 is the stream's first sample."""
         self._state = _State(None if channel is None else self._checked(channel), 0)
 
     def set_method(self, method: str) -> None:
-        """Change the method."""
+        """Change the `method`, to any that the block takes."""
         self._configure(method=method)
 
     def set_noise_var(self, noise_var: float) -> None:
-        """Change the noise variance."""
+        """Change the variance of the noise in one sample to `noise_var`."""
         self._configure(noise_var=noise_var)
 
     def set_window(self, window: Window) -> None:
-        """Change the window that is undone."""
+        """Change the `window` that is undone, a name or N weights."""
         self._configure(window=window)
 
     def set_max_gain_db(self, max_gain_db: float | None) -> None:
-        """Change zero forcing's ceiling on noise gain. None takes it away."""
+        """Change zero forcing's ceiling on noise gain to `max_gain_db`. None takes it away."""
         self._configure(max_gain_db=max_gain_db)
 
     def _configure(self, **changes: Any) -> None:

@@ -71,7 +71,7 @@ class demodulator(FrameBlock, gr.decim_block):
         self.set_window(window)
 
     def set_window(self, window: Window) -> None:
-        """Change the window, from the next frame on."""
+        """Change the `window`, a name or N weights, from the next frame on."""
         self._weights = window_weights(window, self.grid.doppler_bins)
 
     @ends_on_error

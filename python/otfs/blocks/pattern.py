@@ -60,7 +60,7 @@ class pattern_source(Block, gr.basic_block):
         self.message_port_register_out(OUT)
 
     def set_mcs(self, mcs: str) -> None:
-        """Change the modulation and code rate, from the next packet on."""
+        """Change the modulation and code rate to `mcs`, from the next packet on."""
         name = Mcs.parse(mcs).name
         data = pattern(self._seed, self.link.payload_bytes(name))
         self._pdu = make_pdu(data.tobytes(), {"mcs": name})
@@ -112,7 +112,12 @@ class error_counter(Block, gr.basic_block):
             self.message_port_register_out(port)
 
     def status(self) -> dict[str, Any]:
-        """The counts and rates. `frame_errors` includes the `missing`, whose bits do not count."""
+        """Read the counts and rates.
+
+        Returns:
+            A dictionary of `frames`, `frame_errors`, `missing`, `bits`, `bit_errors`, `fer` and
+            `ber`. `frame_errors` includes the `missing` frames, whose bits do not count.
+        """
         names = ("frames", "frame_errors", "missing", "bits", "bit_errors")
         counts = {name: self.counters[name] for name in names}
         frames, bits = counts["frames"] or math.nan, counts["bits"] or math.nan

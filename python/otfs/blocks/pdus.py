@@ -62,7 +62,7 @@ class BurstSource(StreamBlock):
         self.enlarge_buffers()
 
     def set_mcs(self, mcs: str) -> None:
-        """Change the modulation and code rate, for packets that arrive from now on."""
+        """Change the modulation and code rate to `mcs`, for packets that arrive from now on."""
         chosen = Mcs.parse(mcs)
         payload_capacity(self.link.layout, chosen)
         self._mcs = chosen

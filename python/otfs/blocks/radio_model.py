@@ -88,52 +88,68 @@ class radio_model(gr.hier_block2):
         self.connect(self, lead, self._clock, self._front, self)
 
     def set_frequency_offset_hz(self, value: float) -> None:
+        """Change the offset between the oscillators to `value` hertz."""
         self._faults.set("frequency_offset_hz", value)
 
     def set_clock_offset_ppm(self, value: float) -> None:
+        """Make the receiver's sample clock fast by `value` parts per million."""
         ppm = real_number("clock_offset_ppm", value, -1e4, 1e4)
         self._clock.set_resamp_ratio(1 / (1 + 1e-6 * ppm))
 
     def set_linewidth_hz(self, value: float) -> None:
+        """Change the linewidth of the phase noise to `value` hertz."""
         self._faults.set("linewidth_hz", value)
 
     def set_iq_imbalance_db(self, value: float) -> None:
+        """Change the gain of I over that of Q to `value` decibels."""
         self._faults.set("iq_imbalance_db", value)
 
     def set_dc_offset(self, value: float) -> None:
+        """Change the DC offset to `value`, where full scale is 1."""
         self._faults.set("dc_offset", value)
 
     def set_gain_db(self, value: float) -> None:
+        """Change the receiver's gain to `value` decibels."""
         self._faults.set("gain_db", value)
 
     def set_backoff_db(self, value: float | None) -> None:
+        """Put the signal `value` decibels under the amplifier's saturation; None is linear."""
         self._faults.set("backoff_db", value)
 
     def set_tone_db(self, value: float | None) -> None:
+        """Make the tone `value` decibels stronger than the signal; None turns it off."""
         self._faults.set("tone_db", value)
 
     def set_tone_hz(self, value: float) -> None:
+        """Move the tone to `value` hertz from the centre."""
         self._faults.set("tone_hz", value)
 
     def set_band_db(self, value: float | None) -> None:
+        """Make the band of noise `value` decibels stronger than the signal; None turns it off."""
         self._faults.set("band_db", value)
 
     def set_band_hz(self, value: float) -> None:
+        """Move the band of noise to `value` hertz from the centre."""
         self._faults.set("band_hz", value)
 
     def set_band_width_hz(self, value: float | None) -> None:
+        """Make the band of noise `value` hertz wide; None is a sixteenth of the sample rate."""
         self._faults.set("band_width_hz", value)
 
     def set_band_duty(self, value: float) -> None:
+        """Change the share of the time that the band of noise is on to `value`."""
         self._faults.set("band_duty", value)
 
     def set_pulse_db(self, value: float | None) -> None:
+        """Make the pulses `value` decibels stronger than the signal; None turns them off."""
         self._faults.set("pulse_db", value)
 
     def set_pulse_duty(self, value: float) -> None:
+        """Change the share of the time that the pulses are on to `value`."""
         self._faults.set("pulse_duty", value)
 
     def set_on_time_s(self, value: float | None) -> None:
+        """Make each pulse, or spell of the band, last `value` seconds; None is 64 samples."""
         self._faults.set("on_time_s", value)
 
 

@@ -42,14 +42,14 @@ class receiver(StreamBlock, gr.basic_block):
         detector: "turbo" gives extra rounds to frames that "mmse" loses. Another name,
             `"my.py:name"` or a function chooses another; see docs/parts.md.
         turbo_rounds: the most extra rounds for one frame.
-        threads: that decode; 0 for one on each core, up to four.
+        threads: how many decode; 0 for one on each core, up to four.
         live: whether to drop frames when overloaded, instead of holding the source up. None does so
             for a USRP Source, and for any other that loses samples when it is held up.
         sample_rate: of the input, if that is not `link.sample_rate`. It is resampled inside.
         deliver_failed: whether a frame that fails its CRC comes out too, as it was decoded. Then
             every PDU has `crc_ok` as metadata.
         suppress_interference: whether to take tones, pulses and other signals out of each burst.
-        estimator: likewise; None is the one that goes with the link's pilots.
+        estimator: a name, `"my.py:name"` or a function. None is the one for the link's pilots.
         antennas: 1 to 4, from one radio and in step; None is one for each of the link's streams.
     """
 
@@ -104,7 +104,12 @@ class receiver(StreamBlock, gr.basic_block):
         self.enlarge_buffers(_BUFFER_BYTES)
 
     def status(self) -> dict[str, Any]:
-        """What the `status` port sends."""
+        """Read what the `status` port sends.
+
+        Returns:
+            A dictionary of the counters, the latest frame's measures, and the `cause` of any losses
+            with its `advice`. docs/receiver.md lists the keys.
+        """
         return self.core.status()
 
     def deliver(self, packet: Packet) -> None:

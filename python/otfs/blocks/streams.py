@@ -34,7 +34,14 @@ class stream_transmitter(SampleSource, gr.basic_block):
     source pauses or ends. After the receiver, `otfs.packets_to_stream` gives the stream back.
 
     Args:
-        link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock: as for `otfs.transmitter`.
+        link: an `otfs.Link`, equal to the receiver's.
+        mcs: modulation and code rate, such as "qpsk-1/2".
+        amplitude: root mean square of the samples, up to 0.35.
+        length_tag: the tag that gives a burst's length to a USRP Sink. With "", bursts are marked
+            by `tx_sob` and `tx_eob`.
+        sample_rate: the radio's, if it is not `link.sample_rate`.
+        fill_idle: write zeros between bursts and no tags, for a radio that needs a steady stream.
+        clock: a function that returns the radio's time, to give every burst a `tx_time`.
         unit_bytes: packets hold whole units of this size, so that a loss leaves the rest aligned.
             188 for MPEG transport streams.
     """

@@ -52,7 +52,7 @@ class SampleSource(BurstSource):
         self._sink_is_fresh = True
 
     def set_amplitude(self, amplitude: float) -> None:
-        """Change the level, from the next frame on."""
+        """Change the root mean square to `amplitude`, up to 0.35, from the next frame on."""
         self._amplitude = check_amplitude(amplitude)
 
     def start(self) -> bool:
@@ -125,7 +125,7 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
 
     Args:
         link: an `otfs.Link`, equal to the receiver's.
-        mcs: such as "qpsk-1/2" or "64qam-uncoded".
+        mcs: modulation and code rate, such as "qpsk-1/2" or "64qam-uncoded".
         amplitude: root mean square of the samples, up to 0.35.
         length_tag: the tag that gives a burst's length to a USRP Sink. With "", bursts are
             marked by `tx_sob` and `tx_eob`, and metadata `more` joins a packet to the next,

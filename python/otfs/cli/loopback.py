@@ -49,10 +49,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--in", dest="source", metavar="FILE", help="what to send; - is a pipe (default: random)")
     add("--out", metavar="FILE", help="where to write what arrives; - is a pipe")
-    add("--frames", type=whole, default=100, help="of random bytes, without --in (default 100)")
+    add(
+        "--frames",
+        type=whole,
+        default=100,
+        help="random frames to send, without --in (default 100)",
+    )
     add("--plot", nargs="?", const="loopback.png", metavar="FILE", help="save a picture (PNG, PDF)")
     add = add_grid_options(parser).add_argument
-    add("--guard", type=name_among(GUARDS), choices=GUARDS, help="(default cp)")
+    add(
+        "--guard",
+        type=name_among(GUARDS),
+        choices=GUARDS,
+        help="a cyclic prefix or zeros, for each symbol or (r) for the frame (default cp)",
+    )
     add = parser.add_argument_group("modem").add_argument
     add(
         "--mcs",
@@ -61,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=parsed_by(_uncoded),
         choices=BITS_PER_SYMBOL,
         default="qpsk",
-        help="uncoded (default qpsk)",
+        help="the constellation; there is no code (default qpsk)",
     )
     add(
         "--detector",
@@ -85,19 +95,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=name_among(PROFILES),
         choices=PROFILES,
         default="eva",
-        help="(default eva)",
+        help="the fading profile (default eva)",
     )
-    add("--speed", type=number_in("km/h"), default=500.0, metavar="KMH", help="(default 500)")
+    add(
+        "--speed",
+        type=number_in("km/h"),
+        default=500.0,
+        metavar="KMH",
+        help="of the terminal (default 500)",
+    )
     add(
         "--carrier",
         "--freq",
         type=frequency_of(CARRIER),
         default=4e9,
         metavar="HZ",
-        help="(default 4G)",
+        help="with the speed, sets the Doppler shifts (default 4G)",
     )
-    add("--snr", type=number_in("dB"), default=40.0, metavar="DB", help="(default 40)")
-    add("--seed", type=whole, default=0, help="(default 0)")
+    add(
+        "--snr",
+        type=number_in("dB"),
+        default=40.0,
+        metavar="DB",
+        help="symbol energy over noise variance (default 40)",
+    )
+    add("--seed", type=whole, default=0, help="of the data, channel and noise (default 0)")
 
 
 def _uncoded(text: str) -> str:

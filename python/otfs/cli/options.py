@@ -86,11 +86,20 @@ whole = parsed_by(_whole)  # such as 100, 1e4 or 10k
 def add_grid_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     """Add the grid's sizes and the subcarrier spacing. Those not given are None."""
     group = parser.add_argument_group("grid")
-    group.add_argument("--delay-bins", type=whole, metavar="M", help="subcarriers (default 512)")
-    group.add_argument("--doppler-bins", type=whole, metavar="N", help="symbols (default 16)")
-    group.add_argument("--guard-len", type=whole, metavar="G", help="samples (default 36)")
     group.add_argument(
-        "--spacing", type=frequency_of(SPACING), metavar="HZ", help="of subcarriers (default 15k)"
+        "--delay-bins", type=whole, metavar="M", help="the number of subcarriers (default 512)"
+    )
+    group.add_argument(
+        "--doppler-bins", type=whole, metavar="N", help="OFDM symbols in a frame (default 16)"
+    )
+    group.add_argument(
+        "--guard-len", type=whole, metavar="G", help="samples of prefix or zeros (default 36)"
+    )
+    group.add_argument(
+        "--spacing",
+        type=frequency_of(SPACING),
+        metavar="HZ",
+        help="between subcarriers (default 15k)",
     )
     return group
 

@@ -171,18 +171,23 @@ def simulate(
     progress: bool = False,
     **settings: Any,
 ) -> dict[str, Any]:
-    """Measure error rates as `gr_otfs ber` does, and return what its `--json` prints.
+    """Measure error rates, as `gr_otfs ber` does.
 
     Args:
         file: settings in YAML, or the JSON results of a sweep to go on with.
-        out: files to write: .json, .csv, .png or .pdf. If the .json exists, the sweep resumes.
-            A pipe, or "-" for standard output, gets the JSON.
+        out: files to write, as .json, .csv, .png or .pdf. If the .json exists, the sweep resumes. A
+            pipe, or "-" for standard output, gets the JSON.
         workers: local processes; by default one for each core. The counts do not depend on it.
         scheduler: the address of a Dask scheduler, whose workers are used instead.
         progress: report it on standard error.
-        **settings: the command's options, such as snr=[10, 12] and waveform=["otfs", "ofdm"].
-            They overrule the file. A waveform, pilot scheme, estimator or detector may also be a
+        **settings: the command's options, such as snr=[10, 12] and waveform=["otfs", "ofdm"]. They
+            overrule the file. A waveform, pilot scheme, estimator or detector may also be a
             function or class.
+
+    Returns:
+        What `--json` prints, as a dictionary. Its "points" has an entry for each combination of
+        settings, with `snr_db`, the counts, and the frame and bit error rates `fer` and `ber`.
+        docs/simulator.md lists the keys.
     """
     sweep = Sweep(file, settings, out)
     sweep.run(workers, scheduler, progress)

@@ -43,7 +43,14 @@ class RadioPlan:
         return virtual.device_arguments(self.device)
 
     def fit(self) -> "RadioPlan":
-        """Find the radio and choose. Raises ValueError if no rate of its holds the link."""
+        """Find the radio, and choose its master clock and sample rate.
+
+        Returns:
+            This plan, with `arguments` and `sample_rate` set.
+
+        Raises:
+            ValueError: if the radio has no rate that can carry the link.
+        """
         found, wanted = usrp.discover(self.device), self._link.sample_rate
         if self._channels > 1 and found.get("product", "").lower() in rates.ONE_CHANNEL:
             raise ValueError(usrp.too_few_channels(self.device, 1))

@@ -30,9 +30,16 @@ GPSDO_LOCK_TIMEOUT_S = 30.0
 class RadioSettings:
     """One direction of a radio. A setting that is None stays as the device has it.
 
-    `device` is UHD's device arguments, such as "type=b200", or "virtual[,key=value...]".
-    `signal_width_hz` lets the checks of `lo_offset_hz` allow for the edges of the signal.
-    With several `channels`, `gain_db` and `antenna` are one for all, or a list of one for each.
+    Args:
+        device: UHD's device arguments, such as "type=b200", or "virtual[,key=value...]".
+        frequency_hz: the carrier.
+        sample_rate: in samples a second.
+        gain_db: one for all channels, or a list of one for each.
+        antenna: a port such as "RX2", or a list of one for each channel.
+        lo_offset_hz: how far the local oscillator is tuned from the carrier.
+        clock_source: "internal", "external" or "gpsdo".
+        signal_width_hz: lets the checks of `lo_offset_hz` allow for the edges of the signal.
+        channels: how many stream at once.
     """
 
     device: str
@@ -68,7 +75,14 @@ class RadioSettings:
                 raise ValueError(f"{name} must be a name or None, not {value!r}")
 
     def for_each_channel(self, name: str) -> list[Any]:
-        """The `gain_db` or the `antenna` of each channel."""
+        """Spread a setting over the channels.
+
+        Args:
+            name: "gain_db" or "antenna".
+
+        Returns:
+            A list with its value for each channel.
+        """
         value = getattr(self, name)
         values = list(value) if isinstance(value, list | tuple) else [value]
         if len(values) not in (1, self.channels):
@@ -173,7 +187,12 @@ def read_back(block: Any, settings: RadioSettings) -> RadioState:
 def verify(block: Any, settings: RadioSettings) -> None:
     """Check a device, also behind a stock block, and log its mismatches.
 
-    Raises ValueError if it is tuned elsewhere, its LO offset wraps, or its reference does not lock.
+    Args:
+        block: a `uhd.usrp_source` or `uhd.usrp_sink` that has been set up.
+        settings: the `RadioSettings` that it should have.
+
+    Raises:
+        ValueError: if it is tuned elsewhere, its LO offset wraps, or its reference does not lock.
     """
     _require_lock(block)
     _require_unwrapped(block, settings)

@@ -26,7 +26,14 @@ def is_virtual(device: str) -> bool:
 
 
 def device_arguments(device: str) -> str:
-    """Return UHD's arguments for `device`: `virtual[,key=value...]` spelled out, others as is."""
+    """Spell out the virtual radio's name for UHD.
+
+    Args:
+        device: "virtual[,key=value...]", or UHD's device arguments, which pass unchanged.
+
+    Returns:
+        The device address for a stock USRP block.
+    """
     make_findable()
     if is_virtual(device) and not is_built():
         raise ValueError(
