@@ -147,6 +147,14 @@ def joined(*messages):
     return bytes(sink.data()), joiner.counters
 
 
+def test_a_frame_that_failed_its_crc_is_a_gap():
+    frames = [(b"a", True), (b"?", False), (b"c", True)]
+    data, counters = joined(
+        *(pdu(byte, mcs="qpsk-1/2", sequence=i, crc_ok=ok) for i, (byte, ok) in enumerate(frames))
+    )
+    assert (data, counters["lost_frames"]) == (b"ac", 1)
+
+
 @pytest.mark.parametrize(
     ("numbers", "lost"),
     [([65535, 0, 1], 0), ([39999, 40000, 0, 1], 0), ([65534, 1], 2), ([40000, 2], 0), ([7, 8], 0)],

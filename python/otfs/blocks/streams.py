@@ -163,6 +163,8 @@ class packets_to_stream(Block, gr.sync_block):
         except ValueError as error:
             self.report("bad_messages", f"ignored a message: {error}")
             return
+        if pmt.eq(fields.get("crc_ok", pmt.PMT_T), pmt.PMT_F):  # it counts as lost, at the next
+            return
         if self._unwritten_bytes + len(data) > MAX_UNWRITTEN_BYTES:
             self.report("dropped", "packets come faster than the stream is read; dropped one")
             return
