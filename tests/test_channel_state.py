@@ -180,3 +180,17 @@ def test_what_is_no_channel_is_refused():
     }.items():
         with pytest.raises(ValueError, match=reason):
             call()
+
+
+def test_zero_padded_ofdm_has_a_gain_for_each_subcarrier():
+    link = otfs.Link(otfs.Grid(64, 2, 4, "zp"), waveform="ofdm")
+    paths = otfs.Paths([1, 0.8j, 0.3], [0, 1, 3], [0, 0, 0])
+    channel = otfs.channel_from_pmt(otfs.channel_to_pmt(paths), link, 0.3)
+    used = np.arange(128) % 64 < 60
+    taps = oracle.whole_delay_taps(paths, link.grid.frame_len)
+    matrix = dense(link, channel.waveform, taps)[:, used]
+    gram = matrix.conj().T @ matrix
+    true_gain = np.diag(np.linalg.solve(gram + 0.3 * np.eye(120), gram)).real
+    gain = channel.solve(np.zeros((1, 1, 128)), 0.3)[1]
+    assert true_gain.std() > 0.15
+    assert np.sqrt(np.mean((gain[0, 0, used] - true_gain) ** 2)) < 0.02

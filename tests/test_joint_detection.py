@@ -7,6 +7,7 @@ from gnuradio.otfs.channels.matrix import PathMatrix
 from gnuradio.otfs.waveforms.otfs import Otfs
 from support import oracle
 from support.oracle import error, gaussian
+from support.trials import ramachandran_ber
 
 SHAPES = [(2, 1), (4, 1), (2, 2), (3, 2)]
 
@@ -78,23 +79,7 @@ def test_the_channel_state_is_the_dense_system(shape, rows):
         assert gain.ravel() == pytest.approx(gains, abs=0.005)
 
 
-@pytest.mark.parametrize(("snr_db", "frames", "published"), [(6, 60, 9.01e-3), (10, 400, 2.22e-4)])
+@pytest.mark.parametrize(("snr_db", "frames", "published"), [(6, 20, 9.01e-3), (10, 120, 2.22e-4)])
 def test_ep_beats_the_message_passing_of_ramachandran_and_chockalingam(snr_db, frames, published):
-    assert 0 < ramachandran_ber(snr_db, frames) < published
-
-
-def ramachandran_ber(snr_db, frames):
-    """Their Fig. 2: 2 x 2, 32 x 32, BPSK, five equal Rayleigh paths on whole bins."""
-    rng, grid, errors = np.random.default_rng(0), otfs.Grid(32, 32, 5), 0
-    noise_var = 10 ** (-snr_db / 10)
-    for _ in range(frames):
-        paths = PathMatrix(
-            gaussian(rng, 2, 2, 5) / 10**0.5, np.arange(1, 6), np.arange(5) / grid.frame_len
-        )
-        sent = rng.choice([-1.0, 1.0], (2, grid.cells))
-        samples = otfs.apply_channel(otfs.modulate(grid, sent), paths, noise_var, rng)
-        found = otfs.equalize(
-            grid, otfs.demodulate(grid, samples), paths, "ep", noise_var, constellation=[-1, 1]
-        )
-        errors += np.sum(found.real * sent < 0)
-    return errors / (frames * 2 * grid.cells)
+    """tests/measure/antennas.py has the long run."""
+    assert 0.4 * published < ramachandran_ber(snr_db, frames)[0] < published

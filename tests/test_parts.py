@@ -64,6 +64,21 @@ def test_the_examples_take_two_antennas():
         otfs.receive(link, samples, estimator=ESTIMATE)
 
 
+def test_the_example_estimator_gives_a_weak_antenna_less_weight():
+    rng, link = np.random.default_rng(0), b200()
+    samples = np.outer([1, 0.1j], otfs.transmit(link, [b"hello"], MCS))
+    samples += np.sqrt(link.noise_var(25)) * oracle.gaussian(rng, *samples.shape)
+    [packet] = otfs.receive(link, samples, estimator=ESTIMATE)
+    assert packet.snr_db == pytest.approx(25, abs=1.5)
+    assert packet.evm < 10 ** (-22 / 20)
+
+
+@pytest.mark.parametrize("name", ["turbo:rounds=9", "ep:x=1", "mmse:x=1"])
+def test_an_option_that_a_detector_lacks_is_refused(name):
+    with pytest.raises(ValueError, match="option|argument"):
+        heard(LINK, otfs.transmit(LINK, [b"a"]), detector=name)
+
+
 @pytest.mark.parametrize("name", ["zf:max_gain_db=40", "ZF:Max_Gain_dB=None", "mp:iterations=9"])
 def test_built_in_detectors_take_options(name):
     assert heard(LINK, otfs.transmit(LINK, [b"a", b"b"]), detector=name) == [b"a", b"b"]

@@ -63,6 +63,18 @@ def test_only_failed_frames_get_rounds_and_no_more_than_the_budget(budget, monke
     assert sum(rounds) == len(calls)
 
 
+def test_with_all_the_rounds_giving_up_costs_hardly_a_frame(monkeypatch):
+    def frames_lost():
+        sweep = {"delay_bins": 256, "doppler_bins": 14, "guard_len": 17, "rays": 16, "workers": 1}
+        point = {"mcs": "16qam-3/4", "speed": 1000, "snr": 14.5}
+        results = otfs.simulate(**sweep, **point, turbo_rounds=50, frames=100)
+        return results["points"][0]["frame_errors"]
+
+    with_the_rule = frames_lost()
+    monkeypatch.setattr(turbo, "_HOPELESS", np.inf)
+    assert 5 <= frames_lost() >= with_the_rule - 1
+
+
 def test_hopeless_frames_are_given_up_early():
     _, decode = receiver_of("64qam-5/6", 10)
     outcomes = decode("turbo", 50)

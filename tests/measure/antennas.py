@@ -1,4 +1,5 @@
-"""Frames lost with two antennas on Hashimoto's set-up, through the whole link."""
+"""Frames lost with two antennas on Hashimoto's set-up, through the whole link, and the bit
+error rate of 2 x 2 on Ramachandran and Chockalingam's."""
 
 import argparse
 
@@ -16,3 +17,6 @@ if __name__ == "__main__":
             f"{streams} streams at {snr_db} dB: lost {frames - len(packets)} of {frames}",
             flush=True,
         )
+    for snr_db in (6, 10):
+        rate, error = trials.ramachandran_ber(snr_db, frames // 4)
+        print(f"ep at {snr_db} dB: bit error rate {rate:.3g} +- {error:.2g}", flush=True)

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import scipy.special
 from gnuradio import otfs
 from gnuradio.otfs.reception.receiver import Receiver
 from gnuradio.otfs.reception.search import Search
@@ -147,3 +148,25 @@ def hashimoto(antennas, snr_db, rate=256 * 30e3):
         )
 
     return lambda rng, samples: noisy(rng, each_pair(rng, samples, antennas, paths), snr_db)
+
+
+def ramachandran_ber(snr_db, frames):
+    """Their Fig. 2: 2 x 2, 32 x 32, BPSK, five equal Rayleigh paths on whole bins.
+
+    A few weak channels make most errors. So those are drawn more often, and count for as much less.
+    Returns the bit error rate of "ep", and its standard error.
+    """
+    rng, grid, noise_var = np.random.default_rng(0), otfs.Grid(32, 32, 5), 10 ** (-snr_db / 10)
+    gains = rng.normal(0, 0.05**0.5, (100_000, 2, 2, 10)).view(complex)
+    bounds = scipy.special.erfc(np.sqrt(np.sum(abs(gains) ** 2, axis=(1, 3)) / noise_var))
+    odds = bounds.mean(axis=1) ** 0.6
+    odds /= odds.sum()
+    rates = []
+    for i in rng.choice(odds.size, frames, p=odds):
+        paths = otfs.PathMatrix(gains[i], np.arange(1, 6), np.arange(5) / grid.frame_len)
+        sent = rng.choice([-1.0, 1.0], (2, grid.cells))
+        samples = otfs.apply_channel(otfs.modulate(grid, sent), paths, noise_var, rng)
+        cells = otfs.demodulate(grid, samples)
+        found = otfs.equalize(grid, cells, paths, "ep", noise_var, constellation=[-1, 1])
+        rates.append(np.mean(found.real * sent < 0) / (odds[i] * odds.size))
+    return np.mean(rates), np.std(rates) / np.sqrt(frames)

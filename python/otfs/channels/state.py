@@ -81,7 +81,7 @@ class ChannelState:
             waveform: a `Waveform`, such as `pilots.waveform` in an estimator.
             taps: (F, antennas, streams, N, M, L), with L at most M. The axis of the M samples may
                 have length 1, for a channel that is still within a symbol.
-            noise_var: of one received cell, as a number or (F,).
+            noise_var: of one received cell, as a number, (F,) or (F, antennas).
 
         Returns:
             A `ChannelState`.
@@ -97,15 +97,23 @@ class ChannelState:
                 f"of which the last are ({symbols}, 1 or {samples}, at most {samples}); "
                 f"not {taps.shape}"
             )
-        noise = _noise(noise_var, len(taps))
+        by_antenna = taps.shape[1] > 1 and np.shape(noise_var) == taps.shape[:2]
+        noise = _noise(noise_var, np.size(noise_var) if by_antenna else len(taps))
         for name, values in (("taps", taps), ("noise_var", noise)):
             if not np.isfinite(values).all():
                 raise ValueError(f"{name} must be finite, and holds NaN or infinity")
         if taps.shape[1:3] != (1, 1):
             from .joint import JointState
 
+            combiner = None
+            if by_antenna:  # weight each, so that all have the noise of the quietest
+                each = noise.reshape(taps.shape[:2]) + 1e-30
+                noise = each.min(axis=1)
+                weights = np.sqrt(noise[:, None] / each).astype(np.float32)
+                taps = taps * weights.reshape(*weights.shape, 1, 1, 1, 1)
+                combiner = weights[..., None] * np.eye(taps.shape[1], dtype=np.complex64)
             pairs = cls.from_taps(waveform, taps.reshape(-1, 1, 1, *taps.shape[3:]), 0)
-            return JointState(pairs, taps.shape[1], taps.shape[2], noise)
+            return JointState(pairs, taps.shape[1], taps.shape[2], noise, combiner)
         taps = taps[:, 0, 0].copy()
         if grid.guard == "cp" and taps.shape[2] == 1:
             return cls(waveform, ChannelEstimate(taps, noise), noise)
@@ -326,7 +334,7 @@ class ChannelState:
             return values.mean(axis=(2, 3, 4))[..., None]
         means = values.mean(axis=3)
         if self.waveform.spread == "symbol":
-            means = np.broadcast_to(means.mean(axis=3, keepdims=True), means.shape)
+            means = self.waveform.over_cells(means)
         return means.reshape(*values.shape[:2], -1)
 
     def _blocks_of_taps(self) -> np.ndarray:

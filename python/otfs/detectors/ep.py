@@ -8,6 +8,7 @@ from .. import _kernels
 from ..channels.state import ChannelState
 from .base import Detection, Prior
 from .linear import mmse
+from .real_ep import real_ep, suits
 
 ROUNDS = 7
 _DAMPING = 0.9  # the share of a new belief that is taken
@@ -21,6 +22,8 @@ def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
     """A detector for symbols from `prior.points`, with no code in the loop."""
     assert prior.points is not None
     channel = channel.iterative()
+    if suits(channel, prior.points):
+        return real_ep(received, channel, prior, ROUNDS)
     points, unknown, given = prior.points, ~prior.known, prior.mean
     belief = Prior(given, np.full((*given.shape[:2], 1), points.var(), np.float32))
     for done in range(ROUNDS):

@@ -15,6 +15,7 @@ from ..common.checks import whole_number
 from ..detectors import LINEAR, detector_part, make_detector
 from ..detectors.base import Detect, Prior
 from ..detectors.linear import DEFAULT_MAX_GAIN_DB, mmse
+from ..detectors.real_ep import real_ep, suits
 from ..estimators import SMOOTHING, estimator_part, make_estimator
 from ..estimators.antennas import on_each_antenna
 from ..estimators.base import Estimate
@@ -88,6 +89,8 @@ class FrameDecoder:
         refines = self.estimator is not None and self.estimator.code in SMOOTHING
         self.detector = chosen = detector_part(detector)
         name = "" if chosen.is_users else chosen.base_name
+        if name in ("turbo", "ep") and chosen.options:
+            raise chosen.fault("takes no options")
         detect = mmse if name in ("turbo", "ep") else make_detector(chosen, max_gain_db)
         is_linear = detect is mmse or name in LINEAR
         self._linear: Detect = detect if is_linear else mmse
@@ -164,8 +167,9 @@ class FrameDecoder:
                 outcome = Outcome(soft.header)
             else:
                 if self._nonlinear:
+                    one = slice(i, i + 1)
                     soft = self._detect_data(
-                        soft, received[i : i + 1], channel[i : i + 1], estimates[i : i + 1]
+                        self._nonlinear, soft, received[one], channel[one], estimates[one]
                     )
                 if self.estimator:
                     soft = without_leak(layout, soft)
@@ -184,7 +188,18 @@ class FrameDecoder:
         if not (self.rounds and first.soft and first.outcome.payload is None):
             return first.outcome
         one = slice(first.row, first.row + 1)
-        payload, block, rounds = self._loop(
+        loop, header = self._loop, first.soft.header
+        if not (loop.uses_decoder or loop.refines_channel) and suits(
+            first.channel, points(header.mcs.modulation)
+        ):
+            detect = functools.partial(real_ep, rounds=self.rounds + 1)
+            soft = self._detect_data(
+                detect, first.soft, first.received[one], first.channel[one], first.estimates[one]
+            )
+            block = data_code(self.layout, header.mcs).decode(soft.llrs())[0]
+            payload = checked_payload(header, block)
+            return first.outcome._replace(payload=payload, block=block, rounds=self.rounds)
+        payload, block, rounds = loop(
             first.soft,
             first.received[one],
             first.channel[one],
@@ -200,10 +215,14 @@ class FrameDecoder:
         return Prior(np.broadcast_to(pilots.values, (*ones.shape[:2], pilots.known.size)), ones)
 
     def _detect_data(
-        self, soft: SoftFrame, received: np.ndarray, channel: ChannelState, estimates: np.ndarray
+        self,
+        detect: Detect,
+        soft: SoftFrame,
+        received: np.ndarray,
+        channel: ChannelState,
+        estimates: np.ndarray,
     ) -> SoftFrame:
         """Run the detector that needs the constellation, with the header among the known cells."""
-        assert self._nonlinear
         layout, header = self.layout, soft.header
         given = np.zeros((1, layout.cells.size), np.complex64)
         given[..., : layout.header_len] = header_symbols(layout, [header])
@@ -212,5 +231,5 @@ class FrameDecoder:
             self._is_known,
             points(header.mcs.modulation),
         )
-        estimates[...], variance = self._nonlinear(received, channel, prior)
+        estimates[...], variance = detect(received, channel, prior)
         return soft.with_data(*in_order(layout, estimates, variance))

@@ -17,7 +17,7 @@ from .soft_frame import SoftFrame, in_order, soft_frames
 # A frame is given up once its pace, kept for all the rounds, would leave this much of its variance.
 _HOPELESS = 0.9**6
 _PATIENCE = 3  # such rounds in a row, for a waveform whose cells converge one by one
-_ROUNDS_FOR_MORE_PATIENCE = 15
+_LONGEST_STALL = 0.32  # of the rounds: a frame may stand still for 15, and then converge
 _FAR_OFF = 6  # a difficulty from which a slow start never ends well
 
 
@@ -87,7 +87,7 @@ class TurboLoop:
         """The share of its variance that a round must not leave, and in how many rounds running."""
         if is_shared and soft.difficulty > _FAR_OFF:
             return _HOPELESS ** (1 / min(self.rounds, 6)), 1
-        patience = (1 if is_shared else _PATIENCE) * (1 + self.rounds // _ROUNDS_FOR_MORE_PATIENCE)
+        patience = max(1 if is_shared else _PATIENCE, int(_LONGEST_STALL * self.rounds))
         return _HOPELESS ** (1 / self.rounds), patience
 
     def _stream_sums(self, values: np.ndarray) -> np.ndarray:

@@ -53,6 +53,10 @@ class Waveform:
         """The samples under one guard: M, or M*N with a guard for the whole frame."""
         return self.grid.cells if self.grid.guard in ("rcp", "rzp") else self.grid.delay_bins
 
+    def over_cells(self, values: np.ndarray) -> np.ndarray:
+        """What each cell of a symbol meets, of values (..., M) on that symbol's subcarriers."""
+        return np.broadcast_to(values.mean(axis=-1, keepdims=True), values.shape)
+
     def to_symbols(self, frames: np.ndarray) -> np.ndarray:
         """`to_time` for flat frames.
 

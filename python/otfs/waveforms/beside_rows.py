@@ -23,6 +23,17 @@ class BesideRows(Waveform):
         rest = scipy.fft.fft(symbols[..., self._rows :], axis=-2, norm="ortho")
         return np.concatenate([self._inner.from_time(symbols[..., : self._rows]), rest], axis=-1)
 
+    def over_cells(self, values: np.ndarray) -> np.ndarray:
+        means = super().over_cells(values)
+        if self._inner.spread != "subcarrier":
+            return means
+        # The inner subcarriers are further apart than the symbol's, and each lies between two.
+        size = self.grid.delay_bins
+        below, rest = np.divmod(np.arange(self._rows) * size, self._rows)
+        share = (rest / self._rows).astype(np.float32)
+        own = values[..., below] * (1 - share) + values[..., (below + 1) % size] * share
+        return np.concatenate([own, means[..., self._rows :]], axis=-1)
+
     def by_symbol(self, cells: np.ndarray) -> np.ndarray:
         """Cells (..., N, M) with the last rows as samples, so that row n is symbol n's alone."""
         return np.concatenate([cells[..., : self._rows], self._rest_to_time(cells)], axis=-1)
