@@ -75,7 +75,7 @@ def test_the_example_estimator_gives_a_weak_antenna_less_weight():
 
 @pytest.mark.parametrize("name", ["turbo:rounds=9", "ep:x=1", "mmse:x=1"])
 def test_an_option_that_a_detector_lacks_is_refused(name):
-    with pytest.raises(ValueError, match="option|argument"):
+    with pytest.raises(ValueError, match=r"option|argument"):
         heard(LINK, otfs.transmit(LINK, [b"a"]), detector=name)
 
 

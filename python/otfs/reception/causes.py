@@ -85,7 +85,7 @@ def examine(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding:
         return Finding(
             "grid",
             "bursts are strong, but no header decodes: both ends need the same grid, spacing, "
-            "waveform and pilots",
+            "waveform, pilots and streams",
         )
     if abs(arrival.frequency) > MAX_OFFSET:
         return _offset(link, arrival.frequency)
