@@ -38,7 +38,7 @@ def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
         "--preset",
         type=name_among(PRESETS),
         choices=PRESETS,
-        help="what the other grid options change (default: default)",
+        help="a grid and its spacing, which the other options then change (default: default)",
     )
     for name, (kind, built_in, default) in _PARTS.items():
         add(
@@ -58,7 +58,7 @@ def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
             "--antennas",
             type=whole,
             metavar="N",
-            help="1 to 4 (default: a recording's channels, or one for each stream)",
+            help="to receive on, 1 to 4 (default: a recording's channels, or one for each stream)",
         )
     parser.set_defaults(
         radio_only=add_radio_options(parser, receiving),

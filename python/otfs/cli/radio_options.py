@@ -35,7 +35,7 @@ def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[
         "--freq",
         type=frequency_of(CARRIER),
         metavar="HZ",
-        help="such as 2.45G; a radio has no default",
+        help="the carrier, such as 2.45G; a radio has no default",
     )
     own = [
         add(
@@ -44,14 +44,14 @@ def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[
             nargs="+",
             action=_OneOrEach,
             metavar="DB",
-            help="one, or one for each channel (default: the device's)",
+            help="one for all channels, or one for each (default: the device's)",
         ),
         add(
             "--antenna",
             nargs="+",
             action=_OneOrEach,
             metavar="PORT",
-            help="such as TX/RX or RX2; likewise",
+            help="such as TX/RX or RX2; one for all channels, or one for each",
         ),
         add(
             "--lo-offset",

@@ -14,12 +14,26 @@ def add_recording_options(
     hertz, rate = number_in("Hz"), frequency_of(SAMPLE_RATE)
     own = [
         add("--format", metavar="NAME", help="of the samples: cf32, sc16, cu8..."),
-        add("--rate", type=rate, metavar="HZ", help="the recording's, if not the link's"),
+        add(
+            "--rate",
+            type=rate,
+            metavar="HZ",
+            help="the recording's sample rate, if it is not the link's",
+        ),
     ]
     if receiving:
         own += [
-            add("--offset", type=hertz, metavar="HZ", help="of the link, above the centre"),
-            add("--variable", metavar="NAME", help="in a .mat or .npz file; I,Q names two"),
+            add(
+                "--offset",
+                type=hertz,
+                metavar="HZ",
+                help="how far the link lies above the recording's centre",
+            ),
+            add(
+                "--variable",
+                metavar="NAME",
+                help="the array to read from a .mat or .npz file; I,Q names two real ones",
+            ),
             add("--swap-iq", action="store_true", help="for a recording with Q before I"),
         ]
     return own

@@ -40,10 +40,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=whole,
         default=DEFAULT_ROUNDS,
         metavar="N",
-        help="the most a frame gets",
+        help="the most extra rounds for a frame that fails its CRC (default %(default)s)",
     )
     add("--no-suppression", action="store_true", help="leave interference in the samples")
-    add("--threads", type=whole, default=0, metavar="N", help="that decode (default: one a core)")
+    add(
+        "--threads",
+        type=whole,
+        default=0,
+        metavar="N",
+        help="how many threads decode (default: one for each core, up to four)",
+    )
     add_link_options(parser, receiving=True)
 
 

@@ -29,17 +29,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--modulation",
         type=parsed_by(Mcs.parse),
         default="qpsk-1/2",
-        help="bpsk to 256qam; 1/3 to 5/6 (default qpsk-1/2)",
+        help="modulation, bpsk to 256qam, and code rate, 1/3 to 5/6 (default qpsk-1/2)",
     )
-    add("--amplitude", type=number, default=DEFAULT_AMPLITUDE, help="(default 0.25)")
-    add("--repeat", type=whole, default=1, metavar="TIMES", help="0 is until Ctrl-C (default 1)")
+    add(
+        "--amplitude",
+        type=number,
+        default=DEFAULT_AMPLITUDE,
+        help="root mean square of the samples, up to 0.35 (default 0.25)",
+    )
+    add(
+        "--repeat",
+        type=whole,
+        default=1,
+        metavar="TIMES",
+        help="how often to send the file; 0 is until Ctrl-C (default 1)",
+    )
     add(
         "--period",
         type=number_in("s"),
         metavar="S",
-        help="from the start of one repeat to the next",
+        help="seconds from the start of one repeat to the next",
     )
-    add("--start-in", type=number_in("s"), metavar="S", help="time the first burst this far ahead")
+    add(
+        "--start-in",
+        type=number_in("s"),
+        metavar="S",
+        help="send the first burst this many seconds from now",
+    )
     add_link_options(parser, receiving=False)
 
 
