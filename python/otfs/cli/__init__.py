@@ -26,7 +26,7 @@ COMMANDS = {
     "rx": "receive a file from a USRP or a recording",
     "ber": "simulate error rates of OTFS and OFDM",
     "measure": "measure OTFS against OFDM over radios, and write a report",
-    "bench": "measure speed on this computer, beside baselines",
+    "bench": "which presets this computer holds; with --full, the speed of each part",
     "doctor": "check the installation and say how to mend it",
 }
 

@@ -1,7 +1,6 @@
 """The exact equalizer against LAPACK, and how its cost grows with the frame."""
 
 import functools
-import itertools
 import multiprocessing
 import warnings
 from collections.abc import Callable, Iterator
@@ -24,6 +23,7 @@ TAPS = 24
 NOISE_VAR = 0.01
 DOPPLER = 1853 / 15e3  # in subcarriers: 500 km/h at 4 GHz
 CHANNELS = 16  # a new one for each frame; the time is their mean
+_LAPACK = "LAPACK, same system"
 
 
 def _channels(grid: Grid, direct_gain: float = 0) -> list[Paths]:
@@ -47,19 +47,19 @@ def _equalize_each(grid: Grid, frame: np.ndarray, channels: list[Paths], method:
             equalize(grid, frame, paths, method, NOISE_VAR, constellation=alphabet)
 
 
-def _lapack(grid: Grid, paths: Paths, corner: bool) -> Callable[[], None]:
+def _lapack(grid: Grid, paths: Paths) -> Callable[[], None]:
     """Only the calls to the solver, on a ready-made H^H H + noise_var I.
 
     LAPACK has no cyclic band. To keep the wrapped corner, the unknowns are reordered 0, M - 1, 1,
-    M - 2, ..., which doubles the band. Without it LAPACK solves an easier, different system.
+    M - 2, ..., which doubles the band.
     """
     size = grid.delay_bins
     lags = np.correlate(paths.gains, paths.gains, "full")[TAPS - 1 :]
     lags[0] += NOISE_VAR
     column = np.concatenate([lags, np.zeros(size - 2 * TAPS + 1), lags[:0:-1].conj()])
     index = np.arange(size)
-    order = np.where(index % 2, size - 1 - index // 2, index // 2) if corner else index
-    below = np.arange(2 * TAPS - 1 if corner else TAPS)[:, None] + index
+    order = np.where(index % 2, size - 1 - index // 2, index // 2)
+    below = np.arange(2 * TAPS - 1)[:, None] + index
     band = np.asfortranarray(column[order[below % size] - order], np.complex64)
     right = complex_noise(np.random.default_rng(0), (size,), 1)
 
@@ -79,16 +79,12 @@ def solvers(budget_s: float) -> Iterator[Row]:
             method: functools.partial(_equalize_each, grid, frame, channels, method)
             for method in ("zf", "mmse")
         }
-        theirs: dict[str, Callable[[], object]] = {
-            "LAPACK, no corner": _lapack(grid, channels[0], False),
-            "LAPACK, same system": _lapack(grid, channels[0], True),
-        }
         with threadpool_limits(1):
-            seconds = best_seconds(ours | theirs, 2 * budget_s)
+            seconds = best_seconds(ours | {_LAPACK: _lapack(grid, channels[0])}, 2 * budget_s)
         rate = {name: CHANNELS * grid.cells / each / 1e6 for name, each in seconds.items()}
-        for method, baseline in itertools.product(ours, theirs):
-            name, target = f"{label(grid)} {method}, {TAPS} taps", 6 if grid == Grid() else None
-            yield Row(name, rate[method], UNIT, baseline, rate[baseline], target)
+        for method in ours:
+            name = f"{label(grid)} {method}, {TAPS} taps"
+            yield Row(name, rate[method], UNIT, _LAPACK, rate[_LAPACK])
 
 
 def scaling(budget_s: float) -> Iterator[Row]:

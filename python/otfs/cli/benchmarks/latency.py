@@ -46,7 +46,7 @@ def latency(budget_s: float) -> Iterator[Row]:
         delays = _delays(link, samples, int(4 * budget_s * link.sample_rate) + dense.size)
         median, worst = 1e3 * np.percentile(delays, [50, 99])
         yield Row(f"{name}, median", median, "ms")
-        yield Row(f"{name}, 99th percentile", worst, "ms", limit=10)
+        yield Row(f"{name}, 99th percentile", worst, "ms")
 
 
 def _delays(link: Link, samples: np.ndarray, count: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The modulator and demodulator against memcpy, FFTW, SciPy and the stock OFDM blocks."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,7 +13,8 @@ from ...blocks.modem import modulator
 from ...channels.model import complex_noise
 from ...dsp.grid import Grid
 from ...dsp.modem import demodulate, modem_kernel, modulate
-from .timing import Row, best_seconds, label, run_seconds
+from .stock_ofdm import enlarge
+from .timing import Row, Speed, best_seconds, fastest, label, run_timed, speed_rows
 
 GRIDS = [
     Grid(512, 16, 36),
@@ -23,6 +25,7 @@ GRIDS = [
     Grid(64, 128, 5),
 ]
 UNIT = "Msymbols/s"
+_BUFFER_BYTES = 2**21  # as the modulator's own
 
 
 def transforms(budget_s: float) -> Iterator[Row]:
@@ -31,15 +34,14 @@ def transforms(budget_s: float) -> Iterator[Row]:
         seconds = best_seconds(_functions(grid), budget_s / 2)
         seconds |= _kernels.time_transforms(modem_kernel(grid), budget_s / 2)
         rate = {name: grid.cells / each / 1e6 for name, each in seconds.items()}
-        default, tuned = grid == Grid(), grid.doppler_bins in (16, 32)
         for side in ("modulate", "demodulate"):
-            for ours, theirs, target in (
-                (f"{side}()", f"SciPy {side}", 5 if default else None),
-                (f"{side} kernel", "FFTW OFDM", 2 if default else None),
-                (f"{side} kernel", "FFTW rows", None if tuned else 1),
-                (f"{side} kernel", "memcpy", 0.6 if tuned else None),
+            for ours, theirs in (
+                (f"{side}()", f"SciPy {side}"),
+                (f"{side} kernel", "FFTW OFDM"),
+                (f"{side} kernel", "FFTW rows"),
+                (f"{side} kernel", "memcpy"),
             ):
-                yield Row(f"{label(grid)} {ours}", rate[ours], UNIT, theirs, rate[theirs], target)
+                yield Row(f"{label(grid)} {ours}", rate[ours], UNIT, theirs, rate[theirs])
 
 
 def _functions(grid: Grid) -> dict[str, Callable[[], object]]:
@@ -63,28 +65,49 @@ def _functions(grid: Grid) -> dict[str, Callable[[], object]]:
 
 
 def flowgraphs(budget_s: float) -> Iterator[Row]:
-    """From a stream of symbols to a stream of samples, with default buffers on stock blocks."""
+    """From a stream of symbols to a stream of samples. The best of three runs, taken in turn."""
     for grid in GRIDS[:2]:
-        rows, frames = grid.delay_bins, int(budget_s * 4e7 / grid.cells) + 1
-        ours = theirs = 0.0
-        for _ in range(3):
-            otfs_chain = (
-                blocks.stream_to_vector(8, grid.cells),
-                modulator(grid),
-                blocks.vector_to_stream(8, grid.frame_len),
-            )
-            ofdm_chain = (
-                blocks.stream_to_vector(8, rows),
-                fft.fft_vcc(rows, False, [], False),
-                digital.ofdm_cyclic_prefixer(rows, rows + grid.guard_len),
-            )
-            ours = max(ours, _stream_rate(otfs_chain, frames * grid.cells))
-            theirs = max(theirs, _stream_rate(ofdm_chain, frames * grid.cells))
-        target = 1 if grid == Grid() else None
-        yield Row(f"{label(grid)} modulator block", ours, UNIT, "stock OFDM chain", theirs, target)
+        symbols = (int(budget_s * 2e8 / grid.cells) + 1) * grid.cells
+        runs = [
+            {name: _stream_speed(chain, symbols) for name, chain in _chains(grid).items()}
+            for _ in range(3)
+        ]
+        best = {name: fastest(run[name] for run in runs) for name in runs[0]}
+        for ours, theirs in itertools.product(list(best)[:2], list(best)[2:]):
+            name = f"{label(grid)} {ours}"
+            yield from speed_rows(name, "symbols", best[ours], theirs, best[theirs])
 
 
-def _stream_rate(chain: tuple[Any, ...], symbols: int) -> float:
-    top = gr.top_block()
-    top.connect(blocks.null_source(8), blocks.head(8, symbols), *chain, blocks.null_sink(8))
-    return symbols / run_seconds(top) / 1e6
+def _chains(grid: Grid) -> dict[str, tuple[Any, ...]]:
+    """Two of ours, then two stock ones."""
+    return {
+        "modulator, plain streams": (modulator(grid, plain_streams=True),),
+        "modulator, with converters": (
+            blocks.stream_to_vector(8, grid.cells),
+            modulator(grid),
+            blocks.vector_to_stream(8, grid.frame_len),
+        ),
+        "stock OFDM chain": _ofdm_chain(grid, False),
+        "the same with large buffers": _ofdm_chain(grid, True),
+    }
+
+
+def _ofdm_chain(grid: Grid, large_buffers: bool) -> tuple[Any, ...]:
+    rows = grid.delay_bins
+    chain = (
+        blocks.stream_to_vector(8, rows),
+        fft.fft_vcc(rows, False, [], False),
+        digital.ofdm_cyclic_prefixer(rows, rows + grid.guard_len),
+    )
+    for block in chain if large_buffers else ():
+        enlarge(block, _BUFFER_BYTES)
+    return chain
+
+
+def _stream_speed(chain: tuple[Any, ...], symbols: int) -> Speed:
+    """The source has large buffers for every chain, or it would be what is measured."""
+    top, feed = gr.top_block(), (blocks.null_source(8), blocks.head(8, symbols))
+    for block in feed:
+        enlarge(block, _BUFFER_BYTES)
+    top.connect(*feed, *chain, blocks.null_sink(8))
+    return run_timed(top).speed(symbols)

@@ -19,7 +19,7 @@ from ...reception.search import Search
 from ...reception.soft_frame import soft_frames
 from ...reception.synchronize import synchronizer_of
 from .link import faded_frames
-from .timing import Row, best_seconds, run_seconds
+from .timing import Row, best_seconds, run_timed
 
 _CC_BITS = 2048
 
@@ -83,7 +83,7 @@ def decoders(budget_s: float) -> Iterator[Row]:
         ("its core, from bytes", True),
     ):
         theirs = max(_convolutional_rate(int(budget_s * 3000) + 1, bare) for _ in range(3))
-        yield Row(f"LDPC at {snr_db + 1:.1f} dB", ours, "Mbit/s", name, theirs, 3)
+        yield Row(f"LDPC at {snr_db + 1:.1f} dB", ours, "Mbit/s", name, theirs)
 
 
 def _llrs(code: ChannelCode, snr_db: float, frames: int) -> np.ndarray:
@@ -101,4 +101,4 @@ def _convolutional_rate(frames: int, bare: bool) -> float:
     for block in chain if bare else ():
         block.set_min_output_buffer(0, 2**18)
     top.connect(*chain, blocks.null_sink(1))
-    return _CC_BITS * frames / run_seconds(top) / 1e6
+    return _CC_BITS * frames / run_timed(top).wall_s / 1e6
