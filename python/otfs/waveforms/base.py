@@ -54,7 +54,14 @@ class Waveform:
         return self.grid.cells if self.grid.guard in ("rcp", "rzp") else self.grid.delay_bins
 
     def over_cells(self, values: np.ndarray) -> np.ndarray:
-        """What each cell of a symbol meets, of values (..., M) on that symbol's subcarriers."""
+        """Average a quantity over the subcarriers that each cell of a symbol meets.
+
+        Args:
+            values: (..., M), one for each of that symbol's subcarriers.
+
+        Returns:
+            An array (..., M), one for each cell.
+        """
         return np.broadcast_to(values.mean(axis=-1, keepdims=True), values.shape)
 
     def to_symbols(self, frames: np.ndarray) -> np.ndarray:
