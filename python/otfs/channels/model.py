@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import as_given, as_signals, as_stream
 from ..common.checks import numeric_array, random_generator, real_number
-from ..dsp.filters import Filter, filter_for
 from .changing import AnyPaths, TracedPaths, TraceFilter, shape_of
+from .filters import Filter, filter_for
 from .matrix import PathMatrix, static_gains
 from .paths import Paths
 from .satellite import LongPath, Satellite

@@ -1,8 +1,9 @@
 """A channel as a list of paths, each with a gain, a delay and a Doppler shift."""
 
+import copy
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,12 +80,12 @@ class Paths:
     @functools.cached_property
     def latency(self) -> int:
         """Samples by which interpolation delays the output: 3, or 0 if all delays are whole."""
-        return _latency(self.delays)
+        return delay_groups(self.delays).latency
 
     @functools.cached_property
     def length(self) -> int:
         """L, the number of taps. A guard must be at least L - 1 samples long."""
-        return _length(self.delays)
+        return delay_groups(self.delays).length
 
     def advanced(self, samples: float) -> "Paths":
         """The same channel, starting later.
@@ -96,7 +97,10 @@ class Paths:
             `Paths` whose gains have turned by exp(j 2 pi v samples).
         """
         turns = phasors(self.dopplers * real_number("samples", samples))
-        return Paths(self.gains * turns, self.delays, self.dopplers)
+        later, gains = copy.copy(self), self.gains * turns
+        gains.flags.writeable = False
+        object.__setattr__(later, "gains", gains)
+        return later
 
     def taps(self, times: ArrayLike) -> np.ndarray:
         """The taps h(t, l), with r(t) = sum over l of h(t, l) s(t - l).
@@ -136,6 +140,29 @@ def check_tap_cost(phasor_count: int, tap_values: int) -> None:
 def phasors(cycles: np.ndarray) -> np.ndarray:
     """exp(j 2 pi cycles), accurate however many whole cycles have passed."""
     return np.exp(2j * np.pi * (cycles - np.rint(cycles)))
+
+
+class DelayGroups(NamedTuple):
+    """What follows from the delays alone, which every draw of a profile shares."""
+
+    order: np.ndarray  # of the paths, by delay
+    distinct: np.ndarray  # delays
+    firsts: np.ndarray  # the place of each of those in that order
+    latency: int
+    length: int
+
+
+def delay_groups(delays: np.ndarray) -> DelayGroups:
+    """Sort float64 delays (P,) into groups."""
+    return _delay_groups(delays.tobytes())
+
+
+@functools.lru_cache(maxsize=16)
+def _delay_groups(packed: bytes) -> DelayGroups:
+    delays = np.frombuffer(packed)
+    order = np.argsort(delays, kind="stable")
+    distinct, firsts = np.unique(delays[order], return_index=True)
+    return DelayGroups(order, distinct, firsts, _latency(delays), _length(delays))
 
 
 def delay_filters(delays: np.ndarray) -> np.ndarray:

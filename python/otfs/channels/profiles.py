@@ -1,5 +1,6 @@
 """Channels by name."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,9 @@ def fading_paths(
     elif name == "awgn":
         paths = steady_paths(static_gains(shape)[..., None], [0], [0])
     else:
-        delays, powers = _taps(name, sample_rate, delay_spread_s, rays, whole_delays)
+        scaled = name in TDL or name in NTN
+        unit_s = real_number("delay_spread_s", delay_spread_s, 0) if scaled else 1e-9
+        delays, powers = _taps(name, sample_rate, unit_s, rays, bool(whole_delays))
         fades, shifts_hz = _fades(name, rng, rays, top_hz, shape, correlation)
         paths = steady_paths(fades * np.sqrt(powers), delays, shifts_hz / sample_rate)
     if name not in NTN and all(value is None for value in motion):
@@ -167,12 +170,11 @@ def _train(
     )
 
 
+@functools.lru_cache(maxsize=16)
 def _taps(
-    name: str, sample_rate: float, delay_spread_s: float, rays: int, whole_delays: bool
+    name: str, sample_rate: float, unit_s: float, rays: int, whole_delays: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The delay in samples and the power of each ray, and then of any steady path."""
-    scaled = name in TDL or name in NTN
-    unit_s = real_number("delay_spread_s", delay_spread_s, 0) if scaled else 1e-9
     table_delays, powers_db = V2V[name][:2] if name in V2V else (LTE | TDL | NTN)[name]
     delays = np.repeat(table_delays, rays) * unit_s * sample_rate
     if delays.max() > MAX_DELAY:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from .paths import Paths, check_tap_cost, delay_filters, phasors
+from .paths import Paths, check_tap_cost, delay_filters, delay_groups, phasors
 
 _TOLERANCE = 5e-8  # below the rounding of single precision
 _MAX_CYCLES = 0.5  # of Doppler phase in one segment
@@ -61,8 +61,7 @@ class PathSeries:
     def __init__(self, paths: Paths, length: int) -> None:
         self.segment_len, self.order = plan_segments(paths, length)
         self._segment_starts = np.arange(0, length, self.segment_len)
-        by_delay = np.argsort(paths.delays, kind="stable")
-        delays, self._groups = np.unique(paths.delays[by_delay], return_index=True)
+        by_delay, delays, self._groups, *_ = delay_groups(paths.delays)
         self._filters = delay_filters(delays).astype(np.complex64)
         self._dopplers = paths.dopplers[by_delay]
         nodes, fit = legendre_fit(self.order)

@@ -70,7 +70,7 @@ def through_channel(
     The paths have t = 0 at the first sample of the frame within the body.
     """
     early, sent = before.shape[-1], np.concatenate([before, body], axis=-1)
-    heard = Channel(paths.advanced(-layout.lead - early)).whole(sent)[:, early:]
+    heard = Channel(paths.advanced(-layout.lead - early), seed=rng).whole(sent)[:, early:]
     return heard + complex_noise(rng, heard.shape, noise_var)
 
 

@@ -14,6 +14,7 @@ from ..detectors import make_detector
 from ..detectors.base import Prior
 from ..dsp.modem import demodulate, from_symbols, to_symbols
 from ..dsp.windows import invertible_weights
+from ..estimators import SMOOTHING
 from ..link.framing import SEQUENCES, Frame, Header, encode_frames, payload_capacity, scramble
 from ..link.layout import FrameLayout, Layout
 from ..link.settings import DEFAULT_AMPLITUDE
@@ -33,9 +34,11 @@ def score_frames(settings: Settings, point: Point, numbers: range, version: str)
     if version != _kernels.version:
         raise RuntimeError(f"it has gr-otfs {_kernels.version}: install {version} on them all")
     trial = _Trial(settings, point)
-    score = trial.bare if is_bare(settings, point) else trial.packet
     with _thread_pools().limit(limits=1):
-        return [(trial.burst if settings.whole_link else score)(number) for number in numbers]
+        if settings.whole_link or is_bare(settings, point):
+            return [(trial.burst if settings.whole_link else trial.bare)(n) for n in numbers]
+        batches = (numbers[i : i + trial.batch] for i in range(0, len(numbers), trial.batch))
+        return [score for batch in batches for score in trial.packets(batch)]
 
 
 def numbered_frame(layout: FrameLayout, mcs: Mcs, number: int, draws: Draws) -> Frame:
@@ -62,20 +65,24 @@ def _thread_pools() -> ThreadpoolController:
 
 
 class _Trial:
-    """The three kinds of frame that a point may have. Each method takes a frame's number."""
+    """The three kinds of frame that a point may have. Each method takes frames' numbers."""
 
     def __init__(self, settings: Settings, point: Point) -> None:
         self._settings, self._point, self._mcs = settings, point, Mcs.parse(point.mcs)
         self._decoder = decoder_of(settings, point)
         self._layout = self._decoder.layout
         self._detect = make_detector(self._decoder.detector, settings.max_gain_db)
+        # Frames go in batches only through parts that are known to treat each on its own.
+        estimator = self._decoder.estimator
+        is_plain = estimator and estimator.code in SMOOTHING and self._decoder.can_be_rough
+        self.batch = self._layout.batch if is_plain else 1
 
     def bare(self, number: int) -> Score:
         """Uncoded bits in every data cell, decided one by one from the detector's result."""
         layout, modulation = self._layout, self._mcs.modulation
         draws = Draws.of(self._settings.seed, number)
         bits = self._bits(draws)
-        received, channel = self._hear(map_bits(modulation, bits), draws)
+        received, channel = self._hear(map_bits(modulation, bits), [draws])
         shape = 1, layout.streams, layout.grid.cells
         known = np.ones(shape[1:], bool)
         known.flat[layout.cells] = False
@@ -86,16 +93,23 @@ class _Trial:
         errors = int(np.count_nonzero(decided != bits))
         return Score(errors > 0, False, bits.size, errors, 0)
 
-    def packet(self, number: int) -> Score:
-        """A frame of the packet link, at the chip rate and with perfect synchronization."""
-        draws, has_header = Draws.of(self._settings.seed, number), self._settings.header
-        frame = numbered_frame(self._layout, self._mcs, number, draws)
-        heard = self._hear(encode_frames(self._layout, [frame]), draws)
-        [outcome] = self._decoder(*heard, None if has_header else [frame.header])
-        header_lost = outcome.header != frame.header
-        if header_lost:  # and so is the frame; but its bits are still counted
-            [outcome] = self._decoder(*heard, [frame.header])
-        return score_of(frame, outcome, header_lost)
+    def packets(self, numbers: range) -> list[Score]:
+        """Frames of the packet link, at the chip rate and with perfect synchronization."""
+        draws = [Draws.of(self._settings.seed, number) for number in numbers]
+        frames = [
+            numbered_frame(self._layout, self._mcs, number, each)
+            for number, each in zip(numbers, draws, strict=True)
+        ]
+        received, channel = self._hear(encode_frames(self._layout, frames), draws)
+        told = None if self._settings.header else [frame.header for frame in frames]
+        scores = []
+        for i, outcome in enumerate(self._decoder(received, channel, told)):
+            header, one = frames[i].header, slice(i, i + 1)
+            header_lost = outcome.header != header
+            if header_lost:  # and so is the frame; but its bits are still counted
+                [outcome] = self._decoder(received[one], channel[one], [header])
+            scores.append(score_of(frames[i], outcome, header_lost))
+        return scores
 
     def burst(self, number: int) -> Score:
         """The same frame from the real transmitter, which the real receiver must first find."""
@@ -118,29 +132,29 @@ class _Trial:
         count = self._layout.cells.size * self._mcs.bits_per_symbol
         return draws.payload.integers(0, 2, (1, count), np.uint8)
 
-    def _body(self, symbols: np.ndarray) -> np.ndarray:
+    def _bodies(self, symbols: np.ndarray) -> np.ndarray:
         layout = self._layout
-        return layout.to_body(layout.waveform.modulate(layout.to_grid(symbols))).reshape(
-            layout.streams, -1
-        )
+        bodies = layout.to_body(layout.waveform.modulate(layout.to_grid(symbols)))
+        return bodies.reshape(len(symbols), layout.streams, -1)
 
-    def _hear(self, symbols: np.ndarray, draws: Draws) -> tuple[np.ndarray, ChannelState]:
-        """Symbols (1, n) -> the cells (1, antennas, M*N) that arrive, and their channel."""
-        layout, point = self._layout, self._point
-        paths = self._settings.draw_paths(point.speed_kmh, draws.channel, point.shape)
-        if point.streams > 1:  # which share the power
-            paths = PathMatrix(paths.gains / point.streams**0.5, paths.delays, paths.dopplers)
-        noise_var, body = 10 ** (-point.snr_db / 10), self._body(symbols)
-        before = body[:, :0]
-        while paths.length - 1 > max(layout.grid.guard_len, before.shape[-1]):  # earlier frames
-            earlier = self._body(map_bits(self._mcs.modulation, self._bits(draws)))
-            before = np.concatenate([earlier, before], axis=-1)
-        body = through_channel(layout, body, paths, noise_var, draws.noise, before)[None]
+    def _hear(self, symbols: np.ndarray, draws: list[Draws]) -> tuple[np.ndarray, ChannelState]:
+        """Symbols (F, n) -> the cells (F, antennas, M*N) that arrive, and their channel."""
+        layout, point, noise_var = self._layout, self._point, 10 ** (-self._point.snr_db / 10)
+        bodies = np.empty((len(draws), point.antennas, layout.body_len), np.complex64)
+        for i, (body, each) in enumerate(zip(self._bodies(symbols), draws, strict=True)):
+            paths = self._settings.draw_paths(point.speed_kmh, each.channel, point.shape)
+            if point.streams > 1:  # which share the power
+                paths = PathMatrix(paths.gains / point.streams**0.5, paths.delays, paths.dopplers)
+            before = body[:, :0]
+            while paths.length - 1 > max(layout.grid.guard_len, before.shape[-1]):  # earlier frames
+                [earlier] = self._bodies(map_bits(self._mcs.modulation, self._bits(each)))
+                before = np.concatenate([earlier, before], axis=-1)
+            bodies[i] = through_channel(layout, body, paths, noise_var, each.noise, before)
         if point.csi == "ideal":
             channel = known_channel(layout.waveform, paths, noise_var)
         else:
-            channel = self._decoder.estimate(body, layout.pilots).channel
-        return _demodulated(layout, body, point.window), channel
+            channel = self._decoder.estimate(bodies, layout.pilots).channel
+        return _demodulated(layout, bodies, point.window), channel
 
 
 def _demodulated(layout: FrameLayout, body: np.ndarray, window: str) -> np.ndarray:

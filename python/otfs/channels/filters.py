@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernels
-from ..channels.paths import KERNEL_TAPS, Paths, phasors, sparse_delay_filters
-from ..channels.series import PathSeries, plan_segments
+from .paths import KERNEL_TAPS, Paths, delay_groups, phasors, sparse_delay_filters
+from .series import PathSeries, plan_segments
 
 _VALUES_AT_ONCE = 2**18
 _MOST_DENSE_TAPS = 2**21  # distinct delays, times taps
@@ -69,7 +69,7 @@ class DirectFilter:
 
 def filter_for(paths: Paths) -> Filter:
     """The filter that takes less time, by a rough count of nanoseconds for each sample."""
-    count, delays = len(paths), np.unique(paths.delays).size
+    count, delays = len(paths), delay_groups(paths.delays).distinct.size
     segment_len, order = plan_segments(paths, SeriesFilter.stretch)
     for_a_segment = count * (40 + 10 * order) + order * paths.length * (1 + delays / 4)
     series = for_a_segment / segment_len + order * paths.length / 32
