@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from .. import _kernels
 from ..common.checks import real_number
 from ..common.interrupts import stop_requested
-from .benchmarks import antennas, detectors, equalizer, latency, link, modem, stages
+from .benchmarks import antennas, detectors, edge, equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
 from .options import name_among, number_in
 from .report import Report
@@ -27,6 +27,7 @@ SECTIONS: dict[str, Callable[[float], Iterator[Row]]] = {
     "link": link.flowgraphs,
     "stages": stages.receiver_stages,
     "latency": latency.latency,
+    "edge": edge.edge,
 }
 
 
