@@ -2,7 +2,6 @@
 
 import logging
 import re
-import sys
 
 # Control codes, line and paragraph separators, overrides of direction, and bytes that are no text.
 _ACTIVE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -11,13 +10,6 @@ _ACTIVE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udff
 def escaped(text: str, keep: str = "") -> str:
     """Spell out each control character, as in `\\x1b` or `\\n`, except those in `keep`."""
     return _ACTIVE.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
-
-
-def rewrite_line(text: str, last: bool = False) -> None:
-    """Replace a terminal's line of progress, on standard error. Only the last one stays."""
-    write = getattr(sys.stderr, "control", sys.stderr.write)  # a command escapes all other codes
-    write(f"\x1b[K{escaped(text)}" + ("\n" if last else "\r"))
-    sys.stderr.flush()
 
 
 def _escape_record(record: logging.LogRecord) -> bool:

@@ -1,43 +1,45 @@
 """A line on standard error that says how far a sweep has come."""
 
-import datetime
-import sys
-import time
-
-from ..common.terminal import rewrite_line
+from ..common.progress_line import ProgressLine
 from .results import Results
 
-_TERMINAL_PERIOD_S, _LOG_PERIOD_S = 0.25, 10.0
+_LOG_PERIOD_S = 10.0
 
 
 class Progress:
-    """Rewrites one line on a terminal; elsewhere, adds a line now and then."""
+    """Counts a sweep's frames, and estimates the time left."""
 
     def __init__(self, results: Results) -> None:
-        self._results = results
-        self._terminal = sys.stderr.isatty()
-        self._first_frames = self._frames()
-        self._started, self._due = time.monotonic(), 0.0
+        self._results, self._has_workers = results, True
+        self._line = ProgressLine(
+            self._text,
+            _LOG_PERIOD_S,
+            "{desc}, {rate_noinv_fmt}, {remaining} left",
+            initial=self._frames(),
+            total=self._frames() + self._left(),
+            unit="",
+            leave=True,
+        )
 
-    def show(self, has_workers: bool = True, last: bool = False) -> None:
+    def show(self, has_workers: bool) -> None:
         """Write the line if it is due."""
-        now, results = time.monotonic(), self._results
-        if now < self._due and not last:
-            return
-        self._due = now + (_TERMINAL_PERIOD_S if self._terminal else _LOG_PERIOD_S)
-        done, frames = sum(map(results.is_done, results.counts)), self._frames()
-        line = f"{done} of {len(results.counts)} points done, {frames} frames"
-        if not has_workers:
-            line += ", waiting for a worker"
-        elif frames > self._first_frames:
-            rate = (frames - self._first_frames) / (now - self._started)
-            line += f", {rate:.0f} a second"
-            if not last:
-                line += f", about {datetime.timedelta(seconds=round(self._left() / rate))} left"
-        if self._terminal:
-            rewrite_line(line, last)
-        else:
-            print(line, file=sys.stderr, flush=True)
+        self._has_workers = has_workers
+        frames = self._frames()
+        self._line.total = frames + self._left()
+        self._line.update(frames - self._line.n)
+
+    def close(self) -> None:
+        """Write the last line, which stays."""
+        self._has_workers = True
+        self._line.n = self._frames()
+        self._line.total = self._line.n + self._left()
+        self._line.close()
+
+    def _text(self) -> str:
+        results = self._results
+        done = sum(map(results.is_done, results.counts))
+        waiting = "" if self._has_workers else ", waiting for a worker"
+        return f"{done} of {len(results.counts)} points done, {self._frames()} frames{waiting}"
 
     def _frames(self) -> int:
         return sum(counts.frames for counts in self._results.counts.values())

@@ -95,16 +95,16 @@ class Sweep:
             refuse_overlap({f"the input {file}": [file]}, outputs)
 
     def _simulate(self, workers: Workers, progress: bool) -> None:
-        line, due = Progress(self.results), 0.0
+        line, due = Progress(self.results) if progress else None, 0.0
         with contextlib.ExitStack() as ending:
-            if progress:
-                ending.callback(line.show, last=True)
+            if line:
+                ending.callback(line.close)
             ending.callback(self._write, self.store)
             for capacity in advance(self.results, workers):
                 if (now := time.monotonic()) >= due:
                     self._write(self.store)
                     due = now + max(_SAVE_PERIOD_S, 20 * (time.monotonic() - now))
-                if progress:
+                if line:
                     line.show(has_workers=capacity > 0)
 
     def _write(self, name: str | None) -> None:

@@ -16,6 +16,7 @@ REQUIRED = {
     "matplotlib": "python3-matplotlib",
     "yaml": "python3-yaml",
     "threadpoolctl": "python3-threadpoolctl",
+    "tqdm": "python3-tqdm",
 }
 # Module: what needs it, and how to get it.
 OPTIONAL = {
