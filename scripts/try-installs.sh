@@ -23,6 +23,13 @@ use() (
     head -c 100000 /dev/urandom >sent
     "$1" loopback --in sent --out received
     cmp sent received
+    for recording in air.wav air.mat air.sigmf-meta; do
+        [[ $recording != *sigmf* || ${2-} != without-sigmf ]] || continue
+        "$1" tx --in sent --iq "$recording"
+        "$1" rx --iq "$recording" --out "from $recording"
+        cmp sent "from $recording"
+    done
+    "$1" ber --snr 10 --frames 4 --out curve.png
     cp "$root/examples/modem_loopback.grc" .
     grcc modem_loopback.grc
     "$python" modem_loopback.py
@@ -31,10 +38,18 @@ use() (
 uhd.usrp_source("type=soapy,driver=otfs_virtual,air=try-installs", uhd.stream_args("fc32"))'
 )
 
+# gr-otfs has its sigmf in any program, and no other program has it.
+expect_private_sigmf() {
+    "$python" -c 'import importlib.util
+from gnuradio.otfs.recordings.dataset import library
+assert not importlib.util.find_spec("sigmf"), "every program can import the bundled sigmf"
+library("sigmf", "SigMF recordings")'
+}
+
 try_quickstart() {
     ./quickstart.sh --prefix "$work/quick start"
     use "$work/quick start/bin/gr_otfs"
-    "$python" -c 'from gnuradio import otfs; import sigmf'
+    expect_private_sigmf
     make -C build/quickstart uninstall
 }
 
@@ -47,7 +62,7 @@ make_all() {
 try_cmake() {
     make_all /usr/local
     sudo make -C build/plain install >/dev/null
-    use gr_otfs
+    use gr_otfs without-sigmf
     sudo make -C build/plain uninstall
 }
 
@@ -55,7 +70,7 @@ try_prefix() {
     make_all "$work/a prefix"
     make -C build/plain install >/dev/null
     "$work/a prefix/bin/gr_otfs" doctor --register
-    use "$work/a prefix/bin/gr_otfs"
+    use "$work/a prefix/bin/gr_otfs" without-sigmf
     make -C build/plain uninstall
 }
 
@@ -85,6 +100,7 @@ try_deb() {
     scripts/build-deb.sh
     sudo apt-get install -y ./dist/gr-otfs_*.deb
     use gr_otfs
+    expect_private_sigmf
     sudo apt-get remove -y gr-otfs
 }
 

@@ -165,3 +165,15 @@ def test_quickstart_refuses_bad_arguments_before_it_changes_anything(
     assert done.returncode == 2
     assert cause in done.stderr
     assert not apt_log.exists()
+
+
+def test_a_bundled_library_is_found_by_gr_otfs_alone(copy):
+    (copy.package / "bundled").mkdir(exist_ok=True)
+    (copy.package / "bundled/only_ours.py").write_text("value = 7")
+    copy.run(copy.command, "doctor", "--register", status=None)
+    code = """import importlib.util, sys
+from gnuradio.otfs.recordings.dataset import library
+assert library("only_ours", "tests").value == 7
+del sys.modules["only_ours"]
+assert not importlib.util.find_spec("only_ours")"""
+    copy.run(copy.python, "-c", code)

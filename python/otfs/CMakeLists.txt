@@ -13,11 +13,9 @@ install(DIRECTORY ./ DESTINATION ${OTFS_PACKAGE_DIR}
         FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi"
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 
-# Packages that the system lacks go into a private folder, which a .pth file makes importable.
+# Packages that the system lacks go into a private folder, which common/bundled.py searches.
 set(OTFS_BUNDLE "" CACHE PATH "Pure Python packages to install too (scripts/fetch-bundle.sh)")
 if(OTFS_BUNDLE)
-    file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/gr-otfs.pth "gnuradio/otfs/bundled\n")
-    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/gr-otfs.pth DESTINATION ${GR_PYTHON_DIR})
     install(DIRECTORY ${OTFS_BUNDLE}/ DESTINATION ${OTFS_PACKAGE_DIR}/bundled
             PATTERN bin EXCLUDE PATTERN __pycache__ EXCLUDE)
 endif()

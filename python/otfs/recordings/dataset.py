@@ -1,12 +1,12 @@
 """What every file format tells the reader and the writer about a recording."""
 
 import contextlib
-import importlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..common.bundled import import_library
 from ..common.text import StoredValueError
 from .sample_formats import SampleFormat
 
@@ -106,7 +106,7 @@ def span_blocks(opener: Opener, first_byte: int, byte_count: int | None) -> Bloc
 def library(name: str, files: str) -> Any:
     """Import a package that only some `files` need, or say how to get it."""
     try:
-        return importlib.import_module(name)
+        return import_library(name)
     except (ImportError, OSError):
         raise Unusable(f"{files} need the {name} package: {_CURES[name]}") from None
 

@@ -64,18 +64,13 @@ def _add_link(paths: Answer) -> list[str]:
 
 
 def _add_pth(paths: Answer) -> list[str]:
-    lines = []
-    if (PACKAGE / "bundled").is_dir() and (Path(paths["user_site"]) / LINK).is_symlink():
-        lines.append(f"{LINK}/bundled\n")
-    if (PACKAGE / "soapy").is_dir() and not soapy_finds_plugin(paths):
-        # SoapySDR has no per-user folder or setting, only this variable.
-        folder = str(PACKAGE / "soapy")
-        lines.append(f"import os; os.environ.setdefault('SOAPY_SDR_PLUGIN_PATH', {folder!a})\n")
-    if not lines:
+    if not (PACKAGE / "soapy").is_dir() or soapy_finds_plugin(paths):
         return []
+    # SoapySDR has no per-user folder or setting, only this variable.
+    line = f"import os; os.environ.setdefault('SOAPY_SDR_PLUGIN_PATH', {str(PACKAGE / 'soapy')!a})"
     file = Path(paths["user_site"], PTH)
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(PTH_HEADER + "".join(lines))
+    file.write_text(f"{PTH_HEADER}{line}\n")
     return [f"Wrote {file}"]
 
 
