@@ -259,3 +259,13 @@ def test_the_symptom_table_has_a_row_for_each_cause():
         "overload",
     }
     assert set(re.findall(r"^\| `([a-z_]+)` \|", table, re.MULTILINE)) == causes
+
+
+@presets
+@pytest.mark.parametrize(("mcs", "cause"), [("qpsk-1/2", "none"), ("256qam-5/6", "noise")])
+def test_a_stream_that_begins_with_a_burst_has_no_silence_to_judge_by(link, mcs, cause):
+    rng, receiver = np.random.default_rng(0), Receiver(link, lambda _: None)
+    samples = air.with_noise(rng, otfs.transmit(link, [b"first"], mcs), 8)
+    receiver.push(samples.astype(np.complex64))
+    receiver.close()
+    assert receiver.finding(final=True).cause == cause

@@ -17,7 +17,7 @@ from ..link.layout import Layout
 from ..link.settings import DEFAULT_AMPLITUDE, Link
 from ..link.transmit import make_bursts
 from .decoder import FirstPass, FrameDecoder, Outcome
-from .readings import best_reading, read_frames
+from .readings import Reading, best_reading, read_frames
 from .search import Search
 from .synchronize import Arrival, Attempt, Burst, synchronizer_of
 
@@ -60,9 +60,7 @@ def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Recep
     with np.errstate(all="ignore"):  # samples that are not finite spoil their own frame
         attempts = [synchronizer.first_attempt(bursts[i]) for i in real]
         for i, reading in zip(real, read_frames(decoder, attempts), strict=True):
-            if reading.first.outcome.payload is None:
-                reading = best_reading(decoder, reading)
-            outcome = decoder.finish(reading.first)
+            reading, outcome = _finished(decoder, reading)
             if outcome.header or bursts[i].trained:
                 receptions[i] = Reception(
                     reading.arrival,
@@ -73,6 +71,19 @@ def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Recep
                     reading.first,
                 )
     return receptions
+
+
+def _finished(decoder: FrameDecoder, reading: Reading) -> tuple[Reading, Outcome]:
+    """Give a frame that failed its rounds and its other readings, the likelier cure first."""
+    first = reading.first
+    if first.outcome.payload is not None:
+        return reading, first.outcome
+    is_plain_noise = first.soft and not (first.soft.excess or reading.arrival.interference)
+    outcome = decoder.finish(first) if is_plain_noise else None
+    if outcome and outcome.payload is not None:
+        return reading, outcome
+    best = best_reading(decoder, reading)
+    return best, outcome if outcome and best is reading else decoder.finish(best.first)
 
 
 @dataclass(frozen=True)

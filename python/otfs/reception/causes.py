@@ -72,7 +72,9 @@ def examine(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding:
     if silence.is_narrow and silence.snr < 20 * max(snr, 1):
         where = _hertz(link, silence.frequency, "+")
         return Finding("interference", f"interference around {where}: {_MOVE}")
-    self_made = silence.snr > (_OWN_NOISE * snr if outcome.header else 8)
+    self_made = silence.snr > 8
+    if outcome.header:
+        self_made = symptoms.has_silence and silence.snr > _OWN_NOISE * snr
     if not (lost or self_made):
         return NOTHING_WRONG
     if channel := _past_the_limits(link, reception, symptoms, self_made):

@@ -14,6 +14,7 @@ _QUEUE_SAMPLES = 2**24  # 128 MiB
 _AT_ONCE_SAMPLES = 2**17  # the most that the searching thread decodes itself
 _SLIP_S = 0.003  # more air time than this in one push means falling behind
 _ROUGH_TOLERANCE = 1.0  # a quarter faster
+_OFTEN, _FORGETTING = 0.05, 0.02
 _BACK_TO_BACK = 64  # samples by which echoes and frequency offsets move a match
 
 
@@ -58,6 +59,7 @@ class Dispatcher:
         self._first_pass = decoder.without_rounds()
         self._rough = decoder.without_rounds(_ROUGH_TOLERANCE)
         self._dropped, self._last_dropped_at = Dropped(), -2 * link.burst_len
+        self._hard_share = 0.0  # of the latest frames, that the first pass did not decode
         threads = thread_count(threads)
         self._patient_queue = 4 * threads * layout.batch
         self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
@@ -70,7 +72,7 @@ class Dispatcher:
         few = len(bursts) * self._link.burst_len <= _AT_ONCE_SAMPLES
         if not (self.live or self.prompt):
             self.workers.wait(self._patient_queue)
-        elif few and not (pending or any(self._dropped)):
+        elif few and not (pending or any(self._dropped) or self._is_at_the_edge):
             bursts = self._decode_at_once(bursts)
         elif (excess := pending + len(bursts) - self._live_queue) > 0:
             if self.live:
@@ -88,6 +90,11 @@ class Dispatcher:
         self.workers.close()
         hole, self._dropped = self._dropped, Dropped()
         self._deliver([(hole, None, None)])
+
+    @property
+    def _is_at_the_edge(self) -> bool:
+        """Whether so many frames need more than a first pass, that trying one here is a waste."""
+        return self._hard_share > _OFTEN
 
     def _drop(self, bursts: list[Burst]) -> None:
         """A match alone may be a stray. One in a train is not."""
@@ -111,6 +118,7 @@ class Dispatcher:
             if reception:
                 if reception.outcome.payload is None and (rough or self._decoder.rounds):
                     return bursts[i:]
+                self._hard_share *= 1 - _FORGETTING
                 self._on_reception(reception, "rough" if rough else None)
         return []
 
@@ -133,4 +141,6 @@ class Dispatcher:
             if hole and any(hole):
                 self._on_hole(hole)
             if reception:
+                is_hard = reception.outcome.rounds > 0 or shortcut == "rounds_skipped"
+                self._hard_share += _FORGETTING * (is_hard - self._hard_share)
                 self._on_reception(reception, shortcut)

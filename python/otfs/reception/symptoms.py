@@ -41,6 +41,8 @@ class Symptoms:
         self._samples = np.nan_to_num(attempt.samples - np.nanmean(attempt.samples))
         self._power = float(self._samples[self._start :].var()) + 1e-30
         self.silence = self._listen_to_silence()
+        # Before a stream's first sample there are only the search's own zeros.
+        self.has_silence = attempt.burst.offset + start >= SAMPLES_PER_CHIP * layout.silence
 
     def _listen_to_silence(self) -> Silence:
         """Echoes fill its start and early paths its end, so take its quietest third."""
