@@ -177,3 +177,7 @@ assert library("only_ours", "tests").value == 7
 del sys.modules["only_ours"]
 assert not importlib.util.find_spec("only_ours")"""
     copy.run(copy.python, "-c", code)
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {otfs.__version__}\n" in (ROOT / "CITATION.cff").read_text()
