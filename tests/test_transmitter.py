@@ -263,6 +263,22 @@ def test_a_relay_sends_its_own_mcs(inward, onward):
     assert relayed == [(b"a", "bpsk-1/3"), (b"b", "bpsk-1/3")]
 
 
+@pytest.mark.parametrize("onward", [whole, opened])
+def test_a_relay_does_not_pass_on_a_frame_that_failed_its_crc(onward):
+    samples = otfs.transmit(LINK, [b"a", bytes(100), b"c"], "qpsk-uncoded")
+    noise = np.random.default_rng(0).normal(size=(LINK.burst_len, 2)) @ [1, 1j]
+    samples[LINK.burst_len : 2 * LINK.burst_len] += noise * np.sqrt(LINK.noise_var(3) / 2)
+    top, debug, sink = gr.top_block(), blocks.message_debug(), Sink()
+    first, second = otfs.receiver(LINK, deliver_failed=True), onward(mcs="bpsk-1/3")
+    top.connect(blocks.vector_source_c(samples), first)
+    top.msg_connect(first, "out", second[0], "in")
+    top.msg_connect(first, "out", debug, "store")
+    top.connect(*second, sink)
+    top.run()
+    assert [meta["crc_ok"] for _, meta in stored(debug)] == [True, False, True]
+    assert [packet.data for packet in otfs.receive(LINK, sink.samples)] == [b"a", b"c"]
+
+
 @pytest.mark.parametrize(
     "others", [{}, {"sequence": 7}, {"sequence": 7, "evm": 0.1, "rx_mcs": "qpsk-1/2"}]
 )

@@ -16,7 +16,7 @@ from ..link.framing import SEQUENCES
 from ..link.settings import Link, check_link
 from .base import Block
 from .pdus import IN, OUT
-from .requests import split_pdu
+from .requests import failed_its_crc, split_pdu
 from .serial import make_pdu, plain_dict
 
 STATUS, TEXT = pmt.intern("status"), pmt.intern("text")
@@ -137,7 +137,7 @@ class error_counter(Block, gr.basic_block):
         wrong = int(
             np.unpackbits(np.frombuffer(data, np.uint8) ^ pattern(self._seed, len(data))).sum()
         )
-        failed = pmt.eq(fields.get("crc_ok", pmt.PMT_T), pmt.PMT_F)
+        failed = failed_its_crc(fields)
         missing = self._missing_before(fields.get("sequence", pmt.PMT_NIL))
         if wrong and not failed and "evm" in fields:
             self.report("foreign", "a packet passed its CRC and is not the pattern: check the seed")

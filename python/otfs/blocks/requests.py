@@ -31,11 +31,18 @@ def split_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
     return _entries(pmt.car(message)), bytes_of(vector)
 
 
+def failed_its_crc(fields: dict[str, Any]) -> bool:
+    """Whether a receiver with `deliver_failed` has marked the PDU's bytes as wrong."""
+    return bool(pmt.eq(fields.get("crc_ok", pmt.PMT_T), pmt.PMT_F))
+
+
 def read_pdu(message: Any, mcs: Mcs) -> Request:
     """`mcs` holds unless the PDU has its own. The ValueError says why a message is refused."""
     fields, data = split_pdu(message)
     if not fields:
         return Request(data, mcs, False, {})
+    if failed_its_crc(fields):  # a relay would give the wrong bytes a right CRC
+        raise ValueError("it failed its CRC at the receiver")
     if "mcs" in fields and not _mcs_is_as_received(fields):
         mcs = Mcs.parse(str(fields["mcs"]) if pmt.is_symbol(fields["mcs"]) else "")
     return Request(

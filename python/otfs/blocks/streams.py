@@ -17,7 +17,7 @@ from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from .base import Block, ends_on_error
 from .bursts import GATHER_S
 from .pdus import IN, POLL_MS
-from .requests import Request, split_pdu
+from .requests import Request, failed_its_crc, split_pdu
 from .transmitter import SampleSource, stream_ports
 
 MAX_UNWRITTEN_BYTES = 2**28
@@ -163,7 +163,7 @@ class packets_to_stream(Block, gr.sync_block):
         except ValueError as error:
             self.report("bad_messages", f"ignored a message: {error}")
             return
-        if pmt.eq(fields.get("crc_ok", pmt.PMT_T), pmt.PMT_F):  # it counts as lost, at the next
+        if failed_its_crc(fields):  # it counts as lost, at the next
             return
         if self._unwritten_bytes + len(data) > MAX_UNWRITTEN_BYTES:
             self.report("dropped", "packets come faster than the stream is read; dropped one")
