@@ -91,7 +91,7 @@ def test_the_data_set_holds_what_was_sent_and_heard(run):
     points = json.loads(str(arrays["results"]))["points"]
     for frame, place in enumerate(arrays["point"]):
         sent, heard, data = (arrays[name][frame] for name in ("sent", "received", "is_data"))
-        error = (arrays["equalized"][frame] - sent)[0, data > 0]
+        error = (arrays["equalized"][frame] - sent)[data > 0]
         assert np.mean(abs(error) ** 2) ** 0.5 == pytest.approx(arrays["evm"][frame], rel=1e-3)
         if (points[place]["waveform"], points[place]["snr_db"]) == ("ofdm", 25):
             response = np.fft.fft(arrays["channel"][frame, 0, 0], 64)

@@ -2,11 +2,13 @@
 
 import csv
 import json
+import signal
+import sys
 
 import numpy as np
 import pytest
 from scipy.stats import norm
-from support.command import gr_otfs_json
+from support.command import gr_otfs_json, wait_until
 from support.radio import PrivateAir
 
 pytestmark = pytest.mark.real_time
@@ -17,6 +19,17 @@ def detect(received, channel, prior):
     time.sleep(0.05)
     mean, gain = channel.solve(received, channel.noise_var)
     return mean / gain, None
+"""
+LATE = """
+import sys
+from gnuradio.otfs import cli
+from gnuradio.otfs.blocks import burst_times
+timer, leads = burst_times.BurstTimer.open_burst, [0.1, -0.05]
+def second_is_late(self, tags):
+    burst_times.LEAD_S = leads.pop(0) if leads else 0.1
+    return timer(self, tags)
+burst_times.BurstTimer.open_burst = second_is_late
+sys.exit(cli.main(sys.argv[1:]))
 """
 
 
@@ -105,3 +118,39 @@ def test_neither_overruns_nor_a_slow_detector_look_like_a_bad_channel(air):
     assert (again["frames"], again["frames_overrun"]) == (point["frames"], point["frames_overrun"])
     captures = json.loads((air.folder / "air.sigmf-meta").read_text())["captures"]
     assert captures[-1]["core:global_index"] - captures[-1]["core:sample_start"] >= 7000
+
+
+def test_two_channels_start_together_and_follow_theory(air):
+    plan = ["--antennas", 1, 2, "--streams", 1, 2, "--waveform", "otfs", "--mcs", "qpsk-uncoded"]
+    plan += ["--snr", 5, "--frames", 10, "--detector", "mmse"]
+    b210 = {"model": "b210", "matrix": "cables"}
+    results = measured(air, "b200", plan, ["--antennas", 2], b210, **b210)
+    assert not any("one to one" in said for said in results["diagnosis"])
+    for point in results["points"]:
+        snr_db = 5 + 10 * np.log10(point["antennas"] / point["streams"])
+        assert 20 * np.log10(norm.isf(point["ber"])) == pytest.approx(snr_db, abs=0.5)
+
+
+def test_ctrl_c_at_the_sender_ends_the_receiver(air):
+    common = ["--preset", "b200", "--freq", "2.45G", "--usrp", air.device()]
+    listening = air.start([*MEASURE, "receive", *common, "--idle", 1000, "--out", "run.json"])
+    air.wait_for("rx_start", listening)
+    sending = air.start([*MEASURE, "send", *common, "--waveform", "otfs", "--frames", 10**6])
+    wait_until((air.folder / "run.partial.json").exists)
+    sending.send_signal(signal.SIGINT)
+    said, _ = sending.communicate(timeout=60)
+    listening.communicate(timeout=60)
+    [point] = json.loads((air.folder / "run.json").read_text())["points"]
+    assert point["frames"] > 0 == point["frame_errors"]
+    assert f"sent {10**6 - point['frames_unheard']} of" in said
+
+
+def test_one_b210_has_diversity_and_a_late_train_is_no_bad_channel(air):
+    radio = ["--preset", "b200", "--usrp", air.device(model="b210"), "--freq", "2.45G"]
+    plan = ["--antennas", 2, "--waveform", "otfs", "--frames", 6, "--json"]
+    done = air.run([sys.executable, "-c", LATE, "measure", "both", *radio, *plan])
+    results = json.loads(done.stdout)
+    [point] = results["points"]
+    assert point["frame_errors"] == 0 < point["frames"]
+    assert any("sent again" in said for said in results["warnings"])
+    assert point["measured_snr_db_0"] - point["measured_snr_db_1"] == pytest.approx(1.9, abs=1)

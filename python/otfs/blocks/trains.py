@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from typing import Any
 
 import numpy as np
 import pmt
@@ -17,21 +18,20 @@ from .radio_tags import read_radio_tags
 _BUFFER_BYTES = 2**26  # several trains, and half a second of the default link
 _CHUNK = 2**18
 _LEAST_S = 0.01  # of samples that are worth a call
-_LENGTH = pmt.intern("packet_len")
 
 
 class TrainSource(StreamBlock, gr.sync_block):
-    """Writes each array that it is given as one tagged burst."""
+    """Writes each array (channels, T) that it is given as one tagged burst."""
 
-    def __init__(self) -> None:
-        gr.sync_block.__init__(self, "otfs_train_source", None, [np.complex64])
-        self._waiting: deque[np.ndarray | None] = deque()
-        self._unsent: np.ndarray = np.zeros(0, np.complex64)
+    def __init__(self, channels: int = 1) -> None:
+        gr.sync_block.__init__(self, "otfs_train_source", None, [np.complex64] * channels)
+        self._waiting: deque[tuple[np.ndarray, dict[str, Any]] | None] = deque()
+        self._unsent: np.ndarray = np.zeros((channels, 0), np.complex64)
         self.enlarge_buffers(_BUFFER_BYTES)
 
-    def put(self, samples: np.ndarray) -> None:
-        """Queue a burst. Any one thread may."""
-        self._waiting.append(samples)
+    def put(self, samples: np.ndarray, tags: dict[str, Any]) -> None:
+        """Queue a burst, and the PMT values of its tags for the radio. Any one thread may."""
+        self._waiting.append((samples, tags | {"packet_len": pmt.from_long(samples.shape[1])}))
 
     def end(self) -> None:
         """End the stream after those that wait."""
@@ -45,10 +45,13 @@ class TrainSource(StreamBlock, gr.sync_block):
                 return 0
             if (burst := self._waiting.popleft()) is None:
                 return WORK_DONE
-            self._unsent = burst
-            self.add_item_tag(0, self.nitems_written(0), _LENGTH, pmt.from_long(burst.size))
-        count = min(len(output_items[0]), self._unsent.size)
-        output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+            self._unsent, tags = burst
+            for key, value in tags.items():  # a USRP Sink reads those of its first input
+                self.add_item_tag(0, self.nitems_written(0), pmt.intern(key), value)
+        count = min(len(output_items[0]), self._unsent.shape[1])
+        for out, row in zip(output_items, self._unsent, strict=True):
+            out[:count] = row[:count]
+        self._unsent = self._unsent[:, count:]
         return count
 
 

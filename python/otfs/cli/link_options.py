@@ -23,16 +23,21 @@ _PARTS: dict[str, tuple[str, dict[str, Any], str]] = {
 }
 
 
-def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
-    """Add the medium, the link, and the settings of a radio and of a recording."""
+def add_medium_options(parser: argparse.ArgumentParser) -> None:
+    """Add the choice between a recording and a radio."""
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--iq", metavar="FILE", help="a recording: .cf32, .sc16, .sigmf...; - is a pipe")
     add(
         "--usrp",
-        type=parsed_by(_device),
+        type=parsed_by(device_text),
         metavar="ARGS",
         help="UHD's device arguments, such as type=b200; or virtual",
     )
+
+
+def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
+    """Add the medium, the link, and the settings of a radio and of a recording."""
+    add_medium_options(parser)
     add = add_grid_options(parser).add_argument
     add(
         "--preset",
@@ -118,7 +123,8 @@ def recording_files(args: argparse.Namespace, receiving: bool) -> dict[str, list
     return {f"--iq {args.iq}": files}
 
 
-def _device(text: str) -> str:
-    if escaped(text) != text:  # UHD would print them as they are
+def device_text(text: str) -> str:
+    """UHD's arguments, without control characters: it would print them as they are."""
+    if escaped(text) != text:
         raise ValueError(f"{text!r} has control characters")
     return text

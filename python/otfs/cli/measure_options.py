@@ -5,15 +5,15 @@ import dataclasses
 from typing import Any
 
 from ..common.checks import whole_number
-from ..common.terminal import escaped
 from ..common.units import CARRIER
 from ..experiment.settings import Settings, with_known_keys
 from ..experiment.sweep import read_settings
 from ..link.settings import DEFAULT_AMPLITUDE, Link
 from ..measurement.announcement import FIGURE, GRID, RECEIVERS
 from ..measurement.outputs import KINDS
-from ..measurement.plan import FAULTS
+from ..measurement.plan import FAULTS, Plan
 from .ber import add_setting_options, given_settings
+from .link_options import add_medium_options, device_text
 from .options import frequency_of, name_among, number, number_in, parsed_by, whole
 from .recording_options import add_recording_options
 
@@ -22,18 +22,7 @@ ROLES = {
     "receive": "learn a plan from the air, count its errors, and write a report",
     "both": "do both, on one full-duplex radio or on two",
 }
-_NEVER = (
-    *FAULTS,
-    "whole_link",
-    "header",
-    "guard",
-    "errors",
-    "window",
-    "carrier",
-    "antennas",
-    "streams",
-    "correlation",
-)
+_NEVER = (*FAULTS, "whole_link", "header", "guard", "errors", "window", "carrier")
 _OF_A_RECEIVER = (*GRID, *RECEIVERS, *FIGURE, "waveform", "pilots")
 _OWN_DEFAULTS = {
     "channel": "none, but eva if a speed is given",
@@ -49,14 +38,7 @@ def add_roles(parser: argparse.ArgumentParser) -> None:
         own = roles.add_parser(role, help=summary, description=summary.capitalize())
         sends, receives = role != "receive", role != "send"
         own.add_argument("file", nargs="?", help="a plan, as for gr_otfs ber (YAML); name it first")
-        add = own.add_mutually_exclusive_group(required=True).add_argument
-        add("--iq", metavar="FILE", help="a recording: .cf32, .sc16, .sigmf...; - is a pipe")
-        add(
-            "--usrp",
-            type=parsed_by(device_text),
-            metavar="ARGS",
-            help="such as type=b200; or virtual",
-        )
+        add_medium_options(own)
         if receives:
             _add_outputs(own)
         own.set_defaults(
@@ -69,13 +51,6 @@ def add_roles(parser: argparse.ArgumentParser) -> None:
             "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object"
         )
         own.set_defaults(actions=own._actions)
-
-
-def device_text(text: str) -> str:
-    """UHD's arguments, which it would print as they are."""
-    if escaped(text) != text:
-        raise ValueError(f"{text!r} has control characters")
-    return text
 
 
 def _add_outputs(parser: argparse.ArgumentParser) -> None:
@@ -158,6 +133,13 @@ def _add_plan(parser: argparse.ArgumentParser, sends: bool) -> None:
     if sends:
         add = parser.add_argument_group("emulation").add_argument
         add("--carrier", metavar="HZ", help="at which a speed gives Doppler shifts (default 4G)")
+    else:
+        parser.add_argument(
+            "--antennas",
+            type=whole,
+            metavar="N",
+            help="to receive on, 1 to 4 (default: a recording's, the plan file's, or 1)",
+        )
     for action in parser._actions:
         meaning = (action.help or "").partition(" (default")[0]
         if action.dest in _OWN_DEFAULTS:
@@ -175,12 +157,17 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
     settings = from_file | with_known_keys(given)
     if args.role != "receive":
         return settings
-    own = {name: value for name, value in settings.items() if name in _OF_A_RECEIVER}
+    own = {name: value for name, value in settings.items() if name in (*_OF_A_RECEIVER, "antennas")}
     # Check them, and load the user's code, before anything is heard.
     for field in dataclasses.fields(Settings):
         if field.name in own:
             own[field.name] = field.metadata["read"](field.name, own[field.name])
     return own
+
+
+def antennas_of(own: dict[str, Any], plan: Plan | None) -> int:
+    """The channels that a receiver opens: for the plan that it sends, or as it was told."""
+    return plan.antennas if plan else max(own.get("antennas", [1]))
 
 
 def link_of(own: dict[str, Any], stored: Link | None = None) -> Link:

@@ -17,8 +17,8 @@ from ..measurement.outputs import Outputs
 from ..measurement.plan import Plan
 from ..measurement.session import Session
 from ..radio.usrp import open_sink, open_source
-from .flowgraph import run_to_end
-from .measure_options import link_of
+from .flowgraph import connect_all, run_to_end
+from .measure_options import antennas_of, link_of
 from .measure_recording import Listen
 from .measure_transmission import Transmission
 from .radio_options import OpenRadio, open_radio
@@ -29,10 +29,24 @@ _IDLE_S, _LONGEST_IDLE_S = 10.0, 3600.0
 _FLIGHT_S = 1.0  # in `both`, from the last sample sent to giving up on hearing it
 
 
+class _SendingGraph(gr.top_block):
+    """Calls `before_stop` while its blocks still run."""
+
+    before_stop: Callable[[], None]
+
+    def stop(self) -> None:
+        self.before_stop()
+        super().stop()
+
+
 def send(args: argparse.Namespace, plan: Plan) -> dict[str, Any]:
     """Send the plan, and return what the report says of it."""
-    top = gr.top_block()
-    with _transmission(args, plan, top) as sending, StatusLine(sending.progress) as line:
+    top = _SendingGraph()
+    with (
+        _transmission(args, plan, top, plan.outputs) as sending,
+        StatusLine(sending.progress) as line,
+    ):
+        top.before_stop = sending.cut_short
 
         def tick() -> None:
             sending.tick()
@@ -55,18 +69,20 @@ def listener(
     )
     link, top = plan.link if plan else link_of(own), gr.top_block()
     with contextlib.ExitStack() as stack:
-        sending = stack.enter_context(_transmission(args, plan, top)) if plan else None
-        device = vars(args).get("rx_usrp") or args.usrp
-        radio = _open(
-            args, link, open_source, usrp=device, gain=args.rx_gain, antenna=args.rx_antenna
-        )
-        sink = SpoolSink(link, radio.sample_rate)
+        device, antennas = vars(args).get("rx_usrp") or args.usrp, antennas_of(own, plan)
+        sending = None
+        if plan:  # a B210 cannot stream two channels one way and one the other
+            outputs_open = antennas if device == args.usrp else plan.outputs
+            sending = stack.enter_context(_transmission(args, plan, top, outputs_open))
+        own_radio = {"usrp": device, "gain": args.rx_gain, "antenna": args.rx_antenna}
+        radio = _open(args, link, open_source, antennas, **own_radio)
+        sink = SpoolSink(link, radio.sample_rate, antennas)
         stack.callback(sink.spool.close)
-        top.connect(radio.block, sink)
+        connect_all(top, radio.block, sink, antennas)
         expected = (sending.sender.run, sending.sender.plan) if sending else None
-        session = Session(link, radio.sample_rate, own, expected)
+        session = Session(link, radio.sample_rate, own, expected, antennas)
         session.notes += radio.warnings
-        session.radios["receiver"] = _describe(device, radio)
+        session.radios["receiver"] = _describe(device, radio, antennas)
         session.radios["transmitter"] = sending.radio if sending else {}
         outputs.attach(session, args.freq)
         hearing = _Hearing(session, sink, outputs, sending, duration or math.inf, idle)
@@ -141,21 +157,32 @@ def _idle_s(plan: Plan) -> float:
     return min(_IDLE_S + weaker * (1 + 4 * train_s), _LONGEST_IDLE_S)
 
 
-def _transmission(args: argparse.Namespace, plan: Plan, top: Any) -> Transmission:
-    radio = _open(args, plan.link, open_sink, gain=plan.gains[0])
-    described = _describe(args.usrp, radio) | {"amplitude": args.amplitude}
-    return Transmission(plan, radio, described, top)
+def _transmission(args: argparse.Namespace, plan: Plan, top: Any, channels: int) -> Transmission:
+    try:
+        radio = _open(args, plan.link, open_sink, channels, gain=plan.gains[0])
+    except ValueError as error:
+        if not (plan.is_cabled and str(error).startswith("too few channels")):
+            raise
+        raise ValueError(
+            f"{error}. To emulate a channel or noise for {plan.antennas} antennas, the transmitter "
+            "needs a channel for each; to measure the air, leave out channel, speed and snr"
+        ) from None
+    described = _describe(args.usrp, radio, channels) | {"amplitude": args.amplitude}
+    return Transmission(plan, radio, described, top, channels)
 
 
-def _open(args: argparse.Namespace, link: Link, opener: Any, **own: Any) -> OpenRadio:
-    return open_radio(argparse.Namespace(**vars(args) | own), link, opener)
+def _open(
+    args: argparse.Namespace, link: Link, opener: Any, channels: int, **own: Any
+) -> OpenRadio:
+    return open_radio(argparse.Namespace(**vars(args) | own), link, opener, channels)
 
 
-def _describe(device: str, radio: OpenRadio) -> dict[str, Any]:
+def _describe(device: str, radio: OpenRadio, channels: int) -> dict[str, Any]:
     """What the radio is really set to."""
     block = radio.block
     return {
         "device": device,
+        "channels": channels,
         "frequency_hz": block.get_center_freq(0),
         "sample_rate": radio.sample_rate,
         "gain_db": block.get_gain(0),

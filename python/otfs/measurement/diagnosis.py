@@ -29,8 +29,8 @@ _SET_APART = {
 class Diagnosis:
     """Examines a few of the frames that the real air has spoiled."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, antennas: int) -> None:
+        self._plan, self._antennas = plan, antennas
         self._causes: Counter[str] = Counter()
         self._findings: dict[str, Finding] = {}
 
@@ -47,7 +47,8 @@ class Diagnosis:
 
     def sentences(self, scanner: Scanner, rows: list[dict[str, Any]]) -> list[str]:
         """All that is wrong."""
-        said = [scanner.finding().advice]
+        said = [self._channels(), scanner.cables.advice(self._plan.antennas)]
+        said += [scanner.finding().advice]
         said += [self._findings[cause].advice for cause, _ in self._causes.most_common(1)]
         said += self._own_noise(scanner)
         planned = sum(row["frames_planned"] for row in rows)
@@ -58,6 +59,20 @@ class Diagnosis:
         if scanner.other_runs:
             said.append("another measurement was heard too, and passed over")
         return list(dict.fromkeys(filter(None, said)))
+
+    def _channels(self) -> str:
+        needed, has = self._plan.antennas, self._antennas
+        if has < needed:
+            return (
+                f"too few antennas: the plan has points with {needed}, and the receiver has "
+                f"{has}. Those points are left out of the error rates: give --antennas {needed}, "
+                "with a radio or a recording that has as many channels"
+            )
+        unused = (
+            f"the receiver has {has} channels, and the plan uses only {needed}: "
+            f"give the transmitter --antennas {needed} {has} to compare them"
+        )
+        return unused * (has > needed)
 
     def _own_noise(self, scanner: Scanner) -> list[str]:
         emulated = max((snr for snr in self._plan.settings.snr if snr < NO_NOISE_DB), default=None)

@@ -125,4 +125,5 @@ def _panels(
 
 def _title(point: Point) -> str:
     keys = ["waveform", "pilots", "mcs", "speed_kmh", "snr_db"]
+    keys += ["streams", "antennas"] * (point.antennas > 1)
     return curve_name(axes_of(point, None) | {"speed_kmh": point.speed_kmh or None}, keys)

@@ -25,12 +25,16 @@ class Exhibit:
 class Gallery:
     """Keeps exhibits for each MCS and speed, at the top gain and SNR, from the first receiver."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, antennas: int) -> None:
         self._gain, top_snr = plan.gains[0], max(plan.settings.snr)
         kinds = [s for gain, s in plan.round if gain == self._gain and s[0].snr_db == top_snr]
         kinds.sort(key=lambda signals: -signals[0].speed_kmh)
         self.rows = [
-            [point for signal in signals[:_MOST_LINKS] for point in plan.receivers(signal)[:1]]
+            [
+                point
+                for signal in signals[:_MOST_LINKS]
+                for point in plan.receivers(signal, antennas)[:1]
+            ]
             for signals in kinds[:_MOST_KINDS]
         ]
         self.exhibits: dict[Point, Exhibit] = {}

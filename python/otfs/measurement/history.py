@@ -6,7 +6,7 @@ import numpy as np
 
 
 def as_searched(samples: np.ndarray) -> np.ndarray:
-    """Samples (antennas, T) as `Search` takes them."""
+    """Samples (antennas, T) as `Search` and a recording take them."""
     return samples[0] if len(samples) == 1 else samples
 
 

@@ -24,6 +24,7 @@ class Kind(enum.IntEnum):
     OPENING = 1
     CLOSING = 2
     END = 3  # after the last
+    PROBE = 4  # before a train, from the one channel that its `place` names
 
 
 class Marker(NamedTuple):
@@ -47,7 +48,7 @@ class Marker(NamedTuple):
         if len(payload) < _HEAD.size:
             return None
         magic, version, kind, run, train, place, piece, pieces = _HEAD.unpack_from(payload)
-        if (magic, version) != (_MAGIC, _VERSION) or kind > Kind.END or piece >= pieces:
+        if (magic, version) != (_MAGIC, _VERSION) or kind > max(Kind) or piece >= pieces:
             return None
         return cls(Kind(kind), run, train, place, piece, pieces, payload[_HEAD.size :])
 

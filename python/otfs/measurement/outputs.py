@@ -21,6 +21,7 @@ from ..experiment.settings import MODEL
 from ..recordings import create_recording, files_of
 from ..recordings.writer import RecordingWriter
 from .dataset import DataSet
+from .history import as_searched
 from .records import MOST_ANNOTATIONS, Log, annotation, dataset_row
 from .scoring import Measured
 from .session import Session
@@ -96,7 +97,7 @@ class Outputs(contextlib.ExitStack):
         if names.capture:
             settings = session.link.to_dict()
             writer = create_recording(
-                names.capture, session.sample_rate, settings, None, frequency_hz
+                names.capture, session.sample_rate, settings, None, frequency_hz, session.antennas
             )
             self._capture = writer.__enter__()
             self.callback(writer.__exit__, None, EOFError(), None)  # unless `finish` has kept it
@@ -106,7 +107,7 @@ class Outputs(contextlib.ExitStack):
         if self._capture:
             self._capture.gaps.extend(gaps)
             try:
-                self._capture.write(samples[0])
+                self._capture.write(as_searched(samples))
             except ValueError:  # the writer has dropped it
                 self._capture = None
                 raise
@@ -158,11 +159,11 @@ class Outputs(contextlib.ExitStack):
         session = self._session
         assert session.counted
         if self._log:
-            self._log.add(results, session.step)
+            self._log.add(session.counted.plan, results, session.step)
         for first in results[:1]:
             if self._dataset and first.detail:
                 place = session.counted.tally.places[first.point, first.gain_db]
-                self._dataset.add(dataset_row(first, place, session.step))
+                self._dataset.add(dataset_row(session.counted.plan, first, place, session.step))
             notes = self._capture.annotations if self._capture else None
             if notes is not None and len(notes) < MOST_ANNOTATIONS and math.isfinite(first.offset):
                 notes.append(annotation(first, session.link, session.step))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -39,6 +40,10 @@ class Plan:
 
     Attributes:
         has_channel: whether one is emulated.
+        antennas, streams: the most at any point.
+        is_cabled: whether the transmitter emulates what each of several antennas hears. Each then
+            needs a channel of the transmitter, and a cable from it.
+        outputs: the transmitter's channels.
         faults: of the radios, for the simulated curves.
         notes: on settings that a measurement cannot follow.
     """
@@ -61,9 +66,16 @@ class Plan:
             getattr(settings, name) is not None for name in _SATELLITE
         )
 
+        self.antennas, self.streams = max(settings.antennas), max(settings.streams)
+        self.is_cabled = self.antennas > 1 and (self.has_channel or min(settings.snr) < NO_NOISE_DB)
+        self.outputs = self.antennas if self.is_cabled else self.streams
+        if self.has_channel:
+            _check_correlation(settings)
+
+        any_receiver: dict[str, Any] = _ANY_RECEIVER | {"antennas": self.antennas}
         kinds: dict[tuple[Any, ...], list[Point]] = {}
-        for point in dataclasses.replace(settings, **_ANY_RECEIVER).points:
-            signal = point._replace(**_ANY_RECEIVER)
+        for point in dataclasses.replace(settings, **any_receiver).points:
+            signal = point._replace(**any_receiver)
             kinds.setdefault((signal.mcs, signal.speed_kmh, signal.snr_db), []).append(signal)
         self.round = [(gain, signals) for gain in self.gains for signals in kinds.values()]
         links = len(self.round[0][1])
@@ -71,7 +83,7 @@ class Plan:
         self.trains = -(-settings.frames // self._each) * len(self.round)
         self._receivers: dict[Point, list[Point]] = {}
         for point in self.settings.points:
-            self._receivers.setdefault(point._replace(**_ANY_RECEIVER), []).append(point)
+            self._receivers.setdefault(point._replace(**any_receiver), []).append(point)
         for signal in self.round[0][1]:
             self.layout_of(signal)
 
@@ -91,13 +103,17 @@ class Plan:
         """The geometry of a signal's bursts."""
         return _layout_of(self, signal)
 
-    def receivers(self, signal: Point) -> list[Point]:
-        """The points at which a signal's frames are counted."""
-        return self._receivers.get(signal, [])
+    def receivers(self, signal: Point, channels: int) -> list[Point]:
+        """The points at which a signal's frames are counted, by a radio with so many channels.
+
+        Those with the most antennas come first, and those for which it has too few last.
+        """
+        points = self._receivers.get(signal, [])
+        return sorted(points, key=lambda point: (point.antennas > channels, -point.antennas))
 
     def emulates(self, signal: Point) -> bool:
         """Whether the transmitter adds a channel or noise."""
-        return self.has_channel or signal.snr_db < NO_NOISE_DB
+        return self.has_channel or self.is_cabled or signal.snr_db < NO_NOISE_DB
 
 
 @functools.lru_cache(maxsize=4 * MAX_LINKS)
@@ -113,19 +129,30 @@ def frames_in_a_train(layout: Layout) -> int:
 def _check(settings: Settings) -> None:
     if not settings.header:
         raise ValueError("header must be on: a measurement sends the frames of a packet link")
-    for name in ("antennas", "streams"):
-        if getattr(settings, name) != (1,):
-            raise ValueError(f"{name} must be 1 in a measurement")
-    links = len(settings.waveform) * len(settings.pilots) * len(settings.pilot_snr)
+    if "ideal" in settings.csi and max(settings.antennas) > 1:
+        raise ValueError("csi 'ideal' is measured with one antenna only: use 'estimated'")
+    kinds = settings.waveform, settings.pilots, settings.pilot_snr, settings.streams
+    links = math.prod(map(len, kinds))
     if links > MAX_LINKS:
         raise ValueError(
-            f"the plan has {links} combinations of waveform and pilots; the limit is {MAX_LINKS}"
+            f"the plan has {links} combinations of waveform, pilots and streams; "
+            f"the limit is {MAX_LINKS}"
         )
     if (count := len(settings.points) * len(settings.gain)) > MAX_POINTS:
         raise ValueError(f"the plan has {count} points; the limit is {MAX_POINTS}")
     if settings.pilot_snr != (None,) and (NO_NOISE_DB in settings.snr or "ideal" in settings.csi):
         raise ValueError(
             "pilot_snr needs an emulated snr and csi 'estimated': or use the pilots' option db"
+        )
+
+
+def _check_correlation(settings: Settings) -> None:
+    """The simulator spreads any number of antennas over one length, so a part of a row differs."""
+    most = max(settings.antennas)
+    if settings.correlation != "low" and (fewer := set(settings.antennas) - {1, most}):
+        raise ValueError(
+            f"with correlation {settings.correlation!r}, the first {min(fewer)} of {most} antennas "
+            f"are more alike than the simulator's {min(fewer)}: measure them in separate plans"
         )
 
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from ..experiment.results import csv_cell
 from ..link.settings import Link
+from .plan import Plan
 from .scoring import MEASURES, Measured
+from .sender import with_silent_rows
 from .tally import axes_of
 
 FATES = ("ok", "crc", "header")  # of the frames in a data set
@@ -26,9 +28,10 @@ def _counts(frame: Measured) -> dict[str, int]:
     return counts
 
 
-def _measures(frame: Measured) -> dict[str, float]:
+def _measures(frame: Measured, plan: Plan) -> dict[str, float]:
     found = frame.measures or {}
-    return {"measured_snr_db" if k == "snr_db" else k: found.get(k, math.nan) for k in MEASURES}
+    named = {"measured_snr_db" if k == "snr_db" else k: found.get(k, math.nan) for k in MEASURES}
+    return named | frame.antenna_fields(plan.antennas)
 
 
 class Log:
@@ -37,36 +40,36 @@ class Log:
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._has_head = file, False
 
-    def add(self, frames: list[Measured], step: float) -> None:
+    def add(self, plan: Plan, frames: list[Measured], step: float) -> None:
         """Write the results of one frame. `step` turns its offset into samples of the capture."""
         text = io.StringIO()
         writer = csv.writer(text)
         for frame in frames:
             row = axes_of(frame.point, frame.gain_db) | {"frame": frame.number, "fate": frame.fate}
             row |= {"sample_offset": round(frame.offset * step, 1)} | dict.fromkeys(_COUNTS)
-            row |= _counts(frame) | _measures(frame)
+            row |= _counts(frame) | _measures(frame, plan)
             if not self._has_head:
                 self._has_head = bool(writer.writerow(row))
             writer.writerow(None if cell != cell else csv_cell(cell) for cell in row.values())
         self._file.write(text.getvalue().encode())
 
 
-def dataset_row(frame: Measured, point: int, step: float) -> dict[str, Any]:
+def dataset_row(plan: Plan, frame: Measured, point: int, step: float) -> dict[str, Any]:
     """The arrays and measures of a frame that was found. `point` is its place in the results."""
     assert frame.detail
     detail, layout = frame.detail, frame.detail.layout
     shape = -1, layout.grid.doppler_bins, layout.grid.delay_bins
     taps = detail.channel.taps()[0].mean(axis=-2)
     delays = max(layout.grid.guard_len + 1, 8)  # alike for every estimator
-    channel = np.zeros((*taps.shape[:-1], delays), np.complex64)
-    channel[..., : taps.shape[-1]] = taps[..., :delays]
-    is_data = np.zeros(layout.grid.cells, np.uint8)
+    channel = np.zeros((len(taps), plan.streams, shape[1], delays), np.complex64)
+    channel[:, : layout.streams, :, : taps.shape[-1]] = taps[..., :delays]
+    is_data = np.zeros(plan.streams * layout.grid.cells, np.uint8)
     is_data[layout.cells[layout.header_len :]] = 1
     return {
-        "sent": detail.sent.reshape(shape),
+        "sent": with_silent_rows(detail.sent.reshape(shape), plan.streams),
         "received": detail.received.reshape(shape),
-        "equalized": detail.equalized.reshape(shape),
-        "is_data": is_data.reshape(shape[1:]),
+        "equalized": with_silent_rows(detail.equalized.reshape(shape), plan.streams),
+        "is_data": is_data.reshape(shape),
         "channel": channel,
         "noise_var": float(detail.channel.noise_var[0]),
         "point": point,
@@ -74,7 +77,7 @@ def dataset_row(frame: Measured, point: int, step: float) -> dict[str, Any]:
         "fate": FATES.index(frame.fate),
         "sample_offset": frame.offset * step,
         **_counts(frame),
-        **_measures(frame),
+        **_measures(frame, plan),
     }
 
 
@@ -90,6 +93,6 @@ def annotation(frame: Measured, link: Link, step: float) -> dict[str, Any]:
     return {
         "core:sample_start": max(round(frame.offset * step), 0),
         "core:sample_count": round(length * step),
-        "core:label": f"{point.waveform} {point.mcs}",
+        "core:label": f"{point.waveform} {point.mcs}" + ", 2 streams" * (point.streams > 1),
         "core:comment": f"frame {frame.number}, {', '.join(told)}: {frame.fate}",
     }

@@ -32,6 +32,7 @@ th, td { padding: .25em .7em; text-align: left; vertical-align: top }
 .fault { background: #fff4e0; border-left: 4px solid #d55e00; padding: .6em 1em }
 """
 _MOST_ROWS = 2000
+_OF_ANTENNAS = " The measured SNR is of the antennas together; SNR 0, SNR 1... are of each alone."
 
 
 def error_rates(counted: Counted, document: Mapping[str, Any]) -> Figure:
@@ -57,7 +58,9 @@ def page(counted: Counted, document: Mapping[str, Any]) -> str:
         *([f"<p class=fault>{_text(each)}</p>" for each in said] or ["<p>No fault was found.</p>"]),
         *_pictures(counted, document),
         f"<h2>Points</h2><p>{_text(shared)}. Under each figure is its 95% interval. Frames that "
-        "are overrun, underflow or unheard are in no error rate.</p>",
+        "are overrun, underflow or unheard are in no error rate."
+        + _OF_ANTENNAS * (counted.plan.antennas > 1)
+        + "</p>",
         f"<div class=wide>{_table(rows[0], rows[1:])}</div>",
         f"<p>Only the first {_MOST_ROWS} points are listed.</p>" * (len(points) > _MOST_ROWS),
         f"<h2>Radios and plan</h2><div class=beside>{''.join(_settings(document))}</div>",
@@ -97,7 +100,9 @@ def _pictures(counted: Counted, document: Mapping[str, Any]) -> list[str]:
             _figure(
                 figures.doppler_delay_maps(gallery, plan.link),
                 "The channel during one frame, around the delay and the frequency that the "
-                "receiver locked to.",
+                "receiver locked to."
+                + " It is from the first channel to antenna 0."
+                * (plan.antennas > 1),
             ),
         ]
     return parts

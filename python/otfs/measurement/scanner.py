@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..dsp.rows import loudest_row
 from ..link.framing import Header
 from ..link.settings import Link
 from ..reception.bursts import Reception, prepare, receive_bursts
@@ -16,9 +17,10 @@ from ..reception.search import Search
 from ..reception.synchronize import Burst, synchronizer_of
 from ..reception.verdict import Verdict
 from .announcement import MAX_BYTES
+from .cables import CableCheck
 from .follower import Follower, Stream, Take
 from .history import as_searched
-from .markers import MAX_PIECES, Gatherer, Marker, marker_format
+from .markers import MAX_PIECES, Gatherer, Kind, Marker, marker_format
 from .means import Mean
 from .plan import Plan
 
@@ -33,6 +35,7 @@ class Scanner:
 
     Attributes:
         radio_snr: of the markers at the top gain, to which nothing is added: the radios' own.
+            It is that of the weakest antenna that the plan uses.
         heard_at: where in the stream the latest marker of the run began.
     """
 
@@ -54,6 +57,7 @@ class Scanner:
         self._run: int | None = None
         self.stream = Stream(layout)
         self.follower: Follower | None = None
+        self.cables = CableCheck()
         self.radio_snr, self.heard_at = Mean(), 0.0
         self.markers = self.packets = self.other_runs = 0
         prepare(layout, self._decoder.estimator)
@@ -62,8 +66,8 @@ class Scanner:
         """Take the next samples, (antennas, T)."""
         self.stream.history.push(samples)
         if not self.follower:
-            self._level.watch_stream(samples[0])
-            self._verdict.watch_stream(samples[0])
+            self._level.watch_stream(loudest := loudest_row(samples))
+            self._verdict.watch_stream(loudest)
         self._look_at(self._search.push(as_searched(samples)))
         if self.follower:
             self.follower.watch()
@@ -88,6 +92,10 @@ class Scanner:
             [heard] = receive_bursts(self._decoder, [burst]) if may_be_marker else [None]
             payload = heard and heard.outcome.payload
             marker = Marker.unpack(payload) if payload else None
+            if heard and marker and marker.kind == Kind.PROBE:
+                if self._is_at_top_gain(marker) and marker.place < self._plan.outputs:
+                    self.cables.add(marker.place, heard)
+                continue
             if heard and (marker or not self.follower):
                 self._level.watch_frame(heard.arrival.level, self._layout.burst_len)
                 self._verdict.watch_frame(heard)
@@ -106,6 +114,12 @@ class Scanner:
             headers = [each.first.outcome.header for each in read_frames(self._glance, attempts)]
         return [isinstance(each, Header) and each.mcs == self._marker_mcs for each in headers]
 
+    def _is_at_top_gain(self, marker: Marker) -> bool:
+        """False for one of another run."""
+        if marker.run != self._run:
+            return False
+        return self._plan.round[marker.train % len(self._plan.round)][0] == self._plan.gains[0]
+
     def _take(self, heard: Reception, marker: Marker) -> None:
         self.markers += 1
         self._early.append((heard.arrival.offset, marker))
@@ -117,8 +131,10 @@ class Scanner:
             self.follower = Follower(plan, self.stream, self._on_take)
         if marker.run != self._run:
             self.other_runs += 1
-        elif self._plan.round[marker.train % len(self._plan.round)][0] == self._plan.gains[0]:
-            self.radio_snr.add(heard.quality.snr)
+        elif self._is_at_top_gain(marker):
+            self.radio_snr.add(
+                min(heard.antenna_snrs[: self._plan.antennas], default=heard.quality.snr)
+            )
         while self._early:
             offset, each = self._early.popleft()
             if each.run == self._run:

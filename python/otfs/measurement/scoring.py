@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..experiment.trial import numbered_frame, score_of
 from ..link.framing import Frame, data_block, data_code, encode_frames
 from ..link.layout import Layout
 from ..link.transmit import shape_bursts
-from ..reception.bursts import Reception, arrival_measures, quality_measures
+from ..reception.bursts import Reception, antenna_measures, arrival_measures, quality_measures
 from ..reception.decoder import FrameDecoder, Outcome
 from ..reception.readings import best_reading, read_frames
 from ..reception.search import Search
@@ -33,6 +33,7 @@ MEASURES = (
     *("evm", "snr_db", "papr_db", "frequency_offset_hz"),
     *("delay_spread_s", "doppler_spread_hz", "level_dbfs"),
 )
+TOO_FEW_ANTENNAS = "too_few_antennas"  # the radio has fewer than the point: set apart
 
 
 class Detail(NamedTuple):
@@ -60,6 +61,17 @@ class Measured(NamedTuple):
     raw: Score | None = None  # of the bits on the air, before decoding; None unless it was found
     measures: dict[str, float] | None = None
     detail: Detail | None = None
+    antenna_snrs_db: tuple[float, ...] = ()  # of each antenna of the point, if it was found
+
+    def antenna_fields(self, antennas: int) -> dict[str, float]:
+        """The SNR of each, in a plan with several; NaN for those that gave none."""
+        snrs = (*self.antenna_snrs_db, *[math.nan] * antennas)
+        return dict(zip(antenna_keys(antennas), snrs, strict=False))
+
+
+def antenna_keys(antennas: int) -> list[str]:
+    """The names of each antenna's SNR, in a plan with several."""
+    return [f"measured_snr_db_{antenna}" for antenna in range(antennas) if antennas > 1]
 
 
 class _Truth(NamedTuple):
@@ -70,26 +82,36 @@ class _Truth(NamedTuple):
     papr_db: float
 
 
-def score_take(plan: Plan, samples: np.ndarray, take: Take) -> Iterator[list[Measured]]:
-    """For each frame in turn, the result of each of its receivers."""
-    found: dict[tuple[float, ...], list[Burst]] = {}
-    for sent, place in zip(take.frames, take.places, strict=True):
-        layout, points = plan.layout_of(sent.signal), plan.receivers(sent.signal)
+def score_take(
+    plan: Plan, channels: int, samples: np.ndarray, take: Take
+) -> Iterator[list[Measured]]:
+    """For each frame in turn, the result of each of its receivers.
+
+    A point with n antennas has the first n of the radio's `channels`, even to find its frames.
+    """
+    found: dict[tuple[int, ...], list[Burst]] = {}
+
+    def result(
+        point: Point, sent: Sent, place: float | str, truth: Callable[[], _Truth]
+    ) -> Measured:
+        if point.antennas > channels:
+            return _unfound(plan, point, sent, TOO_FEW_ANTENNAS, math.nan)
         if isinstance(place, str):
-            yield [_unfound(plan, point, sent, place, math.nan) for point in points]
-            continue
-        shape = layout.body_len, layout.silence, layout.clean_taps
+            return _unfound(plan, point, sent, place, math.nan)
+        layout = plan.layout_of(sent.signal)
+        shape = layout.body_len, layout.silence, layout.clean_taps, *point.shape
         if shape not in found:
-            search = Search(layout, antennas=len(samples))
-            found[shape] = search.push(as_searched(samples)) + search.peek()
+            search = Search(layout, antennas=point.antennas)
+            found[shape] = search.push(as_searched(samples[: point.antennas])) + search.peek()
         burst = _burst_at(found[shape], place - take.offset, jitter_of(layout))
         if burst is None:
-            yield [_unfound(plan, point, sent, MISSED, place) for point in points]
-            continue
-        truth = _truth(plan, sent)
+            return _unfound(plan, point, sent, MISSED, place)
         with np.errstate(all="ignore"):
-            results = [_score(plan, point, sent, truth, burst, place) for point in points]
-        yield results
+            return _score(plan, point, sent, truth(), burst, place)
+
+    for sent, place in zip(take.frames, take.places, strict=True):
+        truth = functools.cache(functools.partial(_truth, plan, sent))
+        yield [result(point, sent, place, truth) for point in plan.receivers(sent.signal, channels)]
 
 
 def _burst_at(bursts: list[Burst], place: float, jitter: float) -> Burst | None:
@@ -109,9 +131,10 @@ def _truth(plan: Plan, sent: Sent) -> _Truth:
     cells = layout.to_grid(symbols)
     burst = shape_bursts(layout, layout.waveform.modulate(cells), 0.01)
     start = SAMPLES_PER_CHIP * (HALF_SPAN + layout.preamble.size + layout.lead)
-    power = abs(burst[start : start + SAMPLES_PER_CHIP * layout.grid.frame_len]) ** 2
-    papr_db = decibels(power.max() / power.mean())
-    return _Truth(frame, bits, symbols[0, layout.header_len :], cells[None], papr_db)
+    power = abs(burst[..., start : start + SAMPLES_PER_CHIP * layout.grid.frame_len]) ** 2
+    papr_db = decibels(np.mean(power.max(axis=-1) / power.mean(axis=-1)))
+    cells = cells.reshape(1, layout.streams, -1)
+    return _Truth(frame, bits, symbols[0, layout.header_len :], cells, papr_db)
 
 
 def _unfound(plan: Plan, point: Point, sent: Sent, fate: str, place: float) -> Measured:
@@ -167,6 +190,7 @@ def _score(
     reception = Reception(
         reading.arrival, reading.quality, reading.snapshots, told, reading.attempt, first
     )
+    each = antenna_measures(reception) or {"snr_db_0": measures["snr_db"]}
     arrays = truth.cells[0], first.received[0], first.estimates[0], first.channel, soft.symbols
     return Measured(
         point,
@@ -178,4 +202,5 @@ def _score(
         Score(wrong > 0, False, truth.bits.size, wrong, 0),
         {name: float(measures[name]) for name in MEASURES},
         Detail(layout, reader, reception, *arrays),
+        tuple(each.get(f"snr_db_{antenna}", math.nan) for antenna in range(point.antennas)),
     )

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..channels.model import Channel, complex_noise
 from ..coding.mcs import Mcs
+from ..dsp.pulse import SAMPLES_PER_CHIP
 from ..experiment.propagation import Draws, paths_on_air
 from ..experiment.trial import numbered_frame
 from ..link.transmit import check_amplitude, make_bursts
+from ..reception.search import burst_span
 from .announcement import announce
 from .markers import Kind, Marker, markers_in_a_row, pieces_of
 from .plan import NO_NOISE_DB, Plan, Sent
@@ -22,7 +24,7 @@ _LONGEST_HERALD = 32  # markers before the first train and after the last
 
 
 class Train(NamedTuple):
-    """Samples at the link's rate that must reach the air in one piece."""
+    """Samples (outputs, T) at the link's rate that must reach the air in one piece."""
 
     samples: np.ndarray
     gain_db: float | None
@@ -34,6 +36,9 @@ class Sender:
 
     Args:
         radio: the transmitter's `amplitude`, and what else a report should say of it.
+
+    Attributes:
+        is_cut_short: set it, from any thread, and the next train is the one that ends the run.
     """
 
     def __init__(self, plan: Plan, radio: Mapping[str, Any]) -> None:
@@ -43,7 +48,7 @@ class Sender:
                 f"{plan.settings.absent_code[0]} is only named by a results file, which loads "
                 "nothing: name it yourself"
             )
-        self.run = secrets.randbits(32)
+        self.run, self.is_cut_short = secrets.randbits(32), False
         self._pieces = pieces_of(announce(plan, radio), plan.link.layout)
         self._in_a_row = markers_in_a_row(len(self._pieces))
 
@@ -51,17 +56,36 @@ class Sender:
         plan, row, pieces = self.plan, self._in_a_row, len(self._pieces)
         herald = max(pieces, min(2 * pieces, _LONGEST_HERALD))
         yield Train(self._markers(Kind.START, 0, 0, herald), plan.gains[0], 0)
-        for index in range(plan.trains):
+        index = 0
+        while index < plan.trains and not self.is_cut_short:
             frames = plan.train(index)
             parts = [
+                *self._probes(index),
                 self._markers(Kind.OPENING, index, 2 * row * index, row),
                 self._test_frames(frames),
                 self._markers(Kind.CLOSING, index, 2 * row * index + row, row),
             ]
-            yield Train(np.concatenate(parts), frames[0].gain_db, len(frames))
-        yield Train(self._markers(Kind.END, plan.trains, 0, herald), plan.gains[0], 0)
+            yield Train(np.hstack(parts), frames[0].gain_db, len(frames))
+            index += 1
+        yield Train(self._markers(Kind.END, index, 0, herald), plan.gains[0], 0)
+
+    def _probes(self, train: int) -> Iterator[np.ndarray]:
+        """A marker from each channel alone, by which the receiver checks the cables."""
+        if self.plan.is_cabled:
+            layout, outputs = self.plan.link.layout, self.plan.outputs
+            bursts = self._bursts(Kind.PROBE, train, 0, outputs).reshape(outputs, -1)
+            silence = burst_span(layout) - layout.burst_len  # that a burst's level takes in
+            bursts = np.pad(bursts, [(0, 0), (silence, silence)])
+            yield from map(np.outer, np.eye(outputs, dtype=np.float32), bursts)
 
     def _markers(self, kind: Kind, train: int, first_piece: int, count: int) -> np.ndarray:
+        """One stream, from every channel. On the air the second is a chip late, lest it cancel."""
+        samples, outputs = self._bursts(kind, train, first_piece, count), self.plan.outputs
+        if self.plan.is_cabled or outputs == 1:
+            return np.tile(samples, (outputs, 1))
+        return np.stack([samples, np.roll(samples, SAMPLES_PER_CHIP)]) / np.float32(math.sqrt(2))
+
+    def _bursts(self, kind: Kind, train: int, first_piece: int, count: int) -> np.ndarray:
         layout, pieces, frames = self.plan.link.layout, self._pieces, []
         for place in range(count):
             piece = (first_piece + place) % len(pieces)
@@ -73,8 +97,9 @@ class Sender:
         """Emulated noise takes its share of the amplitude, and no emulated peak is clipped."""
         plan, signal = self.plan, frames[0].signal
         if not plan.emulates(signal):
-            return np.concatenate([burst_of(plan, sent, self._amplitude) for sent in frames])
-        samples = np.concatenate([self._emulated(sent) for sent in frames])
+            bursts = (burst_of(plan, sent, self._amplitude) for sent in frames)
+            return np.hstack([with_silent_rows(burst, plan.outputs) for burst in bursts])
+        samples = np.hstack([self._emulated(sent) for sent in frames])
         expected = math.sqrt(_LINEAR**2 + plan.link.noise_var(signal.snr_db, _LINEAR))
         samples *= min(self._amplitude / expected, _PEAK / float(abs(samples).max()))
         return samples
@@ -83,9 +108,9 @@ class Sender:
         """The frame through the channel that the simulator draws for its number."""
         settings, signal = self.plan.settings, sent.signal
         samples, draws = burst_of(self.plan, sent), Draws.of(settings.seed, sent.number)
-        if self.plan.has_channel:
-            paths = paths_on_air(settings, signal.speed_kmh, draws.channel)
-            samples = Channel(paths).whole(samples[None])[0]
+        if self.plan.has_channel or self.plan.is_cabled:
+            paths = paths_on_air(settings, signal.speed_kmh, draws.channel, signal.shape)
+            samples = Channel(paths).whole(samples)
         if signal.snr_db < NO_NOISE_DB:
             noise_var = self.plan.link.noise_var(signal.snr_db, _LINEAR)
             samples += complex_noise(draws.noise, samples.shape, noise_var)
@@ -93,7 +118,12 @@ class Sender:
 
 
 def burst_of(plan: Plan, sent: Sent, amplitude: float = _LINEAR) -> np.ndarray:
-    """A test frame's samples, before any emulation."""
+    """A test frame's samples (streams, T), before any emulation."""
     layout, draws = plan.layout_of(sent.signal), Draws.of(plan.settings.seed, sent.number)
     frame = numbered_frame(layout, Mcs.parse(sent.signal.mcs), sent.number, draws)
-    return make_bursts(layout, [frame], amplitude)
+    return np.atleast_2d(make_bursts(layout, [frame], amplitude))
+
+
+def with_silent_rows(rows: np.ndarray, count: int) -> np.ndarray:
+    """`rows`, and then zeros, so that the first axis has that length."""
+    return np.pad(rows, [(0, count - len(rows))] + [(0, 0)] * (rows.ndim - 1))

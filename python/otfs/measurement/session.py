@@ -27,9 +27,9 @@ FORMAT, FORMAT_VERSION = "gr-otfs-measure", 1
 class Counted:
     """All that is summed and kept of the frames of one plan."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, antennas: int) -> None:
         self.plan, self.tally = plan, Tally(plan)
-        self.gallery, self.diagnosis = Gallery(plan), Diagnosis(plan)
+        self.gallery, self.diagnosis = Gallery(plan, antennas), Diagnosis(plan, antennas)
         self.fates: Counter[str] = Counter()  # by each frame's first receiver
 
     def add(self, results: list[Measured]) -> None:
@@ -51,6 +51,7 @@ class Session:
         sample_rate: of the stream.
         own: the receiver's settings, as for `read_announcement`.
         expected: the run and the plan, if this process sends them.
+        antennas: the stream's channels.
 
     Attributes:
         radios: what is known of the "transmitter" and the "receiver", for the report.
@@ -67,6 +68,7 @@ class Session:
     ) -> None:
         self.link, self.sample_rate, self._own, self._expected = link, sample_rate, own, expected
         self.step = sample_rate / link.sample_rate  # the stream's samples for each of the link's
+        self.antennas = antennas
         self._resamplers: list[Resampler] = []
         self._takes: Spool[Take] = Spool()
         self._scoring: Iterator[list[Measured]] = iter(())
@@ -110,7 +112,7 @@ class Session:
         while (results := next(self._scoring, None)) is None:
             if not (self._takes and self.counted):
                 return False
-            self._scoring = score_take(self.counted.plan, *self._takes.get())
+            self._scoring = score_take(self.counted.plan, self.antennas, *self._takes.get())
         assert self.counted
         self.counted.add(results)
         self.on_frame(results)
@@ -156,5 +158,5 @@ class Session:
             plan = self._expected[1]
         else:
             plan, self.radios["transmitter"] = read_announcement(packed, self._own)
-        self.counted = Counted(plan)
+        self.counted = Counted(plan, self.antennas)
         return plan

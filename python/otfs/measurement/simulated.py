@@ -9,7 +9,9 @@ from ..experiment.counts import Counts
 from ..experiment.points import Point
 from ..experiment.results import Results
 from ..experiment.trial import score_frames
+from .means import decibels
 from .plan import NO_NOISE_DB, Plan
+from .scoring import antenna_keys
 
 _AT_ONCE = 8  # frames
 
@@ -35,7 +37,7 @@ def simulate_beside(
     for row, frames in wanted:
         point, counts = Point(*(row[key] for key in Point._fields)), Counts()
         if point.snr_db is None:
-            point = point._replace(snr_db=min(row["measured_snr_db"] or 0, NO_NOISE_DB))
+            point = point._replace(snr_db=min(_snr_db_at_an_antenna(row), NO_NOISE_DB))
         for start in range(0, frames, _AT_ONCE):
             if not go_on(left):
                 return simulated
@@ -48,3 +50,9 @@ def simulate_beside(
             axes = {key: row[key] for key in ("snr_db", "gain_db")}
             simulated.append(result | axes | {"simulated_snr_db": point.snr_db})
     return simulated
+
+
+def _snr_db_at_an_antenna(row: dict[str, Any]) -> float:
+    """The simulator's SNR is that of each antenna, and not of their combination."""
+    keys = antenna_keys(row["antennas"]) or ["measured_snr_db"]
+    return decibels(sum(10 ** ((row[key] or 0) / 10) for key in keys) / len(keys))

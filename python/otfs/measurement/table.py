@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..experiment.points import telling_axes
+from .scoring import antenna_keys
 
 _LOSSES = {
     "crc_errors": "CRC",
@@ -10,6 +11,7 @@ _LOSSES = {
     "frames_missed": "missed",
     "frames_overrun": "overrun",
     "frames_underflow": "underflow",
+    "frames_too_few_antennas": "too few antennas",
     "frames_unheard": "unheard",
 }
 _FIGURES = {  # each with its heading, its scale and its format
@@ -33,13 +35,17 @@ def table(points: list[dict[str, Any]], in_full: bool) -> tuple[str, list[list[s
     causes = list(_LOSSES)[0 if in_full else 3 :]
     losses = [key for key in causes if any(point[key] for point in points)]
     headings = [*varied, "frames", "errors", *map(_LOSSES.__getitem__, losses)]
-    rows = [headings + [heading for heading, _, _ in _FIGURES.values()]]
+    keys = antenna_keys(max(point["antennas"] for point in points))
+    figures = _FIGURES | {
+        key: (f"SNR {i}", 1, ".1f") for i, key in enumerate(keys) if key in points[0]
+    }
+    rows = [headings + [heading for heading, _, _ in figures.values()]]
     order = {key: list(dict.fromkeys(point[key] for point in points)) for key in varied}
     for point in sorted(
         points, key=lambda p: [order[k].index(p[k]) for k in [*varied[1:], *varied[:1]]]
     ):
         counts = [cell(point[key]) for key in (*varied, "frames", "frame_errors", *losses)]
-        rows.append(counts + [_figure(point, key, in_full) for key in _FIGURES])
+        rows.append(counts + [_figure(point, key, *figures[key][1:], in_full) for key in figures])
     return shared, rows
 
 
@@ -50,8 +56,7 @@ def cell(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
-def _figure(point: dict[str, Any], key: str, with_interval: bool) -> str:
-    _, scale, form = _FIGURES[key]
+def _figure(point: dict[str, Any], key: str, scale: float, form: str, with_interval: bool) -> str:
     value, low, high = (point[key + end] for end in ("", "_low", "_high"))
     if value is None:
         return "-"

@@ -1,7 +1,7 @@
 """The sums at each point of a measurement."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..experiment.results import Results
 from .means import Mean, decibels
 from .placing import OVERRUN, UNDERFLOW
 from .plan import NO_NOISE_DB, Plan
-from .scoring import Measured
+from .scoring import TOO_FEW_ANTENNAS, Measured, antenna_keys
 
 
 @dataclass
@@ -22,16 +22,19 @@ class _Sums:
     error_power: Mean = field(default_factory=Mean)
     snr: Mean = field(default_factory=Mean)
     papr_db: Mean = field(default_factory=Mean)
+    antenna_snrs: defaultdict[int, Mean] = field(default_factory=lambda: defaultdict(Mean))
 
-    def fields(self, planned: int) -> dict[str, Any]:
+    def fields(self, planned: int, antennas: int) -> dict[str, Any]:
         raw, fates = self.raw, self.fates
         low, high = raw.ber_interval()
-        return {
+        apart = fates[OVERRUN] + fates[UNDERFLOW] + fates[TOO_FEW_ANTENNAS]
+        fields = {
             "crc_errors": fates["crc"],
             "frames_planned": planned,
             "frames_overrun": fates[OVERRUN],
             "frames_underflow": fates[UNDERFLOW],
-            "frames_unheard": planned - self.payload.frames - fates[OVERRUN] - fates[UNDERFLOW],
+            "frames_too_few_antennas": fates[TOO_FEW_ANTENNAS],
+            "frames_unheard": planned - self.payload.frames - apart,
             "raw_bits": raw.bits,
             "raw_bit_errors": raw.bit_errors,
             "raw_ber": raw.bit_errors / raw.bits if raw.bits else None,
@@ -41,6 +44,9 @@ class _Sums:
             **self.snr.fields("measured_snr_db", decibels),
             **self.papr_db.fields("papr_db"),
         }
+        for antenna, key in enumerate(antenna_keys(antennas)):
+            fields |= self.antenna_snrs[antenna].fields(key, decibels)
+        return fields
 
 
 class Tally:
@@ -65,6 +71,8 @@ class Tally:
             sums.error_power.add(frame.measures["evm"] ** 2)
             sums.snr.add(10 ** (frame.measures["snr_db"] / 10))
             sums.papr_db.add(frame.measures["papr_db"])
+        for antenna, snr_db in enumerate(frame.antenna_snrs_db):
+            sums.antenna_snrs[antenna].add(10 ** (snr_db / 10))
 
     def rows(self) -> list[dict[str, Any]]:
         """In the order of `places`: the keys of `gr_otfs ber`, and those of a measurement."""
@@ -72,7 +80,8 @@ class Tally:
         for gain, points in self._sums.items():
             results = Results(settings, {point: sums.payload for point, sums in points.items()})
             for row, (point, sums) in zip(results.rows(), points.items(), strict=True):
-                rows.append(axes_of(point, gain) | _counts(row) | sums.fields(settings.frames))
+                own = sums.fields(settings.frames, self._plan.antennas)
+                rows.append(axes_of(point, gain) | _counts(row) | own)
         return rows
 
 
