@@ -72,7 +72,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         type=parsed_by(lambda text: whole_number("it", whole(text), 0, 10**9)),
         default=100,
         metavar="FRAMES",
-        help="at most, for each simulated point in a figure (default 100)",
+        help="the most frames for each simulated point in a figure (default 100)",
     )
 
 
@@ -83,7 +83,7 @@ def _add_radio(parser: argparse.ArgumentParser, role: str) -> list[argparse.Acti
         "--freq",
         type=frequency_of(CARRIER),
         metavar="HZ",
-        help="such as 2.45G; a radio has no default",
+        help="the carrier, such as 2.45G; a radio has no default",
     )
     own = [
         add("--lo-offset", type=number_in("Hz"), metavar="HZ", help="moves the oscillator's leak"),
@@ -97,7 +97,12 @@ def _add_radio(parser: argparse.ArgumentParser, role: str) -> list[argparse.Acti
             metavar="DB",
             help="to transmit with; several are swept",
         )
-        add("--amplitude", type=number, default=DEFAULT_AMPLITUDE, help="(default 0.25)")
+        add(
+            "--amplitude",
+            type=number,
+            default=DEFAULT_AMPLITUDE,
+            help="root mean square of the samples, up to 0.35 (default 0.25)",
+        )
         own.append(add("--antenna", metavar="PORT", help="to transmit on, such as TX/RX"))
     if role == "both":
         own.append(

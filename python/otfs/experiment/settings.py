@@ -117,14 +117,19 @@ class Settings:
 
     delay_bins: int = _setting(MODEL, 512, whole(1, MAX_BINS), "subcarriers, M")
     doppler_bins: int = _setting(MODEL, 16, whole(1, MAX_BINS), "symbols, N")
-    guard_len: int = _setting(MODEL, 36, whole(0, MAX_BINS), "of the guard, in samples")
+    guard_len: int = _setting(MODEL, 36, whole(0, MAX_BINS), "samples of prefix or zeros")
     spacing: float = _setting(MODEL, 15e3, real(1, 1e9, "Hz"), "of the subcarriers, in Hz")
     channel: ChannelSetting = _setting(  # noqa: RUF009
         MODEL, "eva", read_channel, f"{', '.join(CHANNELS)}, or paths in FILE.csv"
     )
     carrier: float = _setting(MODEL, 4e9, real(1, 1e13, "Hz"), "in Hz")
     delay_spread: float = _setting(MODEL, 100e-9, real(0, 1, "s"), "of a TDL channel, in seconds")
-    rays: int = _setting(MODEL, 1, whole(1, 128), "Doppler shifts a path; 16 for Jakes' spectrum")
+    rays: int = _setting(
+        MODEL,
+        1,
+        whole(1, 128),
+        "Doppler shifts for each of the profile's delays; 16 gives Jakes' spectrum",
+    )
     whole_delays: bool = _setting(MODEL, False, switch, "round delays to whole bins")
     whole_dopplers: bool = _setting(MODEL, False, switch, "round Doppler shifts to whole bins")
     turbo_rounds: int = _setting(
@@ -142,7 +147,10 @@ class Settings:
         SWEPT, "turbo", several_parts(detector_part), _names(DETECTORS)
     )
     csi: tuple[str, ...] = _setting(
-        SWEPT, "estimated", several(choice("ideal", "estimated")), "ideal, estimated"
+        SWEPT,
+        "estimated",
+        several(choice("ideal", "estimated")),
+        "the receiver's knowledge of the channel: ideal, estimated",
     )
     window: tuple[str, ...] = _setting(
         SWEPT, "rect", several(text), "of OTFS: rect, tukey, hann, hamming, chebyshev"
