@@ -40,6 +40,7 @@ copy_checkout() {
     mkdir -p "$checkout"
     "${git[@]}" -c init.defaultBranch=main init -q
     "${git[@]}" fetch -q "$PWD" HEAD
+    "${git[@]}" update-index -q --refresh || true # or the last chown makes every file look changed
     "${git[@]}" reset -q --hard FETCH_HEAD
     chown -R --reference="$tree/home/user" "$checkout"
 }
