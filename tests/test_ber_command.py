@@ -20,6 +20,7 @@ from support.own_parts import CODE
 SMALL = ["ber", "--delay-bins", "64", "--doppler-bins", "16", "--guard-len", "12"]
 # Two points end at their error count, and two at the frame limit.
 SWEEP = [*SMALL, *shlex.split("--waveform otfs ofdm --snr 2 20 --frames 300 --errors 50")]
+FIGURES = ["antennas", "bemani", "hashimoto", "ramachandran", "raviteja", "speed", "window"]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +63,8 @@ def test_results_in_every_form(tmp_path):
     assert results["cells"] == {"data": 736, "header": 96, "pilot": 192}
     rows = list(csv.DictReader(paths[1].read_text().splitlines()))
     for row, point in zip(rows, results["points"], strict=True):
-        assert row.items() >= {(key, str(value)) for key, value in point.items()} | {("seed", "5")}
+        cells = {key: "" if value is None else str(value) for key, value in point.items()}
+        assert row.items() >= (cells | {"seed": "5"}).items()
     assert paths[2].read_bytes()[1:4] == b"PNG" and paths[3].read_bytes()[:4] == b"%PDF"
     assert sorted(tmp_path.iterdir()) == sorted(paths)
 
@@ -200,12 +202,12 @@ def test_importing_the_module_loads_nothing_optional():
     assert not {"matplotlib", "distributed", "dask"} & set(loaded)
 
 
-@pytest.mark.parametrize("name", ["hashimoto", "speed", "window"])
+@pytest.mark.parametrize("name", FIGURES)
 def test_each_figure_of_the_manual_comes_from_its_one_command(name, tmp_path):
     """Field fault 14, with the installed settings files."""
-    manual = (ROOT / "docs" / "simulator.md").read_text()
+    manual = (ROOT / "docs" / "simulated-results.md").read_text()
     command = re.search(rf"^gr_otfs (ber examples/sweeps/{name}.yaml .*)", manual, re.M)[1]
-    assert f"(images/{name}.png)" in manual and (ROOT / "docs/images" / f"{name}.png").exists()
+    assert (f"(images/{name}.png)" in manual) == (ROOT / "docs/images" / f"{name}.png").exists()
     prefix = Path(otfs.__file__).parents[3]
     (tmp_path / "examples").symlink_to(prefix / "share" / "gnuradio" / "examples" / "otfs")
     gr_otfs(*shlex.split(command), "--frames", 1, cwd=tmp_path)

@@ -16,17 +16,15 @@ from support import air, trials
 LINK = otfs.Link()
 
 
-@pytest.mark.parametrize(
-    ("mcs", "snr_db", "medium"),
-    [
-        ("qpsk-1/2", 12, "eva"),
-        ("16qam-1/2", 19, "eva"),
-        ("qpsk-1/2", 15, "radios"),
-        ("16qam-1/2", 22, "radios"),
-    ],
-)
-def test_at_most_one_packet_in_a_hundred_is_lost_at_500_kmh(mcs, snr_db, medium):
-    assert trials.lost_packets(mcs, snr_db, medium, 100, ["mmse"])[0] <= 1
+@pytest.mark.parametrize("medium", ["eva", "radios"])
+@pytest.mark.parametrize(("mcs", "snr_db"), [("qpsk-1/2", 6), ("16qam-1/2", 13)])
+def test_packets_lost_at_500_kmh_are_within_a_decibel_of_the_curve(mcs, snr_db, medium):
+    """6 to 11 are lost; and with 1 dB less, 25 to 37."""
+    assert trials.lost_packets(mcs, snr_db, medium, 100, ["mmse"])[0] <= 17
+
+
+def test_the_radios_faults_leave_no_floor_of_losses():
+    assert trials.lost_packets("16qam-1/2", 22, "radios", 100, ["mmse"])[0] <= 1
 
 
 def test_256qam_is_error_free_over_a_cable():

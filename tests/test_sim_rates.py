@@ -12,7 +12,8 @@ from scipy import stats
 from support import oracle
 
 SMALL = {"delay_bins": 64, "doppler_bins": 16, "guard_len": 12, "workers": 1}
-HASHIMOTO = oracle.ROOT / "examples" / "sweeps" / "hashimoto.yaml"
+SWEEPS = oracle.ROOT / "examples" / "sweeps"
+HASHIMOTO = SWEEPS / "hashimoto.yaml"
 tail = stats.norm.sf
 
 
@@ -144,12 +145,38 @@ def test_whole_bins_put_each_path_in_one_cell():
 
 @pytest.mark.parametrize(
     ("detector", "csi", "snr_db"),
-    [("mmse", "ideal", 18), ("turbo", "ideal", 16.5), ("turbo", "estimated", 17.5)],
+    [("mmse", "ideal", 14), ("turbo", "ideal", 12), ("turbo", "estimated", 12)],
 )
-def test_one_percent_is_reached_on_the_published_set_up(detector, csi, snr_db):
-    frames = 3000 if detector == "mmse" else 1000
-    results = otfs.simulate(HASHIMOTO, detector=detector, csi=csi, snr=snr_db, frames=frames)
-    assert results["points"][0]["fer_high"] < 0.01
+def test_hashimotos_set_up_is_within_a_decibel_of_our_curves(detector, csi, snr_db):
+    """35 to 41 frames are lost; and with 1 dB less, 64 to 75."""
+    results = otfs.simulate(HASHIMOTO, detector=detector, csi=csi, snr=snr_db, frames=500)
+    assert results["points"][0]["frame_errors"] <= 50
+
+
+def test_bemanis_set_up_gives_the_reference_curves():
+    """A decibel is a factor of 1.4 here."""
+    results = otfs.simulate(SWEEPS / "bemani.yaml", snr=10, frames=300)
+    references = results["settings"]["references"].values()
+    for point, reference in zip(results["points"], references, strict=True):
+        assert point["ber"] == pytest.approx(reference["10.0"], rel=0.15)
+
+
+def test_on_ravitejas_set_up_our_receiver_makes_a_quarter_of_the_errors():
+    """With a quarter of its Doppler bins, at four times the speed."""
+    options = {"doppler_bins": 32, "speed": 480, "csi": "estimated", "pilot_snr": 40, "snr": 15}
+    theirs, ours = (
+        otfs.simulate(SWEEPS / "raviteja.yaml", **options, **receiver, frames=6)["points"][0]
+        for receiver in ({}, {"estimator": "paths", "detector": "ep"})
+    )
+    assert ours["bit_errors"] <= theirs["bit_errors"] / 4 > 5
+
+
+def test_the_pilot_snr_is_the_impulses_energy_over_the_noise():
+    settings = Settings(pilots="impulse", pilot_snr=[40, 50], snr=[10, 15])
+    for point in settings.points:
+        energy = np.sum(abs(settings.link_of(point).layout.pilots.values) ** 2)
+        assert 10 * np.log10(energy) + point.snr_db == pytest.approx(point.pilot_snr_db)
+    assert len(settings.points) == 4
 
 
 def test_intervals_cover_the_truth_when_errors_come_in_bursts():

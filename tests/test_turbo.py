@@ -32,14 +32,15 @@ def lost(outcomes):
 
 
 @pytest.mark.parametrize(
-    ("mcs", "snr_db", "count"), [("qpsk-1/2", 5.5, 1000), ("64qam-3/4", 22, 100)]
+    ("mcs", "snr_db", "count", "most"), [("qpsk-1/2", 5.5, 1000, 50), ("64qam-3/4", 22, 100, 7)]
 )
-def test_turbo_rescues_most_frames_that_mmse_loses(mcs, snr_db, count):
+def test_turbo_rescues_most_frames_that_mmse_loses(mcs, snr_db, count, most):
+    """It loses 30 and 2 frames; and with 1 dB less, 131 and 14."""
     payloads, decode = receiver_of(mcs, snr_db, count)
     once, looped = decode("mmse"), decode("turbo")
     assert len(lost(once)) >= 10
     assert lost(looped) < lost(once)
-    assert len(lost(looped)) <= len(lost(once)) / 5
+    assert len(lost(looped)) <= min(most, len(lost(once)) / 5)
     assert all(o.payload in (None, sent) for o, sent in zip(looped, payloads, strict=True))
 
 

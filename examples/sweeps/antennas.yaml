@@ -14,5 +14,5 @@ streams: [1, 2]
 detector: turbo
 csi: estimated
 snr: 6:2:16
-frames: 1000
+frames: 300
 errors: 50

@@ -19,11 +19,11 @@ streams: [1, 2]
 mcs: bpsk
 detector: ep
 csi: ideal
-snr: [6, 10, 14]
-frames: 1000
+snr: [6, 10]
+frames: 300
 panels: ber
 
 # With message passing, read from the paper's plot.
 references:
-  Published, 1 RX, 1 TX: {6: 1.62e-2, 10: 2.00e-3, 14: 3.0e-4}
-  Published, 2 RX, 2 TX: {6: 9.01e-3, 10: 2.22e-4, 14: 8.0e-6}
+  Published, 1 RX, 1 TX: {6: 1.62e-2, 10: 2.00e-3}
+  Published, 2 RX, 2 TX: {6: 9.01e-3, 10: 2.22e-4}

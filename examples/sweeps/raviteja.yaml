@@ -18,7 +18,7 @@ estimator: threshold
 csi: [ideal, estimated]
 pilot_snr: [40, 50]
 snr: [10, 15]
-frames: 100
+frames: 1000  # a few deep fades make most of the errors at 15 dB
 panels: ber
 
 # Read from the paper's plot.

@@ -11,8 +11,9 @@ rays: 16
 waveform: [otfs, ofdm]
 mcs: [64qam-1/2, 16qam-3/4]
 detector: [one_tap, mmse, turbo]
+turbo_rounds: 50  # so that both have converged
 csi: estimated
 speed: [0, 125, 250, 500, 750, 1000]
 snr: 16
-frames: 2000
-errors: 100
+frames: 600
+errors: 50

@@ -99,7 +99,9 @@ def _literal(text: str) -> str:
 
 def curve_name(row: dict[str, Any], keys: list[str]) -> str:
     told = [key for key in keys if row.get(key) not in (None, AUTO)]
-    words = (_NAMES.get(key, "{}").format(row[key]) for key in told)
+    words = (
+        _NAMES.get(key, "{}").format(row[key]).replace("none pilots", "no pilots") for key in told
+    )
     return _literal(", ".join(word.upper() if word in WAVEFORMS else word for word in words))
 
 
