@@ -204,7 +204,7 @@ def test_importing_the_module_loads_nothing_optional():
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_figure_of_the_manual_comes_from_its_one_command(name, tmp_path):
-    """Field fault 14, with the installed settings files."""
+    """With the installed settings files."""
     manual = (ROOT / "docs" / "simulated-results.md").read_text()
     command = re.search(rf"^gr_otfs (ber examples/sweeps/{name}.yaml .*)", manual, re.M)[1]
     assert (f"(images/{name}.png)" in manual) == (ROOT / "docs/images" / f"{name}.png").exists()

@@ -130,7 +130,6 @@ def test_an_exact_equalizer_undoes_the_window():
 
 
 def test_whole_bins_put_each_path_in_one_cell():
-    """Field fault 14."""
     grid = otfs.Grid(64, 64, 12)
 
     def cells_reached(**options):
