@@ -1,5 +1,6 @@
 """The figures of a report, beside the error rates that `gr_otfs ber` draws."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ _MEASURES = {
     "measured_snr_db": ("Measured SNR (dB)", 1, "linear"),
 }
 _MOST_LEGEND_ENTRIES = 16
+_TITLE_LETTERS = 40  # in a line over a panel
 _MAP_RANGE_DB = 35
 _DOPPLER_STEPS = 4  # to a bin
 
@@ -118,12 +120,12 @@ def _panels(
     for down, row in enumerate(rows):
         for across, point in enumerate(row):
             axes = figure.add_subplot(len(rows), columns, down * columns + across + 1)
-            axes.set_title(_title(point), fontsize=9)
+            axes.set_title(textwrap.fill(_title(point), _TITLE_LETTERS), fontsize=9)
             panels.append((axes, point))
     return figure, panels
 
 
 def _title(point: Point) -> str:
     keys = ["waveform", "pilots", "mcs", "speed_kmh", "snr_db"]
-    keys += ["streams", "antennas"] * (point.antennas > 1)
+    keys += ["antennas", "streams"] * (point.antennas > 1)
     return curve_name(axes_of(point, None) | {"speed_kmh": point.speed_kmh or None}, keys)

@@ -27,7 +27,8 @@ figcaption, small, .quiet { color: #566170 }
 .wide { overflow-x: auto; font-size: 13px } .beside { display: flex; flex-wrap: wrap; gap: 0 3em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25em .7em; text-align: left; vertical-align: top }
-.wide th, .wide td { white-space: nowrap } tr:nth-child(even) { background: #f2f5f8 }
+.wide th, .wide td { white-space: nowrap; padding: .25em .4em }
+tr:nth-child(even) { background: #f2f5f8 }
 .rates { display: flex; flex-wrap: wrap } .rates img { max-height: 410px }
 .fault { background: #fff4e0; border-left: 4px solid #d55e00; padding: .6em 1em }
 """
