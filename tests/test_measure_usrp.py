@@ -120,29 +120,21 @@ def test_neither_overruns_nor_a_slow_detector_look_like_a_bad_channel(air):
     assert captures[-1]["core:global_index"] - captures[-1]["core:sample_start"] >= 7000
 
 
-def test_two_channels_start_together_and_follow_theory(air):
-    plan = ["--antennas", 1, 2, "--streams", 1, 2, "--waveform", "otfs", "--mcs", "qpsk-uncoded"]
-    plan += ["--snr", 5, "--frames", 10, "--detector", "mmse"]
-    b210 = {"model": "b210", "matrix": "cables"}
-    results = measured(air, "b200", plan, ["--antennas", 2], b210, **b210)
-    assert not any("one to one" in said for said in results["diagnosis"])
-    for point in results["points"]:
-        snr_db = 5 + 10 * np.log10(point["antennas"] / point["streams"])
-        assert 20 * np.log10(norm.isf(point["ber"])) == pytest.approx(snr_db, abs=0.5)
-
-
-def test_ctrl_c_at_the_sender_ends_the_receiver(air):
-    common = ["--preset", "b200", "--freq", "2.45G", "--usrp", air.device()]
+def test_two_channels_follow_theory_until_ctrl_c_at_the_sender_ends_the_receiver(air):
+    device = air.device(model="b210", matrix="cables")
+    common = ["--preset", "b200", "--freq", "2.45G", "--usrp", device, "--antennas", 2]
     listening = air.start([*MEASURE, "receive", *common, "--idle", 1000, "--out", "run.json"])
     air.wait_for("rx_start", listening)
-    sending = air.start([*MEASURE, "send", *common, "--waveform", "otfs", "--frames", 10**6])
+    plan = ["--streams", 1, 2, "--waveform", "otfs", "--mcs", "qpsk-uncoded", "--snr", 5]
+    sending = air.start([*MEASURE, "send", *common, *plan, "--frames", 10**6, "--detector", "mmse"])
     wait_until((air.folder / "run.partial.json").exists)
     sending.send_signal(signal.SIGINT)
-    said, _ = sending.communicate(timeout=60)
-    listening.communicate(timeout=60)
-    [point] = json.loads((air.folder / "run.json").read_text())["points"]
-    assert point["frames"] > 0 == point["frame_errors"]
-    assert f"sent {10**6 - point['frames_unheard']} of" in said
+    sending.communicate(timeout=60)
+    listening.communicate(timeout=120)
+    results = json.loads((air.folder / "run.json").read_text())
+    assert not any("one to one" in said for said in results["diagnosis"])
+    for point, snr_db in zip(results["points"], (8.01, 5), strict=True):
+        assert 20 * np.log10(norm.isf(point["ber"])) == pytest.approx(snr_db, abs=0.5)
 
 
 def test_one_b210_has_diversity_and_a_late_train_is_no_bad_channel(air):

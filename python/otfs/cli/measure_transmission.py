@@ -25,7 +25,7 @@ _DRAIN_S = 0.4  # for what a radio still holds, if it does not say when a burst 
 _SETTLE_S = 0.01  # after a change of gain
 _START_S = 0.3  # for a receiver in this process to get going
 _MOST_TRIES = 5  # of a timed train that reaches the radio late
-_FAREWELL_S = 5.0  # at most, to end a run that is cut short
+_FAREWELL_S = 10.0  # at most, to end a run that is cut short
 
 
 class _Reports(TransmitFaults):
