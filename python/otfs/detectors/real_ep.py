@@ -32,15 +32,16 @@ def real_ep(received: np.ndarray, channel: ChannelState, prior: Prior, rounds: i
     def correlate(cells: np.ndarray) -> np.ndarray:
         return (channel.adjoint(cells) * axis.conj()).real * unknown
 
-    def gram(signs: np.ndarray) -> np.ndarray:
-        return correlate(channel.apply(signs * axis))
+    def gram(values: np.ndarray) -> np.ndarray:
+        return correlate(channel.apply(values * axis))
 
     def mean_of(values: np.ndarray) -> np.ndarray:
         return np.sum(values * unknown, axis=2, keepdims=True) / counts
 
     heard = correlate(received - channel.apply(prior.mean * prior.known))
     # Random signs, sent through the same solver, measure its gain.
-    probe = np.random.default_rng(0).choice(np.float32([-1, 1]), unknown.shape[1:]) * unknown
+    signs = np.array([-1, 1], np.float32)
+    probe = np.random.default_rng(0).choice(signs, unknown.shape[1:]) * unknown
     probed = gram(probe)
     noise_var = np.maximum(channel.noise_var, 1e-9).astype(np.float32)[:, None, None] / 2
     mean, variance = np.zeros_like(heard), np.ones_like(counts)
