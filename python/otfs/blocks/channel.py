@@ -40,7 +40,7 @@ class channel_model(StreamBlock, gr.basic_block):
             self.set_min_output_buffer(port, self.min_output_buffer(0))
         self.grid = None if grid is None else check_grid(grid)
         self._channel, self._taken = channel, 0
-        self._waiting = np.zeros((antennas, 0), np.complex64)  # made, but with no room yet
+        self._waiting: np.ndarray = np.zeros((antennas, 0), np.complex64)  # made; no room yet
         self.set_paths(paths)
 
     def set_paths(self, paths: AnyPaths) -> None:

@@ -125,7 +125,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._outbox:
-            frames = input_items[0].reshape(-1, self.link.grid.frame_len)
+            frames: np.ndarray = input_items[0].reshape(-1, self.link.grid.frame_len)
             frames = frames[: max(1, _SAMPLES_AT_ONCE // self._layout.burst_len)]
             for i, frame in enumerate(frames):
                 burst = self._burst(frame)

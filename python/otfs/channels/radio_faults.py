@@ -18,7 +18,7 @@ class Gate:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._switches = np.zeros(0)  # on, off, on...: from the next sample
+        self._switches: np.ndarray = np.zeros(0)  # on, off, on...: from the next sample
         self._settings = (0.0, 0.0)
 
     def __call__(self, count: int, length: float, duty: float) -> np.ndarray:

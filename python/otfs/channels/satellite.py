@@ -156,7 +156,7 @@ class LongPath:
 
     def __call__(self, streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(streams, T) -> (streams, about T), and the phasor that each output is due."""
-        turns = [np.zeros(0, np.complex64)]
+        turns: list[np.ndarray] = [np.zeros(0, np.complex64)]
         held, pieces = np.concatenate([self._held, streams], axis=1), [streams[:, :0]]
         while True:
             start, step, turning = self._piece_at(self._time)

@@ -20,7 +20,7 @@ class Otsm(Waveform):
                 f"otsm needs doppler_bins to be a power of two, such as {below} or {2 * below}; "
                 f"not {size}"
             )
-        self._by_sequency = np.zeros(1, np.intp)  # the rows of Sylvester's Hadamard matrix
+        self._by_sequency: np.ndarray = np.zeros(1, np.intp)  # rows of Sylvester's Hadamard matrix
         while self._by_sequency.size < size:
             doubled = 2 * self._by_sequency
             self._by_sequency = np.concatenate([doubled, doubled[::-1] + 1])
