@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.parts import PartError
+from ..common.errors import PartError
 from ..common.terminal import escaped
 from ..dsp.grid import Grid
 from ..link.settings import Link

@@ -10,7 +10,8 @@ from gnuradio import gr
 
 from ..channels.estimate import ChannelEstimate
 from ..common.checks import one_of
-from ..common.parts import PartError, inert
+from ..common.errors import PartError
+from ..common.parts import inert
 from ..detectors.equalizer import (
     SINGULAR_MESSAGE,
     Detector,
@@ -151,7 +152,8 @@ class equalizer(FrameBlock, gr.sync_block):
             try:
                 out[start:end] = self._equalize(frames[start:end], first + start)
             except PartError as error:
-                self.report("failures", f"has stopped: {error}")
+                self.counters["failures"] += 1
+                self.fail(error)
                 return WORK_DONE
         return len(frames) * self._interp
 

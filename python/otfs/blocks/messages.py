@@ -13,7 +13,7 @@ from ..channels.paths import Paths
 from ..channels.state import ChannelState
 from ..channels.systems import MAX_TAPS
 from ..common.checks import numeric_array, real_number, whole_number
-from ..common.parts import PartError
+from ..common.errors import PartError
 from ..detectors.equalizer import check_channel, solver_for
 from ..dsp.grid import Grid
 from ..link.clock import later

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 
 from .. import __version__
 from ..common import interrupts, streams
-from ..common.parts import PartError
+from ..common.errors import PartError
 from ..common.terminal import escaped
 from ..common.text import StoredValueError
 from .console import consoles, logging_reworded

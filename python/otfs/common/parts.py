@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .checks import one_of
+from .errors import PartError
 from .scalars import plain
 from .text import read_text
 from .user_files import compiled, describe, digest_of, place_in, place_of, run_file
@@ -20,10 +21,6 @@ from .user_files import compiled, describe, digest_of, place_in, place_of, run_f
 _FILE_END = ".py:"
 _WORDS = {"true": True, "false": False, "none": None}
 _LOCKS: dict[tuple[str, str], threading.RLock] = {}
-
-
-class PartError(ValueError):
-    """A user's part has raised an exception, or broken its interface."""
 
 
 class UserCode(str):

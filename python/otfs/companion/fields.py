@@ -93,8 +93,8 @@ def labelled(labels: dict[str, str], make: Callable[..., Any], *values: Any) -> 
     try:
         return make(*values)
     except ValueError as error:
-        seen = [label for key, label in labels.items() if re.search(rf"\b{key}\b", str(error))]
-        raise ValueError(f"{', '.join(seen)}: {error}" if seen else error) from None
+        named = [label for key, label in labels.items() if re.search(rf"\b{key}\b", str(error))]
+        raise ValueError(f"{', '.join(named)}: {error}" if named else error) from None
 
 
 def _name_or_expression(read: Callable[[Any], Any], text: str) -> Any:

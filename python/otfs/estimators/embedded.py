@@ -61,9 +61,9 @@ class EmbeddedPilot:
         times = (self.grid.symbol_starts[:, None] + self.rows).ravel()
         places = np.full(samples.size + self.lags.size, -1)  # early times wrap round to the end
         places[times] = np.arange(times.size)
-        seen = places[sent[:, None] + self.lags]
-        sample, lag = np.nonzero(seen >= 0)
-        entries = samples[sent[sample]], (seen[sample, lag], lag)
+        reached = places[sent[:, None] + self.lags]
+        sample, lag = np.nonzero(reached >= 0)
+        entries = samples[sent[sample]], (reached[sample, lag], lag)
         return csr_matrix(entries, (times.size, self.lags.size))
 
     def _exposure(self, longest: int) -> np.ndarray:
@@ -164,9 +164,9 @@ def fit_embedded(pilot: EmbeddedPilot, received: np.ndarray, limits: Limits) -> 
             return EmbeddedFit(fit, pulse, 0.0)
         variances, _ = _variances(pilot, frame, variances, fit, pulse)
         places, limits = fit.places, replace(limits, least_noise=1)
-    seen = WeightedCells(pilot, cells, variances, pulse)
-    fit = seen.search(few, places)
-    if _with_whole_delays(seen, fit) is None:
+    observation = WeightedCells(pilot, cells, variances, pulse)
+    fit = observation.search(few, places)
+    if _with_whole_delays(observation, fit) is None:
         fits = {pulse: fit}
         for name in list(PULSES)[1:]:
             fits[name] = WeightedCells(pilot, cells, variances, name).search(few)
@@ -174,19 +174,19 @@ def fit_embedded(pilot: EmbeddedPilot, received: np.ndarray, limits: Limits) -> 
         fit = fits[pulse]
     for _ in range(_LAST_STAGES):  # paths that are still missing pass for noise, and hide others
         variances, _ = _variances(pilot, frame, variances, fit, pulse)
-        seen, count = WeightedCells(pilot, cells, variances, pulse), fit.gains.size
-        fit = seen.search(limits, fit.places)
+        observation, count = WeightedCells(pilot, cells, variances, pulse), fit.gains.size
+        fit = observation.search(limits, fit.places)
         if fit.gains.size <= count:
             break
-    fit = _with_whole_delays(seen, fit) or fit
+    fit = _with_whole_delays(observation, fit) or fit
     return EmbeddedFit(fit, pulse, _variances(pilot, frame, variances, fit, pulse)[1])
 
 
-def _with_whole_delays(seen: WeightedCells, fit: Fit) -> Fit | None:
+def _with_whole_delays(observation: WeightedCells, fit: Fit) -> Fit | None:
     """The fit with its delays rounded, if noise can explain what that loses."""
     places, count = np.array([np.rint(fit.places[0]) + 0.0, fit.places[1]]), fit.gains.size
-    whole = fit_gains(seen, places)
-    chance = (count + 4 * np.sqrt(2 * count)) / 2 * fit.error / seen.values.size
+    whole = fit_gains(observation, places)
+    chance = (count + 4 * np.sqrt(2 * count)) / 2 * fit.error / observation.values.size
     return whole if whole.error <= fit.error + chance else None
 
 

@@ -142,9 +142,9 @@ class RoughFrame(KnownFrame):
 
 
 def _one_frame(grid: Grid, frame: ArrayLike, name: str) -> np.ndarray:
-    frame = numeric_array(name, frame, np.complex64)
-    is_matrix = frame.shape == (grid.doppler_bins, grid.delay_bins)
-    frame = as_frames(grid, frame.ravel() if is_matrix else frame, name)
+    array = numeric_array(name, frame, np.complex64)
+    is_matrix = array.shape == (grid.doppler_bins, grid.delay_bins)
+    frame = as_frames(grid, array.ravel() if is_matrix else frame, name)
     if frame.size != grid.cells:
         raise ValueError(f"{name} must be one frame, not of shape {frame.shape}")
     if not np.isfinite(frame).all():
@@ -190,9 +190,9 @@ def extract_paths(
     sample_rate = real_number("sample_rate", sample_rate, 1e-3)
     mask = None if known is None else _known_cells(check_sounding_grid(grid), known)
     if mask is None or as_matrix(grid, mask)[:, : grid.data_rows].all():
-        seen = KnownFrame(grid, sent, received, sample_rate, window)
-        fit = search(seen, limits)
-        pulse = seen.best_pulse(fit)
+        observation = KnownFrame(grid, sent, received, sample_rate, window)
+        fit = search(observation, limits)
+        pulse = observation.best_pulse(fit)
     else:
         sent = np.where(mask, _one_frame(grid, sent, "sent"), 0)
         if not sent.any():

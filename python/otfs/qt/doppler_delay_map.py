@@ -76,14 +76,14 @@ class doppler_delay_map(_Map, gr.basic_block):
         self, snapshots: np.ndarray, paths: list[SoundedPath], first_s: float, note: str
     ) -> Picture:
         # The synchronizer moves the paths among the taps from frame to frame. The axis stays.
-        seen = Snapshots(self.link, snapshots)
-        first = first_s / seen.delay_bin_s
-        seen = Snapshots(self.link, snapshots, first - max(seen.delays[-1] / 8, 2))
-        power, dopplers = response_map(seen, seen.values)
+        observation = Snapshots(self.link, snapshots)
+        first = first_s / observation.delay_bin_s
+        observation = Snapshots(self.link, snapshots, first - max(observation.delays[-1] / 8, 2))
+        power, dopplers = response_map(observation, observation.values)
         return Picture(
             power,
-            dopplers * seen.doppler_bin_hz,
-            (seen.delays - first) * seen.delay_bin_s,
+            dopplers * observation.doppler_bin_hz,
+            (observation.delays - first) * observation.delay_bin_s,
             [path._replace(delay_s=path.delay_s - first_s) for path in paths],
             note,
         )
@@ -134,21 +134,22 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
 
     def draw(self, newest: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         sent, received, weights = newest
-        seen = RoughFrame(self.grid, sent, received, self._sample_rate, weights)
-        power, dopplers = response_map(seen, seen.values, weights[:, None])
-        bins = f"{seen.delay_bin_s * 1e6:.3g} µs by {with_prefix(seen.doppler_bin_hz, 'Hz')}"
+        observation = RoughFrame(self.grid, sent, received, self._sample_rate, weights)
+        power, dopplers = response_map(observation, observation.values, weights[:, None])
+        doppler_bin = with_prefix(observation.doppler_bin_hz, "Hz")
+        bins = f"{observation.delay_bin_s * 1e6:.3g} µs by {doppler_bin}"
         self.show_picture(
             Picture(
                 power,
-                dopplers * seen.doppler_bin_hz,
-                seen.delays * seen.delay_bin_s,
-                _visible_paths(seen, self._max_paths),
+                dopplers * observation.doppler_bin_hz,
+                observation.delays * observation.delay_bin_s,
+                _visible_paths(observation, self._max_paths),
                 f"One bin is {bins}",
             )
         )
 
 
-def _visible_paths(seen: ScaledObservation, max_paths: int) -> list[SoundedPath]:
-    paths = fit_paths(seen, max_paths, _ROUNDS)
+def _visible_paths(observation: ScaledObservation, max_paths: int) -> list[SoundedPath]:
+    paths = fit_paths(observation, max_paths, _ROUNDS)
     least = sum(abs(path.gain) ** 2 for path in paths) / 10 ** (RANGE_DB / 10)
     return [path for path in paths if abs(path.gain) ** 2 > least]

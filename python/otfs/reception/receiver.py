@@ -310,7 +310,8 @@ def as_antennas(samples: ArrayLike) -> np.ndarray:
     if array is None or array.ndim != 2 or array.dtype.kind != "c" or min(array.shape) < 2:
         return as_received("samples", samples)
     if not len(array) <= MAX_ANTENNAS < array.shape[1]:
-        hint = "; transpose it" if array.shape[1] <= MAX_ANTENNAS < len(array) else ""
+        cure = ": give x.T if each column is an antenna, or x.ravel(order='F') if they follow on"
+        hint = cure if array.shape[1] < len(array) else ""
         raise ValueError(
             f"samples must be one stream, or a row for each of up to {MAX_ANTENNAS} antennas; "
             f"not of shape {array.shape}{hint}"

@@ -1,0 +1,5 @@
+"""Errors that the command must know even where NumPy cannot be imported."""
+
+
+class PartError(ValueError):
+    """A user's part has raised an exception, or broken its interface."""
