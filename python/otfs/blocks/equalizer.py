@@ -10,7 +10,6 @@ from gnuradio import gr
 
 from ..channels.estimate import ChannelEstimate
 from ..common.checks import one_of
-from ..common.errors import PartError
 from ..common.parts import inert
 from ..detectors.equalizer import (
     SINGULAR_MESSAGE,
@@ -20,7 +19,7 @@ from ..detectors.equalizer import (
 )
 from ..dsp.grid import Grid, check_grid
 from ..dsp.windows import Window
-from .base import WORK_DONE, ends_on_error
+from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields
 
@@ -149,12 +148,7 @@ class equalizer(FrameBlock, gr.sync_block):
             for frame, tag in tags:
                 if frame == start:
                     self._on_tag(tag, first + frame)
-            try:
-                out[start:end] = self._equalize(frames[start:end], first + start)
-            except PartError as error:
-                self.counters["failures"] += 1
-                self.fail(error)
-                return WORK_DONE
+            out[start:end] = self._equalize(frames[start:end], first + start)
         return len(frames) * self._interp
 
     def _equalize(self, frames: np.ndarray, first: int) -> np.ndarray:
