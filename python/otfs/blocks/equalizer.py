@@ -139,6 +139,7 @@ class equalizer(FrameBlock, gr.sync_block):
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        frames: np.ndarray
         frames, out = (port[0].reshape(-1, self.grid.cells) for port in (input_items, output_items))
         frames = frames[: frames_at_once(self.grid, self._state.channel)]
         first = self.nitems_read(0) // self._decim

@@ -146,7 +146,7 @@ class Systems:
         """
         rows, frames = self._rows(received), len(received)
         terms = self._coefficients(rows.shape[1])
-        power = _mean_power(terms, self.series.basis, rows.shape[1]).reshape(frames, -1)
+        power: np.ndarray = _mean_power(terms, self.series.basis, rows.shape[1]).reshape(frames, -1)
         power = np.repeat(power.mean(axis=1), power.shape[1])
         # A power of two changes no digit, and brings the loading within single precision's range.
         scale = np.ldexp(np.float32(1), np.clip(-np.frexp(power)[1] // 2, -126, 126))

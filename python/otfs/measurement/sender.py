@@ -73,7 +73,7 @@ class Sender:
         """A marker from each channel alone, by which the receiver checks the cables."""
         if self.plan.is_cabled:
             layout, outputs = self.plan.link.layout, self.plan.outputs
-            bursts = self._bursts(Kind.PROBE, train, 0, outputs).reshape(outputs, -1)
+            bursts: np.ndarray = self._bursts(Kind.PROBE, train, 0, outputs).reshape(outputs, -1)
             silence = burst_span(layout) - layout.burst_len  # that a burst's level takes in
             bursts = np.pad(bursts, [(0, 0), (silence, silence)])
             yield from map(np.outer, np.eye(outputs, dtype=np.float32), bursts)
