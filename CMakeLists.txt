@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 cmake_minimum_required(VERSION 3.18)
 project(gr-otfs VERSION 0.2.0 LANGUAGES CXX)
 

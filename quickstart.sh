@@ -5,6 +5,8 @@
 #     ./quickstart.sh [--prefix DIR] [options of gr_otfs loopback, such as --in FILE --out FILE]
 #
 # The default prefix is /usr/local. To undo: [sudo] make -C build/quickstart uninstall
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 build=$root/build/quickstart

@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
 # Builds the module, installs it under build/prefix and tests that copy. Arguments go to pytest.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")"
 scripts/system-packages.sh run build test

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # The command finds its package by a relative path, so that a prefix may be moved or staged.
 if(SKBUILD)
     set(interpreter python) # pip puts the environment's own here

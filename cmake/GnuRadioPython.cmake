@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Finds the Python that GNU Radio was built for, which need not be the first on PATH, and sets
 # GR_PYTHON_DIR to the folder under the prefix where that Python looks for packages.
 if(NOT Python_EXECUTABLE)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Print the folder, relative to the prefix given, where this Python's packages belong."""
 
 import site

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_channel_estimator
 label: OTFS Channel Estimator
 category: '[OTFS]/Stages'

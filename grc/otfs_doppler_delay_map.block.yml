@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_doppler_delay_map
 label: OTFS Doppler-Delay Map
 category: '[OTFS]/Displays'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_error_counter
 label: OTFS Error Counter
 category: '[OTFS]'

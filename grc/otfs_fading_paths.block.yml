@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_fading_paths
 label: OTFS Fading Paths
 category: '[OTFS]'

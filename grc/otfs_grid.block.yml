@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_grid
 label: OTFS Grid
 category: '[OTFS]'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_grid_demapper
 label: OTFS Grid Demapper
 category: '[OTFS]/Stages'

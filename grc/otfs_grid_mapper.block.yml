@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_grid_mapper
 label: OTFS Grid Mapper
 category: '[OTFS]/Stages'

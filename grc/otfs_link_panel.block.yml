@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_link_panel
 label: OTFS Link Panel
 category: '[OTFS]/Displays'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_packet_decoder
 label: OTFS Packet Decoder
 category: '[OTFS]/Stages'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_packet_encoder
 label: OTFS Packet Encoder
 category: '[OTFS]/Stages'

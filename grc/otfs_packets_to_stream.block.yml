@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_packets_to_stream
 label: OTFS Packets to Stream
 category: '[OTFS]'

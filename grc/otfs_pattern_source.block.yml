@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_pattern_source
 label: OTFS Pattern Source
 category: '[OTFS]'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_radio_model
 label: OTFS Radio Model
 category: '[OTFS]'

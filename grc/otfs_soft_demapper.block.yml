@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_soft_demapper
 label: OTFS Soft Demapper
 category: '[OTFS]/Stages'

@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
 # Builds dist/gr-otfs_VERSION_ARCH.deb for the Debian release that this runs on.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
 umask 022

@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Builds the README, docs/ and the docstrings into build/docs/html. Any warning is an error.
 # Run ./test.sh first: the docstrings are those of the copy that it installs.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
 [ -d build/prefix/python/gnuradio/otfs ] || { echo "Run ./test.sh first." >&2; exit 2; }

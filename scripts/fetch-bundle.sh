@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Usage: fetch-bundle.sh PYTHON FOLDER. Fetches what only PyPI has, for CMake's OTFS_BUNDLE.
 # Without dependencies, which are system packages: pip must never bring a NumPy of its own.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 python=$1 folder=$2 pins=$(dirname "$0")/bundle.txt
 ! cmp -s "$pins" "$folder/bundle.txt" || exit 0

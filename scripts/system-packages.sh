@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
 # Installs those packages of the named groups in packages.txt that are missing.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 here=$(dirname "$0")
 

@@ -2,6 +2,8 @@
 # Cross-builds the kernels for arm64 and runs their NEON tests under qemu-user, with the arm64
 # Python, NumPy and GNU Radio of this Debian release. Arguments go to pytest instead of that choice.
 # Run ./test.sh once before: its pure Python test tools are used.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/system-packages.sh run build test arm64

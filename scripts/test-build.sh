@@ -2,6 +2,8 @@
 # Usage: test-build.sh BUILD WORK [pytest arguments]
 # Installs a finished CMake build into WORK/prefix, puts the test tools in WORK/venv, runs pytest.
 # With no arguments, the tests that need no quiet computer run on several cores.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 build=$(realpath "$1") work=$(realpath -m "$2")
 shift 2

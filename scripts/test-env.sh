@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Source this after ./test.sh to use the copy that it installed under build/prefix, and no other.
 otfs_build=${otfs_work:-$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)/build}
 export PATH=$otfs_build/prefix/bin:$otfs_build/venv/bin:$PATH

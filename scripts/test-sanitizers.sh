@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Runs the kernels' tests under AddressSanitizer and UBSan. Arguments go to pytest instead of the
 # default, which is every test file that uses the instruction_set fixture, and the whole link.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/system-packages.sh run build test

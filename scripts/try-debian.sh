@@ -6,6 +6,8 @@
 #
 # COMMAND runs in the tree's checkout instead. The tree stays in $TMPDIR/gr-otfs-debian, so a second
 # run builds only what changed; --fresh starts again from nothing.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
 

@@ -4,6 +4,8 @@
 #     scripts/try-debian.sh bookworm 'scripts/try-installs.sh [quickstart cmake prefix wheel git deb]'
 #
 # The ways cmake and deb write to /usr with sudo, so run this in a scratch system, as above.
+#
+# SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
 root=$PWD

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter against docs/air-format.md, written out again, and a stored recording."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks with several streams and antennas, in running flowgraphs."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`tx --streams` and `rx --antennas`, on recordings and through gr-uhd on the virtual radio."""
 
 import json

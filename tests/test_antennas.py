@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Several antennas and two streams through the whole link, with impairments that share no code."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays as a MATLAB user passes them are read rightly, or refused with the cure."""
 
 import io

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs ber` as a user runs it: outputs, workers, interruptions and a cluster."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver names the true cause, and following its advice works.
 
 With test_antennas.py and the radios' tests, this produces each row of the symptom table.

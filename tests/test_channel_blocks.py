@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel block in running flowgraphs, and its two descriptors in GRC."""
 
 import numpy as np

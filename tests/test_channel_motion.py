@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Satellites, trains and vehicles, against closed forms and through the link."""
 
 import numpy as np

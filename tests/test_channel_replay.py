@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Measured paths, saved and replayed."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`ChannelState` and the channel tag, against dense matrices written from the signal model."""
 
 import numpy as np

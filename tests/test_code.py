@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What all commands share: no file is destroyed, pipes work, one signal is enough."""
 
 import contextlib

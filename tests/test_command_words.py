@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One vocabulary for all commands and settings files, and messages in the user's words."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`help()` on a supported name describes each argument and the result."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs doctor` on sound installations, and on those broken as users break them."""
 
 import json

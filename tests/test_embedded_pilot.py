@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Paths from a pilot beside unknown data, and their way into the equalizer."""
 
 import pickle

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Expectation propagation against the MRC detector, on the same draws."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The examples that need no radio, compiled by grcc and worked as a user would."""
 
 import re

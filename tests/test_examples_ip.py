@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """IP over the link, between two network namespaces that have no other way to each other."""
 
 import contextlib

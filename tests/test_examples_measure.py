@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The test pattern and its counter, in a flowgraph and in their example."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The radio examples, through the real gr-uhd or gr-soapy and the virtual radio."""
 
 import re

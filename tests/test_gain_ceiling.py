@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Zero forcing's ceiling on noise gain, against dense matrices and at its error rates."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """GRC's own verdict on each block: fine as dropped, and red with a reason when a value is wrong."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The programs that GRC writes: typed fields, variables, and hierarchical blocks."""
 
 import gc

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The impulse pilot, and the estimators `threshold` and `paths`."""
 
 import warnings

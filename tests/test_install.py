@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What CMake installs and removes, and the scripts around it."""
 
 import importlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The link beside other transmitters, and the radio model that stands in for them."""
 
 import numpy as np

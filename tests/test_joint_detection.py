@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Several antennas and streams against dense matrices, and against a published curve."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The LDPC kernels against py3gpp and NumPy."""
 
 import numpy as np

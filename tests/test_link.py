@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The packet link through impairments that share no code with it."""
 
 import threading

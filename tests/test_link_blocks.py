@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter, the receiver and their stages in running flowgraphs."""
 
 import time

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The link's kernels against NumPy, on every instruction set."""
 
 import numpy as np

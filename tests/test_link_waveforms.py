@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The other waveforms on the packet link, through impairments that share no code with it."""
 
 import numpy as np

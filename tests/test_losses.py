@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every lost frame is counted once, and nothing else is."""
 
 import threading

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The conversions in docs/matlab.md, against each MATLAB code's equations written as sums."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What is heard from the air is data, whatever it says."""
 
 import contextlib

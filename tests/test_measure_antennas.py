@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs measure` with several antennas and streams."""
 
 import csv

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every frame of a plan is counted at the right point, or set apart for the right reason."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs measure` through the real gr-uhd and the virtual radio."""
 
 import csv

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Message passing and the rake, against slow versions that are written from their papers."""
 
 import numpy as np

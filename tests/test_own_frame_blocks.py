@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks for frames of one's own, and what the packet link's stages say to such frames."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames whose cells are all the user's, through impairments that share no code with the module."""
 
 import struct

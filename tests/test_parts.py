@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A user's parts in Python and in a running flowgraph: the examples, and every way to go wrong."""
 
 import pickle

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Built-in parts and a user's, in the commands and in recordings."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Parts in GNU Radio Companion's fields, and the channel tag in an Embedded Python Block."""
 
 import runpy

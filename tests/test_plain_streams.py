@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The modem's blocks with plain streams in place of vectors."""
 
 import numpy as np

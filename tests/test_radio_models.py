@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The virtual radio's models are as harsh as the radios, and the USRP helpers cope with them."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The choice of master clock and sample rate, against the divisors that UHD offers."""
 
 import numpy as np

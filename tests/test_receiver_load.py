@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver runs what it was asked to, and says when load makes it do less."""
 
 import threading

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings, against NumPy, GNU Radio's file blocks and the sigmf library."""
 
 import io

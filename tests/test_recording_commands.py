@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`rx --iq` and `tx --iq` on recordings as people have them. All advice is followed here."""
 
 import gzip

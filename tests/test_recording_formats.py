@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each file format, against the libraries and programs that people make and read them with."""
 
 import functools

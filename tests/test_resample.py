@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The streaming resampler, against tones that are known at every instant."""
 
 import itertools

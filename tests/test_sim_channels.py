@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bare frames, tables of paths, channels that outlast the guard, and the whole link."""
 
 import numpy as np

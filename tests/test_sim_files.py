@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Settings files and results files, well formed and not."""
 
 import codecs

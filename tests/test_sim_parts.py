@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A user's own parts in a sweep: where they run, what they are blamed for, and what is stored."""
 
 import functools

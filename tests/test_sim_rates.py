@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The simulator's error rates, against closed forms and against dense matrices."""
 
 import numpy as np

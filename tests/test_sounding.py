@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Path extraction, against channels that share no code with it."""
 
 import numpy as np

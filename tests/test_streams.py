@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A stream of bytes through the stream transmitter, the receiver and packets_to_stream."""
 
 import time

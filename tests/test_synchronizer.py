@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The limits of offset, Doppler and delay in the docs, just inside, through the whole link."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter in front of a radio: its rate, its tags, its pauses and its idle time."""
 
 import math

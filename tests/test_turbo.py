@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The turbo rounds: which frames get them, how many, and what they gain."""
 
 import numpy as np

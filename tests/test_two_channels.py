@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The virtual radio's second channel, through the real gr-uhd and libuhd."""
 
 import sys

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs tx` and `gr_otfs rx` in separate processes, through gr-uhd and the virtual radio."""
 
 import json

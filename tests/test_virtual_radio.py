@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The virtual radio and the USRP helpers, through the real gr-uhd and libuhd."""
 
 import os

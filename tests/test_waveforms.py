@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every waveform against dense matrices that are written from its paper."""
 
 import numpy as np

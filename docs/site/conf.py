@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Sphinx's settings. scripts/build-docs.sh runs it on the pages that sources.py lays out."""
 
 import inspect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Usage: sources.py FOLDER. Lays out there the pages that Sphinx makes the site from.
 
 The README is the front page, and each of its tables of pages is a part of the navigation, named by

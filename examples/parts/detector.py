@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A detector: MMSE with soft interference cancellation. Use it as `detector.py:detect`."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """An estimator for the usual, periodic pilots. Use it as `estimator.py:estimate`."""
 
 import numpy as np

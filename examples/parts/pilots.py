@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A pilot scheme: a short chirp along delay, between guards. Use it as `pilots.py:Chirp`."""
 
 import numpy as np

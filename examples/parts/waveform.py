@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A waveform: one long OFDM symbol, with its samples shuffled. Use it as `waveform.py:Shuffled`."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 pkg_check_modules(SOAPY IMPORTED_TARGET SoapySDR>=0.8)
 if(NOT SOAPY_FOUND)
     message(STATUS "The virtual radio is not built: it needs libsoapysdr-dev")

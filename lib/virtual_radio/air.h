@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The air: shared memory in which transmitters leave samples and receivers find them.
 //
 // Each transmitter owns a lane. Nobody waits for anybody else and receivers write nothing, so a

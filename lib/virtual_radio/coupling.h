@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // How strongly each receive channel hears each channel of a transmitter.
 #pragma once
 

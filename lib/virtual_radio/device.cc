@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The SoapySDR device "otfs_virtual": the settings of a model, in front of the two streams.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Imitates libuhd's RFNoC streamer, which stores the flags of an empty start-of-burst packet and
 // puts them in place of those of the next send. That send thereby loses its end flag.
 #pragma once

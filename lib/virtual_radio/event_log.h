@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // What the radio did, one JSON object a line. Several processes may share a file.
 #pragma once
 

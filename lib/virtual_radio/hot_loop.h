@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Marks a function that touches every sample: it is also compiled for AVX2, chosen at load time.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Band-limited interpolation, for a receiver whose sample rate is not the transmitter's.
 #pragma once
 

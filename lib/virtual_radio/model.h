@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The radios that the device can imitate. docs/virtual-radio.md gives the same table in words.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Gaussian noise for little more than the price of a copy.
 #pragma once
 

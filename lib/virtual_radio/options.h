@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The device arguments, checked. docs/virtual-radio.md describes them.
 #pragma once
 

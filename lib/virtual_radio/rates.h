@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The master clock, and the sample rates that both directions make of it.
 #pragma once
 

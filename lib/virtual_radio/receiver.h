@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The receive stream: noise plus every transmitter in its band, paced by the clock.
 #pragma once
 

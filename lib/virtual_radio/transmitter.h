@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The transmit stream: queues bursts on a lane of the air and reports what became of them.
 #pragma once
 

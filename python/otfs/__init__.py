@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """OTFS (orthogonal time frequency space) modulation for GNU Radio.
 
 Blocks have lower-case names, as elsewhere in GNU Radio. `otfs.analysis` has the paper's maths.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Lets programs import the modules of release 0.1 from where they were then."""
 
 import importlib

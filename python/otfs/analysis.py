@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's analysis, an equation to a function, in double precision and with no shortcuts.
 
 Frames are vec(X), as everywhere in the module. Matrices have the paper's M x N orientation.

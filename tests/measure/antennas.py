@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames lost with two antennas on Hashimoto's set-up, through the whole link, and the bit
 error rate of 2 x 2 on Ramachandran and Chockalingam's."""
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the 8-tap delay filter does to the simulator's curves, against one of 64 taps."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames delivered beside each interferer, and what suppression costs when there is none."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The SNR at which 1% of frames fail in white noise, beside floating-point sum-product."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Packet losses of the default link, and what it finds in a billion samples of nothing."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The bit error rates of examples/sweeps/raviteja.yaml, estimated from a part of its frames.
 
 A few deep fades make most errors. So the frames are sorted by their channel's power and cut into

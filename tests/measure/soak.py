@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Sends frames back to back through the virtual radio, and watches losses and memory."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The largest error of path extraction over many draws of four paths."""
 
 import numpy as np

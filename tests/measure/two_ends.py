@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How far, in dB, `gr_otfs measure` in two processes lies from theory and from the simulator.
 
 Run it from the tests folder: python3 -m measure.two_ends

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The table in docs/maths.md: zero forcing's bit error rate with and without its ceiling."""
 
 import warnings

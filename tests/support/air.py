@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What happens between two radios, written without any code of the module."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Drawing flowgraphs as a user of GRC does, and loading the classes that GRC writes for them."""
 
 import itertools

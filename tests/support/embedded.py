@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A frame of QPSK around an impulse, through channels whose paths are known."""
 
 from typing import NamedTuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Running a chain of blocks on an array."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Compiling the example flowgraphs, and running those that have a window."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Installing the build under test as a user would, into a scratch prefix with a scratch home."""
 
 import json

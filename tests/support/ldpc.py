@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The LDPC code from py3gpp's tables and NumPy."""
 
 import numpy as np

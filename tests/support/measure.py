@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A measurement from plan to counts, in one process and with no files."""
 
 import numpy as np

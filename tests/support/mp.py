@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The message passing of Raviteja, Phan, Hong and Viterbo (IEEE Trans. Wireless Commun. 17(10),
 2018) on a dense matrix, with a whole vector of probabilities along each edge."""
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The iterative maximal-ratio-combining detector of Thaj and Viterbo (IEEE Trans. Veh. Technol.
 69(12), 2020), in its delay-time form, for a cyclic prefix on each symbol."""
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The signal model written out with dense matrices. Uses nothing from the module but its data."""
 
 from pathlib import Path

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames of one's own, and a plain way for them to travel."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Running the link's blocks on packets and samples."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The example parts, and files with each fault that a user's may have."""
 
 import re

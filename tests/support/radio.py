@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs programs that use UHD where they can reach nothing but a private virtual radio."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver, whole and opened up, and what its tests give it and ask of it."""
 
 import pmt

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writes recordings as other programs do, with no code of gr-otfs."""
 
 import json

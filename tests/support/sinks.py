@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Stand-ins for the blocks after a transmitter, and waiting on a running flowgraph."""
 
 import contextlib

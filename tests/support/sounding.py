@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Channels of four separated paths at 20 dB, and what path extraction makes of them."""
 
 import numpy as np

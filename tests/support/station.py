@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A radio station made of stock blocks, which the virtual radio's tests run as a process.
 
 Its one argument is JSON with RadioSettings under "tx", "rx" or both. It sends "bursts", then

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs `station.py`, and opens radios, in processes on a `PrivateAir`."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Trials of the default link: short in the tests, and long in tests/measure/link.py."""
 
 from collections import Counter

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a compiled Qt example off screen, and answers each line of input with its value in JSON."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What every block needs in order to survive in a flowgraph."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A time for every burst: without one, a USRP does not start its two channels together."""
 
 import math

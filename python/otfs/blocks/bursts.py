@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The queue of packets, and where their bursts begin and end."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Ports that carry whole frames, either as one vector each or as a plain stream."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """GNU Radio holds no reference to a connected Python block, so this holds one for it.
 
 A block belongs to whatever connects it, and a hierarchical block in turn to whatever connects

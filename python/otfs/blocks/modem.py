@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The modulator and demodulator blocks. A frame is one vector item, or part of a plain stream."""
 
 import numpy as np

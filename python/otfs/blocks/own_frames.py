@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames of one's own on the air: from the modulator to a radio, and on to the demodulator."""
 
 from collections import deque

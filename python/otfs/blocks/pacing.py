@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How far a transmitter is ahead of the air, and how many zeros it may add."""
 
 import math

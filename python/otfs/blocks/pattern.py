@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A known pattern to send, and a counter of its errors."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The source blocks that queue PDUs for sending, and the tags of their bursts."""
 
 from typing import Any

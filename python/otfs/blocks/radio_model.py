@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What two real radios do to a signal, for loopback flowgraphs."""
 
 from typing import Any

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The tags that a USRP Source puts on its samples."""
 
 from typing import Any, NamedTuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver opened up. In order: synchronizer, channel estimator, (demodulator, equalizer,)
 grid demapper, soft demapper, packet decoder.
 

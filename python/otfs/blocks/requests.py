@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a PDU asks of the transmitter."""
 
 from typing import Any, NamedTuple

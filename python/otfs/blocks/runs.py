@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Why the scheduler starts and stops a block, which it does not say."""
 
 from typing import Any, Literal

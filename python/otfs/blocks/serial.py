@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """PDUs and dictionaries through PMT's serial form.
 
 Building one with `pmt.dict_add` takes some thirty calls, and its bytes cross one at a time. This

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A stream of bytes over the link: the transmitter that takes one, and the block that gives it."""
 
 import time

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The two ends of a measurement's flowgraph, which do no more than copy."""
 
 import time

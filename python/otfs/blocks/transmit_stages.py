@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter opened up: packet encoder, grid mapper, (modulator,) burst shaper."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter block."""
 
 from collections.abc import Callable, Iterator

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Solving for measured paths, whose pulses may reach to negative delays and beyond the guard.
 
 A solver takes delays from 0 on, so the samples received are first made later by as many as lack.

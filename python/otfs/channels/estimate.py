@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A channel known as well as a receiver can know it, and its fast MMSE solver."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Two ways to pass samples through paths, and the choice of the cheaper."""
 
 from typing import Protocol

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the analogue parts of two radios do to a stream of samples."""
 
 from typing import Any

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel state of several antennas, or of two streams."""
 
 import functools

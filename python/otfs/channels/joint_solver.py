@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The exact solution for several antennas or streams, in double precision."""
 
 from typing import Any

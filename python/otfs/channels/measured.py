@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Paths as they were measured, and the taps that they stand for.
 
 Unlike those of `Paths`, these delays hold no latency and may be a little negative.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Passing samples through a doubly dispersive channel, with noise."""
 
 from typing import Any

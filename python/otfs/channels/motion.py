@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How far away a mast or a satellite is, as time goes by."""
 
 import math

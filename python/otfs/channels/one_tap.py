@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One division for each subcarrier: exact only if the channel is still within each symbol."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Measured paths as a table, and as a CSV file."""
 
 import csv

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A channel as a list of paths, each with a gain, a delay and a Doppler shift."""
 
 import copy

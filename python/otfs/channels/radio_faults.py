@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What an amplifier and the neighbours in a band do to a stream of samples."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Measured paths, replayed at any sample rate."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A satellite's motion, which shifts the carrier and scales the sample clock of all paths alike."""
 
 import dataclasses

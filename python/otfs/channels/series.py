@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Channel taps as polynomials in time: the one form that the kernels take."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A channel as detectors see it: a linear map from the cells sent to the cells received."""
 
 import functools

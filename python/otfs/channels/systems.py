@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The banded systems y = H x into which the row DFT splits the paper's H_BC.
 
 With a guard for each symbol there are N systems of size M; with one for the frame, one of size MN.

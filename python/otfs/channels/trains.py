@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The high-speed train of TS 38.101-4, Annex B.3."""
 
 import dataclasses

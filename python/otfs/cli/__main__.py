@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`python3 -m gnuradio.otfs.cli` is `gr_otfs`."""
 
 import sys

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs bench`: which presets this computer holds, and on request where the time goes."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs ber`: simulated error rates of any waveform, pilots, estimator and detector."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Everything that a command prints passes through here, and is escaped."""
 
 import contextlib

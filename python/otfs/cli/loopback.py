@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs loopback`: data through the paper's modem and a moving channel, in a real flowgraph."""
 
 import argparse

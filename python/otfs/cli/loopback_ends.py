@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The two ends of the loopback flowgraph: bytes to symbols, and symbols to bytes and scores."""
 
 from collections import deque

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The picture that `gr_otfs loopback --plot` saves."""
 
 import argparse

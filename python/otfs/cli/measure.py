@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs measure`: error rates over radios, from the plan of `gr_otfs ber`."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs measure --usrp`: the flowgraph around the radios."""
 
 import argparse

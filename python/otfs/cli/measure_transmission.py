@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Handing a plan's trains to a USRP, each at its own gain."""
 
 import math

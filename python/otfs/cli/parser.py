@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The command line as people type it, and messages in its words."""
 
 import argparse

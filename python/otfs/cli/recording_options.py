@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The options of `tx --iq` and `rx --iq`."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs rx`: receive a file from a USRP or a recording."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where `gr_otfs rx` puts what arrives: a file that spares an earlier one, or a pipe."""
 
 import contextlib

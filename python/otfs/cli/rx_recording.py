@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs rx --iq`: receive from a recording."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What `gr_otfs rx` says, while it runs and at the end."""
 
 from typing import Any, NamedTuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The line of progress of a command that sends or receives."""
 
 from collections.abc import Callable

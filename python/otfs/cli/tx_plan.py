@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What `gr_otfs tx` sends, and when."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs tx --usrp`: send through a radio."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A frame's channel code: bytes to interleaved bits, and LLRs back to bytes."""
 
 import functools

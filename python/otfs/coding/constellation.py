@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """BPSK to 256-QAM as in TS 38.211 section 5.1: mapping, soft values and decisions.
 
 Every function takes any leading batch axes. Q is the number of bits in a symbol, and an LLR is

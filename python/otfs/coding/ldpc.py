@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How a frame is cut into LDPC code blocks, after TS 38.212 sections 5.2.2 and 7.2.2."""
 
 from dataclasses import dataclass

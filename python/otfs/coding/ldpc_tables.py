@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The base graphs of the 5G NR LDPC code: TS 38.212 tables 5.3.2-1, 5.3.2-2 and 5.3.2-3."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Modulation and coding schemes, and the numbers that stand for them on the air."""
 
 import functools

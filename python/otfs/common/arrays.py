@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays as users pass them, from NumPy or from MATLAB: read rightly, or refused with the cure."""
 
 from typing import Any

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What Debian lacks is installed inside the package, where no other program finds it."""
 
 import importlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Argument checks whose messages name the argument and what would be right."""
 
 import difflib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Keeps an output from being an input, another output, or the output of another process."""
 
 import contextlib

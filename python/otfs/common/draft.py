@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writing a file so that a failure leaves any earlier one as it was."""
 
 import contextlib

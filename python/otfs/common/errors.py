@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Errors that the command must know even where NumPy cannot be imported."""
 
 

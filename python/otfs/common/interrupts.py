@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Ctrl-C, SIGTERM and a closed terminal: each asks a command to stop, and once is enough."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Names as people type them: the one vocabulary of commands, settings files and blocks."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The parts of a link, named as built-in ones, as code in a file, or given as Python objects.
 
 A name is `afdm`, `afdm:c1=7/512:c2=0` with options, or `my.py:detect`, which may have options too.

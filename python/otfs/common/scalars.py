@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Single values as NumPy and MATLAB files hold them."""
 
 from typing import Any

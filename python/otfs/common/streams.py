@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Pipes, devices and the standard streams, under any of their names."""
 
 import codecs

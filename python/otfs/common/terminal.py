@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Keeps file names and other people's text from acting on a terminal."""
 
 import logging

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Running a user's file of Python, and saying where in it something went wrong."""
 
 import functools

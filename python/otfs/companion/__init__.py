@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the GRC descriptors call, in GNU Radio Companion and in the programs that it writes."""
 
 from .fields import (

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the descriptors of the channel call."""
 
 from typing import Any

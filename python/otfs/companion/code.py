@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The Python for the fields of `fields.py`. A `field` is what a descriptor's template is given."""
 
 import ast

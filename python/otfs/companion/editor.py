@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The flowgraph and the block that GRC is checking, neither of which it passes to an assertion."""
 
 import inspect

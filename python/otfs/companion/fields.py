@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The values of fields that take "2.45 GHz" or "16-QAM" as well as Python.
 
 GRC refuses such text in a numeric or raw field, so these fields have the type `string`, and an

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Fields that name a part. GRC checks a user's file by reading it; only the program runs it."""
 
 import ast

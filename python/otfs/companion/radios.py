@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finds the USRP Sink behind a transmitter of two streams, whose clock must time the bursts."""
 
 from collections.abc import Iterator

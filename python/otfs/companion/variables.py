@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The variable blocks, in the class that GRC writes for a flowgraph or a hierarchical block.
 
 In a setter, GRC turns `link` into `self.link` but leaves `link.sample_rate` as it is, which then

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From received cells and the channel to estimates of the cells: one file for each detector."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What every detector is given, and what it returns.
 
 A detector is `detect(received, channel, prior) -> (mean, variance)`:

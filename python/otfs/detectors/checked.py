@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Calling a user's detector, so that it can spoil neither its arguments nor the decoder."""
 
 from typing import Any

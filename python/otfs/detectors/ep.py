@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Expectation propagation: block LMMSE and a denoiser for single symbols, in turn."""
 
 from typing import Any

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What `mp` and `mrc` share: one frame at a time, with all that is known cancelled."""
 
 from collections.abc import Callable

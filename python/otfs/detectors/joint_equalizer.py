@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`equalize` for several antennas, and for two streams."""
 
 from typing import Any

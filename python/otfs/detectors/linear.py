@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The linear detectors. Each cancels what the prior expects, and solves for the rest."""
 
 import numpy as np

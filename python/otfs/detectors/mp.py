@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Message passing (Raviteja, Phan, Hong and Viterbo, IEEE Trans. Wireless Commun. 17(10), 2018)."""
 
 import functools

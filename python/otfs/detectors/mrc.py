@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The rake with decision feedback (Thaj and Viterbo, IEEE Trans. Veh. Technol. 69(12), 2020)."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Expectation propagation for two streams of BPSK.
 
 Its symbols lie on a line, so each received cell is two real equations for half as many unknowns.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One frame's channel as lists of where each cell is heard: what `mp` and `mrc` work on.
 
 An observation is a received cell or sample. Arrays of them are flat, with the antennas in turn.

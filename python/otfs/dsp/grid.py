@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The Doppler-delay grid, and where its symbols lie in a frame of samples."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Shifts a stream in frequency."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The root-raised-cosine pulse, and the Zadoff-Chu sequences."""
 
 import numpy as np

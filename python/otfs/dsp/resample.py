@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Changes the sample rate of a stream of any length in constant memory."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Samples of one channel, (T,), or of several, with a row for each."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finds signals of a known width in a spectrum."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Receive windows along time: one weight for each symbol."""
 
 import functools

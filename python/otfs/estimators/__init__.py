@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From received samples to the channel: one file for each estimator."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel of several antennas, from any estimator of one.
 
 Each antenna is weighted by its noise. Noise that they share, as an interferer's, is first gathered

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What every estimator is given, and what it returns.
 
 An estimator is `estimate(samples, pilots) -> ChannelState`, where `samples` are bodies of shape

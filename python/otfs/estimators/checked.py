@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Calling an estimator that gives only a channel, such as a user's."""
 
 import copy

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel from OFDM's comb: least squares on each symbol, then smoothing in time."""
 
 import functools

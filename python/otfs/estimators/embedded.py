@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paths of a channel, from known cells that lie beside unknown data.
 
 The channel carries data into some of the cells that the pilot reaches. There it counts as noise,

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the estimators that find paths share."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paths of a channel, from a frame whose contents are known, wholly or in part."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Fitting a few paths to an observation: a greedy search, and least squares after each find."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The estimator for any known cells of an OTFS frame: a few paths, finer than the grid."""
 
 import numpy as np

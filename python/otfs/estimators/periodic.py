@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel from the periodic pilot: least squares on each period, then smoothing in time."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A better channel for one frame, from soft decisions on its data."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From noisy snapshots of the taps to the channel at every sample: an empirical Wiener filter.
 
 Nothing is assumed about the profile or the speed. Each frame chooses its Doppler bandwidth from a

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channels of two streams, whose pilots differ by a sign that alternates from symbol to symbol.
 
 That moves the second stream's Doppler spectrum by half the symbol rate, so a Wiener filter can

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The threshold estimator of Raviteja, Phan and Hong (IEEE TVT 2019), for the impulse pilot."""
 
 import math

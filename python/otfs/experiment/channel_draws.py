@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Draws the channel that a sweep's settings describe."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The setting `channel`: a profile's name, a table of one's own, or a file of measured paths."""
 
 import hashlib

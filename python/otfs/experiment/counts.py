@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The errors counted at a point, and how far they can be trusted."""
 
 from dataclasses import dataclass

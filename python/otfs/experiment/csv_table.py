@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads a table of numbers as people type it and as spreadsheets save it."""
 
 import csv

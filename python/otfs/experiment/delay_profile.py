@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A user's own channel: a table of paths, from a settings file or a CSV file."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads a settings file (YAML) or a results file (JSON) into plain values."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Splits a typed list into its values. A comma may also be a decimal point or mark thousands."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The parts that a sweep names: built-in ones, code in a file, and Python objects."""
 
 import functools

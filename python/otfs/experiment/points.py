@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The points of a sweep, and the link and frames of each."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A line on standard error that says how far a sweep has come."""
 
 from ..common.progress_line import ProgressLine

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel of one frame: sending through it, and what a receiver can know of it."""
 
 from typing import NamedTuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A sweep's counts, and their forms as JSON and CSV."""
 
 import csv

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Hands out frames, and counts them in order whatever the order in which they come back."""
 
 import copy

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a sweep simulates. One table serves the flags, the settings file and the Python call."""
 
 import dataclasses

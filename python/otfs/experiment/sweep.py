@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A sweep with its files: where it starts from, and what it leaves."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Values of settings, whether typed as a flag, written in a file or passed from Python."""
 
 import math

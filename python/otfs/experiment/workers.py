@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where frames are simulated: in this process, on local cores, or on a Dask cluster."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The radio's time at each sample of a stream, and where samples went missing."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A frame's bytes and symbols: header, CRC, scrambler and code."""
 
 import binascii

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where everything lies in a frame and in a burst. Both ends take it from here."""
 
 import functools

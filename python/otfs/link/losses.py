@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Counting each lost frame once, under its cause."""
 
 from collections import Counter

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The burst around a frame whose cells are all the user's. docs/own-frames.md specifies it."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Splitting packets into frames, and joining them again."""
 
 from collections import Counter, deque

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How many frames are missing between two headers, from their numbers and the time between."""
 
 from .framing import SEQUENCES

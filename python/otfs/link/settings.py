@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The settings that both ends of a link share."""
 
 import dataclasses

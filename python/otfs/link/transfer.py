@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A file as packets that each say where they belong, and the file put together again."""
 
 import bisect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From frames to the samples that a radio sends."""
 
 import math

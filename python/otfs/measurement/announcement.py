@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A plan as bytes for the air, and back. What is heard is data: it can name no file and no code."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Whether each channel of the transmitter reaches its own antenna, and no other."""
 
 from collections import defaultdict

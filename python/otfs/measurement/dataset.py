@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays with a row for each frame, written as .npz, .mat or HDF5 in constant memory."""
 
 import math

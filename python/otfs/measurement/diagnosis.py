@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a user should know before trusting a measurement."""
 
 from collections import Counter

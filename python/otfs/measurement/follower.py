@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Following a plan from marker to marker, and cutting its frames out of the stream."""
 
 import itertools

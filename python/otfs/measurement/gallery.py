@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The few samples and symbols that a report draws."""
 
 from dataclasses import dataclass, field

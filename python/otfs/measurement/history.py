@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The latest samples of a stream."""
 
 from collections import deque

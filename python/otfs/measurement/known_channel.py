@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The nearest that a radio comes to ideal CSI: the channel fitted to the frame that was sent."""
 
 import numpy as np

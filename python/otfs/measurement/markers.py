@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The robust frames that tell a receiver the plan, and where in it the transmitter is."""
 
 import enum

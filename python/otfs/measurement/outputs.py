@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The files of a measurement: checked before it begins, and kept however it ends."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where in a stream each frame of a train lay, from the markers on either side of it.
 
 No frame's own fate decides whether it is counted: that would flatter the error rates. Only where

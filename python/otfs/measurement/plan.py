@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The settings of `gr_otfs ber` as a measurement: which frames are sent, and in what order."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What is written for each frame: the log, the data set, and the capture's annotations."""
 
 import csv

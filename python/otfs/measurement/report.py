@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The HTML report: one file that loads nothing and runs nothing."""
 
 import base64

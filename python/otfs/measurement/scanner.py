@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finding the markers in a stream, and from them the plan."""
 
 from collections import deque

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Comparing each frame that was heard with the one that was sent, for every receiver of a plan."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The samples of a measurement, a train at a time."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiving end of a measurement: samples in, counts out."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The simulator's curves for the points that were measured."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A queue of samples that overflows to the disk, so that a slow reader loses none."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Which cells carry no data, and what they hold: one file for each scheme."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """OFDM's pilots: the same subcarriers of every symbol."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Whether pilots that are strong in a few samples survive a transmitter and a receiver."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One impulse among empty guard cells, embedded in the data (Raviteja, Phan and Hong, 2019)."""
 
 import math

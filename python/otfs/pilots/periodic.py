@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The pilot of air format 1: a Zadoff-Chu sequence that ends every symbol."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Qt GUI blocks. They need PyQt5, so `gnuradio.otfs` does not import them."""
 
 from .doppler_delay_map import doppler_delay_map, frame_map

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A Doppler-delay map for each antenna, in one widget."""
 
 from collections.abc import Sequence

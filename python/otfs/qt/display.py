@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the displays share: they keep the newest input, and draw it when there is time."""
 
 import time

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The live Doppler-delay map: one block for the link, and one for the bare modem."""
 
 from typing import Any

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The link panel: what the receiver measures, and where it loses frames."""
 
 import math

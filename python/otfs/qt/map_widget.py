@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Drawing a Doppler-delay map and its paths."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a USRP could not send. It says so only on the sink's `async_msgs` port."""
 
 from collections import Counter, deque

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Fits a USRP's master clock and sample rate to a link, before the radio is opened."""
 
 from ..common.checks import real_number, whole_number

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The master clocks of the USRP families, and the sample rate that suits a link on each."""
 
 import math

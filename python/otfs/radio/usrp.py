@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Opens gr-uhd's blocks, and checks that the device did what it was asked."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Lets UHD find the virtual radio, a SoapySDR plug-in that is installed in this package."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver's chain of stages for a batch of bursts, and what it reports of a frame."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What spoiled a frame, and the cure."""
 
 import math

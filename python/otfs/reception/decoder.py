@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From demodulated frames and their channel to payloads, for every waveform and detector."""
 
 import copy

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The delay of the earliest path, from a few measurements of the impulse response.
 
 The pulse's side lobes come before its peak, and close paths merge, so the first bump is no answer.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Taking other transmitters out of a burst, and what was found."""
 
 import enum

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A transmitter's oscillator leak, in a frame of OFDM.
 
 The leak meets the same channel as subcarrier 0, so to the detector it is one constant, added to

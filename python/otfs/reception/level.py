@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Telling a gain that is too high or too low from the samples."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Telling a radio from a source that has time tags but can wait, such as a recording."""
 
 _HEAD_START_S = 0.1  # that a radio may have had before the receiver started

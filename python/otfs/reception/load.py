@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Which thread decodes a burst, with how much effort, and what gives when they cannot keep up."""
 
 from collections.abc import Callable

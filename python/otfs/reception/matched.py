@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The matched filter, read at any time and pace. It assumes nothing about the signal."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Why a recording gave no frames, found by trying the likely mistakes."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From a stream of samples to frames whose cells are all the user's."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Whether frames hold the link's pilots, without which the packet link cannot synchronize them."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the probes around a user's frame tell: its label, its timing and offset, and the channel.
 
 Nothing here reads the frame. Times and delays are in chips, and frequencies in cycles a chip.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One pass over a burst, and the other ways to read one that fails.
 
 The preamble and the pilots may leave the offset in doubt, and interference may be mistaken for

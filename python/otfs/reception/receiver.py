@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The whole receiver: a stream of samples in, packets out in order."""
 
 from collections import Counter

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finding bursts in a stream of samples by their preamble."""
 
 from collections import deque

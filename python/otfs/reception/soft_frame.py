@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A detector's estimates of a frame whose header is known, with variances that can be trusted."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The link as a channel sounder: the paths of each burst, from its pilots."""
 
 from typing import NamedTuple

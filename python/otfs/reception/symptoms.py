@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Measures of a burst that do not lean on the pilots, and so hold when those have failed."""
 
 import math

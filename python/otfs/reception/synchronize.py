@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From a burst as it arrived to its body at the chip rate, free of offsets and interference.
 
 The preamble gives the timing and the frequency offset. The pilots then refine the second.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The extra rounds of a frame that failed its CRC."""
 
 import math

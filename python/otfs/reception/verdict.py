@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The cause that a receiver names, from the frames that it has examined."""
 
 import math

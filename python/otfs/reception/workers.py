@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Doing work on several threads, and handing over the results in order."""
 
 import math

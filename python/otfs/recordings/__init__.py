@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings in the formats that people have, read and written as a stream.
 
 `identify` picks the format. Each has one file here, which describes a recording as a `Dataset` for

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finds the samples and their rate among the named arrays of a NumPy, MATLAB or HDF5 file."""
 
 import contextlib

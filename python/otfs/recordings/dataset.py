@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What every file format tells the reader and the writer about a recording."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells from the statistics of a recording's bytes whether it is read in the wrong format."""
 
 import numpy as np

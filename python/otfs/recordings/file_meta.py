@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """GNU Radio's File Meta Sink: segments of samples, each with a header that is a PMT dictionary.
 
 The headers lie before their segments, or, if detached, together in a second file.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Which file format a recording has: by its first bytes to read it, by its name to write it."""
 
 import re

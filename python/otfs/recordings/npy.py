@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """NumPy's .npy files, and .npz files of several. Nothing is ever unpickled."""
 
 import functools

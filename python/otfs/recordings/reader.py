@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Streams a recording's samples from a file or a pipe."""
 
 import functools

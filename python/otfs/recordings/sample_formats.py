@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How complex samples are laid out as bytes. Full scale is 1."""
 
 from dataclasses import dataclass

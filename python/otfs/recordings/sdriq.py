@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """SDRangel's .sdriq files: a header of 32 bytes, then integers of 16 bits, or of 24 in 32."""
 
 import struct

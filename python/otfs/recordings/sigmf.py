@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """SigMF: its metadata, and the pair of files. `sigmf_archive` has the pair in one file."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """SigMF archives: the pair of files in a tar or zip file. Nothing is ever extracted."""
 
 import bz2

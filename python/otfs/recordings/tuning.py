@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where a link lies in a recording that was not centred on it, and bringing it to the centre."""
 
 import bisect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Stereo WAV and RF64 files, with I on the left and Q on the right."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writes a recording so that a failure leaves any earlier one as it was."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Between cells and samples: one file for each waveform."""
 
 import functools

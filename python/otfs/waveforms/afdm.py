@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """AFDM (Bemani, Ksairi and Kountouris, 2023) and OCDM: an inverse DFT between two chirps."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Room for a pilot or for zeros at the end of each symbol, whatever the waveform."""
 
 import numpy as np

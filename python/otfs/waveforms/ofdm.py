@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """OFDM: an inverse DFT of the cells under each guard."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """OTFS: an inverse DFT along each delay row, by the paper's fused kernels."""
 
 import numpy as np

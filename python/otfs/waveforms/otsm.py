@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """OTSM (Thaj, Viterbo and Hong, 2021): a Walsh-Hadamard transform along each delay row."""
 
 import numpy as np

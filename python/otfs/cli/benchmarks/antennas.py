@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Which presets this computer can receive, and what a second antenna or stream costs."""
 
 import contextlib

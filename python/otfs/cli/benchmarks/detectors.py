@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the iterative detectors cost beside MMSE, alone and in the simulator."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A live receiver at the edge of coverage, where many frames need turbo rounds."""
 
 import time

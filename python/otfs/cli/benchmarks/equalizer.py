@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The exact equalizer against LAPACK, and how its cost grows with the frame."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From a frame's last sample to its PDU, with the samples arriving at the link's rate."""
 
 import time

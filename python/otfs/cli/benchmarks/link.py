@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter and the receiver in flowgraphs, against the stock OFDM receiver."""
 
 import functools

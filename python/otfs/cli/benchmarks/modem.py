@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The modulator and demodulator against memcpy, FFTW, SciPy and the stock OFDM blocks."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where the receiver's time goes, and the LDPC decoder against gr-fec's convolutional one."""
 
 from collections.abc import Callable, Iterator

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """GNU Radio's own OFDM receiver, in several set-ups, as the baseline for ours."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_otfs doctor`: check the installation and say how to mend it.
 
 These modules import neither GNU Radio nor the rest of this package, so they run when those

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Asks a Python about itself from outside: `ask` runs this file there, as a script."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Makes one user's GRC, Python and SoapySDR find a gr-otfs outside the folders that they search.
 
 Python gets a link to the package alone, because the rest of a virtual environment could hide the

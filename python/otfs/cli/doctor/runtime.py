@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks that what gr-otfs runs on works: Python, GNU Radio, the kernels, libraries and UHD."""
 
 import importlib.machinery

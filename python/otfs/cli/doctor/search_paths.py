@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks that Python, GRC and the shell find this copy of gr-otfs, and no other."""
 
 import os
