@@ -143,3 +143,16 @@ def test_codes_are_cached_and_pickle_and_take_empty_batches():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("mcs", ["16qam-1/2", "qpsk-uncoded"])
+def test_frames_decoded_together_are_those_decoded_alone(instruction_set, mcs):
+    rng, modulation = np.random.default_rng(0), mcs.split("-")[0]
+    code = ChannelCode.for_symbols(mcs, 301)
+    data = rng.integers(0, 256, (3, code.data_bytes), np.uint8)
+    noise = 0.1 * rng.standard_normal((3, 602), np.float32).view(np.complex64)
+    symbols = list(map_bits(modulation, code.encode(data)) + noise)
+    variances = [np.full(size, 0.02, np.float32) for size in (1, 301, 1)]
+    assert np.array_equal(code.decode_symbols(modulation, symbols, variances), data)
+    with pytest.raises(ValueError, match=r"wrong size|must have length"):
+        code.decode_symbols(modulation, [symbols[0][1:]], variances[:1])

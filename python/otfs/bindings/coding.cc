@@ -2,6 +2,8 @@
 #include <gnuradio/otfs/ldpc.h>
 #include <gnuradio/otfs/qam.h>
 
+#include <memory>
+
 #include "arrays.h"
 
 namespace {
@@ -136,6 +138,29 @@ py::tuple decode(const LdpcCode& code, const Array<float>& llrs, size_t iteratio
     });
     return py::make_tuple(data, converged, posterior);
 }
+// `soft_bits` and `decode` for several frames, in one turn of the GIL.
+Array<uint8_t> decode_symbols(const LdpcCode& code, const Qam& qam,
+                              const std::vector<Array<cfloat>>& symbols,
+                              const std::vector<Array<float>>& noise_vars, size_t iterations) {
+    const size_t bytes = code.sizes().data_bytes, length = code.sizes().coded_bits;
+    require(symbols.size() == noise_vars.size() && iterations > 0, "each frame needs its noise");
+    for (size_t i = 0; i < symbols.size(); ++i) {
+        const size_t count = size(symbols[i]), variances = size(noise_vars[i]);
+        require(count * qam.bits_per_symbol() == length && (variances == 1 || variances == count),
+                "a frame has the wrong size");
+    }
+    Array<uint8_t> data({symbols.size(), bytes});
+    without_gil([&, out = data.mutable_data()] {
+        const std::unique_ptr<float[]> llrs(new float[length]);
+        for (size_t i = 0; i < symbols.size(); ++i) {
+            qam.soft_bits(symbols[i].data(), size(symbols[i]), noise_vars[i].data(),
+                          size(noise_vars[i]) > 1, llrs.get());
+            code.decode(llrs.get(), iterations, out + i * bytes, nullptr);
+        }
+    });
+    return data;
+}
+
 }  // namespace
 
 void bind_coding(py::module_& m) {
@@ -153,5 +178,6 @@ void bind_coding(py::module_& m) {
              py::arg("bits_per_symbol"), py::arg("blocks"), py::arg("lifting_size"),
              py::arg("data_columns"), py::arg("base_graph"))
         .def("encode", &encode, exact("data"))
+        .def("decode_symbols", &decode_symbols)
         .def("decode", &decode, exact("llrs"), py::arg("iterations"), py::arg("soft"));
 }

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.checks import numeric_array, whole_number
-from .constellation import BITS_PER_SYMBOL, unsigned_bytes
+from .constellation import BITS_PER_SYMBOL, qam_kernel, soft_bits, unsigned_bytes
 from .ldpc import make_kernel
 from .mcs import Mcs
 
@@ -79,6 +79,16 @@ class ChannelCode:
         Subtract `llrs` from them for the extrinsic LLRs.
         """
         return self._decode(llrs, iterations, soft=True)
+
+    def decode_symbols(
+        self, modulation: str, symbols: list[np.ndarray], noise_vars: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        """The bytes of each frame, as `decode` gives them from its `soft_bits`."""
+        if self.coded:
+            qam = qam_kernel(modulation)
+            return list(self._kernel.decode_symbols(qam, symbols, noise_vars, DEFAULT_ITERATIONS))
+        frames = zip(symbols, noise_vars, strict=True)
+        return [self.decode(soft_bits(modulation, *frame))[0] for frame in frames]
 
     def _decode(
         self, llrs: ArrayLike, iterations: int, soft: bool

@@ -23,7 +23,7 @@ _KERNELS = {name: _kernels.Qam(bits) for name, bits in BITS_PER_SYMBOL.items()}
 
 def points(name: str) -> np.ndarray:
     """Return the 2**Q points, of unit mean power, indexed by their bits with the first highest."""
-    return np.array(_kernel(name).points(), np.complex64)
+    return np.array(qam_kernel(name).points(), np.complex64)
 
 
 def as_points(constellation: Any) -> np.ndarray:
@@ -41,7 +41,7 @@ def as_points(constellation: Any) -> np.ndarray:
 
 def map_bits(name: str, bits: ArrayLike) -> np.ndarray:
     """Map zeros and ones (..., n*Q) to complex64 symbols (..., n)."""
-    return _kernel(name).map(_whole_symbols(name, "bits", unsigned_bytes("bits", bits, 1)))
+    return qam_kernel(name).map(_whole_symbols(name, "bits", unsigned_bytes("bits", bits, 1)))
 
 
 def soft_bits(name: str, symbols: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
@@ -60,24 +60,24 @@ def soft_bits(name: str, symbols: ArrayLike, noise_var: ArrayLike) -> np.ndarray
                 f"noise_var must broadcast to the shape of symbols, {symbols.shape}, "
                 f"but has shape {noise_var.shape}"
             ) from None
-    return _kernel(name).soft_bits(symbols, noise_var)
+    return qam_kernel(name).soft_bits(symbols, noise_var)
 
 
 def soft_symbols(name: str, llrs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Return each symbol's mean and variance (..., n), given independent LLRs (..., n*Q)."""
-    return _kernel(name).soft_symbols(
+    return qam_kernel(name).soft_symbols(
         _whole_symbols(name, "llrs", numeric_array("llrs", llrs, np.float32))
     )
 
 
 def nearest(name: str, symbols: ArrayLike) -> np.ndarray:
     """Return the point nearest to each symbol."""
-    return _kernel(name).nearest(numeric_array("symbols", symbols, np.complex64))
+    return qam_kernel(name).nearest(numeric_array("symbols", symbols, np.complex64))
 
 
 def error_power(name: str, symbols: ArrayLike) -> np.ndarray:
     """Return the mean squared distance (...) from symbols (..., n) to their nearest points."""
-    return _kernel(name).error_power(numeric_array("symbols", symbols, np.complex64))
+    return qam_kernel(name).error_power(numeric_array("symbols", symbols, np.complex64))
 
 
 def unsigned_bytes(name: str, values: ArrayLike, highest: int) -> np.ndarray:
@@ -90,7 +90,8 @@ def unsigned_bytes(name: str, values: ArrayLike, highest: int) -> np.ndarray:
     return array.astype(np.uint8)
 
 
-def _kernel(name: str) -> Any:
+def qam_kernel(name: str) -> Any:
+    """The compiled mapper of a constellation."""
     known = isinstance(name, str) and name in _KERNELS
     return _KERNELS[name if known else one_of("modulation", name, _KERNELS)]
 

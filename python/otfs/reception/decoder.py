@@ -12,6 +12,7 @@ import numpy as np
 from ..channels.estimate import ChannelEstimate
 from ..channels.state import ChannelState
 from ..coding.constellation import points
+from ..coding.mcs import Mcs
 from ..common.checks import whole_number
 from ..detectors import LINEAR, detector_part, make_detector
 from ..detectors.base import Detect, Prior
@@ -160,29 +161,46 @@ class FrameDecoder:
         is_shared = variance is None or variance.shape[-1] == 1
         found = headers or decode_headers(layout, symbols, variances)
         softs = soft_frames(layout, symbols, variances, found)
-        passes = []
-        for i, (header, soft) in enumerate(zip(found, softs, strict=True)):
-            if soft is None:
-                outcome = Outcome(fault=str(header))
-            elif only_easy and not soft.difficulty < 1:
-                outcome = Outcome(soft.header)
-            else:
+        wanted = {}
+        for i, soft in enumerate(softs):
+            if soft and (soft.difficulty < 1 or not only_easy):
                 if self._nonlinear:
                     one = slice(i, i + 1)
                     soft = self._detect_data(
                         self._nonlinear, soft, received[one], channel[one], estimates[one]
                     )
-                if self.estimator:
-                    soft = without_leak(layout, soft)
-                code = data_code(layout, soft.header.mcs)
-                if self.rounds and not soft.difficulty < 1:
-                    block, _, decoded = code.decode_soft(soft.llrs())
-                    soft = soft._replace(decoded=decoded)
-                else:
-                    block = code.decode(soft.llrs())[0]
+                wanted[i] = without_leak(layout, soft) if self.estimator else soft
+        blocks = self._decode(wanted)
+        passes = []
+        for i, header in enumerate(found):
+            soft = wanted.get(i, softs[i])
+            if soft is None:
+                outcome = Outcome(fault=str(header))
+            elif (block := blocks.get(i)) is None:
+                outcome = Outcome(soft.header)
+            else:
                 outcome = Outcome(soft.header, checked_payload(soft.header, block), block, soft.evm)
             passes.append(FirstPass(outcome, soft, i, received, channel, estimates, is_shared))
         return passes
+
+    def _decode(self, softs: dict[int, SoftFrame]) -> dict[int, np.ndarray]:
+        """The block of each frame. One that may need rounds also has its decoded LLRs put in."""
+        blocks: dict[int, np.ndarray] = {}
+        by_mcs: dict[Mcs, list[int]] = {}
+        for i, soft in softs.items():
+            if self.rounds and not soft.difficulty < 1:
+                code = data_code(self.layout, soft.header.mcs)
+                blocks[i], _, decoded = code.decode_soft(soft.llrs())
+                softs[i] = soft._replace(decoded=decoded)
+            else:
+                by_mcs.setdefault(soft.header.mcs, []).append(i)
+        for mcs, rows in by_mcs.items():
+            symbols, variances = [softs[i].symbols for i in rows], [softs[i].variance for i in rows]
+            decoded_blocks = data_code(self.layout, mcs).decode_symbols(
+                mcs.modulation, symbols, variances
+            )
+            blocks.update(zip(rows, decoded_blocks, strict=True))
+        return blocks
 
     def finish(self, first: FirstPass) -> Outcome:
         """Give a frame that has a header and failed its CRC the extra rounds."""

@@ -65,7 +65,7 @@ class Dispatcher:
         self._patient_queue = 4 * threads * layout.batch
         self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
         self._keeping_up = max(2, _SLIP_S * link.sample_rate / link.burst_len)  # frames
-        self.workers = Workers(self._decode, self._deliver, threads, layout.batch)
+        self.workers = Workers(self._decode, self._deliver, threads, 2 * layout.batch)
 
     def put(self, bursts: list[Burst]) -> None:
         """Take the next bursts. Unless `live`, this waits for room."""
