@@ -124,7 +124,7 @@ class Dispatcher:
         return []
 
     def _decode(self, items: list[tuple[Dropped | None, Burst]]) -> list[_Result]:
-        is_behind = self.live and self.workers.pending > self._live_queue // 16
+        is_behind = self.live and self.workers.pending > self._live_queue // 4
         holes, bursts = zip(*items, strict=True)
         receptions = receive_bursts(self._first_pass if is_behind else self._decoder, bursts)
         return [
