@@ -42,24 +42,29 @@ def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inverses, volumes, filters = _bank(repeats.shape[1])
     repeats = repeats if np.isfinite(repeats).all() else np.nan_to_num(repeats, posinf=0, neginf=0)
     precise, count = repeats.astype(complex), repeats.shape[1]
-    gram = precise @ precise.conj().swapaxes(1, 2)
-    best = np.array([_costs(inverses, volumes, each.real).argmin() for each in gram])
-    shifts, turns = _shifts(count), np.ones((len(repeats), count, 1), np.complex64)
-    for i in np.flatnonzero(
-        best >= _FIRST_WIDE
-    ):  # the gap between the two is narrow: find its middle
+    upper, turnings = _upper_triangle(count)
+    grams = np.take((precise @ precise.conj().swapaxes(1, 2)).reshape(len(repeats), -1), upper, 1)
+    best = _costs(inverses, volumes, grams.real).argmin(axis=1)
+    turns = np.ones((len(repeats), count, 1), np.complex64)
+    for i in np.flatnonzero(best >= _FIRST_WIDE):  # the gap between the two is narrow: centre it
         near = slice(best[i] % len(_NOISE_SHARES) + _FIRST_WIDE, None, len(_NOISE_SHARES))
-        grams = (gram[i] * shifts[:, None] * shifts[..., None].conj()).real
-        costs = np.array([_costs(inverses[near], volumes[near], each) for each in grams])
-        centre, width = np.unravel_index(costs.argmin(), costs.shape)
-        best[i], turns[i, :, 0] = near.start + width * near.step, shifts[centre]
+        costs = _costs(inverses[near], volumes[near], (grams[i] * turnings).real)
+        centre, width = divmod(int(costs.argmin()), costs.shape[1])
+        best[i], turns[i, :, 0] = near.start + width * near.step, _shifts(count)[centre]
     parts = filters[best] @ (repeats * turns.conj()).view(np.float32)[:, None]
     noise = np.einsum("fip,fip->f", parts[:, 2], parts[:, 2]) / repeats.shape[2]
     return parts[:, :2].view(np.complex64) * turns[:, None], noise + 1e-20
 
 
-def _costs(inverses: np.ndarray, volumes: np.ndarray, gram: np.ndarray) -> np.ndarray:
-    return np.einsum("kn,n->k", inverses, gram.ravel()) * volumes
+def _costs(inverses: np.ndarray, volumes: np.ndarray, grams: np.ndarray) -> np.ndarray:
+    return np.einsum("kn,fn->fk", inverses, np.ascontiguousarray(grams)) * volumes
+
+
+@functools.lru_cache(maxsize=16)
+def _upper_triangle(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Its places in a flat matrix, which is symmetric, and what each centre does to them."""
+    rows, columns = np.triu_indices(count)
+    return rows * count + columns, _shifts(count)[:, columns] * _shifts(count)[:, rows].conj()
 
 
 @functools.lru_cache(maxsize=16)
@@ -82,7 +87,9 @@ def _bank(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         fits, rest = (first @ inverse, second @ inverse), noise / _STRONG_TAP * inverse
         filters.append([fits[0] + rest, signs * (fits[1] + rest), rest / np.linalg.norm(rest)])
     return (
-        np.reshape(inverses, (len(volumes), -1)),
+        np.take(
+            np.reshape(inverses * (2 - identity), (len(volumes), -1)), _upper_triangle(count)[0], 1
+        ),
         np.array(volumes),
         np.array(filters, np.float32),
     )
