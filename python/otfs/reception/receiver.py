@@ -311,7 +311,7 @@ def as_antennas(samples: ArrayLike) -> np.ndarray:
     if array is None or array.ndim != 2 or array.dtype.kind != "c" or min(array.shape) < 2:
         return as_received("samples", samples)
     if not len(array) <= MAX_ANTENNAS < array.shape[1]:
-        cure = ": give x.T if each column is an antenna, or x.ravel(order='F') if they follow on"
+        cure = ": transpose it (x.T), or give x.ravel(order='F') if its columns follow each other"
         hint = cure if array.shape[1] < len(array) else ""
         raise ValueError(
             f"samples must be one stream, or a row for each of up to {MAX_ANTENNAS} antennas; "
