@@ -79,4 +79,6 @@ def unread_items(block: Any) -> int:
     detail = block.detail()
     detail.start_perf_counters()
     detail.stop_perf_counters(0, 0)
-    return round(detail.pc_output_buffers_full(0) * block.max_output_buffer(0))
+    # GNU Radio 3.10.5 stores the size that it allocated as the maximum; 3.10.12 leaves that unset.
+    size = max(block.max_output_buffer(0), block.min_output_buffer(0))
+    return round(detail.pc_output_buffers_full(0) * size)
