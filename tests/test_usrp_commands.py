@@ -176,7 +176,9 @@ def test_an_underflow_is_counted_and_said_and_gives_status_1(air):
     usrp = air.device(model="b200")
     sender = air.start(["gr_otfs", "tx", "--in", "in", "--usrp", usrp, *RADIO[:-1]])
     assert any("frames" in line for line in receiver.stderr)  # waits for the status line
-    freeze(sender, 0.6)
+    for _ in range(2):  # the frames may survive a single gap
+        freeze(sender, 0.6)
+        time.sleep(0.5)
     text, letters = sender.communicate(timeout=60)
     assert sender.returncode == 1
     assert f"\n{len(air.events('underflow'))} underflow" in text and "U" in letters
