@@ -9,6 +9,7 @@ from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from support import air
 from support.packets import hear
+from support.reception import opened_receiver
 from support.trials import cable, through
 
 PRESETS = {name: otfs.Link.preset(name) for name in ("b200", "default", "wide")}
@@ -64,16 +65,7 @@ def test_the_stages_follow_a_train_between_two_masts_without_a_second_try():
     samples = paths(link, (0, 0, 4790), (0, 1e-6, -4790))(
         rng, air.padded(rng, otfs.transmit(link, sent))
     )
-    stages = (
-        otfs.synchronizer(link),
-        otfs.channel_estimator(link),
-        otfs.demodulator(link.grid),
-        otfs.equalizer(link.grid, method="mmse", unbiased=True),
-        otfs.grid_demapper(link),
-        otfs.soft_demapper(link),
-        otfs.packet_decoder(link),
-    )
-    heard = hear(air.with_noise(rng, samples, 20), *stages)
+    heard = hear(air.with_noise(rng, samples, 20), *opened_receiver(link))
     assert [data for data, _ in heard] == sent
     assert max(abs(meta["frequency_offset_hz"]) for _, meta in heard) < 500
 
