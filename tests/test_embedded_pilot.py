@@ -59,8 +59,39 @@ def test_a_whole_delay_that_is_measured_a_little_off_changes_nothing(guard, off)
 @pytest.mark.parametrize("method", ["zf", "one_tap", "ep", "mp", "mrc"])
 def test_every_method_takes_a_path_at_a_negative_delay(guard, method):
     case = trial(otfs.Grid(64, 16, 8, guard), [-0.25], "ramp", 20)
-    # The next symbol's prefix reaches the last delay rows, which costs the rake a few errors.
-    assert case.error_rate(case.found(), method) < (0.006 if method == "mrc" else 0.003)
+    assert case.error_rate(case.found(), method) < 0.003
+
+
+@pytest.mark.parametrize(
+    ("method", "told"), [("ep", False), ("ep", True), ("mp", True), ("mrc", True)]
+)
+def test_a_pilot_that_a_long_pulse_carries_beyond_its_guard_is_not_taken_for_data(method, told):
+    rates = []
+    for seed in range(6):
+        case = trial(otfs.Grid(64, 16, 8), [-0.25], "ramp", 20, seed=seed)
+        given = {"known": case.known.reshape(16, 64), "pilot": case.pilot} if told else {}
+        rates.append(case.error_rate(case.found(), method, **given))
+    assert np.mean(rates) < 0.0005
+
+
+def test_known_cells_are_not_decided_and_the_pilot_counts_only_there():
+    case = trial(otfs.Grid(64, 16, 8), [0, 3, 7], snr_db=25)
+    pilot = np.where(case.known, case.pilot, 99)
+    found = case.estimates(case.truth, "mrc", known=case.known, pilot=pilot)
+    assert found[case.known] == pytest.approx(case.pilot[case.known])
+    assert case.error_rate(case.truth, "mrc", known=case.known, pilot=pilot) == 0
+
+
+def test_known_cells_that_cannot_be_used_are_refused():
+    case = trial(otfs.Grid(64, 16, 8), [0])
+    for channel, cells, cause in (
+        (case.truth, {"pilot": case.pilot}, "pilot needs known"),
+        (case.truth, {"known": case.pilot}, "true or false"),
+        (case.truth, {"known": case.known[:-1]}, "known must"),
+        (otfs.PathMatrix(np.ones((2, 1, 1)), [0], [0]), {"known": case.known}, "one antenna"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            case.estimates(channel, "ep", **cells)
 
 
 @pytest.mark.parametrize(("made_by", "pulse"), [("paths", "kaiser"), ("ramp", "sinc")])

@@ -27,14 +27,14 @@ class Trial(NamedTuple):
             self.grid, self.pilot, self.received, RATE, self.window, known=self.known
         )
 
-    def estimates(self, channel, method="mmse"):
-        settings = {"constellation": "qpsk", "window": self.window}
+    def estimates(self, channel, method="mmse", **given):
+        settings = {"constellation": "qpsk", "window": self.window, **given}
         return otfs.equalize(self.grid, self.received, channel, method, self.noise_var, **settings)
 
-    def error_rate(self, channel, method="mmse"):
+    def error_rate(self, channel, method="mmse", **given):
         data = ~self.known & (self.sent != 0)
-        signs = self.estimates(channel, method)[data].view(np.float32) * self.sent[data].view(float)
-        return np.mean(signs <= 0)
+        found = self.estimates(channel, method, **given)[data]
+        return np.mean(found.view(np.float32) * self.sent[data].view(float) <= 0)
 
 
 def trial(grid, delays, made_by="paths", snr_db=10, dopplers=DOPPLERS, window="rect", **pilot):

@@ -19,7 +19,7 @@ from ..coding.constellation import as_points
 from ..common.arrays import as_given
 from ..common.checks import real_number
 from ..common.parts import part
-from ..dsp.grid import Grid, as_frames, as_matrix, check_grid
+from ..dsp.grid import Grid, as_frames, as_matrix, check_grid, known_cells, one_frame
 from ..dsp.modem import from_symbols, to_symbols
 from ..dsp.windows import Window, invertible_weights
 from ..waveforms.otfs import Otfs
@@ -34,6 +34,7 @@ SINGULAR_MESSAGE = (
     "the channel is singular (it has a null 100 dB deep or more), so part of the frame is lost; "
     "set max_gain_db, or use method 'mmse' with the true noise_var"
 )
+_PILOT_OVER_DATA = 4  # in amplitude
 _CELLS_AT_ONCE = 2**17
 _TAP_VALUES_AT_ONCE = 2**23
 
@@ -67,6 +68,14 @@ class Detector:
         self._unwindow = None if (weights == 1).all() else 1 / weights[:, None]
         needed = not (is_linear or chosen.is_users) or constellation is not None
         self._alphabet = as_points(constellation) if needed else None
+        self._given: tuple[np.ndarray, np.ndarray] | None = None  # known cells, and their values
+
+    def take_as_known(self, known: ArrayLike | None, pilot: ArrayLike | None) -> None:
+        """Name the cells that hold no data, as for `equalize`."""
+        if known is None:
+            raise ValueError("pilot needs known, which is true for the pilot and its guard cells")
+        mask = known_cells(self.grid, known)
+        self._given = mask, mask * (0 if pilot is None else one_frame(self.grid, pilot, "pilot"))
 
     def prepare(self, channel: Any, frame_starts: np.ndarray) -> tuple[Systems, Alignment | None]:
         """As `solver_for`, with what must be done to the samples first, if anything."""
@@ -99,7 +108,13 @@ class Detector:
                 is_changed = align or self._unwindow is not None
                 cells = (from_symbols(grid, received) if is_changed else frames)[:, None]
                 known = np.arange(grid.cells) % grid.delay_bins >= grid.data_rows
-                prior = Prior.of_frames(np.zeros_like(cells), known, self._alphabet)
+                values = np.zeros_like(cells)
+                if self._given:
+                    known, values = known | self._given[0], values + self._given[1]
+                elif align:
+                    values = self._pilots_in(solver, received, noise)
+                    known = known | (values != 0)
+                prior = Prior.of_frames(values, known, self._alphabet)
                 return self._nonlinear(cells, channel, prior)[0][:, 0], channel.singular
             solution = self._linear(solver, received, noise * (self.method != "zf"))
             estimates = from_symbols(grid, solution.symbols)
@@ -124,6 +139,15 @@ class Detector:
             points=self._alphabet,
             max_gain=self._max_gain,
         )
+
+    def _pilots_in(self, solver: Systems, received: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The cells (F, 1, M*N) that are far too strong for data, and zeros elsewhere.
+
+        A long pulse carries a pilot beyond its guard. Decided as data, it would stay there.
+        """
+        cells = from_symbols(self.grid, solver.solve(received, noise, False).symbols)[:, None]
+        largest = np.inf if self._alphabet is None else abs(self._alphabet).max()
+        return np.where(abs(cells) > _PILOT_OVER_DATA * largest, cells, 0)
 
     def _linear(self, solver: Systems, received: np.ndarray, noise: np.ndarray) -> Solution:
         ceiling = None if noise.any() else self._max_gain  # noise is a ceiling of its own
@@ -157,6 +181,8 @@ def equalize(
     unbiased: bool = False,
     constellation: Any = None,
     max_gain_db: float | None = None,
+    known: ArrayLike | None = None,
+    pilot: ArrayLike | None = None,
 ) -> np.ndarray:
     """Estimate the cells x that were sent from the received ones, y = H x + noise.
 
@@ -181,6 +207,9 @@ def equalize(
             symbol whose inverse is within it stays exact. It holds for "zf", and for "mmse" and
             "one_tap" while `noise_var` is 0. None is the exact inverse, which is useless on a
             channel that moves fast.
+        known: true for the cells that hold no data, (M*N,) or (N, M), as for `extract_paths`.
+            "ep", "mp" and "mrc" then do not decide them. It is for one antenna.
+        pilot: what those cells hold, of the same shape. None is zeros.
 
     Returns:
         The estimates of x, complex64 (..., M*N), or (..., 2, M*N) for two streams.
@@ -189,6 +218,10 @@ def equalize(
         SingularChannelWarning: if a null in the channel makes the inverse meaningless.
     """
     detector = Detector(grid, method, noise_var, window, unbiased, constellation, max_gain_db)
+    if known is not None or pilot is not None:
+        if is_matrix(paths):
+            raise ValueError("known and pilot are for one antenna, and paths has several")
+        detector.take_as_known(known, pilot)
     if is_matrix(paths):
         estimates, is_singular = detector.jointly(frames, paths)
     else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import as_rows
-from ..common.checks import one_of, whole_number
+from ..common.checks import numeric_array, one_of, whole_number
 
 GUARDS = ("cp", "rcp", "zp", "rzp")
 MAX_BINS = 2**18
@@ -86,3 +86,23 @@ def as_frames(grid: Grid, frames: Any, name: str = "frames") -> np.ndarray:
 def as_matrix(grid: Grid, frames: np.ndarray) -> np.ndarray:
     """View (..., M*N) as (..., N, M): the transpose of the paper's X."""
     return frames.reshape(*frames.shape[:-1], grid.doppler_bins, grid.delay_bins)
+
+
+def one_frame(grid: Grid, frame: Any, name: str) -> np.ndarray:
+    """Return one finite frame, given flat or as (N, M), as complex64 (M*N,)."""
+    array = numeric_array(name, frame, np.complex64)
+    is_matrix = array.shape == (grid.doppler_bins, grid.delay_bins)
+    frame = as_frames(grid, array.ravel() if is_matrix else frame, name)
+    if frame.size != grid.cells:
+        raise ValueError(f"{name} must be one frame, not of shape {frame.shape}")
+    if not np.isfinite(frame).all():
+        raise ValueError(f"{name} must be finite")
+    return frame.ravel()
+
+
+def known_cells(grid: Grid, known: Any) -> np.ndarray:
+    """Return a mask of one frame's cells as bool (M*N,)."""
+    mask = one_frame(grid, known, "known")
+    if not np.isin(mask, (0, 1)).all():
+        raise ValueError("known must be true or false for each cell: true where it holds no data")
+    return mask == 1

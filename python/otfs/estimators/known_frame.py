@@ -6,8 +6,8 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from ..channels.measured import PULSES, SoundedPath
-from ..common.checks import numeric_array, real_number
-from ..dsp.grid import Grid, as_frames, as_matrix, check_grid
+from ..common.checks import real_number
+from ..dsp.grid import Grid, as_matrix, check_grid, known_cells, one_frame
 from ..dsp.modem import from_symbols, modulate, to_symbols
 from ..dsp.windows import Window, invertible_weights
 from .embedded import EmbeddedPilot, fit_embedded
@@ -37,7 +37,7 @@ class KnownFrame:
         self, grid: Grid, sent: ArrayLike, received: ArrayLike, sample_rate: float, window: Window
     ) -> None:
         self._grid, rows = check_sounding_grid(grid), grid.delay_bins
-        sent, received = _one_frame(grid, sent, "sent"), _one_frame(grid, received, "received")
+        sent, received = one_frame(grid, sent, "sent"), one_frame(grid, received, "received")
         if not sent.any():
             raise ValueError("sent is all zeros: give the frame that went into the modulator")
         sample_rate = real_number("sample_rate", sample_rate, 1e-3)
@@ -142,24 +142,6 @@ class RoughFrame(KnownFrame):
         return self._to_delays(np.repeat(gains, self._counts, axis=1))
 
 
-def _one_frame(grid: Grid, frame: ArrayLike, name: str) -> np.ndarray:
-    array = numeric_array(name, frame, np.complex64)
-    is_matrix = array.shape == (grid.doppler_bins, grid.delay_bins)
-    frame = as_frames(grid, array.ravel() if is_matrix else frame, name)
-    if frame.size != grid.cells:
-        raise ValueError(f"{name} must be one frame, not of shape {frame.shape}")
-    if not np.isfinite(frame).all():
-        raise ValueError(f"{name} must be finite")
-    return frame.ravel()
-
-
-def _known_cells(grid: Grid, known: ArrayLike) -> np.ndarray:
-    mask = _one_frame(grid, known, "known")
-    if not np.isin(mask, (0, 1)).all():
-        raise ValueError("known must be true or false for each cell: true where it holds no data")
-    return mask == 1
-
-
 def extract_paths(
     grid: Grid,
     sent: ArrayLike,
@@ -189,19 +171,19 @@ def extract_paths(
     """
     limits = Limits(max_paths)
     sample_rate = real_number("sample_rate", sample_rate, 1e-3)
-    mask = None if known is None else _known_cells(check_sounding_grid(grid), known)
+    mask = None if known is None else known_cells(check_sounding_grid(grid), known)
     if mask is None or as_matrix(grid, mask)[:, : grid.data_rows].all():
         observation = KnownFrame(grid, sent, received, sample_rate, window)
         fit = search(observation, limits)
         pulse = observation.best_pulse(fit)
     else:
-        sent = np.where(mask, _one_frame(grid, sent, "sent"), 0)
+        sent = np.where(mask, one_frame(grid, sent, "sent"), 0)
         if not sent.any():
             raise ValueError(
                 "sent is zero in every known cell: known must be true for the pilot and its guard "
                 "cells, and false for the data"
             )
-        symbols = to_symbols(grid, _one_frame(grid, received, "received"))
+        symbols = to_symbols(grid, one_frame(grid, received, "received"))
         cells = from_symbols(grid, symbols / invertible_weights(window, grid.doppler_bins)[:, None])
         pilot = EmbeddedPilot(grid, sent, mask, max(grid.guard_len, _LEAST_REACH))
         fit, pulse, _ = fit_embedded(pilot, cells, limits)
