@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Lanes lie along time. Each term of the series is a plain filter, weighted by its basis function.
+// Lanes lie along time. Each tap's series is summed in registers, and then meets the input.
 #include <gnuradio/otfs/channel.h>
 
 #include <algorithm>
@@ -17,30 +17,45 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::HWY_NAMESPACE {
 
-constexpr size_t kUnroll = 4, kBlock = kUnroll * kLanes;
+constexpr size_t kUnroll = 4;
+// Vectors of output at once: with their taps they must fit the registers, of which there may be 16.
+constexpr size_t kVectors = HWY_ARCH_X86 && HWY_TARGET > HWY_AVX3 ? 2 : 4;
+constexpr size_t kBlock = kVectors * kLanes;
 
-// Adds one term for kBlock samples. `re` and `im` point at the newest input of the first.
-HWY_INLINE void AddTerm(const cfloat* filter, size_t taps, const float* weights, const float* re,
-                        const float* im, Cx (&sums)[kUnroll]) {
-    Cx terms[kUnroll];
-    for (Cx& term : terms) term = Cx::Zero();
-    for (size_t l = 0; l < taps; ++l) {
-        if (filter[l] == cfloat{}) continue;
-        const Cx tap = Cx::Set(filter[l]);
-        for (size_t u = 0; u < kUnroll; ++u) {
-            terms[u] =
-                AddProduct(terms[u], tap, Cx::Load(re + u * kLanes - l, im + u * kLanes - l));
+// The delays of a segment whose series is not zero. Returns how many.
+size_t FindUsedTaps(const TapSeries& h, const cfloat* terms, size_t* used) {
+    size_t count = 0;
+    for (size_t l = 0; l < h.taps; ++l) {
+        size_t q = 0;
+        while (q < h.order && terms[q * h.taps + l] == cfloat{}) ++q;
+        if (q < h.order) used[count++] = l;
+    }
+    return count;
+}
+
+// Adds one tap, whose series starts at `terms`, for kBlock samples of the input `re` and `im`.
+HWY_INLINE void AddTap(const TapSeries& h, const cfloat* terms, const float* basis, size_t pitch,
+                       const float* re, const float* im, Cx (&sums)[kVectors]) {
+    Cx taps[kVectors];
+    for (Cx& tap : taps) tap = Cx::Set(terms[0]);
+    for (size_t q = 1; q < h.order; ++q) {
+        const Cx term = Cx::Set(terms[q * h.taps]);
+        for (size_t u = 0; u < kVectors; ++u) {
+            const auto weight = InRegister(hn::LoadU(Floats(), basis + q * pitch + u * kLanes));
+            taps[u] = ScaleAdd(term, weight, taps[u]);
         }
     }
-    for (size_t u = 0; u < kUnroll; ++u) {
-        sums[u] = ScaleAdd(terms[u], hn::LoadU(Floats(), weights + u * kLanes), sums[u]);
+    for (size_t u = 0; u < kVectors; ++u) {
+        const Cx input = InRegister(Cx::Load(re + u * kLanes, im + u * kLanes));
+        sums[u] = AddProduct(sums[u], taps[u], input);
     }
 }
 
 void ApplyChannel(const TapSeries& h, const cfloat* in, size_t in_stride, cfloat* out) {
     const size_t history = h.taps - 1, pitch = RoundUp(h.segment_len, kBlock);
     const size_t padded = history + h.length + kBlock;
-    thread_local Scratch scratch;
+    thread_local Scratch scratch, delays;
+    size_t* used = delays.get<size_t>(h.taps);
     float* basis = scratch.get<float>(h.order * pitch + 2 * padded);
     float *re = basis + h.order * pitch, *im = re + padded;
     std::fill_n(basis, h.order * pitch, 0.f);
@@ -50,16 +65,17 @@ void ApplyChannel(const TapSeries& h, const cfloat* in, size_t in_stride, cfloat
     for (size_t span = 0; span < h.spans; ++span, in += in_stride, out += h.length) {
         Split(in, history + h.length, padded, re, im);
         for (size_t start = 0; start < h.length; start += h.segment_len) {
-            const cfloat* filters = h.segment(span, start / h.segment_len);
+            const cfloat* terms = h.segment(span, start / h.segment_len);
+            const size_t count = FindUsedTaps(h, terms, used);
             const size_t end = std::min(start + h.segment_len, h.length);
             for (size_t t = start; t < end; t += kBlock) {
-                Cx sums[kUnroll];
+                Cx sums[kVectors];
                 for (Cx& sum : sums) sum = Cx::Zero();
-                for (size_t q = 0; q < h.order; ++q) {
-                    AddTerm(filters + q * h.taps, h.taps, basis + q * pitch + t - start,
-                            re + history + t, im + history + t, sums);
+                for (size_t i = 0; i < count; ++i) {
+                    const size_t l = used[i], from = history + t - l;
+                    AddTap(h, terms + l, basis + t - start, pitch, re + from, im + from, sums);
                 }
-                for (size_t u = 0, at = t; u < kUnroll && at < end; ++u, at += kLanes) {
+                for (size_t u = 0, at = t; u < kVectors && at < end; ++u, at += kLanes) {
                     StoreUpTo(sums[u], end - at, out + at);
                 }
             }

@@ -7,6 +7,7 @@ from gnuradio import otfs
 from gnuradio.otfs import _kernels
 from gnuradio.otfs.channels.estimate import ChannelEstimate, node_times
 from gnuradio.otfs.channels.series import legendre_basis, legendre_fit
+from gnuradio.otfs.dsp.modem import demodulate_view
 from gnuradio.otfs.estimators import smoother
 from gnuradio.otfs.link.transmit import shape_bursts
 from gnuradio.otfs.reception.search import Search
@@ -172,3 +173,35 @@ def test_a_strong_burst_that_is_cut_short_does_not_hide_the_next(kept, push):
     ]
     starts = [round(each.offset + each.alignment.start) for each in found]
     assert starts[-2:] == [burst.size + kept, 2 * burst.size + kept]
+
+
+@pytest.mark.parametrize("suppress", [True, False])
+def test_a_train_of_bursts_is_read_as_each_is_alone(suppress):
+    """Offsets change from burst to burst, and pulses hit one preamble and one body."""
+    link, rng = otfs.Link(otfs.Grid(128, 16, 12)), np.random.default_rng(0)
+    bursts = otfs.transmit(link, [b"x"] * 20).reshape(20, -1)
+    bursts = bursts * np.exp(2j * np.pi * rng.uniform(-0.1, 0.1, (20, 1)) * range(link.burst_len))
+    bursts[7, 1400:1410] += 8
+    bursts[12, 4000:4010] += 8
+    samples = np.pad(bursts.ravel(), 3000)
+    samples = (samples + air.noise(rng, samples.size, 1e-3)).astype(np.complex64)
+    synchronizer, search = synchronizer_of(link.layout), Search(link.layout, suppress)
+    pieces = np.array_split(samples, 50)
+    alone = [synchronizer.first_attempt(b) for x in pieces for b in search.push(x) if b.alignment]
+    train = [burst for burst in Search(link.layout, suppress).push(samples) if burst.alignment]
+    together = synchronizer.first_attempts(train)
+    assert len(together) == len(alone) == 20
+    for one, other in zip(together, alone, strict=True):
+        assert (one.alignment, one.interference) == (other.alignment, other.interference)
+        assert one.burst.other_frequencies == other.burst.other_frequencies
+        assert np.array_equal(one.samples, other.samples)
+    assert [i for i, each in enumerate(together) if each.interference] == [7, 12] * suppress
+
+
+@pytest.mark.parametrize("guard", ["cp", "rcp", "zp", "rzp"])
+def test_frames_sliced_from_longer_rows_are_demodulated_as_their_copies(guard):
+    grid = otfs.Grid(24, 6, 5, guard)
+    rows = single(np.random.default_rng(0), 3, 2, 2 * grid.frame_len)
+    within = rows[..., 7 : 7 + grid.frame_len]
+    for view in (within, within[::-1, 1], within[:, :0], within[0, 0], rows[..., ::2]):
+        assert np.array_equal(demodulate_view(grid, view), otfs.demodulate(grid, view.copy()))

@@ -56,7 +56,7 @@ def test_the_decoder_and_the_refined_channel_each_rescue_frames():
 def test_only_failed_frames_get_rounds_and_no_more_than_the_budget(budget, monkeypatch):
     _, decode = receiver_of("16qam-3/4", 15)
     calls, refine = [], turbo.refine
-    monkeypatch.setattr(turbo, "refine", lambda *args: calls.append(1) or refine(*args))
+    monkeypatch.setattr(turbo, "refine", lambda *args: calls.extend(args[1]) or refine(*args))
     failed = lost(decode("mmse"))
     assert 0 < len(failed) < FRAMES and not calls
     rounds = [outcome.rounds for outcome in decode("turbo", budget)]
@@ -82,3 +82,33 @@ def test_hopeless_frames_are_given_up_early():
     outcomes = decode("turbo", 50)
     assert len(lost(outcomes)) == FRAMES
     assert np.mean([outcome.rounds for outcome in outcomes]) < 5
+
+
+@pytest.mark.parametrize(
+    ("settings", "antennas", "snr_db"),
+    [({}, 1, 7), ({"waveform": "ofdm"}, 1, 7), ({}, 2, 3.5), ({"streams": 2}, 2, 7.5)],
+    ids=str,
+)
+def test_a_frame_ends_in_a_batch_of_mixed_mcs_as_it_does_alone(settings, antennas, snr_db):
+    link, rng = otfs.Link(LINK.grid, **settings), np.random.default_rng(2)
+    layout, schemes = (
+        link.layout,
+        [Mcs.parse(name) for name in ("qpsk-1/2", "qpsk-2/3", "qpsk-3/4")],
+    )
+    frames = [
+        Frame(Header(schemes[i % 3], 100, i, version=layout.version), rng.bytes(100))
+        for i in range(45)
+    ]
+    sent = layout.to_body(layout.waveform.modulate(layout.to_grid(encode_frames(layout, frames))))
+    bodies = np.empty((len(frames), antennas, layout.body_len), np.complex64)
+    shape = {"antennas": antennas, "streams": link.streams}
+    for body, each in zip(bodies, sent / link.streams**0.5, strict=True):
+        paths = otfs.fading_paths("eva", link.chip_rate, 120, 4e9, rng, **shape)
+        body[:] = otfs.apply_channel(each, paths, 10 ** (-snr_db / 10), rng)
+    decoder, cells = FrameDecoder(layout), layout.pilots.cells_of(bodies)
+    channel = decoder.estimate(bodies, layout.pilots).channel
+    together = decoder(cells, channel)
+    alone = [decoder(cells[i : i + 1], channel[i : i + 1])[0] for i in range(len(frames))]
+    assert [(o.payload, o.rounds) for o in together] == [(o.payload, o.rounds) for o in alone]
+    assert len({o.rounds for o in together}) > 2
+    assert lost(together) and any(o.rounds and o.payload for o in together)

@@ -8,7 +8,7 @@ namespace gr::otfs {
 
 // Taps h(t, l) over `spans` stretches of `length` samples. Each is cut into segments, in which
 //     h(t, l) = sum over q of basis[q][t mod segment_len] * coefficients[span][segment][q][l].
-// A plain tap array is the case segment_len = order = 1.
+// basis[0] is 1 throughout. A plain tap array is the case segment_len = order = 1.
 struct TapSeries {
     const cfloat* coefficients;
     const float* basis;

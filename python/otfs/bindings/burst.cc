@@ -52,6 +52,35 @@ auto acquire(const Synchronizer& synchronizer, const Array<cfloat>& samples, dou
     return std::tuple(as_tuple(found.likeliest), found.frequencies, found.certain);
 }
 
+// `acquire` for the `span` samples from each of `starts`, in one turn of the GIL. Each expects the
+// last frequency that was certain. If `wary`, it stops before any that may need cleaning.
+auto acquire_train(const Synchronizer& synchronizer, const Array<cfloat>& samples,
+                   const std::vector<size_t>& starts, size_t span, double expected, bool wary) {
+    require(std::abs(expected) < 1, "the expected frequency is out of range");
+    require(span >= synchronizer.least_samples() && span <= size(samples),
+            "there are too few samples");
+    for (size_t start : starts) require(start <= size(samples) - span, "there are too few samples");
+    std::vector<std::tuple<AlignmentTuple, std::vector<double>, bool>> train;
+    py::gil_scoped_release release;
+    for (size_t start : starts) {
+        if (wary && is_peaky(samples.data() + start, span)) break;
+        const Acquisition found = synchronizer(samples.data() + start, expected);
+        train.emplace_back(as_tuple(found.likeliest), found.frequencies, found.certain);
+        if (found.certain) expected = found.likeliest.frequency;
+        if (!(std::abs(expected) < 1)) break;
+    }
+    return train;
+}
+
+// Whether each may hold what the quickest suppression looks for.
+std::vector<bool> are_peaky(const std::vector<Array<cfloat>>& bursts) {
+    for (const auto& burst : bursts) require(size(burst) >= 512, "the samples cannot hold a burst");
+    std::vector<bool> peaky;
+    py::gil_scoped_release release;
+    for (const auto& burst : bursts) peaky.push_back(is_peaky(burst.data(), size(burst)));
+    return peaky;
+}
+
 // Fills a row of `bodies` for each of `rows`, which are the antennas of each burst in turn.
 // Returns, for each, its frequency, how many Doppler centres it has, and its power, peak and share
 // near that.
@@ -138,6 +167,8 @@ void bind_synchronizer(py::module_& m) {
         .def_property_readonly("lead_samples", &Synchronizer::lead_samples)
         .def_property_readonly("least_samples", &Synchronizer::least_samples)
         .def("__call__", &acquire, exact("samples"), "expected"_a)
+        .def("acquire_train", &acquire_train, exact("samples"), "starts"_a, "span"_a, "expected"_a,
+             "wary"_a)
         .def("align",
              [](const Synchronizer& self, const Array<cfloat>& samples, double frequency) {
                  return as_tuple(self.align(preamble_in(self, samples), frequency));
@@ -173,6 +204,7 @@ void bind_burst(py::module_& m) {
         return doppler_centres(pilots.data(), extent(pilots, 1), extent(pilots, 1),
                                extent(pilots, 0));
     });
+    m.def("are_peaky", &are_peaky, exact("bursts"));
     m.def("suppress", &suppress_in, exact("samples"), py::arg("frequency"), py::arg("line_power"),
           py::arg("effort"));
     py::class_<Correlator>(m, "Correlator")

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/smoother.h>
 
+#include <optional>
+
 #include "arrays.h"
 
 using namespace gr::otfs;
@@ -18,7 +20,9 @@ void measure(const Array<cfloat>& bodies, const std::vector<size_t>& starts,
     for (size_t start : starts)
         require(start <= chips && taps <= chips - start, "a body is too short");
     cfloat* out = snapshots.mutable_data();
-    for (size_t i = 0; i < frames; ++i) {  // too brief to be worth releasing the GIL
+    std::optional<py::gil_scoped_release> release;
+    if (frames > 4) release.emplace();  // fewer are too brief to be worth it
+    for (size_t i = 0; i < frames; ++i) {
         for (size_t start : starts)
             measure_taps(bodies.data() + i * chips + start, taps, matrix.data(), pitch, out),
                 out += taps;

@@ -34,6 +34,23 @@ void demodulate(const Modem& modem, py::handle from, py::handle weights, py::han
     modem.demodulate(samples.data(), window.data(), out, count);
 }
 
+// The same for samples[frames][frame_len] whose rows lie any distance apart.
+void demodulate_rows(const Modem& modem, const py::array_t<cfloat, 0>& samples,
+                     const Array<float>& window, Array<cfloat>& frames) {
+    const FrameShape& shape = modem.shape();
+    const size_t cells = shape.delay_bins * shape.doppler_bins, count = size(frames) / cells;
+    require(samples.ndim() == 2 && size_t(samples.shape(0)) == count &&
+                size_t(samples.shape(1)) == shape.frame_len &&
+                (samples.strides(1) == sizeof(cfloat) || samples.size() <= samples.shape(0)),
+            "samples must have a whole row for each frame");
+    require(size(window) == shape.doppler_bins, "the window needs one weight a symbol");
+    cfloat* out = frames.mutable_data();
+    const auto rows = samples.unchecked<2>();
+    py::gil_scoped_release release;
+    for (size_t i = 0; i < count; ++i)
+        modem.demodulate(rows.data(i, 0), window.data(), out + i * cells, 1);
+}
+
 }  // namespace
 
 void bind_modem(py::module_& m) {
@@ -43,6 +60,8 @@ void bind_modem(py::module_& m) {
             return Modem({delay_bins, doppler_bins, first, stride, frame_len});
         }))
         .def("modulate", &modulate)
-        .def("demodulate", &demodulate);
+        .def("demodulate", &demodulate)
+        .def("demodulate_rows", &demodulate_rows, exact("samples"), exact("window"),
+             exact("frames"));
     m.def("time_transforms", &time_transforms, py::call_guard<py::gil_scoped_release>());
 }

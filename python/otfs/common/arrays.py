@@ -18,6 +18,14 @@ def as_vector(name: str, value: Any, dtype: type) -> np.ndarray:
     return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
 
+def scaled(values: np.ndarray, factor: Any) -> np.ndarray:
+    """Complex `values` (..., n) times a real `factor`, (..., 1) or (..., n), as complex64."""
+    if np.ndim(factor) and np.shape(factor)[-1] != 1:
+        return values * factor
+    parts = np.ascontiguousarray(values, np.complex64).view(np.float32)  # several times faster
+    return np.multiply(parts, factor, dtype=np.float32).view(np.complex64)
+
+
 def as_stream(name: str, value: Any) -> np.ndarray:
     """One signal, complex64 of shape (T,). It may be real, a row or a column."""
     array = as_vector(name, value, np.complex64)

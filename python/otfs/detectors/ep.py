@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _kernels
 from ..channels.state import ChannelState
+from ..common.arrays import scaled
 from .base import Detection, Prior
 from .linear import mmse
 from .real_ep import real_ep, suits
@@ -59,9 +60,9 @@ def next_prior(
         np.float32
     )
     weight = np.float32(_DAMPING) / (1 - share)
-    mean = (
-        np.float32(1 - _DAMPING) * prior.mean + weight * posterior_mean - weight * share * estimate
-    )
+    mean = scaled(posterior_mean, weight)
+    mean += scaled(prior.mean, 1 - _DAMPING)
+    mean -= scaled(estimate, weight * share)
     variance = (1 - _DAMPING) * prior.variance + weight * share * error
     return Prior(mean, variance.astype(np.float32), prior.points)
 

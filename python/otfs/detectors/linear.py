@@ -7,6 +7,7 @@ from ..channels.estimate import ChannelEstimate
 from ..channels.joint import JointState
 from ..channels.one_tap import frequency_response, solve_one_tap
 from ..channels.state import ChannelState
+from ..common.arrays import scaled
 from .base import Detection, Prior
 
 DEFAULT_MAX_GAIN_DB = 30.0  # of GRC and the commands
@@ -26,7 +27,7 @@ def mmse(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection
     step, gain = channel.solve(
         received - channel.apply(prior.mean), channel.noise_var[:, None] / power[..., 0]
     )
-    return prior.mean + step * (1 / gain), np.maximum(power * (1 / gain - 1), _LEAST_VARIANCE)
+    return prior.mean + scaled(step, 1 / gain), np.maximum(power * (1 / gain - 1), _LEAST_VARIANCE)
 
 
 def zf(

@@ -65,6 +65,16 @@ def demodulate(grid: Grid, samples: ArrayLike, window: Window = "rect") -> np.nd
     return frames if rows is samples else as_given(frames, samples)
 
 
+def demodulate_view(grid: Grid, samples: np.ndarray) -> np.ndarray:
+    """`demodulate`, with no copy of frames that were sliced out of longer rows."""
+    is_slice = isinstance(samples, np.ndarray) and samples.strides[-1:] == (8,)
+    if not (is_slice and samples.dtype == np.complex64 and samples.shape[-1] == grid.frame_len):
+        return demodulate(grid, samples)
+    frames, window = _empty_like(samples, grid.cells), window_weights("rect", grid.doppler_bins)
+    modem_kernel(grid).demodulate_rows(samples.reshape(-1, grid.frame_len), window, frames)
+    return frames
+
+
 @functools.lru_cache(maxsize=64)
 def _unguarded(grid: Grid) -> Grid:
     return Grid(grid.delay_bins, grid.doppler_bins, 0)

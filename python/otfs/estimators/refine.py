@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A better channel for one frame, from soft decisions on its data."""
+"""A better channel from soft decisions on the data."""
 
 import functools
 
@@ -14,9 +14,9 @@ from .smoother import Smoother
 
 
 def refine(channel: ChannelState, received: np.ndarray, sent: np.ndarray) -> ChannelState:
-    """Improve one frame's channel, with soft decisions on all its cells as pilots.
+    """Improve the channel of F frames, with soft decisions on all their cells as pilots.
 
-    `received` is (1, antennas, M*N) and `sent` (1, streams, M*N). Each half of a symbol gives a
+    `received` is (F, antennas, M*N) and `sent` (F, streams, M*N). Each half of a symbol gives a
     snapshot: the present taps, plus what remains correlated with what was sent.
     """
     grid = channel.grid
@@ -25,12 +25,12 @@ def refine(channel: ChannelState, received: np.ndarray, sent: np.ndarray) -> Cha
     terms, symbols = channel.source.terms, channel.waveform.to_symbols(sent)
     residual = channel.waveform.to_symbols(received) - channel.apply_to_symbols(symbols)
     snapshots = np.empty((len(terms), grid.doppler_bins, 2, terms.shape[-1]), np.complex64)
-    _kernels.correlate_halves(residual[0], symbols[0], snapshots)
+    for frame in zip(residual, symbols, np.split(snapshots, len(sent)), strict=True):
+        _kernels.correlate_halves(*frame)
     # Dividing by the energy of hard decisions shortens the step while decisions are poor.
-    snapshots *= np.float32(2 / grid.delay_bins)
-    snapshots += (_half_means(terms.shape[2], grid.delay_bins) @ terms.view(np.float32)).view(
-        np.complex64
-    )
+    parts = snapshots.view(np.float32)
+    parts *= np.float32(2 / grid.delay_bins)
+    parts += _half_means(terms.shape[2], grid.delay_bins) @ terms.view(np.float32)
     smoothed = _half_symbol_smoother(grid)(snapshots.reshape(len(terms), 2 * grid.doppler_bins, -1))
     return channel.changed(source=ChannelEstimate(smoothed.terms, channel.source.noise_var))
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The channel of one frame: sending through it, and what a receiver can know of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,10 @@ class Draws(NamedTuple):
 
     @classmethod
     def of(cls, seed: int, number: int) -> "Draws":
-        return cls(*(np.random.default_rng([seed, number, source]) for source in range(3)))
+        keys: Any = [[seed, number, source] for source in range(3)]
+        if max(seed, number) < 2**32:  # the same entropy, in the form that NumPy need not convert
+            keys = np.array(keys, np.uint32)
+        return cls(*map(np.random.default_rng, keys))
 
 
 def shortfalls(settings: Settings) -> list[str]:
@@ -70,9 +73,11 @@ def through_channel(
 
     The paths have t = 0 at the first sample of the frame within the body.
     """
-    early, sent = before.shape[-1], np.concatenate([before, body], axis=-1)
+    early = before.shape[-1]
+    sent = np.concatenate([before, body], axis=-1) if early else body
     heard = Channel(paths.advanced(-layout.lead - early), seed=rng).whole(sent)[:, early:]
-    return heard + complex_noise(rng, heard.shape, noise_var)
+    heard += complex_noise(rng, heard.shape, noise_var)
+    return heard
 
 
 def known_channel(waveform: Waveform, paths: SteadyPaths, noise_var: float) -> ChannelState:

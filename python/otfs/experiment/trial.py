@@ -7,10 +7,11 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .. import _kernels
-from ..channels.matrix import PathMatrix
+from ..channels.matrix import PathMatrix, SteadyPaths
 from ..channels.state import ChannelState
 from ..coding.constellation import map_bits, points, soft_bits
 from ..coding.mcs import Mcs
+from ..common.memory import keep_freed_memory
 from ..detectors import make_detector
 from ..detectors.base import Prior
 from ..dsp.modem import demodulate, from_symbols, to_symbols
@@ -35,6 +36,7 @@ def score_frames(settings: Settings, point: Point, numbers: range, version: str)
     if version != _kernels.version:
         raise RuntimeError(f"it has gr-otfs {_kernels.version}: install {version} on them all")
     trial = _Trial(settings, point)
+    keep_freed_memory()
     with _thread_pools().limit(limits=1):
         if settings.whole_link or is_bare(settings, point):
             return [(trial.burst if settings.whole_link else trial.bare)(n) for n in numbers]
@@ -76,7 +78,7 @@ class _Trial:
         # Frames go in batches only through parts that are known to treat each on its own.
         estimator = self._decoder.estimator
         is_plain = estimator and estimator.code in SMOOTHING and self._decoder.can_be_rough
-        self.batch = self._layout.batch if is_plain else 1
+        self.batch = 2 * self._layout.batch if is_plain else 1
 
     def bare(self, number: int) -> Score:
         """Uncoded bits in every data cell, decided one by one from the detector's result."""
@@ -85,10 +87,8 @@ class _Trial:
         bits = self._bits(draws)
         received, channel = self._hear(map_bits(modulation, bits), [draws])
         shape = 1, layout.streams, layout.grid.cells
-        known = np.ones(shape[1:], bool)
-        known.flat[layout.cells] = False
         given = layout.to_grid(np.zeros((1, layout.cells.size), np.complex64)).reshape(shape)
-        prior = Prior.of_frames(given, known, points(modulation))
+        prior = Prior.of_frames(given, layout.known_cells, points(modulation))
         mean, _ = self._detect(channel.combined(received), channel, prior)
         decided = soft_bits(modulation, np.take(mean, layout.cells), 1.0) < 0
         errors = int(np.count_nonzero(decided != bits))
@@ -133,6 +133,13 @@ class _Trial:
         count = self._layout.cells.size * self._mcs.bits_per_symbol
         return draws.payload.integers(0, 2, (1, count), np.uint8)
 
+    def _paths(self, draws: Draws) -> SteadyPaths:
+        point = self._point
+        paths = self._settings.draw_paths(point.speed_kmh, draws.channel, point.shape)
+        if point.streams > 1:  # which share the power
+            return PathMatrix(paths.gains / point.streams**0.5, paths.delays, paths.dopplers)
+        return paths
+
     def _bodies(self, symbols: np.ndarray) -> np.ndarray:
         layout = self._layout
         bodies = layout.to_body(layout.waveform.modulate(layout.to_grid(symbols)))
@@ -142,10 +149,8 @@ class _Trial:
         """Symbols (F, n) -> the cells (F, antennas, M*N) that arrive, and their channel."""
         layout, point, noise_var = self._layout, self._point, 10 ** (-self._point.snr_db / 10)
         bodies = np.empty((len(draws), point.antennas, layout.body_len), np.complex64)
-        for i, (body, each) in enumerate(zip(self._bodies(symbols), draws, strict=True)):
-            paths = self._settings.draw_paths(point.speed_kmh, each.channel, point.shape)
-            if point.streams > 1:  # which share the power
-                paths = PathMatrix(paths.gains / point.streams**0.5, paths.delays, paths.dopplers)
+        drawn = zip(self._bodies(symbols), draws, [*map(self._paths, draws)], strict=True)
+        for i, (body, each, paths) in enumerate(drawn):
             before = body[:, :0]
             while paths.length - 1 > max(layout.grid.guard_len, before.shape[-1]):  # earlier frames
                 [earlier] = self._bodies(map_bits(self._mcs.modulation, self._bits(each)))

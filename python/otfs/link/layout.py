@@ -49,6 +49,13 @@ class FrameLayout:
             self.pilots.values.shape
         )
 
+    @functools.cached_property
+    def known_cells(self) -> np.ndarray:
+        """Bool (streams, M*N): all but the data, and so what is known once the header is."""
+        known = np.ones((self.streams, self.grid.cells), bool)
+        known.flat[self.cells[self.header_len :]] = False
+        return known
+
     def to_grid(self, symbols: np.ndarray) -> np.ndarray:
         """Header and data symbols (..., cells.size) -> frames with their pilots (..., M*N).
 

@@ -180,7 +180,7 @@ def _score(
         return _unfound(plan, point, sent, OVERRUN, place)
     if heard is None:  # and so the frame is lost; but its bits are still counted
         [first] = decoder.first_pass(first.received, first.channel, [header])
-    soft, outcome = first.soft, decoder.finish(first)
+    soft, [outcome] = first.soft, decoder.finish([first])
     assert soft
     score = score_of(truth.frame, outcome, heard is None)
     wrong = int(np.count_nonzero((soft.llrs() < 0) != truth.bits))

@@ -59,9 +59,9 @@ def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Recep
     receptions: list[Reception | None] = [None] * len(bursts)
     real = [i for i, burst in enumerate(bursts) if burst.alignment]
     with np.errstate(all="ignore"):  # samples that are not finite spoil their own frame
-        attempts = [synchronizer.first_attempt(bursts[i]) for i in real]
-        for i, reading in zip(real, read_frames(decoder, attempts), strict=True):
-            reading, outcome = _finished(decoder, reading)
+        attempts = synchronizer.first_attempts([bursts[i] for i in real])
+        finished = _finished(decoder, read_frames(decoder, attempts))
+        for i, (reading, outcome) in zip(real, finished, strict=True):
             if outcome.header or bursts[i].trained:
                 receptions[i] = Reception(
                     reading.arrival,
@@ -74,17 +74,25 @@ def receive_bursts(decoder: FrameDecoder, bursts: Sequence[Burst]) -> list[Recep
     return receptions
 
 
-def _finished(decoder: FrameDecoder, reading: Reading) -> tuple[Reading, Outcome]:
-    """Give a frame that failed its rounds and its other readings, the likelier cure first."""
-    first = reading.first
-    if first.outcome.payload is not None:
-        return reading, first.outcome
-    is_plain_noise = first.soft and not (first.soft.excess or reading.arrival.interference)
-    outcome = decoder.finish(first) if is_plain_noise else None
-    if outcome and outcome.payload is not None:
-        return reading, outcome
-    best = best_reading(decoder, reading)
-    return best, outcome if outcome and best is reading else decoder.finish(best.first)
+def _finished(decoder: FrameDecoder, readings: list[Reading]) -> list[tuple[Reading, Outcome]]:
+    """Give frames that failed their rounds and their other readings, the likelier cure first."""
+    finished = [(reading, reading.first.outcome) for reading in readings]
+    failed = [i for i, (_, outcome) in enumerate(finished) if outcome.payload is None]
+    noisy = [i for i in failed if _has_plain_noise(readings[i])]
+    tried = dict(zip(noisy, decoder.finish([readings[i].first for i in noisy]), strict=True))
+    for i in failed:
+        best, outcome = readings[i], tried.get(i)
+        if outcome is None or outcome.payload is None:
+            best = best_reading(decoder, best)
+        if outcome is None or best is not readings[i]:
+            [outcome] = decoder.finish([best.first])
+        finished[i] = best, outcome
+    return finished
+
+
+def _has_plain_noise(reading: Reading) -> bool:
+    soft = reading.first.soft
+    return soft is not None and not (soft.excess or reading.arrival.interference)
 
 
 @dataclass(frozen=True)

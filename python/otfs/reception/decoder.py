@@ -25,7 +25,7 @@ from ..link.framing import Header, checked_payload, data_code, decode_headers, h
 from ..link.layout import FrameLayout
 from .leak import without_leak
 from .soft_frame import SoftFrame, in_order, soft_frames
-from .turbo import TurboLoop
+from .turbo import Ending, TurboLoop
 
 DEFAULT_ROUNDS = 6
 MAX_ROUNDS = 50
@@ -101,8 +101,6 @@ class FrameDecoder:
         iterative = name in ("turbo", "ep") or bool(getattr(chosen.code, "iterative", False))
         self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
         self._loop = TurboLoop(layout, detect, self.rounds, name != "ep", refines)
-        self._is_known = np.ones((layout.streams, layout.grid.cells), bool)
-        self._is_known.flat[layout.cells[layout.header_len :]] = False
 
     @functools.cached_property
     def estimate(self) -> Estimate:
@@ -126,7 +124,7 @@ class FrameDecoder:
         self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
     ) -> list[Outcome]:
         """Decode cells (F, antennas, M*N). `headers`, if given, are not decoded."""
-        return [self.finish(each) for each in self.first_pass(received, channel, headers)]
+        return self.finish(self.first_pass(received, channel, headers))
 
     def first_pass(
         self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
@@ -202,30 +200,41 @@ class FrameDecoder:
             blocks.update(zip(rows, decoded_blocks, strict=True))
         return blocks
 
-    def finish(self, first: FirstPass) -> Outcome:
-        """Give a frame that has a header and failed its CRC the extra rounds."""
-        if not (self.rounds and first.soft and first.outcome.payload is None):
-            return first.outcome
-        one = slice(first.row, first.row + 1)
-        loop, header = self._loop, first.soft.header
+    def finish(self, firsts: Sequence[FirstPass]) -> list[Outcome]:
+        """Give the frames that have a header and failed their CRC the extra rounds."""
+        outcomes = [first.outcome for first in firsts]
+        groups: dict[tuple[Any, ...], list[int]] = {}
+        for i, first in enumerate(firsts):
+            if self.rounds and first.soft and first.outcome.payload is None:
+                alone = i if self._nonlinear else None
+                groups.setdefault((id(first.channel), first.soft.header.mcs, alone), []).append(i)
+        for group in groups.values():
+            endings = self._rounds([firsts[i] for i in group])
+            for i, (payload, block, rounds) in zip(group, endings, strict=True):
+                outcomes[i] = outcomes[i]._replace(payload=payload, block=block, rounds=rounds)
+        return outcomes
+
+    def _rounds(self, firsts: list[FirstPass]) -> list[Ending]:
+        """For frames of one batch and one MCS."""
+        batch, loop, rows = firsts[0], self._loop, [first.row for first in firsts]
+        softs = [first.soft for first in firsts if first.soft]
         if not (loop.uses_decoder or loop.refines_channel) and suits(
-            first.channel, points(header.mcs.modulation)
+            batch.channel, points(softs[0].header.mcs.modulation)
         ):
-            detect = functools.partial(real_ep, rounds=self.rounds + 1)
-            soft = self._detect_data(
-                detect, first.soft, first.received[one], first.channel[one], first.estimates[one]
-            )
-            block = data_code(self.layout, header.mcs).decode(soft.llrs())[0]
-            payload = checked_payload(header, block)
-            return first.outcome._replace(payload=payload, block=block, rounds=self.rounds)
-        payload, block, rounds = loop(
-            first.soft,
-            first.received[one],
-            first.channel[one],
-            first.estimates[one],
-            first.is_shared,
+            return [self._real_rounds(*each) for each in zip(firsts, softs, strict=True)]
+        return loop(
+            softs, batch.received[rows], batch.channel[rows], batch.estimates[rows], batch.is_shared
         )
-        return first.outcome._replace(payload=payload, block=block, rounds=rounds)
+
+    def _real_rounds(self, first: FirstPass, soft: SoftFrame) -> Ending:
+        """`real_ep` has a loop of its own, which neither the decoder nor the estimator can join."""
+        one = slice(first.row, first.row + 1)
+        detect = functools.partial(real_ep, rounds=self.rounds + 1)
+        soft = self._detect_data(
+            detect, soft, first.received[one], first.channel[one], first.estimates[one]
+        )
+        block = data_code(self.layout, soft.header.mcs).decode(soft.llrs())[0]
+        return Ending(checked_payload(soft.header, block), block, self.rounds)
 
     def _pilots_alone(self, frames: int) -> Prior:
         pilots, ones = self.layout.pilots, np.ones((frames, self.layout.streams, 1), np.float32)
@@ -247,7 +256,7 @@ class FrameDecoder:
         given[..., : layout.header_len] = header_symbols(layout, [header])
         prior = Prior.of_frames(
             layout.to_grid(given).reshape(estimates.shape),
-            self._is_known,
+            layout.known_cells,
             points(header.mcs.modulation),
         )
         estimates[...], variance = detect(received, channel, prior)

@@ -62,10 +62,10 @@ class Dispatcher:
         self._dropped, self._last_dropped_at = Dropped(), -2 * link.burst_len
         self._hard_share = 0.0  # of the latest frames, that the first pass did not decode
         threads = thread_count(threads)
-        self._patient_queue = 4 * threads * layout.batch
+        self._patient_queue = 8 * threads * layout.batch
         self._live_queue = max(_QUEUE_SAMPLES // link.burst_len, 2 * threads)
         self._keeping_up = max(2, _SLIP_S * link.sample_rate / link.burst_len)  # frames
-        self.workers = Workers(self._decode, self._deliver, threads, 2 * layout.batch)
+        self.workers = Workers(self._decode, self._deliver, threads, 4 * layout.batch)
 
     def put(self, bursts: list[Burst]) -> None:
         """Take the next bursts. Unless `live`, this waits for room."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..channels.joint import MAX_ANTENNAS
 from ..common.arrays import as_received
 from ..common.checks import real_number, whole_number
+from ..common.memory import keep_freed_memory
 from ..dsp.resample import Resampler
 from ..link.clock import Time, clock_of
 from ..link.framing import Frame, scramble
@@ -38,7 +39,7 @@ COUNTERS = (
     *("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost"),
     *("stray", "duplicates", "rough", "rounds_skipped", "interfered"),
 )
-_CHUNK = 2**18
+_CHUNK = 2**19
 _LESS_LOAD = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
 _UNDER_LOAD = {
     "rough": "falling behind: frames are being equalized roughly, which can raise their EVM",
@@ -96,6 +97,7 @@ class Receiver:
         self._latest_end = 0.0  # in the stream's samples, with those that were lost
         self._most_refused = self.counters["header"]
         self._begin_stream()
+        keep_freed_memory()
         if self.decoder.estimator and not self.decoder.estimator.is_users:
             prepare(layout, self.decoder.estimator)
 

@@ -2,6 +2,7 @@
 """Finding bursts in a stream of samples by their preamble."""
 
 from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from .. import _kernels
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
 from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, Layout
 from .interference import Effort, suppress
-from .synchronize import Alignment, Burst, padded_by, synchronizer_of
+from .synchronize import FEW_BURSTS, Alignment, Burst, padded_by, synchronizer_of
 
 # Noise passes once in some ten million chips; the synchronizer then rejects it by the training.
 _THRESHOLD = 16.0
@@ -18,6 +19,9 @@ _SURE_SCORE = 32.0  # which noise never reaches
 _TRIM = 11  # taps dropped from the front of the pulse: its main lobe is enough to search with
 _SLACK = 12  # chips kept after a body's last pulse
 _CONTEXT = 1024  # chips of the body, beside which interference in the preamble stands out
+
+# The likeliest alignment, the frequencies that the preamble allows, and whether the first is sure.
+_Acquisition = tuple[tuple[float, int, float], list[float], bool]
 
 
 class _Match(NamedTuple):
@@ -93,8 +97,9 @@ class Search:
         for chip, *measures in matches:
             self._note(_Match(self._scanned + SAMPLES_PER_CHIP * chip - self._before, *measures))
         self._scanned += SAMPLES_PER_CHIP * chips
+        train = self._acquire_train(kept, end)
         while self._matches and self._matches[0].offset + self._preamble_span <= end:
-            burst, length, certain = self._acquire(self._matches.popleft(), kept)
+            burst, length, certain = self._acquire(self._matches.popleft(), kept, next(train, None))
             if burst.alignment:
                 self._begun.append((burst, length))
                 self._frequency = burst.alignment.frequency if certain else self._frequency
@@ -127,13 +132,32 @@ class Search:
         elif match.score > self._matches[-1].score:
             self._matches[-1] = match
 
-    def _acquire(self, match: _Match, kept: np.ndarray) -> tuple[Burst, int, bool]:
+    def _acquire_train(self, kept: np.ndarray, end: int) -> Iterator[_Acquisition]:
+        """What the synchronizer finds at the first matches, as far as they need no cleaning."""
+        starts = []
+        for match in self._matches if kept.ndim == 1 else ():
+            if match.disturbed or match.offset + self._preamble_span > end:
+                break
+            starts.append(match.offset - self._kept_from)
+        if len(starts) < FEW_BURSTS:
+            return iter(())
+        wary = self._efforts[0] != Effort.OFF
+        return iter(
+            self._synchronizer.acquire_train(
+                kept, starts, self._preamble_span, self._frequency, wary
+            )
+        )
+
+    def _acquire(
+        self, match: _Match, kept: np.ndarray, found: _Acquisition | None = None
+    ) -> tuple[Burst, int, bool]:
         """The burst with its first samples, how many it needs, and whether its offset is sure."""
         start, effort = match.offset - self._kept_from, self._efforts[match.disturbed]
-        samples = kept[..., start : start + self._preamble_span]
-        cleaned, _ = suppress(self._layout, samples, self._frequency, effort)
-        cleaned = self._beam(cleaned)
-        likeliest, frequencies, certain = self._synchronizer(cleaned, self._frequency)
+        cleaned = samples = kept[..., start : start + self._preamble_span]
+        if found is None:
+            cleaned = self._beam(suppress(self._layout, samples, self._frequency, effort)[0])
+            found = self._synchronizer(cleaned, self._frequency)
+        likeliest, frequencies, certain = found
         trained, others = bool(frequencies), frequencies[1:]
         if not trained:
             # A pulse may have hit the training, or two paths may cancel in it. But within a burst,

@@ -18,6 +18,9 @@ from .interference import Effort, Interference, suppress
 from .level import Level, level_of
 
 MAX_OFFSET = 0.25  # cycles a chip: an eighth of the sample rate. Some more is found, at a loss
+FEW_BURSTS = (
+    4  # with fewer, letting other threads run beside a short kernel costs more than it gains
+)
 _PHASES = 256  # of a sample, at which the matched filter is tabulated
 
 
@@ -98,7 +101,7 @@ class Synchronizer:
     def __call__(self, bursts: Sequence[Burst]) -> tuple[list[int], np.ndarray, list[Arrival]]:
         """Which bursts are real and, by the likeliest reading, their bodies and arrivals."""
         real = [i for i, burst in enumerate(bursts) if burst.trained]
-        return real, *self.read([self.first_attempt(bursts[i]) for i in real])
+        return real, *self.read(self.first_attempts([bursts[i] for i in real]))
 
     def beam(self, samples: np.ndarray) -> np.ndarray:
         """A burst's preamble as one stream: its antennas, added as they hear the chirp."""
@@ -110,6 +113,18 @@ class Synchronizer:
         assert alignment
         cleaned = suppress(self._layout, burst.samples, alignment.frequency, burst.effort)
         return Attempt(burst, alignment, *cleaned)
+
+    def first_attempts(self, bursts: Sequence[Burst]) -> list[Attempt]:
+        """`first_attempt` for each, with one look for interference in all."""
+        if len(bursts) < FEW_BURSTS or bursts[0].samples.ndim > 1 or bursts[0].effort == Effort.OFF:
+            return [self.first_attempt(burst) for burst in bursts]
+        peaky = _kernels.are_peaky([burst.samples for burst in bursts])
+        return [
+            Attempt(burst, burst.alignment, burst.samples, None)
+            if burst.alignment and burst.effort == Effort.QUICK and not is_peaky
+            else self.first_attempt(burst)
+            for burst, is_peaky in zip(bursts, peaky, strict=True)
+        ]
 
     def read(
         self, attempts: Sequence[Attempt], doppler_centre: int = 0

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The extra rounds of a frame that failed its CRC."""
+"""The extra rounds of frames that failed their CRC."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..channels.state import ChannelState
+from ..coding.code import DEFAULT_ITERATIONS
 from ..coding.constellation import points, soft_symbols
 from ..detectors.base import Detect, Prior
 from ..detectors.ep import next_prior
@@ -20,6 +23,34 @@ _HOPELESS = 0.9**6
 _PATIENCE = 3  # such rounds in a row, for a waveform whose cells converge one by one
 _LONGEST_STALL = 0.32  # of the rounds: a frame may stand still for 15, and then converge
 _FAR_OFF = 6  # a difficulty from which a slow start never ends well
+_EARLY_ITERATIONS = 10  # of the decoder, while another round gains more than going on would
+
+
+class Ending(NamedTuple):
+    """What the rounds made of a frame."""
+
+    payload: bytes | None  # None unless the CRC holds
+    block: np.ndarray  # as decoded last
+    rounds: int
+
+
+@dataclass
+class _Progress:
+    """Of one frame."""
+
+    soft: SoftFrame
+    llrs: np.ndarray
+    pace: float  # the share of its variance that a round must not leave
+    patience: int  # in so many rounds running
+    ending: Ending
+    least: float = math.inf  # of its variances so far
+    idle: int = 0
+
+    def goes_on(self, variance: float) -> bool:
+        """Take the variance that is left before a round, and judge whether that is worth it."""
+        gains = variance < self.pace * self.least or not self.ending.rounds
+        self.idle, self.least = 0 if gains else self.idle + 1, min(variance, self.least)
+        return self.idle < self.patience
 
 
 @dataclass(frozen=True)
@@ -34,55 +65,81 @@ class TurboLoop:
 
     def __call__(
         self,
-        soft: SoftFrame,
+        softs: Sequence[SoftFrame],
         received: np.ndarray,
         channel: ChannelState,
         estimates: np.ndarray,
         is_shared: bool,
-    ) -> tuple[bytes | None, np.ndarray, int]:
-        """Go on from one frame's first `estimates` (1, streams, M*N), which gave `soft`.
+    ) -> list[Ending]:
+        """Go on from the first `estimates` (F, streams, M*N) of frames of one MCS, and `softs`.
 
-        `is_shared` says whether all cells of a stream had one variance. Returns the payload if the
-        CRC holds, the decoded block, and the rounds taken.
+        `is_shared` says whether all cells of a stream had one variance. Frames share only the cost
+        of the calls: each ends as it would alone.
         """
-        layout, header = self.layout, soft.header
-        code, modulation = data_code(layout, header.mcs), header.mcs.modulation
-        known = header_symbols(layout, [header])[0]
-        start = (
-            estimates * 0
-            if layout.pilots.is_weak
-            else layout.pilots.values.reshape(estimates.shape)
-        )
-        prior = Prior(start, np.ones((1, layout.streams, 1), np.float32), points(modulation))
-        llrs = soft.decoded if self.uses_decoder else soft.llrs()
-        if llrs is None:
-            llrs = code.decode_soft(soft.llrs())[2]
-        pace, patience = self._giving_up(soft, is_shared)
-        block, least, idle = np.zeros(0, np.uint8), math.inf, 0
-        for done in range(self.rounds):
-            mean, variance = soft_symbols(modulation, llrs)
-            left = self._stream_sums(variance) / np.float32(layout.grid.cells)
-            total = float(left.sum())
-            idle, least = 0 if total < pace * least or not done else idle + 1, min(total, least)
-            if idle == patience:
-                return None, block, done
-            posterior = layout.to_grid(np.concatenate([known, mean])).reshape(estimates.shape)
-            error = soft.variance.reshape(1, 1, -1)
-            if is_shared and error.size > 1:
-                error = self._stream_sums(soft.variance) * np.float32(
-                    layout.streams / layout.data_len
-                )
+        layout, alphabet = self.layout, points(softs[0].header.mcs.modulation)
+        every = frames = [self._begin(soft, is_shared) for soft in softs]
+        known = header_symbols(layout, [soft.header for soft in softs])
+        start = np.complex64(0) if layout.pilots.is_weak else layout.pilots.values
+        ones = np.ones((len(frames), layout.streams, 1), np.float32)
+        prior = Prior(np.broadcast_to(start, estimates.shape), ones, alphabet)
+        for rounds_left in reversed(range(self.rounds)):
+            rows, symbols, left = self._posteriors(frames, known)
+            if not rows:
+                break
+            if len(rows) < len(frames):
+                frames, known = [frames[i] for i in rows], known[rows]
+                received, channel, estimates = received[rows], channel[rows], estimates[rows]
+                prior = Prior(prior.mean[rows], prior.variance[rows], alphabet)
+            posterior = layout.to_grid(symbols).reshape(estimates.shape)
+            error = np.stack([self._error(each.soft, is_shared) for each in frames])
             prior = next_prior(prior, estimates, error, posterior, left)
             if self.refines_channel:
                 channel = refine(channel, received, posterior)
             estimates, errors = self.detect(received, channel, prior)
-            soft = soft_frames(layout, *in_order(layout, estimates, errors), [header])[0] or soft
-            llrs = soft.llrs()
-            block, _, decoded = code.decode_soft(llrs)
-            if (payload := checked_payload(header, block)) is not None:
-                return payload, block, done + 1
-            llrs = decoded if self.uses_decoder else llrs
-        return None, block, self.rounds
+            headers = [each.soft.header for each in frames]
+            found = soft_frames(layout, *in_order(layout, estimates, errors), headers)
+            for each, soft in zip(frames, found, strict=True):
+                self._decode(each, soft or each.soft, is_last=not rounds_left)
+        return [each.ending for each in every]
+
+    def _begin(self, soft: SoftFrame, is_shared: bool) -> _Progress:
+        llrs = soft.decoded if self.uses_decoder else soft.llrs()
+        if llrs is None:
+            llrs = data_code(self.layout, soft.header.mcs).decode_soft(soft.llrs())[2]
+        ending = Ending(None, np.zeros(0, np.uint8), 0)
+        return _Progress(soft, llrs, *self._giving_up(soft, is_shared), ending)
+
+    def _posteriors(
+        self, frames: list[_Progress], known: np.ndarray
+    ) -> tuple[list[int], np.ndarray, np.ndarray]:
+        """Which frames go on; their soft symbols, after the `known` header; and their variances."""
+        layout = self.layout
+        rows: list[int] = []
+        symbols = np.empty((len(frames), layout.cells.size), np.complex64)
+        left = np.empty((len(frames), layout.streams, 1), np.float32)
+        for i, each in enumerate(frames):
+            if each.ending.payload is None:
+                mean, variance = soft_symbols(each.soft.header.mcs.modulation, each.llrs)
+                left[len(rows)] = self._stream_sums(variance) / np.float32(layout.grid.cells)
+                if each.goes_on(float(left[len(rows)].sum())):
+                    np.concatenate([known[i], mean], out=symbols[len(rows)])
+                    rows.append(i)
+        return rows, symbols[: len(rows)], left[: len(rows)]
+
+    def _error(self, soft: SoftFrame, is_shared: bool) -> np.ndarray:
+        """The detector's variance: (streams or 1, 1), or (1, data_len) if each cell has its own."""
+        if not (is_shared and soft.variance.size > 1):
+            return soft.variance.reshape(1, -1)
+        share = np.float32(self.layout.streams / self.layout.data_len)
+        return self._stream_sums(soft.variance) * share
+
+    def _decode(self, frame: _Progress, soft: SoftFrame, is_last: bool) -> None:
+        llrs, code = soft.llrs(), data_code(self.layout, soft.header.mcs)
+        block, _, decoded = code.decode_soft(
+            llrs, DEFAULT_ITERATIONS if is_last else _EARLY_ITERATIONS
+        )
+        frame.soft, frame.llrs = soft, decoded if self.uses_decoder else llrs
+        frame.ending = Ending(checked_payload(soft.header, block), block, frame.ending.rounds + 1)
 
     def _giving_up(self, soft: SoftFrame, is_shared: bool) -> tuple[float, int]:
         """The share of its variance that a round must not leave, and in how many rounds running."""
@@ -92,9 +149,9 @@ class TurboLoop:
         return _HOPELESS ** (1 / self.rounds), patience
 
     def _stream_sums(self, values: np.ndarray) -> np.ndarray:
-        """Values of the data symbols, summed over each stream: (1, streams, 1)."""
+        """Values of the data symbols, summed over each stream: (streams, 1)."""
         layout = self.layout
         if layout.streams == 1:
-            return values.sum().reshape(1, 1, 1)
+            return values.sum().reshape(1, 1)
         streams = layout.cells[layout.header_len :] >= layout.grid.cells
-        return np.bincount(streams, values, 2).astype(np.float32).reshape(1, 2, 1)
+        return np.bincount(streams, values, 2).astype(np.float32).reshape(2, 1)

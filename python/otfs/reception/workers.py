@@ -34,7 +34,7 @@ class Workers:
         largest_batch: int,
     ) -> None:
         self._work, self._deliver, self._largest_batch = work, deliver, largest_batch
-        self._least_share = max(1, largest_batch // 4)
+        self._least_share = max(1, largest_batch // 8)
         self._lock = threading.Lock()
         self._arrived, self._left = threading.Condition(self._lock), threading.Condition(self._lock)
         self._waiting: deque[Any] = deque()

@@ -28,4 +28,4 @@ class Otfs(Waveform):
         return modem.modulate(self.grid, frames)
 
     def demodulate(self, samples: np.ndarray) -> np.ndarray:
-        return modem.demodulate(self.grid, samples)
+        return modem.demodulate_view(self.grid, samples)
