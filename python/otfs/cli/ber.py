@@ -14,7 +14,7 @@ from ..experiment.points import telling_axes
 from ..experiment.settings import MODEL, OTHER_NAMES, SWEPT, Settings
 from ..experiment.sweep import CUT_SHORT, KINDS, Sweep
 from ..link.settings import PRESETS
-from .options import name_among, whole
+from .options import add_out_format, whole
 from .report import BAD_INPUT, DONE, INCOMPLETE, Report, describe_ceiling
 
 _FLAGS = [field for field in dataclasses.fields(Settings) if field.metadata["meaning"]]
@@ -32,13 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write .json, .csv, .png, .pdf or - (a pipe); if the .json exists, resume from it",
     )
-    add(
-        "--out-format",
-        type=name_among(KINDS),
-        choices=KINDS,
-        default="json",
-        help="what a pipe gets (default json)",
-    )
+    add_out_format(add, KINDS)
     add("--workers", type=whole, metavar="COUNT", help="processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster instead")
     add("--quiet", action="store_true", help="show no progress")

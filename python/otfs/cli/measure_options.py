@@ -6,7 +6,6 @@ import dataclasses
 from typing import Any
 
 from ..common.checks import whole_number
-from ..common.units import CARRIER
 from ..experiment.settings import Settings, with_known_keys
 from ..experiment.sweep import read_settings
 from ..link.settings import DEFAULT_AMPLITUDE, Link
@@ -15,7 +14,14 @@ from ..measurement.outputs import KINDS
 from ..measurement.plan import FAULTS, Plan
 from .ber import add_setting_options, given_settings
 from .link_options import add_medium_options, device_text
-from .options import frequency_of, name_among, number, number_in, parsed_by, whole
+from .options import (
+    add_carrier,
+    add_out_format,
+    number,
+    number_in,
+    parsed_by,
+    whole,
+)
 from .recording_options import add_recording_options
 
 ROLES = {
@@ -58,13 +64,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs").add_argument
     kinds = f"write .{', .'.join(KINDS)}, or - (a pipe)"
     add("--out", nargs="+", action="extend", default=[], metavar="FILE", help=kinds)
-    add(
-        "--out-format",
-        type=name_among(KINDS),
-        choices=KINDS,
-        default="json",
-        help="what a pipe gets (default json)",
-    )
+    add_out_format(add, KINDS)
     add("--log", metavar="FILE", help="a CSV row for each frame")
     add("--dataset", metavar="FILE", help="each frame's grids and channel: .npz, .mat or .h5")
     add("--capture", metavar="FILE", help="the samples; as .sigmf-meta or .sigmf, annotated")
@@ -80,12 +80,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
 def _add_radio(parser: argparse.ArgumentParser, role: str) -> list[argparse.Action]:
     """Returns the options that mean nothing without a radio."""
     add = parser.add_argument_group("radio").add_argument
-    add(
-        "--freq",
-        type=frequency_of(CARRIER),
-        metavar="HZ",
-        help="the carrier, such as 2.45G; a radio has no default",
-    )
+    add_carrier(add)
     own = [
         add("--lo-offset", type=number_in("Hz"), metavar="HZ", help="moves the oscillator's leak"),
         add("--clock-source", metavar="NAME", help="internal, external or gpsdo"),

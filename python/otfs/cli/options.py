@@ -3,13 +3,13 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from ..common.checks import one_of
 from ..common.parts import names_code, part, split_name
 from ..common.streams import FileName
-from ..common.units import SPACING, Magnitude, frequency, quantity
+from ..common.units import CARRIER, SPACING, Magnitude, frequency, quantity
 from ..dsp.grid import Grid
 
 T = TypeVar("T")
@@ -82,6 +82,27 @@ def code_files(args: argparse.Namespace) -> dict[str, list[FileName]]:
 
 number = number_in("")
 whole = parsed_by(_whole)  # such as 100, 1e4 or 10k
+
+
+def add_carrier(add: Callable[..., argparse.Action]) -> None:
+    """Add --freq, with a group's `add_argument`."""
+    add(
+        "--freq",
+        type=frequency_of(CARRIER),
+        metavar="HZ",
+        help="the carrier, such as 2.45G; a radio has no default",
+    )
+
+
+def add_out_format(add: Callable[..., argparse.Action], kinds: Sequence[str]) -> None:
+    """Add --out-format, with a group's `add_argument`."""
+    add(
+        "--out-format",
+        type=name_among(kinds),
+        choices=kinds,
+        default="json",
+        help="what a pipe gets (default json)",
+    )
 
 
 def add_grid_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":

@@ -5,12 +5,11 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..common.units import CARRIER
 from ..link.settings import Link
 from ..radio.plan import RadioPlan
 from ..radio.rates import same_rate
 from ..radio.usrp import RadioSettings, read_back
-from .options import frequency_of, number_in
+from .options import add_carrier, number_in
 
 
 class OpenRadio(NamedTuple):
@@ -32,12 +31,7 @@ def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[
     """Add the radio's group. Return the options that mean nothing without a radio."""
     add = parser.add_argument_group("radio").add_argument
     seconds: dict[str, Any] = {"type": number_in("s"), "metavar": "S"}
-    add(
-        "--freq",
-        type=frequency_of(CARRIER),
-        metavar="HZ",
-        help="the carrier, such as 2.45G; a radio has no default",
-    )
+    add_carrier(add)
     own = [
         add(
             "--gain",

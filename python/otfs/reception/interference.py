@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from ..link.layout import Layout
+from ..link.layout import BurstLayout
 
 
 class Effort(enum.IntEnum):
@@ -42,7 +42,7 @@ class Interference(NamedTuple):
 
 
 def suppress(
-    layout: Layout, samples: np.ndarray, frequency: float, effort: Effort
+    layout: BurstLayout, samples: np.ndarray, frequency: float, effort: Effort
 ) -> tuple[np.ndarray, Interference | None]:
     """Clean the samples of a burst centred on `frequency`. With none found they stay."""
     if samples.ndim == 2:
@@ -53,7 +53,7 @@ def suppress(
 
 
 def _suppress_each(
-    layout: Layout, samples: np.ndarray, frequency: float, effort: Effort
+    layout: BurstLayout, samples: np.ndarray, frequency: float, effort: Effort
 ) -> tuple[np.ndarray, Interference | None]:
     """Gives the strongest that any antenna had, with the loss of the one that suffered least."""
     rows, findings = zip(

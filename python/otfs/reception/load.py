@@ -14,7 +14,7 @@ Shortcut = Literal["rough", "rounds_skipped"]
 _QUEUE_SAMPLES = 2**24  # 128 MiB
 _AT_ONCE_SAMPLES = 2**17  # the most that the searching thread decodes itself
 _SLIP_S = 0.003  # more air time than this in one push means falling behind
-_ROUGH_TOLERANCE = 1.0  # a quarter faster
+_ROUGH_TOLERANCE = 1.0  # of the noise's power, that the equalizer may leave unsolved
 _OFTEN, _FORGETTING = 0.05, 0.02
 _BACK_TO_BACK = 64  # samples by which echoes and frequency offsets move a match
 

@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,6 @@ from ..common.checks import real_number
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..dsp.resample import Resampler
 from ..link.clock import StreamClock, Time
-from ..link.layout import Layout
 from ..link.own_format import NUMBERS, Label, OwnLayout, own_layout
 from ..link.settings import Link
 from ..link.transmit import check_radio_rate
@@ -124,7 +123,7 @@ class FrameReceiver:
         self._resampler = Resampler(self.sample_rate, link.sample_rate, link.occupied_hz)
         self._step = float(self._resampler.step)
         # Suppression would take a strong cell for a pulse, and a lone subcarrier for a tone.
-        self._search = Search(cast(Layout, layout), suppress_interference=False)
+        self._search = Search(layout, suppress_interference=False)
         self._preamble = synchronizer_of(layout).preamble
         self._signal_len = SAMPLES_PER_CHIP * (layout.end_at + 2 * HALF_SPAN)
         self.clock = StreamClock(

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _kernels
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
-from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, Layout
+from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, BurstLayout
 from .interference import Effort, suppress
 from .synchronize import FEW_BURSTS, Alignment, Burst, padded_by, synchronizer_of
 
@@ -30,7 +30,7 @@ class _Match(NamedTuple):
     disturbed: bool
 
 
-def burst_span(layout: Layout) -> int:
+def burst_span(layout: BurstLayout) -> int:
     """The most samples that a `Burst` has."""
     return 2 * synchronizer_of(layout).preamble.lead_samples + layout.burst_len
 
@@ -40,7 +40,7 @@ class Search:
     burst that was cut short does not hide the next."""
 
     def __init__(
-        self, layout: Layout, suppress_interference: bool = True, antennas: int = 1
+        self, layout: BurstLayout, suppress_interference: bool = True, antennas: int = 1
     ) -> None:
         pulse, chirp = pulse_taps()[_TRIM:-_TRIM], layout.preamble[:CHIRP_LEN]
         self._correlator = _kernels.Correlator(
