@@ -150,3 +150,14 @@ def test_sizes_beyond_the_limits_are_refused():
     for symbols in (2**24 + 1, 10**9, 0, -1, 2.5):
         with pytest.raises(ValueError, match="symbols must be a whole number from 1 to 16777216"):
             otfs.window_weights("hann", symbols)
+
+
+@pytest.mark.parametrize("name", ["epa", "eva", "etu", "tdl-a", "tdl-c"])
+def test_the_links_half_of_the_band_gains_under_half_a_decibel(name):
+    paths = otfs.fading_paths(name, otfs.Link().sample_rate, 0, 4e9, seed=0)
+    powers = 0
+    for gains in np.diag(paths.gains):
+        taps = otfs.Paths(gains, paths.delays, paths.dopplers).taps([0])
+        powers += abs(np.fft.fft(taps[0], 512)) ** 2
+    assert powers.mean() == pytest.approx(1)
+    assert 0 < 10 * np.log10(powers[abs(np.fft.fftfreq(512)) < 0.25].mean()) < 0.5

@@ -280,3 +280,10 @@ def test_the_burst_is_as_the_manual_specifies(rng):
     expected = 0.25 * np.convolve(np.kron(chips, [1, 0]), pulse)[: 2 * chips.size]
     samples = otfs.transmit_frames(B200, sent, first_number=70_000)
     np.testing.assert_allclose(samples, expected, atol=1e-5)
+
+
+def test_a_40_db_pilot_costs_14_db_and_random_symbols_nothing(rng):
+    sent = qpsk(rng, B200.grid, 21)
+    sent[0] = 100 * (np.arange(B200.grid.cells) == 1000)
+    frames = otfs.receive_frames(B200, over_one_path(rng, B200, otfs.transmit_frames(B200, sent)))
+    assert [frame.backoff_db for frame in frames] == pytest.approx([14] + 20 * [0], abs=0.25)

@@ -10,7 +10,7 @@ import pytest
 import yaml
 from gnuradio import otfs
 from gnuradio.otfs.experiment.document import parse_document
-from gnuradio.otfs.experiment.plot import draw
+from gnuradio.otfs.experiment.plot import curve_name, draw
 from gnuradio.otfs.experiment.results import Results
 from gnuradio.otfs.experiment.settings import Settings
 from gnuradio.otfs.experiment.sweep import Sweep
@@ -211,6 +211,11 @@ def test_the_figure_shows_the_counts_and_keeps_text_as_text(tmp_path):
     lines = {line.get_label(): line.get_ydata() for line in figure.axes[0].lines}
     assert [lines["OTFS"][0], lines["OFDM"][0]] == [p["fer"] for p in DOCUMENT["points"][::2]]
     assert len(figure.axes[0].get_legend().texts) == 3
+
+
+def test_a_legend_spells_a_waveform_with_its_options_and_leaves_a_users_name():
+    names = [curve_name({"waveform": w}, ["waveform"]) for w in ("afdm:c1=1/8:c2=0", "my.py:Wave")]
+    assert names == ["AFDM (c1=1/8, c2=0)", "my.py:Wave"]
 
 
 def test_the_doppler_panel_shows_what_a_window_does():

@@ -103,7 +103,15 @@ def curve_name(row: dict[str, Any], keys: list[str]) -> str:
     words = (
         _NAMES.get(key, "{}").format(row[key]).replace("none pilots", "no pilots") for key in told
     )
-    return _literal(", ".join(word.upper() if word in WAVEFORMS else word for word in words))
+    return _literal(", ".join(map(_spelled, words)))
+
+
+def _spelled(word: str) -> str:
+    """A built-in waveform in capitals, with any options in brackets; anything else as it is."""
+    name, *options = word.split(":")
+    if name not in WAVEFORMS:
+        return word
+    return name.upper() + f" ({', '.join(options)})" * bool(options)
 
 
 def _error_rates(
