@@ -3,6 +3,8 @@
 #include <gnuradio/otfs/equalizer.h>
 #include <gnuradio/otfs/iterative.h>
 
+#include <algorithm>
+
 #include "arrays.h"
 
 using namespace gr::otfs;
@@ -29,6 +31,8 @@ void apply(const Array<cfloat>& coefficients, const Array<float>& basis, const A
     require(in_stride <= size(in) &&
                 (h.spans == 0 || size(in) >= (h.spans - 1) * in_stride + h.taps - 1 + h.length),
             "the input is too short");
+    require(std::all_of(h.basis, h.basis + h.segment_len, [](float value) { return value == 1; }),
+            "the first basis function must be 1");
     cfloat* to = out.mutable_data();
     py::gil_scoped_release release;
     apply_channel(h, in.data(), in_stride, to);

@@ -123,6 +123,7 @@ class TraceFilter:
         nodes = _NODES if segment_len > 1 else _NODES[:1]
         at_samples = np.vander(np.arange(segment_len) / segment_len, nodes.size)
         lagrange = np.linalg.solve(np.vander(nodes).T, at_samples.T)
+        lagrange[0] = 1  # the sum of all, as the kernel needs; the others then weigh differences
         self._basis = np.ascontiguousarray(lagrange, np.float32)
         values = paths.length + KERNEL_TAPS * paths.trace(np.zeros(1)).gains.size
         segments = max(1, min(2**14 // segment_len, _VALUES_AT_ONCE // (nodes.size * values)))
@@ -132,6 +133,7 @@ class TraceFilter:
     def __call__(self, padded: np.ndarray, starts: np.ndarray) -> np.ndarray:
         out = np.empty((starts.size, self.stretch), np.complex64)
         taps = np.stack([self._taps(start) for start in starts])
+        taps[..., 1:, :] -= taps[..., :1, :]
         _kernels.apply_channel(taps, self._basis, padded, self.stretch, out)
         return out
 

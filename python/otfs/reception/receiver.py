@@ -39,7 +39,7 @@ COUNTERS = (
     *("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost"),
     *("stray", "duplicates", "rough", "rounds_skipped", "interfered"),
 )
-_CHUNK = 2**19
+_CHUNK = 2**18
 _LESS_LOAD = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
 _UNDER_LOAD = {
     "rough": "falling behind: frames are being equalized roughly, which can raise their EVM",
