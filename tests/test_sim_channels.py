@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.experiment import trial
+from gnuradio.otfs.experiment import sending
 from gnuradio.otfs.experiment.delay_profile import MAX_ROWS, DelayProfile
 from gnuradio.otfs.experiment.propagation import known_channel, paths_on_air
 from gnuradio.otfs.experiment.settings import Settings
@@ -94,8 +94,8 @@ def test_all_that_a_short_guard_lets_in_is_counted_as_noise(guard, monkeypatch, 
     """The detector's residual, given the true cells, is the other symbols' and frames' echo."""
     rows = [{"delay_bins": 0, **STILL}, {"delay_bins": 6, "doppler_bins": 0.7, "fading": False}]
     sent, residuals, claimed = [], [], []
-    through = trial.through_channel
-    monkeypatch.setattr(trial, "through_channel", lambda *a: sent.append(a[1]) or through(*a))
+    through = sending.through_channel
+    monkeypatch.setattr(sending, "through_channel", lambda *a: sent.append(a[1]) or through(*a))
 
     def detect(received, channel, prior):
         cells = channel.waveform.demodulate(sent[-1])[None]

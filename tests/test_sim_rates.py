@@ -6,7 +6,7 @@ import pytest
 from gnuradio import otfs
 from gnuradio.otfs.detectors import DETECTORS
 from gnuradio.otfs.detectors.base import Prior
-from gnuradio.otfs.experiment import trial
+from gnuradio.otfs.experiment import sending
 from gnuradio.otfs.experiment.counts import Counts, Score
 from gnuradio.otfs.experiment.settings import Settings
 from scipy import stats
@@ -102,11 +102,32 @@ def test_ofdm_has_the_same_overhead_and_energy(shape):
 
 
 def test_every_point_meets_the_same_channels(monkeypatch):
-    met, through = [], trial.through_channel
-    monkeypatch.setattr(trial, "through_channel", lambda *a: met.append(a[2]) or through(*a))
+    met, through = [], sending.through_channel
+    monkeypatch.setattr(sending, "through_channel", lambda *a: met.append(a[2]) or through(*a))
     otfs.simulate(**SMALL, waveform="otfs ofdm", mcs="qpsk 16qam-1/2", snr=[5, 9], frames=2)
-    assert len(met) == 16 and met[0] != met[1]
-    assert met == met[:2] * 8
+    assert len(met) == 8 and met[0] != met[1]  # both SNRs take the same faded frames
+    assert met == met[:2] * 4
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"mcs": "qpsk-1/2 16qam-1/2", "detector": "mmse turbo", "speed": [3, 900]},
+        {"mcs": "qpsk", "csi": "ideal estimated", "antennas": [1, 2], "window": "rect hann"},
+        {"mcs": "qpsk", "header": False, "pilots": "impulse", "pilot_snr": 30, "detector": "mmse"},
+    ],
+    ids=str,
+)
+def test_a_point_counts_the_same_in_a_sweep_as_alone(settings):
+    settings = SMALL | settings | {"frames": 5}
+    names = {name: name for name in ("mcs", "detector", "csi", "antennas", "window")}
+    names |= {"speed": "speed_kmh", "snr": "snr_db"}
+    points = otfs.simulate(**settings, snr=[1, 4])["points"]
+    for point in points:
+        own = settings | {name: point[key] for name, key in names.items()}
+        assert otfs.simulate(**own)["points"] == [point]
+        assert otfs.simulate(**own, seed=1)["points"] != [point] or not point["bit_errors"]
+    assert len({point["bit_errors"] for point in points}) >= len(points) // 4 + 1
 
 
 def test_estimating_the_channel_costs_ofdm_little():

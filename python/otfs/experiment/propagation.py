@@ -19,6 +19,7 @@ from .channel_draws import paths_on_air as paths_on_air
 from .points import Point, has_absent_code, layout_of
 from .settings import Settings
 
+_NO_NOISE = np.random.default_rng(0)  # never drawn from; making one for each frame takes time
 _QUIET_SAMPLES = 2048  # at least, on each side of a burst
 
 
@@ -65,19 +66,15 @@ def through_channel(
     layout: FrameLayout,
     body: np.ndarray,
     paths: SteadyPaths,
-    noise_var: float,
-    rng: np.random.Generator,
     before: np.ndarray,
 ) -> np.ndarray:
-    """A body (streams, T) as received (antennas, T), at the chip rate, after the samples `before`.
+    """A body (streams, T) as received (antennas, T) without noise, after the samples `before`.
 
     The paths have t = 0 at the first sample of the frame within the body.
     """
     early = before.shape[-1]
     sent = np.concatenate([before, body], axis=-1) if early else body
-    heard = Channel(paths.advanced(-layout.lead - early), seed=rng).whole(sent)[:, early:]
-    heard += complex_noise(rng, heard.shape, noise_var)
-    return heard
+    return Channel(paths.advanced(-layout.lead - early), seed=_NO_NOISE).whole(sent)[:, early:]
 
 
 def known_channel(waveform: Waveform, paths: SteadyPaths, noise_var: float) -> ChannelState:

@@ -7,9 +7,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .. import _kernels
-from ..channels.matrix import PathMatrix, SteadyPaths
 from ..channels.state import ChannelState
-from ..coding.constellation import map_bits, points, soft_bits
+from ..coding.constellation import points, soft_bits
 from ..coding.mcs import Mcs
 from ..common.memory import keep_freed_memory
 from ..detectors import make_detector
@@ -17,7 +16,7 @@ from ..detectors.base import Prior
 from ..dsp.modem import demodulate, from_symbols, to_symbols
 from ..dsp.windows import invertible_weights
 from ..estimators import SMOOTHING
-from ..link.framing import SEQUENCES, Frame, Header, encode_frames, payload_capacity, scramble
+from ..link.framing import Frame, scramble
 from ..link.layout import FrameLayout, Layout
 from ..link.settings import DEFAULT_AMPLITUDE
 from ..link.transmit import make_bursts
@@ -27,7 +26,8 @@ from ..reception.readings import read_frames
 from ..reception.search import Search
 from .counts import Score
 from .points import Point, given_part, is_bare, layout_of
-from .propagation import Draws, known_channel, through_air, through_channel
+from .propagation import Draws, known_channel, through_air
+from .sending import Faded, Sender, numbered_frame
 from .settings import Settings
 
 
@@ -35,19 +35,13 @@ def score_frames(settings: Settings, point: Point, numbers: range, version: str)
     """Simulate some frames of a point, for a sweep that the given version of gr-otfs leads."""
     if version != _kernels.version:
         raise RuntimeError(f"it has gr-otfs {_kernels.version}: install {version} on them all")
-    trial = _Trial(settings, point)
+    trial = _Trial(settings, point, numbers)
     keep_freed_memory()
     with _thread_pools().limit(limits=1):
         if settings.whole_link or is_bare(settings, point):
             return [(trial.burst if settings.whole_link else trial.bare)(n) for n in numbers]
         batches = (numbers[i : i + trial.batch] for i in range(0, len(numbers), trial.batch))
         return [score for batch in batches for score in trial.packets(batch)]
-
-
-def numbered_frame(layout: FrameLayout, mcs: Mcs, number: int, draws: Draws) -> Frame:
-    """A frame that is full of random bytes."""
-    payload = draws.payload.bytes(payload_capacity(layout, mcs))
-    return Frame(Header(mcs, len(payload), number % SEQUENCES, version=layout.version), payload)
 
 
 def decoder_of(settings: Settings, point: Point) -> FrameDecoder:
@@ -70,10 +64,11 @@ def _thread_pools() -> ThreadpoolController:
 class _Trial:
     """The three kinds of frame that a point may have. Each method takes frames' numbers."""
 
-    def __init__(self, settings: Settings, point: Point) -> None:
+    def __init__(self, settings: Settings, point: Point, numbers: range) -> None:
         self._settings, self._point, self._mcs = settings, point, Mcs.parse(point.mcs)
         self._decoder = decoder_of(settings, point)
         self._layout = self._decoder.layout
+        self._sender = Sender(settings, point, self._layout, numbers)
         self._detect = make_detector(self._decoder.detector, settings.max_gain_db)
         # Frames go in batches only through parts that are known to treat each on its own.
         estimator = self._decoder.estimator
@@ -83,9 +78,8 @@ class _Trial:
     def bare(self, number: int) -> Score:
         """Uncoded bits in every data cell, decided one by one from the detector's result."""
         layout, modulation = self._layout, self._mcs.modulation
-        draws = Draws.of(self._settings.seed, number)
-        bits = self._bits(draws)
-        received, channel = self._hear(map_bits(modulation, bits), [draws])
+        faded = self._sender.bits(range(number, number + 1))
+        bits, (received, channel) = faded.contents, self._hear(faded)
         shape = 1, layout.streams, layout.grid.cells
         given = layout.to_grid(np.zeros((1, layout.cells.size), np.complex64)).reshape(shape)
         prior = Prior.of_frames(given, layout.known_cells, points(modulation))
@@ -96,12 +90,8 @@ class _Trial:
 
     def packets(self, numbers: range) -> list[Score]:
         """Frames of the packet link, at the chip rate and with perfect synchronization."""
-        draws = [Draws.of(self._settings.seed, number) for number in numbers]
-        frames = [
-            numbered_frame(self._layout, self._mcs, number, each)
-            for number, each in zip(numbers, draws, strict=True)
-        ]
-        received, channel = self._hear(encode_frames(self._layout, frames), draws)
+        faded = self._sender.packets(numbers)
+        frames, (received, channel) = faded.contents, self._hear(faded)
         told = None if self._settings.header else [frame.header for frame in frames]
         scores = []
         for i, outcome in enumerate(self._decoder(received, channel, told)):
@@ -129,34 +119,12 @@ class _Trial:
         [outcome] = self._decoder(first.received, first.channel, [frame.header])
         return score_of(frame, outcome, True)
 
-    def _bits(self, draws: Draws) -> np.ndarray:
-        count = self._layout.cells.size * self._mcs.bits_per_symbol
-        return draws.payload.integers(0, 2, (1, count), np.uint8)
-
-    def _paths(self, draws: Draws) -> SteadyPaths:
-        point = self._point
-        paths = self._settings.draw_paths(point.speed_kmh, draws.channel, point.shape)
-        if point.streams > 1:  # which share the power
-            return PathMatrix(paths.gains / point.streams**0.5, paths.delays, paths.dopplers)
-        return paths
-
-    def _bodies(self, symbols: np.ndarray) -> np.ndarray:
-        layout = self._layout
-        bodies = layout.to_body(layout.waveform.modulate(layout.to_grid(symbols)))
-        return bodies.reshape(len(symbols), layout.streams, -1)
-
-    def _hear(self, symbols: np.ndarray, draws: list[Draws]) -> tuple[np.ndarray, ChannelState]:
-        """Symbols (F, n) -> the cells (F, antennas, M*N) that arrive, and their channel."""
+    def _hear(self, faded: Faded) -> tuple[np.ndarray, ChannelState]:
+        """The cells (F, antennas, M*N) that arrive, and their channel."""
         layout, point, noise_var = self._layout, self._point, 10 ** (-self._point.snr_db / 10)
-        bodies = np.empty((len(draws), point.antennas, layout.body_len), np.complex64)
-        drawn = zip(self._bodies(symbols), draws, [*map(self._paths, draws)], strict=True)
-        for i, (body, each, paths) in enumerate(drawn):
-            before = body[:, :0]
-            while paths.length - 1 > max(layout.grid.guard_len, before.shape[-1]):  # earlier frames
-                [earlier] = self._bodies(map_bits(self._mcs.modulation, self._bits(each)))
-                before = np.concatenate([earlier, before], axis=-1)
-            bodies[i] = through_channel(layout, body, paths, noise_var, each.noise, before)
+        bodies = faded.heard(noise_var)
         if point.csi == "ideal":
+            [paths] = faded.paths
             channel = known_channel(layout.waveform, paths, noise_var)
         else:
             channel = self._decoder.estimate(bodies, layout.pilots).channel

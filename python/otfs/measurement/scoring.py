@@ -14,7 +14,8 @@ from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..experiment.counts import Score
 from ..experiment.points import Point, given_part
 from ..experiment.propagation import Draws
-from ..experiment.trial import numbered_frame, score_of
+from ..experiment.sending import numbered_frame
+from ..experiment.trial import score_of
 from ..link.framing import Frame, data_block, data_code, encode_frames
 from ..link.layout import Layout
 from ..link.transmit import shape_bursts

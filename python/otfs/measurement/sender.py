@@ -12,7 +12,7 @@ from ..channels.model import Channel, complex_noise
 from ..coding.mcs import Mcs
 from ..dsp.pulse import SAMPLES_PER_CHIP
 from ..experiment.propagation import Draws, paths_on_air
-from ..experiment.trial import numbered_frame
+from ..experiment.sending import numbered_frame
 from ..link.transmit import check_amplitude, make_bursts
 from ..reception.search import burst_span
 from .announcement import announce
