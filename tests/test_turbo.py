@@ -6,7 +6,7 @@ import pytest
 from gnuradio import otfs
 from gnuradio.otfs.coding.mcs import Mcs
 from gnuradio.otfs.estimators.periodic import periodic
-from gnuradio.otfs.link.framing import Frame, Header, encode_frames
+from gnuradio.otfs.link.framing import Frame, Header, checked_payload, data_code, encode_frames
 from gnuradio.otfs.reception import turbo
 from gnuradio.otfs.reception.decoder import FrameDecoder
 
@@ -75,6 +75,27 @@ def test_with_all_the_rounds_giving_up_costs_hardly_a_frame(monkeypatch):
     with_the_rule = frames_lost()
     monkeypatch.setattr(turbo, "_HOPELESS", np.inf)
     assert 5 <= frames_lost() >= with_the_rule - 1
+
+
+@pytest.mark.parametrize("detector", ["turbo", "ep"])
+def test_no_frame_is_lost_that_the_decoder_could_read_in_its_last_round(detector, monkeypatch):
+    payloads, decode = receiver_of("16qam-1/2", 9.5, 200)
+    last, soft_frames = {}, turbo.soft_frames
+
+    def watched(*args):
+        found = soft_frames(*args)
+        last.update({soft.header.sequence: soft for soft in found})
+        return found
+
+    monkeypatch.setattr(turbo, "soft_frames", watched)
+    failed, code = lost(decode(detector)), data_code(LINK.layout, Mcs.parse("16qam-1/2"))
+    readable = {
+        i
+        for i, soft in last.items()
+        if checked_payload(soft.header, code.decode(soft.llrs())[0]) == payloads[i]
+    }
+    assert failed and readable
+    assert not failed & readable
 
 
 def test_hopeless_frames_are_given_up_early():

@@ -18,9 +18,8 @@ from .interference import Effort, Interference, suppress
 from .level import Level, level_of
 
 MAX_OFFSET = 0.25  # cycles a chip: an eighth of the sample rate. Some more is found, at a loss
-FEW_BURSTS = (
-    4  # with fewer, letting other threads run beside a short kernel costs more than it gains
-)
+# With fewer, letting other threads run beside a short kernel costs more than it gains.
+FEW_BURSTS = 4
 _PHASES = 256  # of a sample, at which the matched filter is tabulated
 
 

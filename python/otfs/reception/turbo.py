@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channels.state import ChannelState
-from ..coding.code import DEFAULT_ITERATIONS
 from ..coding.constellation import points, soft_symbols
 from ..detectors.base import Detect, Prior
 from ..detectors.ep import next_prior
@@ -23,7 +22,6 @@ _HOPELESS = 0.9**6
 _PATIENCE = 3  # such rounds in a row, for a waveform whose cells converge one by one
 _LONGEST_STALL = 0.32  # of the rounds: a frame may stand still for 15, and then converge
 _FAR_OFF = 6  # a difficulty from which a slow start never ends well
-_EARLY_ITERATIONS = 10  # of the decoder, while another round gains more than going on would
 
 
 class Ending(NamedTuple):
@@ -82,7 +80,7 @@ class TurboLoop:
         start = np.complex64(0) if layout.pilots.is_weak else layout.pilots.values
         ones = np.ones((len(frames), layout.streams, 1), np.float32)
         prior = Prior(np.broadcast_to(start, estimates.shape), ones, alphabet)
-        for rounds_left in reversed(range(self.rounds)):
+        for _ in range(self.rounds):
             rows, symbols, left = self._posteriors(frames, known)
             if not rows:
                 break
@@ -99,7 +97,7 @@ class TurboLoop:
             headers = [each.soft.header for each in frames]
             found = soft_frames(layout, *in_order(layout, estimates, errors), headers)
             for each, soft in zip(frames, found, strict=True):
-                self._decode(each, soft or each.soft, is_last=not rounds_left)
+                self._decode(each, soft or each.soft)
         return [each.ending for each in every]
 
     def _begin(self, soft: SoftFrame, is_shared: bool) -> _Progress:
@@ -133,11 +131,9 @@ class TurboLoop:
         share = np.float32(self.layout.streams / self.layout.data_len)
         return self._stream_sums(soft.variance) * share
 
-    def _decode(self, frame: _Progress, soft: SoftFrame, is_last: bool) -> None:
+    def _decode(self, frame: _Progress, soft: SoftFrame) -> None:
         llrs, code = soft.llrs(), data_code(self.layout, soft.header.mcs)
-        block, _, decoded = code.decode_soft(
-            llrs, DEFAULT_ITERATIONS if is_last else _EARLY_ITERATIONS
-        )
+        block, _, decoded = code.decode_soft(llrs)
         frame.soft, frame.llrs = soft, decoded if self.uses_decoder else llrs
         frame.ending = Ending(checked_payload(soft.header, block), block, frame.ending.rounds + 1)
 
