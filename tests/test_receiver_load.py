@@ -10,6 +10,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs.reception.liveness import SourceWatch
 from gnuradio.otfs.reception.receiver import Receiver
+from gnuradio.otfs.reception.workers import Workers
 from support import air
 from support.packets import hear
 from support.reception import losses, numbered, record, time_tag
@@ -145,3 +146,15 @@ def test_any_radio_that_is_too_fast_ends_in_counted_overload(monkeypatch):
     top.stop()
     top.wait()
     assert block.counters["overload"] and block.counters["gaps"]
+
+
+@pytest.mark.parametrize(
+    ("count", "together", "first"), [(14, False, 7), (14, True, 14), (3, False, 3), (40, True, 32)]
+)
+def test_threads_share_a_batch_unless_it_is_to_stay_together(count, together, first):
+    batches = []
+    workers = Workers(list, batches.append, threads=2, largest_batch=32)
+    workers.put(list(range(count)), together)
+    workers.close()
+    assert len(batches[0]) == first
+    assert [item for batch in batches for item in batch] == list(range(count))

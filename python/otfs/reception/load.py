@@ -71,7 +71,7 @@ class Dispatcher:
         """Take the next bursts. Unless `live`, this waits for room."""
         pending = self.workers.pending
         few = len(bursts) * self._link.burst_len <= _AT_ONCE_SAMPLES
-        if not (self.live or self.prompt):
+        if is_patient := not (self.live or self.prompt):
             self.workers.wait(self._patient_queue)
         elif few and not (pending or any(self._dropped) or self._is_at_the_edge):
             bursts = self._decode_at_once(bursts)
@@ -84,7 +84,10 @@ class Dispatcher:
                 self.workers.wait(max(0, self._live_queue - len(bursts)))
         if bursts:
             hole, self._dropped = self._dropped, Dropped()
-            self.workers.put([(None if i else hole, each) for i, each in enumerate(bursts)])
+            items = [(None if i else hole, each) for i, each in enumerate(bursts)]
+            # Easy frames cost more in half-size batches, and the other threads have more coming.
+            are_easy = self._decoder.can_be_rough and not self._is_at_the_edge
+            self.workers.put(items, together=is_patient and are_easy)
 
     def drain(self) -> None:
         """Finish what is queued, and end the threads until the next `put`."""

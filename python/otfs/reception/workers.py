@@ -34,7 +34,7 @@ class Workers:
         largest_batch: int,
     ) -> None:
         self._work, self._deliver, self._largest_batch = work, deliver, largest_batch
-        self._least_share = max(1, largest_batch // 8)
+        self._least_share = 1
         self._lock = threading.Lock()
         self._arrived, self._left = threading.Condition(self._lock), threading.Condition(self._lock)
         self._waiting: deque[Any] = deque()
@@ -54,10 +54,11 @@ class Workers:
     def _pending(self) -> int:
         return len(self._waiting) + self._taken - self._delivered
 
-    def put(self, items: list[Any]) -> None:
-        """Queue items, without waiting."""
+    def put(self, items: list[Any], together: bool = False) -> None:
+        """Queue items, without waiting. `together` keeps batches whole instead of sharing them."""
         with self._lock:
             self._raise_error()
+            self._least_share = max(1, self._largest_batch // (1 if together else 8))
             while len(self._threads) < self._thread_count:
                 self._threads.append(threading.Thread(target=self._run, daemon=True))
                 self._threads[-1].start()
