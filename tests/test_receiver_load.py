@@ -158,3 +158,19 @@ def test_threads_share_a_batch_unless_it_is_to_stay_together(count, together, fi
     workers.close()
     assert len(batches[0]) == first
     assert [item for batch in batches for item in batch] == list(range(count))
+
+
+def test_batches_stay_whole_only_once_frames_have_proved_easy(monkeypatch):
+    link, put, asked = otfs.Link(), Workers.put, []
+
+    def watched(workers, items, together):
+        asked.append(together)
+        put(workers, items, together)
+
+    monkeypatch.setattr(Workers, "put", watched)
+    receiver, samples = Receiver(link, lambda packet: None), otfs.transmit(link, [b"easy"] * 4)
+    for _ in range(2):
+        receiver.push(samples)
+        receiver.wait()
+    receiver.close()
+    assert asked == [False, True]

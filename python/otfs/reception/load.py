@@ -86,8 +86,7 @@ class Dispatcher:
             hole, self._dropped = self._dropped, Dropped()
             items = [(None if i else hole, each) for i, each in enumerate(bursts)]
             # Easy frames cost more in half-size batches, and the other threads have more coming.
-            are_easy = self._decoder.can_be_rough and not self._is_at_the_edge
-            self.workers.put(items, together=is_patient and are_easy)
+            self.workers.put(items, together=is_patient and self._has_seen_easy_frames)
 
     def drain(self) -> None:
         """Finish what is queued, and end the threads until the next `put`."""
@@ -99,6 +98,12 @@ class Dispatcher:
     def _is_at_the_edge(self) -> bool:
         """Whether so many frames need more than a first pass, that trying one here is a waste."""
         return self._hard_share > _OFTEN
+
+    @property
+    def _has_seen_easy_frames(self) -> bool:
+        """Until some are decoded, frames may be hard ones that are worth sharing out."""
+        is_quick = self._decoder.can_be_rough and not self._is_at_the_edge
+        return is_quick and self.workers.delivered > 0
 
     def _drop(self, bursts: list[Burst]) -> None:
         """A match alone may be a stray. One in a train is not."""

@@ -51,6 +51,11 @@ class Workers:
         with self._lock:
             return self._pending()
 
+    @property
+    def delivered(self) -> int:
+        """Items delivered so far."""
+        return self._delivered
+
     def _pending(self) -> int:
         return len(self._waiting) + self._taken - self._delivered
 
