@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_burst_shaper
 label: OTFS Burst Shaper
-category: '[OTFS]/Stages'
+category: '[OTFS]/Packet Stages'
 flags: [python]
 
 parameters:
@@ -15,22 +15,25 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ link.streams == 1  # Link: the stage blocks carry one stream }"
-- "${ 1e-6 <= amplitude <= 0.35  # Amplitude: the amplitude must be above 0 and at most 0.35 }"
+- ${ otfs_grc.check_link(link, one_stream=True) }
+- >-
+  ${ otfs_grc.require(lambda: 1e-6 <= amplitude <= 0.35,
+  "Amplitude: the amplitude must be above 0 and at most 0.35") }
+- ${ otfs_grc.check_ports() }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: otfs.burst_shaper(${link}, ${amplitude}, ${length_tag})
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    otfs.burst_shaper(${link}, ${amplitude}, ${length_tag})
   callbacks:
   - check_unchanged(${link})
   - set_amplitude(${amplitude})
 
 documentation: |-
-  Adds the preamble to each frame from the Modulator, and shapes the pulses at link.sample_rate.
-  The frames must hold the link's pilots. For cells of your own, use the OTFS Frame Transmitter.
+  Adds the preamble to each frame from the Modulator, and shapes the pulses at link.sample_rate. The frames must hold the link's pilots. For cells of your own, use the OTFS Frame Transmitter.
 
 file_format: 1

@@ -14,9 +14,10 @@ inputs:
 - {domain: message, id: sounding}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ 1 <= max_paths <= 64  # Paths to circle: circle from 1 to 64 paths }"
+- ${ otfs_grc.check_link(link) }
+- >-
+  ${ otfs_grc.require(lambda: 1 <= max_paths <= 64,
+  "Paths to circle: circle from 1 to 64 paths") }
 
 templates:
   imports: |-
@@ -24,17 +25,18 @@ templates:
     from gnuradio.otfs import companion as otfs_grc
     from gnuradio.otfs import qt as otfs_qt
   make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
     otfs_qt.doppler_delay_map(${link}, ${title}, ${max_paths})
     ${gui_hint() % ('self.%s.widget' % id)}
   callbacks:
   - check_unchanged(${link})
 
 documentation: |-
-  Shows the channel that OTFS Receiver measures. Each echo is a spot: further right if its way was
-  longer, higher if that way is getting shorter. Circles mark the paths found, finer than the grid.
+  Shows the channel that an OTFS Receiver measures: connect its sounding port. Each echo is a spot, further right if its way was longer, and higher if that way is getting shorter. Delays count from the earliest path, and Doppler shifts from the frequency offset that the receiver removed.
 
-  Connect the receiver's sounding port. Delays count from the earliest path, and Doppler shifts
-  from the frequency offset that the receiver removed. Fewer paths are drawn more often.
+  Paths to circle: circles mark the paths found, more finely than the grid. With fewer, the map is redrawn more often.
+
   Two seconds after the last frame the map fades, and says since when nothing has been received.
 
 file_format: 1

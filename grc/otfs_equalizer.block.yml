@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_equalizer
 label: OTFS Equalizer
-category: '[OTFS]'
+category: '[OTFS]/Modem'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid, dtype: raw, default: grid, hide: part}
+- {id: grid, label: Grid or Link, dtype: raw, default: grid}
 - {id: channel, label: Channel, dtype: raw, default: None, hide: part}
 - id: method
   label: Method
@@ -43,36 +43,53 @@ parameters:
 - id: plain_streams
   label: Ports
   dtype: enum
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: [Vectors, Plain streams]
+  default: auto
+  options: [auto, 'False', 'True']
+  option_labels: [Like their neighbours, Vectors, Plain streams]
   hide: part
 
 inputs:
-- {domain: stream, dtype: complex, vlen: "${ 1 if plain_streams == 'True' else getattr(grid, 'cells', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ otfs_grc.frame_items(grid, 'cells') }"}
 - {domain: message, id: channel, optional: true}
 - {domain: message, id: config, optional: true}
 outputs:
-- {domain: stream, dtype: complex, vlen: "${ 1 if plain_streams == 'True' else getattr(grid, 'cells', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ otfs_grc.frame_items(grid, 'data_cells') }"}
 
 asserts:
-- "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
-- "${ otfs_grc.is_part('Method', method)  # Method: no such method; choose one from the list }"
-- "${ otfs_grc.is_ceiling(max_gain_db)  # Gain ceiling (dB): give 0 to 200, or None }"
-- "${ otfs_grc.is_constellation(constellation)  # Constellation: give a constellation's name or its points }"
-- "${ noise_var >= 0  # Noise variance: a variance cannot be negative }"
-- "${ min(abs(otfs_grc.weights(window, grid.doppler_bins)), default=0) > 0  # Window: give a window's name, or one non-zero weight for each Doppler bin }"
-- "${ not isinstance(channel, otfs.Paths) or channel.length <= grid.guard_len + 1  # Channel: the guard is shorter than the channel }"
+- ${ otfs_grc.check_grid_or_link(grid) }
+- ${ otfs_grc.check_part('Method', method) }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.is_ceiling(max_gain_db),
+  "Gain ceiling (dB): give 0 to 200, or None") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.is_constellation(constellation),
+  "Constellation: give a constellation's name or its points") }
+- >-
+  ${ otfs_grc.require(lambda: noise_var >= 0,
+  "Noise variance: a variance cannot be negative") }
+- >-
+  ${ otfs_grc.require(lambda: min(abs(otfs_grc.weights(window, otfs_grc.grid_of(grid).doppler_bins)), default=0) > 0,
+  "Window: give a window's name, or one non-zero weight for each Doppler bin") }
+- >-
+  ${ otfs_grc.require(lambda: not isinstance(channel, otfs.Paths) or channel.length <= otfs_grc.grid_of(grid).guard_len + 1,
+  "Channel: the guard is shorter than the channel") }
+- >-
+  ${ otfs_grc.require(lambda: channel is None or not otfs_grc.has_pilots(grid),
+  "Channel: leave it None, since the Link's pilots give the channel. For a known channel, use a Grid") }
+- ${ otfs_grc.check_ports() }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: >-
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    <% from gnuradio.otfs.companion.ports import plain_code %>\
     <% from gnuradio.otfs.companion.code import ceiling_code, name_code, part_code %>otfs.equalizer(${grid},
     ${channel}, ${part_code(method)}, ${noise_var}, ${name_code(window)}, unbiased=${unbiased},
     constellation=${name_code(constellation)}, max_gain_db=${ceiling_code(max_gain_db)},
-    plain_streams=${plain_streams})
+    plain_streams=${plain_code(plain_streams)})
   callbacks:
   - check_unchanged(${grid})
   - set_channel(${channel})
@@ -82,19 +99,18 @@ templates:
   - <% from gnuradio.otfs.companion.code import ceiling_code %>set_max_gain_db(${ceiling_code(max_gain_db)})
 
 documentation: |-
-  Undoes the channel. Zero forcing and MMSE are exact even if the channel moves inside a symbol.
-  One tap is an approximation. Expectation propagation is slowest and makes the fewest errors.
-  It, message passing and maximal ratio combining need the constellation. Type my.py:detect for a
-  detector of your own, in a file beside the flowgraph.
+  Undoes the channel, and gives back the symbols that the Modulator took.
 
-  Channel: otfs.Paths, or None to take it from tags (OTFS Channel Model and OTFS Channel Estimator
-  write them) or from the channel port. The newest channel holds.
-  Gain ceiling: how far zero forcing may amplify noise. Symbols that need less are inverted exactly.
-  It also holds for MMSE and One tap while the noise variance is 0. None is the exact inverse,
-  which gets a third of the bits wrong on EVA at 500 km/h, however weak the noise.
-  Window: the demodulator's.
-  Remove bias: scales MMSE for hard decisions on 16-QAM and above.
-  Ports: one vector for each frame, or the same values one by one. Choose as in the demodulator.
-  The config port takes a dictionary or pair with method, noise_var, window, unbiased or max_gain_db.
+  Grid or Link: the Demodulator's. With a Link, the channel and the noise come from the pilots.
+  Channel: for a Grid. Give otfs.Paths, or None to take it from the channel port or from tags, which the OTFS Channel Model writes. The newest channel holds.
+  Method: Zero forcing and MMSE are exact even if the channel moves within a symbol. One tap takes it to stand still. Expectation propagation is the slowest and makes the fewest errors. Type my.py:detect for a detector of your own, in a file beside the flowgraph.
+  Gain ceiling: how far zero forcing may amplify noise; it also holds for MMSE and One tap while the noise variance is 0. None is the exact inverse, which fails on a channel that fades fast.
+  Noise variance: of one sample. With a Link, the least to assume.
+  Window: the Demodulator's.
+  Remove bias: scales MMSE for hard decisions on 16-QAM and above. With a Link it is always done.
+  Constellation: for the last three methods, which decide among its points.
+  Ports: a plain stream of single values, or one vector for each frame. By default they take the form of the ports that they are connected to.
+
+  The config port takes a dictionary or a pair with method, noise_var, window, unbiased or max_gain_db.
 
 file_format: 1

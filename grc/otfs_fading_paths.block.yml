@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_fading_paths
 label: OTFS Fading Paths
-category: '[OTFS]'
+category: '[OTFS]/Settings'
 flags: [show_id, python]
 
 parameters:
@@ -87,31 +87,19 @@ parameters:
   default: None
   hide: ${ 'part' if 'hst' in profile.lower() else 'all' }
 
-value: >-
-  ${ otfs_grc.labelled(
-  dict(profile='Profile', sample_rate='Sample rate (Hz)', speed_kmh='Speed (km/h)', seed='Seed',
-  carrier_hz='Carrier (Hz)', delay_spread_s='TDL delay spread (s)', rays='Rays per tap',
-  paths_file='File of paths', antennas='Receive antennas', streams='Transmit antennas',
-  orbit_km='Orbit height (km)', elevation_deg='First elevation (deg)',
-  doppler_hz='Doppler shift (Hz)', doppler_rate_hz_s='Doppler rate (Hz/s)',
-  clock_ppm='Clock scaling (ppm)', mast_spacing_m='Mast spacing (m)',
-  mast_distance_m='Mast to track (m)'),
-  otfs_channels.from_fields, profile,
-  (otfs_grc.number(sample_rate, 'S/s', 'Sample rate (Hz)'),
-  otfs_grc.number(speed_kmh, 'km/h', 'Speed (km/h)'),
-  otfs_grc.number(carrier_hz, 'carrier', 'Carrier (Hz)'), seed,
-  otfs_grc.number(delay_spread_s, 's', 'TDL delay spread (s)'), rays, whole_delays),
-  dict(paths_file=paths_file, antennas=antennas, streams=streams, correlation=correlation,
-  satellite=satellite, orbit_km=orbit_km, elevation_deg=elevation_deg,
-  doppler_hz=otfs_grc.number(doppler_hz, 'Hz', 'Doppler shift (Hz)'),
-  doppler_rate_hz_s=otfs_grc.number(doppler_rate_hz_s, 'Hz/s', 'Doppler rate (Hz/s)'),
-  clock_ppm=clock_ppm, mast_spacing_m=mast_spacing_m, mast_distance_m=mast_distance_m)) }
+value: ${ otfs_channels.paths_value(vars()) }
+
+asserts:
+- ${ otfs_channels.check_rate(vars()) }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
     from gnuradio.otfs.companion import channels as otfs_channels
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
   var_make: >-
     <% from gnuradio.otfs.companion.code import number_code %>self.${id} = ${id} = otfs_grc.variable(self, '${id}',
     otfs_channels.from_fields(${profile}, (${number_code(sample_rate, 'S/s')},
@@ -135,18 +123,17 @@ templates:
     'mast_spacing_m': ${mast_spacing_m}, 'mast_distance_m': ${mast_distance_m}}))
 
 documentation: |-
-  A channel of mean power 1 between each pair of antennas. Give this block's ID to OTFS Channel Model.
+  A random channel of mean power 1 between each pair of antennas, for the field Paths of an OTFS Channel Model.
 
-  Sample rate: of the stream that the channel acts on.
-  Speed and carrier set the Doppler spread. They can change while the flowgraph runs.
-  These fields take units, as in 2.45 GHz, 30 m/s or 300 ns, as well as Python.
-  Rays per tap: how many echoes, each with its own Doppler shift, share each of the profile's delays.
-  16 makes each delay fade with Jakes' spectrum. 1 gives it one Doppler shift, as in most OTFS papers.
-
-  Satellite: Speed is the terminal's own. The satellite rises from 0 to 90 degrees and sets from 90 to
-  180. Clock scaling: None scales the sample clock as much as the carrier; 0 leaves it alone.
-  Train: None puts the masts where TS 38.101-4 does.
-  Vehicles and measured paths have their own Doppler shifts, whatever the speed and the carrier.
+  Sample rate: of the stream that the channel acts on. That is link.sample_rate after a transmitter, and link.chip_rate after the Modulator.
+  Speed, Carrier: they set the Doppler spread, and can change while the flowgraph runs. Vehicles and measured paths bring their own Doppler shifts.
+  Rays per tap: how many echoes, each with its own Doppler shift, share each of the profile's delays. 16 makes each delay fade with Jakes' spectrum. 1 gives it one Doppler shift, as in most OTFS papers.
   File of paths: a CSV file from otfs.save_paths; see docs/channels.md.
+
+  For a satellite, Speed is the terminal's own. The elevation runs from 0 to 90 degrees as it rises, and on to 180 as it sets. With Clock scaling None, the sample clock is scaled as much as the carrier; 0 leaves it alone.
+
+  For a train, None puts the masts where TS 38.101-4 does.
+
+  Fields take units, as in 2.45 GHz, 30 m/s or 300 ns, as well as Python.
 
 file_format: 1

@@ -22,11 +22,22 @@ inputs:
 - {domain: stream, label: received, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
 
 asserts:
-- "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
-- "${ grid.delay_bins >= 8 and grid.doppler_bins >= 2 and grid.cells <= 2**18  # Grid: the grid must be from 8 x 2 to 262,144 cells }"
-- "${ otfs_grc.number(sample_rate, 'S/s') > 0  # Sample rate (Hz): a sample rate must be positive, such as 7.68e6 or 7.68 MHz }"
-- "${ min(abs(otfs_grc.weights(window, grid.doppler_bins)), default=0) > 0  # Window: give a window's name, or one non-zero weight for each Doppler bin }"
-- "${ 1 <= max_paths <= 64  # Paths to circle: circle from 1 to 64 paths }"
+- >-
+  ${ otfs_grc.require(lambda: isinstance(grid, otfs.Grid),
+  "Grid: give an OTFS Grid block's ID") }
+- >-
+  ${ otfs_grc.require(lambda: grid.delay_bins >= 8 and grid.doppler_bins >= 2 and grid.cells <= 2**18,
+  "Grid: the grid must be from 8 x 2 to 262,144 cells") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(sample_rate, 'S/s') > 0,
+  "Sample rate (Hz): a sample rate must be positive, such as 7.68e6 or 7.68 MHz") }
+- >-
+  ${ otfs_grc.require(lambda: min(abs(otfs_grc.weights(window, grid.doppler_bins)), default=0) > 0,
+  "Window: give a window's name, or one non-zero weight for each Doppler bin") }
+- >-
+  ${ otfs_grc.require(lambda: 1 <= max_paths <= 64,
+  "Paths to circle: circle from 1 to 64 paths") }
+- ${ otfs_grc.check_ports() }
 
 templates:
   imports: |-
@@ -34,6 +45,8 @@ templates:
     from gnuradio.otfs import companion as otfs_grc
     from gnuradio.otfs import qt as otfs_qt
   make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
     <% from gnuradio.otfs.companion.code import name_code, number_code %>\
     otfs_qt.frame_map(${grid}, ${number_code(sample_rate, 'S/s')}, ${name_code(window)}, ${title}, ${max_paths})
     ${gui_hint() % ('self.%s.widget' % id)}
@@ -43,10 +56,12 @@ templates:
   - <% from gnuradio.otfs.companion.code import number_code %>set_sample_rate(${number_code(sample_rate, 'S/s')})
 
 documentation: |-
-  The Doppler-delay map for the bare modem, measured by comparing a frame with what was sent.
+  The Doppler-delay map for a modem with a Grid. It measures the channel by comparing each received frame with what was sent.
 
-  Sent: the modulator's input. Received: the demodulator's output.
-  Window: the demodulator's. A smooth one removes the streaks along Doppler.
-  Fewer paths are drawn more often.
+  sent: the Modulator's input, as vectors.
+  received: the Demodulator's output, as vectors.
+
+  Window: the Demodulator's. A smooth one removes the streaks along Doppler.
+  Paths to circle: with fewer, the map is redrawn more often.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_grid
 label: OTFS Grid
-category: '[OTFS]'
+category: '[OTFS]/Settings'
 flags: [show_id, python]
 
 parameters:
@@ -16,15 +16,15 @@ parameters:
   option_labels: [Prefix per symbol, Prefix per frame, Zero rows, Zeros after frame]
   hide: part
 
-value: >-
-  ${ otfs_grc.labelled(
-  dict(delay_bins='Delay bins (M)', doppler_bins='Doppler bins (N)', guard_len='Guard length'),
-  otfs.Grid, delay_bins, doppler_bins, guard_len, guard) }
+value: ${ otfs_grc.grid_value(vars()) }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
   var_make: >-
     self.${id} = ${id} = otfs_grc.constant(self, '${id}',
     otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}, '${guard}'))
@@ -32,13 +32,14 @@ templates:
   - "self.set_${id}(lambda: otfs.Grid(${delay_bins}, ${doppler_bins}, ${guard_len}, '${guard}'))"
 
 documentation: |-
-  The frame's shape. Give this block's ID to every block that needs a grid.
+  The shape of a frame, for a modem with no pilots, whose channel is known. To have the channel found, use an OTFS Link instead.
+
+  Delay bins: the number of subcarriers. The sample rate is this times the subcarrier spacing.
+  Doppler bins: the number of OFDM symbols in a frame. Any sizes work, up to 4,194,304 cells.
+  Guard length: in samples, from 0 to the delay bins. It must cover the channel's longest delay.
+
+  Blocks name it by its ID, which is filled in for you while there is only one. With the ID grid, a frame has grid.cells symbols and grid.frame_len samples.
+
   It cannot change while the flowgraph runs: a slider or a setter only gets a warning in the console.
-
-  Delay bins: subcarriers. The sample rate is this times the subcarrier spacing.
-  Doppler bins: OFDM symbols in a frame. Any sizes work, up to 4,194,304 cells.
-  Guard length: from 0 to the delay bins, in samples. It must cover the channel's longest delay.
-
-  Other blocks can use grid.cells (symbols in a frame) and grid.frame_len (samples in a frame).
 
 file_format: 1

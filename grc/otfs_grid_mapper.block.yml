@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_grid_mapper
 label: OTFS Grid Mapper
-category: '[OTFS]/Stages'
+category: '[OTFS]/Packet Stages'
 flags: [python]
 
 parameters:
@@ -13,15 +13,17 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ link.grid.cells if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ link.streams == 1  # Link: the stage blocks carry one stream }"
+- ${ otfs_grc.check_link(link, one_stream=True) }
+- ${ otfs_grc.check_ports() }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: otfs.grid_mapper(${link})
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    otfs.grid_mapper(${link})
   callbacks:
   - check_unchanged(${link})
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_link
 label: OTFS Link
-category: '[OTFS]'
+category: '[OTFS]/Settings'
 flags: [show_id, python]
 
 parameters:
@@ -48,22 +48,19 @@ parameters:
   option_labels: [Those of the waveform, Periodic, Comb, Impulse]
   hide: ${ 'part' if pilots == 'usual' else 'none' }
 
-value: >-
-  ${ otfs_grc.edited_link(otfs.Link.preset(preset).grid, otfs.Link.preset(preset).spacing_hz, waveform, pilots, int(streams))
-  if preset != 'custom' else otfs_grc.labelled(
-  dict(delay_bins='Delay bins (M)', doppler_bins='Doppler bins (N)', guard_len='Prefix length',
-  spacing_hz='Spacing (Hz)'), lambda *given: otfs_grc.edited_link(otfs.Grid(*given[:4]), *given[4:]),
-  delay_bins, doppler_bins, guard_len, guard, otfs_grc.number(spacing_hz, 'spacing', 'Spacing (Hz)'),
-  waveform, pilots, int(streams)) }
+value: ${ otfs_grc.link_value(vars()) }
 
 asserts:
-- "${ otfs_grc.is_part('Waveform', waveform)  # Waveform: choose one, or type my.py:Name }"
-- "${ otfs_grc.is_part('Pilots', pilots)  # Pilots: choose some, or type my.py:Name }"
+- ${ otfs_grc.check_part('Waveform', waveform) }
+- ${ otfs_grc.check_part('Pilots', pilots) }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
   var_make: >-
     <% from gnuradio.otfs.companion.code import link_code %>self.${id} = ${id} = otfs_grc.constant(self, '${id}',
     ${link_code(preset, [delay_bins, doppler_bins, guard_len], guard, spacing_hz, waveform, pilots, streams)})
@@ -73,14 +70,18 @@ templates:
     ${link_code(preset, [delay_bins, doppler_bins, guard_len], guard, spacing_hz, waveform, pilots, streams)})
 
 documentation: |-
-  Everything that a transmitter and a receiver must agree on. Give this block's ID to both.
-  It cannot change while the flowgraph runs: a slider or a setter only gets a warning in the console.
+  Everything that both ends must agree on: the grid, the subcarrier spacing, the waveform and the pilots.
 
-  Set radios, throttles and channels to link.sample_rate, which is 2 * delay bins * spacing.
-  The modem blocks take link.grid. link.noise_var(snr_db) is the noise for a channel model.
-
+  Preset: Custom shows the grid's fields. To hold pilots, a grid needs the guard "Prefix per symbol", and at least about 32 delay bins by 8 Doppler bins. The Frame Transmitter and Receiver take any grid.
   Streams: two are sent at once from two antennas, to a receiver with at least two; see docs/antennas.md.
-  Waveform, Pilots: type my.py:Name for your own, in a file beside the flowgraph; see docs/parts.md.
-  Packets need a prefix per symbol and some 32 x 8 bins. Frames of your own take any grid and guard.
+  Waveform, Pilots: choose one, or type my.py:Name for your own, in a file beside the flowgraph; see docs/parts.md.
+
+  Blocks name it by its ID, which is filled in for you while there is only one. With the ID link:
+  link.sample_rate is the rate after a transmitter, 2 * delay bins * spacing.
+  link.chip_rate is the rate after the Modulator, half of that.
+  link.data_cells is how many of your symbols the Modulator puts in a frame.
+  link.noise_var(snr_db) is the noise variance for a channel after a transmitter.
+
+  It cannot change while the flowgraph runs: a slider or a setter only gets a warning in the console.
 
 file_format: 1

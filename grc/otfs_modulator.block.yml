@@ -1,39 +1,46 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_modulator
 label: OTFS Modulator
-category: '[OTFS]'
+category: '[OTFS]/Modem'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid, dtype: raw, default: grid, hide: part}
+- {id: grid, label: Grid or Link, dtype: raw, default: grid}
 - id: plain_streams
   label: Ports
   dtype: enum
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: [Vectors, Plain streams]
+  default: auto
+  options: [auto, 'False', 'True']
+  option_labels: [Like their neighbours, Vectors, Plain streams]
   hide: part
 
 inputs:
-- {domain: stream, dtype: complex, vlen: "${ 1 if plain_streams == 'True' else getattr(grid, 'cells', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ otfs_grc.frame_items(grid, 'data_cells') }"}
 outputs:
-- {domain: stream, dtype: complex, vlen: "${ 1 if plain_streams == 'True' else getattr(grid, 'frame_len', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ otfs_grc.frame_items(grid, 'frame_len') }"}
 
 asserts:
-- "${ isinstance(grid, otfs.Grid)  # Grid: give an OTFS Grid block's ID }"
+- ${ otfs_grc.check_grid_or_link(grid) }
+- ${ otfs_grc.check_ports() }
 
 templates:
-  imports: from gnuradio import otfs
-  make: otfs.modulator(${grid}, plain_streams=${plain_streams})
+  imports: |-
+    from gnuradio import otfs
+    from gnuradio.otfs import companion as otfs_grc
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    <% from gnuradio.otfs.companion.ports import plain_code %>\
+    otfs.modulator(${grid}, plain_streams=${plain_code(plain_streams)})
   callbacks:
   - check_unchanged(${grid})
 
 documentation: |-
-  Turns Doppler-delay frames into samples: an inverse DFT of each delay row, then the guard.
+  Turns symbols into samples: an inverse DFT of each delay row of the frame, then the guard.
 
-  In: vectors of grid.cells symbols, with delay k and Doppler l at index l*M + k.
-  Out: vectors of grid.frame_len samples.
-  Ports: Plain streams takes and gives the same values one by one, so it needs no Stream to Vector
-  or Vector to Stream, and is faster. A tag moves to the first sample of its frame.
+  Grid or Link: with a Link, it takes link.data_cells of your symbols for each frame, and adds the link's pilots. With a Grid, all grid.cells cells are yours, with delay k and Doppler l at index l*M + k.
+  Ports: a plain stream of single values, or one vector for each frame. By default they take the form of the ports that they are connected to.
+
+  Symbols should have a mean power of 1. A tag moves to the first sample of its frame.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_packet_encoder
 label: OTFS Packet Encoder
-category: '[OTFS]/Stages'
+category: '[OTFS]/Packet Stages'
 flags: [throttle, python]  # its messages set the pace
 
 parameters:
@@ -25,23 +25,27 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ link.layout.cells.size if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ link.streams == 1  # Link: the stage blocks carry one stream }"
-- "${ link.payload_bytes(mcs) > 0  # MCS: give an MCS such as qpsk-1/2 that fits the grid }"
+- ${ otfs_grc.check_link(link, one_stream=True) }
+- >-
+  ${ otfs_grc.require(lambda: link.payload_bytes(mcs) > 0,
+  "MCS: give an MCS such as qpsk-1/2 that fits the grid") }
+- ${ otfs_grc.check_ports() }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: otfs.packet_encoder(${link}, ${mcs}, ${length_tag})
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    otfs.packet_encoder(${link}, ${mcs}, ${length_tag})
   callbacks:
   - check_unchanged(${link})
   - set_mcs(${mcs})
 
 documentation: |-
-  Splits PDUs into frames, and adds header, CRC, scrambling, LDPC code and constellation.
+  Splits PDUs into frames, and adds a header, a CRC, scrambling and the LDPC code. It gives the frames' symbols.
 
-  The transmitter is: Packet Encoder, Grid Mapper, Modulator, Burst Shaper.
+  The transmitter's stages are: Packet Encoder, Grid Mapper, Modulator, Burst Shaper. Give the Modulator link.grid.
 
 file_format: 1

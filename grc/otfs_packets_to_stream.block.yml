@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_packets_to_stream
 label: OTFS Packets to Stream
-category: '[OTFS]'
+category: '[OTFS]/Byte Streams'
 flags: [python]
 
 parameters:
@@ -13,14 +13,16 @@ outputs:
 - {domain: stream, dtype: byte}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
+- ${ otfs_grc.check_link(link) }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: otfs.packets_to_stream(${link})
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    otfs.packets_to_stream(${link})
   callbacks:
   - check_unchanged(${link})
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_pattern_source
 label: OTFS Pattern Source
-category: '[OTFS]'
+category: '[OTFS]/Error Counting'
 flags: [python]
 
 parameters:
@@ -15,18 +15,28 @@ outputs:
 - {domain: message, id: out}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ link.payload_bytes(mcs) > 0  # MCS: give an MCS such as qpsk-1/2 that fits the grid }"
-- "${ 1e-3 <= frames_per_second <= 1e5  # Frames per second: give 0.001 to 100,000 }"
-- "${ frames >= 0  # Frames: give a count, or 0 for no end }"
-- "${ 0 <= seed < 2**32  # Seed: the seed must be from 0 to 2**32 - 1 }"
+- ${ otfs_grc.check_link(link) }
+- >-
+  ${ otfs_grc.require(lambda: link.payload_bytes(mcs) > 0,
+  "MCS: give an MCS such as qpsk-1/2 that fits the grid") }
+- >-
+  ${ otfs_grc.require(lambda: 1e-3 <= frames_per_second <= 1e5,
+  "Frames per second: give 0.001 to 100,000") }
+- >-
+  ${ otfs_grc.require(lambda: frames >= 0,
+  "Frames: give a count, or 0 for no end") }
+- >-
+  ${ otfs_grc.require(lambda: 0 <= seed < 2**32,
+  "Seed: the seed must be from 0 to 2**32 - 1") }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: otfs.pattern_source(${link}, ${mcs}, ${frames_per_second}, ${frames}, ${seed})
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    otfs.pattern_source(${link}, ${mcs}, ${frames_per_second}, ${frames}, ${seed})
   callbacks:
   - check_unchanged(${link})
   - set_mcs(${mcs})

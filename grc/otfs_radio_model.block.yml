@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_radio_model
 label: OTFS Radio Model
-category: '[OTFS]'
+category: '[OTFS]/Simulation'
 flags: [python]
 
 parameters:
@@ -32,32 +32,74 @@ outputs:
 - {domain: stream, dtype: complex}
 
 asserts:
-- "${ otfs_grc.number(sample_rate, 'S/s') > 0  # Sample rate (Hz): the sample rate must be above 0 }"
-- "${ abs(otfs_grc.number(frequency_offset_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2  # Frequency offset (Hz): the offset must lie within the sampled band }"
-- "${ abs(otfs_grc.number(clock_offset_ppm, 'ppm')) <= 1e4  # Clock offset (ppm): give at most 10,000 ppm }"
-- "${ 0 <= otfs_grc.number(linewidth_hz, 'Hz') <= otfs_grc.number(sample_rate, 'S/s')  # Phase noise linewidth (Hz): a linewidth cannot be negative }"
-- "${ abs(otfs_grc.number(iq_imbalance_db, 'dB')) <= 20  # IQ imbalance (dB): give at most 20 dB }"
-- "${ abs(dc_offset) <= 1  # DC offset: full scale is 1 }"
-- "${ abs(otfs_grc.number(gain_db, 'dB')) <= 200  # Gain (dB): give at most 200 dB }"
-- "${ seed >= 0  # Seed: a seed cannot be negative }"
-- "${ full_scale >= 1e-6  # Full scale: full scale must be above 0 }"
-- "${ otfs_grc.number(backoff_db, 'dB') is None or abs(otfs_grc.number(backoff_db, 'dB')) <= 100  # Amplifier back-off (dB): give None, or at most 100 dB }"
-- "${ otfs_grc.number(tone_db, 'dB') is None or abs(otfs_grc.number(tone_db, 'dB')) <= 100  # Tone (dB): give None, or at most 100 dB }"
-- "${ otfs_grc.number(band_db, 'dB') is None or abs(otfs_grc.number(band_db, 'dB')) <= 100  # Band noise (dB): give None, or at most 100 dB }"
-- "${ otfs_grc.number(pulse_db, 'dB') is None or abs(otfs_grc.number(pulse_db, 'dB')) <= 100  # Pulses (dB): give None, or at most 100 dB }"
-- "${ abs(otfs_grc.number(tone_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2  # Tone frequency (Hz): the frequency must lie within the sampled band }"
-- "${ abs(otfs_grc.number(band_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2  # Band centre (Hz): the frequency must lie within the sampled band }"
-- "${ 0 <= band_duty <= 1  # Band's share of the time: a share lies from 0 to 1 }"
-- "${ 0 <= pulse_duty <= 1  # Pulses' share of the time: a share lies from 0 to 1 }"
-- "${ otfs_grc.number(band_width_hz, 'Hz') is None or otfs_grc.number(sample_rate, 'S/s') / 200 <= otfs_grc.number(band_width_hz, 'Hz') <= otfs_grc.number(sample_rate, 'S/s')  # Band width (Hz): give None, or 1/200 to all of the sample rate }"
-- "${ otfs_grc.number(on_time_s, 's') is None or otfs_grc.number(on_time_s, 's') * otfs_grc.number(sample_rate, 'S/s') >= 1  # Pulse or band on for (s): give None, or at least one sample's time }"
-- "${ signal_level >= 1e-6  # Signal level: the level must be above 0 }"
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(sample_rate, 'S/s') > 0,
+  "Sample rate (Hz): the sample rate must be above 0") }
+- >-
+  ${ otfs_grc.require(lambda: abs(otfs_grc.number(frequency_offset_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2,
+  "Frequency offset (Hz): the offset must lie within the sampled band") }
+- >-
+  ${ otfs_grc.require(lambda: abs(otfs_grc.number(clock_offset_ppm, 'ppm')) <= 1e4,
+  "Clock offset (ppm): give at most 10,000 ppm") }
+- >-
+  ${ otfs_grc.require(lambda: 0 <= otfs_grc.number(linewidth_hz, 'Hz') <= otfs_grc.number(sample_rate, 'S/s'),
+  "Phase noise linewidth (Hz): a linewidth cannot be negative") }
+- >-
+  ${ otfs_grc.require(lambda: abs(otfs_grc.number(iq_imbalance_db, 'dB')) <= 20,
+  "IQ imbalance (dB): give at most 20 dB") }
+- >-
+  ${ otfs_grc.require(lambda: abs(dc_offset) <= 1,
+  "DC offset: full scale is 1") }
+- >-
+  ${ otfs_grc.require(lambda: abs(otfs_grc.number(gain_db, 'dB')) <= 200,
+  "Gain (dB): give at most 200 dB") }
+- >-
+  ${ otfs_grc.require(lambda: seed >= 0,
+  "Seed: a seed cannot be negative") }
+- >-
+  ${ otfs_grc.require(lambda: full_scale >= 1e-6,
+  "Full scale: full scale must be above 0") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(backoff_db, 'dB') is None or abs(otfs_grc.number(backoff_db, 'dB')) <= 100,
+  "Amplifier back-off (dB): give None, or at most 100 dB") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(tone_db, 'dB') is None or abs(otfs_grc.number(tone_db, 'dB')) <= 100,
+  "Tone (dB): give None, or at most 100 dB") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(band_db, 'dB') is None or abs(otfs_grc.number(band_db, 'dB')) <= 100,
+  "Band noise (dB): give None, or at most 100 dB") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(pulse_db, 'dB') is None or abs(otfs_grc.number(pulse_db, 'dB')) <= 100,
+  "Pulses (dB): give None, or at most 100 dB") }
+- >-
+  ${ otfs_grc.require(lambda: abs(otfs_grc.number(tone_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2,
+  "Tone frequency (Hz): the frequency must lie within the sampled band") }
+- >-
+  ${ otfs_grc.require(lambda: abs(otfs_grc.number(band_hz, 'Hz')) <= otfs_grc.number(sample_rate, 'S/s') / 2,
+  "Band centre (Hz): the frequency must lie within the sampled band") }
+- >-
+  ${ otfs_grc.require(lambda: 0 <= band_duty <= 1,
+  "Band's share of the time: a share lies from 0 to 1") }
+- >-
+  ${ otfs_grc.require(lambda: 0 <= pulse_duty <= 1,
+  "Pulses' share of the time: a share lies from 0 to 1") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(band_width_hz, 'Hz') is None or otfs_grc.number(sample_rate, 'S/s') / 200 <= otfs_grc.number(band_width_hz, 'Hz') <= otfs_grc.number(sample_rate, 'S/s'),
+  "Band width (Hz): give None, or 1/200 to all of the sample rate") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(on_time_s, 's') is None or otfs_grc.number(on_time_s, 's') * otfs_grc.number(sample_rate, 'S/s') >= 1,
+  "Pulse or band on for (s): give None, or at least one sample's time") }
+- >-
+  ${ otfs_grc.require(lambda: signal_level >= 1e-6,
+  "Signal level: the level must be above 0") }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: >-
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
     <% from gnuradio.otfs.companion.code import number_code %>otfs.radio_model(${number_code(sample_rate, 'S/s')}, ${number_code(frequency_offset_hz, 'Hz')}, ${number_code(clock_offset_ppm, 'ppm')},
     ${number_code(linewidth_hz, 'Hz')}, ${number_code(iq_imbalance_db, 'dB')}, ${dc_offset}, ${number_code(gain_db, 'dB')}, ${seed}, ${full_scale},
     backoff_db=${number_code(backoff_db, 'dB')}, tone_db=${number_code(tone_db, 'dB')}, tone_hz=${number_code(tone_hz, 'Hz')},
@@ -85,11 +127,8 @@ templates:
 documentation: |-
   What two real radios do to a signal. Zero turns each fault off. I and Q clip at full scale.
 
-  Two B200s at 2.45 GHz may differ by 10 kHz and 4 ppm. A DC offset of 0.08 is 10 dB under the
-  transmitter's default level.
+  Two B200s at 2.45 GHz may differ by 10 kHz and 4 ppm. A DC offset of 0.08 is 10 dB under the transmitter's default level.
 
-  Back-off and interferers are in dB to the signal level, and None turns each off. The amplifier
-  compresses at a back-off under 10 dB. A strong interferer clips unless you lower the gain. By
-  default the band is a sixteenth of the sample rate wide, and a pulse lasts 64 samples.
+  The back-off and the interferers are in dB to the Signal level, and None turns each off. The amplifier compresses at a back-off under 10 dB. A strong interferer clips unless you lower the gain. By default the band is a sixteenth of the sample rate wide, and a pulse lasts 64 samples.
 
 file_format: 1

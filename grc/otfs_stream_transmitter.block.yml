@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_stream_transmitter
 label: OTFS Stream Transmitter
-category: '[OTFS]'
+category: '[OTFS]/Byte Streams'
 flags: [throttle, python]  # a finite stream needs none
 
 parameters:
-- {id: link, label: Link, dtype: raw, default: link, hide: part}
+- {id: link, label: Link, dtype: raw, default: link}
 - id: mcs
   label: MCS
   dtype: string
@@ -43,18 +43,27 @@ outputs:
 - {domain: stream, dtype: complex, multiplicity: "${ getattr(link, 'streams', 1) }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ link.payload_bytes(mcs) > 0  # MCS: give an MCS such as qpsk-1/2 that fits the grid }"
-- "${ 1 <= unit_bytes <= 2**20  # Unit (bytes): give a unit of 1 to 1,048,576 bytes }"
-- "${ 1e-6 <= amplitude <= 0.35  # Amplitude: the amplitude must be above 0 and at most 0.35 }"
-- "${ otfs_grc.number(sample_rate, 'S/s') is None or link.occupied_hz <= otfs_grc.number(sample_rate, 'S/s') <= 256 * link.sample_rate  # Radio's sample rate: the sample rate must be None, or from 0.625 to 256 times the link's }"
+- ${ otfs_grc.check_link(link) }
+- >-
+  ${ otfs_grc.require(lambda: link.payload_bytes(mcs) > 0,
+  "MCS: give an MCS such as qpsk-1/2 that fits the grid") }
+- >-
+  ${ otfs_grc.require(lambda: 1 <= unit_bytes <= 2**20,
+  "Unit (bytes): give a unit of 1 to 1,048,576 bytes") }
+- >-
+  ${ otfs_grc.require(lambda: 1e-6 <= amplitude <= 0.35,
+  "Amplitude: the amplitude must be above 0 and at most 0.35") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(sample_rate, 'S/s') is None or link.occupied_hz <= otfs_grc.number(sample_rate, 'S/s') <= 256 * link.sample_rate,
+  "Radio's sample rate: the sample rate must be None, or from 0.625 to 256 times the link's") }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: >-
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
     <% from gnuradio.otfs.companion.code import number_code %><% from gnuradio.otfs.companion.radios import clock_code %>otfs.stream_transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag},
     sample_rate=${number_code(sample_rate, 'S/s')}, clock=${clock_code(link, fill_idle)}, fill_idle=${fill_idle}, unit_bytes=${unit_bytes})
   callbacks:
@@ -65,11 +74,12 @@ templates:
 documentation: |-
   Sends a stream of bytes, such as a File Source's. It holds the source up, so nothing is dropped. At the far end, connect the OTFS Receiver to OTFS Packets to Stream.
 
-  Unit: packets hold whole units of this many bytes, so that a loss leaves the rest aligned. 188 for MPEG-TS video.
-  MCS: the receiver learns it from each frame's header.
-  Amplitude: root mean square. Set the power with the radio's gain instead.
-  Radio's sample rate: None for link.sample_rate. Any other is reached by resampling.
-  Between bursts: Nothing for a USRP Sink; set its "TSB tag name" to the length tag. Zeros for Pluto, HackRF, LimeSDR and bladeRF sinks; that adds 0.1 s of delay.
-  A link of two streams gives two outputs. If they lead to a USRP Sink, its clock times every burst, so that both channels start together.
+  Unit: packets hold whole units of this many bytes, so that a loss leaves the rest aligned. Give 188 for MPEG-TS video.
+  MCS: the modulation and code rate. The receiver learns it from each frame's header.
+  Amplitude: the signal's root mean square, where full scale is 1. Set the power with the radio's gain instead.
+  Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
+  Between bursts: Nothing suits a USRP Sink; set its "TSB tag name" to the Length tag. Zeros suits Pluto, HackRF, LimeSDR and bladeRF sinks, and adds 0.1 s of delay.
+
+  A Link of two streams gives two outputs. If they lead to a USRP Sink, its clock times every burst, so that both channels start together.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_synchronizer
 label: OTFS Synchronizer
-category: '[OTFS]/Stages'
+category: '[OTFS]/Packet Stages'
 flags: [python]
 
 parameters:
@@ -14,24 +14,25 @@ outputs:
 - {domain: stream, dtype: complex, vlen: "${ link.layout.body_len if hasattr(link, 'layout') else 1 }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ link.streams == 1  # Link: the stage blocks carry one stream }"
+- ${ otfs_grc.check_link(link, one_stream=True) }
+- ${ otfs_grc.check_ports() }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: otfs.synchronizer(${link}, suppress_interference=${suppress_interference})
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
+    otfs.synchronizer(${link}, suppress_interference=${suppress_interference})
   callbacks:
   - check_unchanged(${link})
 
 documentation: |-
-  Finds bursts, and removes timing, frequency offset, DC and level.
-  The frames must hold the link's pilots. For cells of your own, use the OTFS Frame Receiver.
+  Finds bursts, and corrects their timing, frequency offset, DC and level. The frames must hold the link's pilots; for cells of your own, use the OTFS Frame Receiver.
+
   Suppress interference: also takes tones, pulses and other signals out of each burst.
 
-  The receiver is: Synchronizer, Channel Estimator, Demodulator, Equalizer (MMSE, bias removed),
-  Grid Demapper, Soft Demapper, Packet Decoder.
+  The receiver's stages are: Synchronizer, Channel Estimator, Demodulator, Equalizer (MMSE, bias removed), Grid Demapper, Soft Demapper, Packet Decoder. Give the Demodulator and the Equalizer link.grid.
 
 file_format: 1

@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: otfs_transmitter
 label: OTFS Transmitter
-category: '[OTFS]'
+category: '[OTFS]/Packets'
 flags: [throttle, python]  # its messages set the pace
 
 parameters:
-- {id: link, label: Link, dtype: raw, default: link, hide: part}
+- {id: link, label: Link, dtype: raw, default: link}
 - id: mcs
   label: MCS
   dtype: string
@@ -42,17 +42,24 @@ outputs:
 - {domain: stream, dtype: complex, multiplicity: "${ getattr(link, 'streams', 1) }"}
 
 asserts:
-- "${ isinstance(link, otfs.Link)  # Link: give an OTFS Link block's ID }"
-- "${ otfs_grc.carries_packets(link)  # Link: it cannot carry packets }"
-- "${ link.payload_bytes(mcs) > 0  # MCS: give an MCS such as qpsk-1/2 that fits the grid }"
-- "${ 1e-6 <= amplitude <= 0.35  # Amplitude: the amplitude must be above 0 and at most 0.35 }"
-- "${ otfs_grc.number(sample_rate, 'S/s') is None or link.occupied_hz <= otfs_grc.number(sample_rate, 'S/s') <= 256 * link.sample_rate  # Radio's sample rate: the sample rate must be None, or from 0.625 to 256 times the link's }"
+- ${ otfs_grc.check_link(link) }
+- >-
+  ${ otfs_grc.require(lambda: link.payload_bytes(mcs) > 0,
+  "MCS: give an MCS such as qpsk-1/2 that fits the grid") }
+- >-
+  ${ otfs_grc.require(lambda: 1e-6 <= amplitude <= 0.35,
+  "Amplitude: the amplitude must be above 0 and at most 0.35") }
+- >-
+  ${ otfs_grc.require(lambda: otfs_grc.number(sample_rate, 'S/s') is None or link.occupied_hz <= otfs_grc.number(sample_rate, 'S/s') <= 256 * link.sample_rate,
+  "Radio's sample rate: the sample rate must be None, or from 0.625 to 256 times the link's") }
 
 templates:
   imports: |-
     from gnuradio import otfs
     from gnuradio.otfs import companion as otfs_grc
-  make: >-
+  make: |-
+    ## No docstring in the Documentation tab: see docs/contributing.md \
+    lambda: None #(
     <% from gnuradio.otfs.companion.code import number_code %><% from gnuradio.otfs.companion.radios import clock_code %>otfs.transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag},
     sample_rate=${number_code(sample_rate, 'S/s')}, clock=${clock_code(link, fill_idle)}, fill_idle=${fill_idle})
   callbacks:
@@ -61,13 +68,15 @@ templates:
   - set_amplitude(${amplitude})
 
 documentation: |-
-  Turns each PDU (up to 1 MiB) into one burst. For a file or another stream of bytes, use the OTFS Stream Transmitter.
+  Turns each PDU, of up to 1 MiB, into one burst. For a file or another stream of bytes, use the OTFS Stream Transmitter.
 
-  MCS: the receiver learns it from each frame's header.
-  Amplitude: root mean square. Set the power with the radio's gain instead.
-  Radio's sample rate: None for link.sample_rate. Any other is reached by resampling.
-  Between bursts: Nothing for a USRP Sink; set its "TSB tag name" to the length tag. Zeros for Pluto, HackRF, LimeSDR and bladeRF sinks; that adds 0.1 s of delay.
-  A link of two streams gives two outputs. If they lead to a USRP Sink, its clock times every burst, so that both channels start together.
+  MCS: the modulation and code rate. The receiver learns it from each frame's header.
+  Amplitude: the signal's root mean square, where full scale is 1. Set the power with the radio's gain instead.
+  Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
+  Between bursts: Nothing suits a USRP Sink; set its "TSB tag name" to the Length tag. Zeros suits Pluto, HackRF, LimeSDR and bladeRF sinks, and adds 0.1 s of delay.
+
+  A Link of two streams gives two outputs. If they lead to a USRP Sink, its clock times every burst, so that both channels start together.
+
   A PDU's metadata may hold its own mcs, and for a USRP Sink tx_time, tx_freq and tx_command.
 
 file_format: 1

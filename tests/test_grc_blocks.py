@@ -69,7 +69,7 @@ FREE = {"title", "length_tag", "gui_hint", "unbiased", "whole_delays", "suppress
 # Only some profiles have these: test_channel_blocks.py tries them.
 FREE |= {"paths_file", "orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm"}
 FREE |= {"mast_spacing_m", "mast_distance_m"}
-FREE |= {"deliver_failed"}
+FREE |= {"deliver_failed", "ignore_other_links", "settings"}
 STOCK = {"id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment"}
 NEEDS = {"otfs_link": {"preset": "custom"}, "otfs_fading_paths": {"profile": "tdl-a"}}
 

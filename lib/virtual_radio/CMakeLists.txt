@@ -6,7 +6,7 @@ if(NOT SOAPY_FOUND)
 endif()
 find_package(Threads REQUIRED)
 
-add_library(otfs-virtual-radio MODULE air.cc coupling.cc device.cc interpolator.cc model.cc
+add_library(otfs-virtual-radio MODULE air.cc coupling.cc echoes.cc device.cc interpolator.cc model.cc
                                       options.cc rates.cc receiver.cc transmitter.cc)
 target_link_libraries(otfs-virtual-radio PRIVATE PkgConfig::SOAPY Threads::Threads)
 target_compile_options(otfs-virtual-radio PRIVATE -Wall -Wextra -fno-math-errno -fno-trapping-math

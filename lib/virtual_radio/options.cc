@@ -71,6 +71,19 @@ Coupling read_coupling(Parser& parser) {
     return *coupling;
 }
 
+std::vector<Path> read_paths(Parser& parser) {
+    std::string text = "none";
+    parser.text("echoes", text);
+    const auto paths = parse_echoes(text);
+    if (!paths) {
+        refuse(
+            "echoes must be none, train, or up to 8 of microseconds/dB/hertz such as "
+            "1/-4/450:2.5/-7/-680, at most 1000/20/100000; not '" +
+            text + "'");
+    }
+    return *paths;
+}
+
 void check_clock(const Model& model, double hz) {
     const auto& listed = model.clocks_hz;
     std::ostringstream why;
@@ -109,6 +122,7 @@ Options::Options(SoapySDR::Kwargs arguments) {
     noise_db[1] = noise_db[0];
     parser.number("noise_db_1", noise_db[1], -300, 20);
     coupling = read_coupling(parser);
+    paths = read_paths(parser);
     parser.number("tx_delay", tx_delay_s, 0.001, 10);
     parser.number("rx_buffer", rx_buffer_s, 0.005, 0.5);
     parser.number("drop", drop, 1, 1e12);

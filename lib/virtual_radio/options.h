@@ -7,6 +7,7 @@
 #include <string>
 
 #include "coupling.h"
+#include "echoes.h"
 #include "model.h"
 
 namespace otfs::virtual_radio {
@@ -21,6 +22,7 @@ struct Options {
     double master_clock_rate = 0;  // 0: the model's own
     std::array<double, max_channels> noise_db{-60, -60};
     Coupling coupling;
+    std::vector<Path> paths;
     double tx_delay_s = 0.05;
     double rx_buffer_s = 0.5;
     int64_t drop = 0;

@@ -170,34 +170,42 @@ bool Receiver::add_lane(int number, void* const* buffers, int64_t count) {
     const int64_t reach = step == 1 ? 0 : Interpolator::reach(step) + 1;
     const int rings = std::clamp<int64_t>(lane.rings, 1, max_channels);
     const int64_t skew = rings > 1 ? untimed_skew_s * lane.sample_rate : 0;
-    const int64_t from = index_ * step - reach - skew, to = (index_ + count) * step + reach;
+    const std::vector<Path>& paths = radio_.options.paths;
+    const int64_t echo = paths.size() > 1 ? max_echo_s * lane.sample_rate + 1 : 0;
+    const int64_t from = index_ * step - reach - skew - echo, to = (index_ + count) * step + reach;
     const int64_t head = lane.head,
                   oldest = std::max<int64_t>(lane.first, head - max_segments * 3 / 4);
     const int64_t first = first_ending_after(lane, oldest, head, from);
     if (first == oldest && oldest > lane.first) return false;
     for (int64_t i = first; i < head && lane.segment(i).start < to; ++i) {
         for (int ring = 0; ring < rings; ++ring) {
-            if (!add_ring(number, ring, lane.segment(i), step, buffers, count)) return false;
+            for (size_t path = 0; path < paths.size(); ++path) {
+                if (!add_path(number, ring, lane.segment(i), path, buffers, count)) return false;
+            }
         }
     }
     return lane.head - first < max_segments;
 }
 
-bool Receiver::add_ring(int number, int ring, const Segment& segment, double step,
+bool Receiver::add_path(int number, int ring, const Segment& segment, size_t path_number,
                         void* const* buffers, int64_t count) {
     const Emission emission = segment.emissions[ring];
+    const Path& path = radio_.options.paths[path_number];
+    const double sent_rate = radio_.air.lane(number).sample_rate, step = sent_rate / rate_;
+    if (step == 0) return true;
+    const int64_t late = std::llround(path.delay_s * sent_rate);
     double cycles[max_channels] = {};
     bool in_band = false;
     for (size_t i = 0; i < channels_.size(); ++i) {
         const double tuned_hz = radio_.rx_frequency_hz(channels_[i]) * radio_.carrier_scale();
-        cycles[i] = (emission.frequency_hz - tuned_hz) / rate_;
+        cycles[i] = (emission.frequency_hz + path.doppler_hz - tuned_hz) / rate_;
         in_band |= std::abs(cycles[i]) < 0.5;
     }
     if (!in_band) return true;
     plan_drop(segment, step, count);
 
     // Output samples [from, to) are those that the segment touches.
-    const int64_t start = segment.start + emission.delay;
+    const int64_t start = segment.start + emission.delay + late;
     const int64_t reach = step == 1 ? 0 : Interpolator::reach(step) + 1;
     const int64_t from = std::max<int64_t>(index_, (start - reach) / step);
     const int64_t to =
@@ -205,7 +213,7 @@ bool Receiver::add_ring(int number, int ring, const Segment& segment, double ste
     if (to <= from) return true;
     const long double position = from * 1.0L * step;
     const int64_t origin = int64_t(position) - reach;
-    if (!fetch(number, ring, segment, origin, std::ceil((to - from) * step) + 2 * reach))
+    if (!fetch(number, ring, segment, origin - late, std::ceil((to - from) * step) + 2 * reach))
         return false;
     const Sample* heard = fetched_.data();
     if (step != 1) {
@@ -217,9 +225,13 @@ bool Receiver::add_ring(int number, int ring, const Segment& segment, double ste
     }
     for (size_t i = 0; i < channels_.size(); ++i) {
         if (std::abs(cycles[i]) >= 0.5) continue;
-        const Sample path = radio_.options.coupling[channels_[i]][emission.channel % max_channels];
+        const size_t sender = emission.channel % max_channels;
+        // An echo comes from its own direction, so its phase differs between the antennas.
+        const float angle = path_number * (2.0f * channels_[i] + 1.3f * sender);
+        const Sample gain =
+            radio_.options.coupling[channels_[i]][sender] * std::polar(path.gain, angle);
         add_shifted(heard, to - from, from, cycles[i],
-                    emission.gain * path * radio_.rx.turn(channels_[i]),
+                    emission.gain * gain * radio_.rx.turn(channels_[i]),
                     static_cast<Sample*>(buffers[i]) + (from - index_));
     }
     return true;

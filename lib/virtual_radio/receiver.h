@@ -30,8 +30,8 @@ private:
     int overrun(int64_t lost, const char* cause);
     bool listen(void* const* buffers, int64_t count);
     bool add_lane(int number, void* const* buffers, int64_t count);
-    bool add_ring(int number, int ring, const Segment& segment, double step, void* const* buffers,
-                  int64_t count);
+    bool add_path(int number, int ring, const Segment& segment, size_t path_number,
+                  void* const* buffers, int64_t count);
     bool fetch(int number, int ring, const Segment& segment, int64_t from, int64_t count);
     void plan_drop(const Segment& segment, double step, int64_t count);
 

@@ -31,14 +31,14 @@ from .channels.path_files import save_paths
 from .channels.paths import Paths
 from .channels.profiles import fading_paths
 from .channels.state import ChannelState
-from .detectors.equalizer import SingularChannelWarning, equalize
+from .detectors.equalizer import SingularChannelWarning
 from .dsp.grid import Grid
-from .dsp.modem import demodulate, modulate
 from .dsp.windows import window_weights
 from .estimators.known_frame import extract_paths
 from .link.own_transmit import transmit_frames
 from .link.settings import Link
 from .link.transmit import transmit
+from .modem import demodulate, equalize, modulate
 from .pilots.base import Pilots
 from .reception.bursts import Packet
 from .reception.own_frames import ReceivedFrame, receive_frames

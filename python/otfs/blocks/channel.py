@@ -10,9 +10,12 @@ from ..channels.changing import AnyPaths, ChangingPaths, shape_of
 from ..channels.model import Channel, check_is_paths
 from ..channels.paths import Paths
 from ..channels.systems import check_paths
-from ..dsp.grid import Grid, check_grid
+from ..dsp.grid import Grid
+from ..link.settings import Link, grid_of
 from .base import StreamBlock, ends_on_error
 from .messages import CHANNEL_KEY, channel_to_pmt
+from .modem import modulator
+from .neighbours import check_same_frames, upstream
 
 
 class channel_model(StreamBlock, gr.basic_block):
@@ -27,10 +30,15 @@ class channel_model(StreamBlock, gr.basic_block):
         noise_var: variance of the noise added to each sample, independently at each antenna.
         seed: for the noise; None gives a new sequence each time.
         grid: if given, each frame's first sample gets the tag `otfs_channel` for the equalizer.
+            A Link stands for its grid.
     """
 
     def __init__(
-        self, paths: AnyPaths, noise_var: float = 0.0, seed: Any = 0, grid: Grid | None = None
+        self,
+        paths: AnyPaths,
+        noise_var: float = 0.0,
+        seed: Any = 0,
+        grid: Grid | Link | None = None,
     ) -> None:
         channel = Channel(paths, noise_var, seed)
         antennas, streams = channel.shape
@@ -39,7 +47,7 @@ class channel_model(StreamBlock, gr.basic_block):
         self.enlarge_buffers()
         for port in range(1, antennas):
             self.set_min_output_buffer(port, self.min_output_buffer(0))
-        self.grid = None if grid is None else check_grid(grid)
+        self.grid = None if grid is None else grid_of(grid)
         self._channel, self._taken = channel, 0
         self._waiting: np.ndarray = np.zeros((antennas, 0), np.complex64)  # made; no room yet
         self.set_paths(paths)
@@ -54,6 +62,12 @@ class channel_model(StreamBlock, gr.basic_block):
     def set_noise_var(self, noise_var: float) -> None:
         """Change the variance of the noise in each sample to `noise_var`."""
         self._channel.set_noise_var(noise_var)
+
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        if self.grid:
+            check_same_frames(self, self.grid, upstream(self, modulator))
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Called by the scheduler."""

@@ -3,6 +3,7 @@
 
 import itertools
 import threading
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,54 +11,87 @@ import pmt
 from gnuradio import gr
 
 from ..channels.estimate import ChannelEstimate
-from ..common.checks import one_of
+from ..channels.state import ChannelState, concatenated
+from ..common.checks import one_of, real_number
 from ..common.parts import inert
 from ..detectors.equalizer import (
     SINGULAR_MESSAGE,
     Detector,
     check_channel,
     frames_at_once,
+    solver_for,
 )
-from ..dsp.grid import Grid, check_grid
+from ..dsp.grid import Grid
 from ..dsp.windows import Window
+from ..link.settings import Link, grid_of
+from ..reception.link_modem import (
+    NO_KNOWN_CHANNEL,
+    LinkEqualizer,
+    ceiling_for,
+    has_pilots,
+    modem_layout,
+)
+from ..reception.own_frames import MOST_PATHS_ERROR, TOO_FAST
 from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields
+from .modem import demodulator
+from .neighbours import check_same_frames, upstream
+
+_NO_CHANNEL = (
+    "no channel yet; frames pass unequalized. Give the Modulator, the Demodulator and the "
+    "Equalizer one Link in place of the Grid, and they find the channel from its pilots. Or tell "
+    "it: by the OTFS Channel Model's 'Tag frames of grid', or this block's Channel"
+)
+_NO_ESTIMATE = (
+    "a frame came with no channel, and passes unequalized: give the Demodulator the same Link, "
+    "and let its tags reach this block"
+)
+_OTHER_WINDOW = (
+    "its Window is not that of the demodulator before it, so the symbols are wrong: give both the "
+    "same Window"
+)
+_WINDOW_GRACE_S = 0.5  # in which a change reaches both blocks
 
 
 class _State(NamedTuple):
     channel: Any
-    origin: int  # the frame at whose start t = 0
+    origin: int = 0  # the frame at whose start t = 0
+    noise_var: float = 0.0  # that came with it
 
 
 class equalizer(FrameBlock, gr.sync_block):
     """Doppler-delay equalizer.
 
-    In: frames from the demodulator. Out: estimates of the frames sent.
+    In: frames from the demodulator. Out: estimates of the frames sent; with a Link, of the
+    `link.data_cells` symbols that the modulator was given.
     The newest channel holds, whether from the parameter, a message on port `channel` (t = 0 at
     the stream's start) or a tag `otfs_channel` (t = 0 at the tagged frame's start). Port `config`
     takes a dictionary or pair with `method`, `noise_var`, `window`, `unbiased` or `max_gain_db`
     (nil for no ceiling). A tag from the channel estimator brings its own noise variance.
 
     Args:
-        grid: the demodulator's `otfs.Grid`.
+        grid: the demodulator's `otfs.Grid` or `otfs.Link`.
         channel: `otfs.Paths`, the result of `otfs.extract_paths`, taps h(t, l) for every frame, or
-            None to pass frames through until a channel arrives.
+            None to pass frames through until a channel arrives. A Link's pilots leave it None.
         method: "zf", "mmse", "one_tap", "ep", "mp", "mrc", `"my.py:name"` or a function; see
             `otfs.equalize`.
-        noise_var: of one sample, before the window, where symbols have unit mean power.
+        noise_var: of one sample, before the window, where symbols have unit mean power. With a
+            Link the pilots tell it, and this is the least to assume.
         window: the demodulator's, as a name or N weights. It is undone first.
-        unbiased: scale the estimates so that hard decisions need no correction.
+        unbiased: scale the estimates so that hard decisions need no correction. With a Link they
+            always are.
         constellation: for "ep", "mp" and "mrc", as a name such as "qpsk" or an array of points.
         max_gain_db: a ceiling on zero forcing's noise gain, from 0 to 200. 30 suits fading
-            channels; None is the exact inverse.
+            channels; None is the exact inverse. "usual" is None with a Grid, and 30 with a Link.
         plain_streams: whether both ports carry single values, frame after frame, in place of one
             vector a frame. Tags keep their places, and `otfs_channel` holds for all of its frame.
+            With a Link a tag moves to the first symbol of its frame.
     """
 
     def __init__(
         self,
-        grid: Grid,
+        grid: Grid | Link,
         channel: Any = None,
         method: str = "zf",
         noise_var: float = 0.0,
@@ -65,17 +99,23 @@ class equalizer(FrameBlock, gr.sync_block):
         *,
         unbiased: bool = False,
         constellation: Any = None,
-        max_gain_db: float | None = None,
+        max_gain_db: float | str | None = "usual",
         plain_streams: bool = False,
     ) -> None:
-        self.grid = check_grid(grid)
-        cells, items = frame_port(grid.cells, plain_streams), grid.cells if plain_streams else 1
-        gr.sync_block.__init__(self, "otfs_equalizer", [cells], [cells])
-        self.set_frame_items(items, items, plain_streams)
+        self.grid, self.link = grid_of(grid), grid if isinstance(grid, Link) else None
+        self._has_pilots = bool(self.link and has_pilots(modem_layout(self.link)))
+        lengths = self.grid.cells, self.link.data_cells if self.link else self.grid.cells
+        ports = ([frame_port(length, plain_streams)] for length in lengths)
+        gr.sync_block.__init__(self, "otfs_equalizer", *ports)
+        self.set_frame_items(*(lengths if plain_streams else (1, 1)), plain_streams)
+        if self.link:
+            self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._demodulators: list[Any] = []
+        self._windows_met = 0.0  # when those had this block's window last
         self._lock = threading.Lock()
         self._settings: dict[str, Any] = {
             "constellation": constellation,
-            "max_gain_db": max_gain_db,
+            "max_gain_db": ceiling_for(grid, max_gain_db),
         }
         self._configure(method=method, noise_var=noise_var, window=window, unbiased=unbiased)
         self.set_channel(channel)
@@ -85,7 +125,9 @@ class equalizer(FrameBlock, gr.sync_block):
 
     def set_channel(self, channel: Any) -> None:
         """Change the `channel`. Its t = 0 is the stream's first sample."""
-        self._state = _State(None if channel is None else self._checked(channel), 0)
+        if channel is not None and self._has_pilots:
+            raise ValueError(NO_KNOWN_CHANNEL)
+        self._state = _State(None if channel is None else self._checked(channel))
 
     def set_method(self, method: str) -> None:
         """Change the `method`, to any that the block takes."""
@@ -103,9 +145,16 @@ class equalizer(FrameBlock, gr.sync_block):
         """Change zero forcing's ceiling on noise gain to `max_gain_db`. None takes it away."""
         self._configure(max_gain_db=max_gain_db)
 
+    def start(self) -> bool:
+        """Called by the scheduler."""
+        self._demodulators, self._windows_met = upstream(self, demodulator), 0.0
+        check_same_frames(self, self.link or self.grid, self._demodulators)
+        return super().start()
+
     def _configure(self, **changes: Any) -> None:
         with self._lock:
-            self._detector = Detector(self.grid, **(self._settings | changes))
+            kind: Any = LinkEqualizer if self.link else Detector
+            self._detector = kind(self.link or self.grid, **(self._settings | changes))
             self._settings |= changes
 
     def _checked(self, channel: Any) -> Any:
@@ -133,35 +182,92 @@ class equalizer(FrameBlock, gr.sync_block):
 
     def _on_tag(self, tag: Any, frame: int) -> None:
         try:
-            channel = channel_from_fields(self.grid, read_fields(tag.value))
-            self._state = _State(self._checked(channel), frame)
+            fields = read_fields(tag.value)
+            channel = self._checked(channel_from_fields(self.grid, fields))
+            noise_var = real_number("noise_var", fields.get("noise_var", 0), 0, 1e30)
+            if real_number("paths_error", fields.get("paths_error", 0)) > MOST_PATHS_ERROR:
+                self.report("too_fast", TOO_FAST)
+            self._state = _State(channel, frame, noise_var)
         except ValueError as error:
             self.report("bad_tags", f"ignored the channel tag on frame {frame}: {error}")
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        frames: np.ndarray
-        frames, out = (port[0].reshape(-1, self.grid.cells) for port in (input_items, output_items))
+        frames: np.ndarray = input_items[0].reshape(-1, self.grid.cells)
+        out = output_items[0].reshape(len(frames), -1)
         frames = frames[: frames_at_once(self.grid, self._state.channel)]
-        first = self.nitems_read(0) // self._decim
-        tags = self.tags_by_frame(len(frames), CHANNEL_KEY)
-        cuts = sorted({0, len(frames), *(frame for frame, _ in tags)})
-        for start, end in itertools.pairwise(cuts):
+        self._check_window(len(frames))
+        runs = self._runs(len(frames))
+        for rows, channel in self._batches(runs) if self.link else runs:
+            out[rows] = self._equalize(frames[rows], rows.start, channel)
+        if self.link:
+            self.move_tags(len(frames))
+        return len(frames) * self._interp
+
+    def _check_window(self, frames: int) -> None:
+        mine, now = self._detector.weights, time.monotonic()
+        theirs = [it._weights for it in self._demodulators if it._weights.size == mine.size]
+        if not theirs or any(np.allclose(each, mine, rtol=1e-4) for each in theirs):
+            self._windows_met = now
+        elif now - self._windows_met > _WINDOW_GRACE_S:
+            self.report("other_window", _OTHER_WINDOW, frames)
+
+    def _runs(self, frames: int) -> list[tuple[slice, Any]]:
+        """This call's frames, cut where a tag brings another channel; each with its `_State`."""
+        first, tags = self.nitems_read(0) // self._decim, self.tags_by_frame(frames, CHANNEL_KEY)
+        cuts = {0, frames, *(range(frames) if self._has_pilots else (frame for frame, _ in tags))}
+        runs = []
+        for start, end in itertools.pairwise(sorted(cuts)):
+            if self._has_pilots:  # an estimate holds for its own frame only
+                self._state = _State(None)
             for frame, tag in tags:
                 if frame == start:
                     self._on_tag(tag, first + frame)
-            out[start:end] = self._equalize(frames[start:end], first + start)
-        return len(frames) * self._interp
+            runs.append((slice(start, end), self._state))
+        return runs
 
-    def _equalize(self, frames: np.ndarray, first: int) -> np.ndarray:
-        channel, origin = self._state
+    def _batches(self, runs: list[tuple[slice, _State]]) -> list[tuple[slice, Any]]:
+        """A link's runs with their `ChannelState`. Those with estimates are joined, for speed."""
+        batches = []
+        for is_estimate, group in itertools.groupby(
+            runs, lambda run: isinstance(run[1].channel, ChannelEstimate)
+        ):
+            each: list[Any] = [(rows, self._channel_state(rows, state)) for rows, state in group]
+            if is_estimate:
+                rows = slice(each[0][0].start, each[-1][0].stop)
+                each = [(rows, concatenated([channel for _, channel in each]))]
+            batches += each
+        return batches
+
+    def _channel_state(self, rows: slice, state: _State) -> ChannelState | None:
+        assert self.link
+        if state.channel is None:
+            return None
+        starts = self._starts(rows.start, rows.stop - rows.start, state)
+        if isinstance(state.channel, ChannelEstimate):
+            source: Any = state.channel[np.zeros(len(starts), int)]
+            return ChannelState(self.link.frame_layout.waveform, source, source.noise_var)
+        source, noise = solver_for(self.grid, state.channel, starts), state.noise_var
+        return ChannelState(self.link.frame_layout.waveform, source, np.full(len(starts), noise))
+
+    def _starts(self, row: int, count: int, state: _State) -> np.ndarray:
+        """The channel's time at the start of so many frames, from this call's `row` on."""
+        first = self.nitems_read(0) // self._decim + row
+        return (first - state.origin + np.arange(count)) * self.grid.frame_len
+
+    def _equalize(self, frames: np.ndarray, row: int, given: Any) -> np.ndarray:
+        detector, channel = self._detector, given if self.link else given.channel
         if channel is None:
-            self.report("no_channel", "no channel yet; frames pass unequalized", len(frames))
-            return frames
-        starts = (first - origin + np.arange(len(frames))) * self.grid.frame_len
-        noise_var = channel.noise_var if isinstance(channel, ChannelEstimate) else None
-        detector = self._detector
-        estimates, singular = detector(frames, *detector.prepare(channel, starts), noise_var)
+            self.report(
+                "no_channel", _NO_ESTIMATE if self._has_pilots else _NO_CHANNEL, len(frames)
+            )
+            return self.link.frame_layout.from_grid(frames) if self.link else frames
+        if self.link:
+            estimates, singular = detector(frames, channel)
+        else:
+            noise_var = channel.noise_var if isinstance(channel, ChannelEstimate) else None
+            solver = detector.prepare(channel, self._starts(row, len(frames), given))
+            estimates, singular = detector(frames, *solver, noise_var)
         if singular.any():
             self.report("singular_frames", SINGULAR_MESSAGE, int(singular.sum()))
         return estimates

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pmt
 
 from .base import StreamBlock, vector
 
@@ -26,6 +27,7 @@ class FrameBlock(StreamBlock):
     """
 
     plain_streams = False
+    look_ahead = 0  # items after the last frame that `work` sees too
 
     def set_frame_items(self, taken: int, given: int, plain_streams: bool) -> None:
         """Call once from `__init__`, with the number of items in a frame on each side."""
@@ -46,7 +48,11 @@ class FrameBlock(StreamBlock):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Called by the scheduler."""
-        return [noutput_items // self._interp * self._decim]
+        return [self.fixed_rate_noutput_to_ninput(noutput_items)]
+
+    def fixed_rate_noutput_to_ninput(self, noutput_items: int) -> int:
+        """Called before `work`, for the length of its input."""
+        return noutput_items // self._interp * self._decim + self.look_ahead
 
     def consume_items(self, nitems: int) -> None:
         """Called after `work`, with what that returned."""
@@ -58,11 +64,12 @@ class FrameBlock(StreamBlock):
         tags = self.gateway.get_tags_in_window(0, 0, frames * self._decim, *key)
         return [((tag.offset - self.gateway.nitems_read(0)) // self._decim, tag) for tag in tags]
 
-    def move_tags(self, frames: int) -> None:
-        """Put each tag on the first output item of the frame that held it."""
+    def move_tags(self, frames: int, dropped: Any = None) -> None:
+        """Put each tag on the first output item of its frame, but for those keyed `dropped`."""
         for frame, tag in self.tags_by_frame(frames):
-            offset = self.gateway.nitems_written(0) + frame * self._interp
-            self.gateway.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
+            if dropped is None or not pmt.eq(tag.key, dropped):
+                offset = self.gateway.nitems_written(0) + frame * self._interp
+                self.gateway.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
 
     def _claim_input_buffer(self) -> None:
         if not self.plain_streams:

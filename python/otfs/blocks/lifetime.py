@@ -6,6 +6,8 @@ that. So all are freed with the top block, and none before.
 """
 
 import inspect
+import weakref
+from collections.abc import Iterator
 from types import FrameType
 from typing import Any
 
@@ -21,15 +23,30 @@ def keep_alive(part: Any) -> None:
     if owner is part:  # a hierarchical block that connects its own ports
         return
     if owner is None:
-        if "_otfs_owned" not in vars(part):
+        if "_otfs_owner" not in vars(part):
             _without_owner[id(part)] = part
         return
     if "_otfs_parts" not in vars(owner):
         owner._otfs_parts = {}
         if not isinstance(owner, gr.top_block):
             _follow(owner, frames)
-    owner._otfs_parts[id(part)], part._otfs_owned = part, True
+    owner._otfs_parts[id(part)], part._otfs_owner = part, weakref.ref(owner)
     _without_owner.pop(id(part), None)
+
+
+def flowgraph_of(part: Any) -> Any:
+    """The top block that has connected `part`, perhaps through hierarchical blocks; or None."""
+    while part is not None and not isinstance(part, gr.top_block):
+        owner = vars(part).get("_otfs_owner")
+        part = owner and owner()
+    return part
+
+
+def parts_of(owner: Any) -> Iterator[Any]:
+    """All that a top block keeps alive, however deep in hierarchical blocks."""
+    for part in list(vars(owner).get("_otfs_parts", {}).values()):
+        yield part
+        yield from parts_of(part)
 
 
 def _follow(hierarchy: Any, frames: list[FrameType]) -> None:

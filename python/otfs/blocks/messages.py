@@ -22,7 +22,7 @@ from ..link.settings import Link, check_link
 from ..waveforms import make_waveform
 from ..waveforms.base import Waveform
 
-CHANNEL_KEY = pmt.intern("otfs_channel")
+CHANNEL_KEY, FRAME_KEY = pmt.intern("otfs_channel"), pmt.intern("otfs_frame")
 
 
 def channel_to_pmt(channel: Any) -> Any:

@@ -14,11 +14,13 @@ from ..link.own_transmit import backoff_steps, own_burst
 from ..link.settings import DEFAULT_AMPLITUDE, Link
 from ..link.transmit import check_amplitude, check_radio_rate
 from ..reception.own_frames import FrameReceiver, ReceivedFrame, check_margin
-from .base import StreamBlock, ends_on_error, vector
-from .messages import CHANNEL_KEY, channel_to_pmt
+from .base import StreamBlock, ends_on_error
+from .frame_ports import frame_port
+from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt
+from .modem import modulator
+from .neighbours import check_same_frames, upstream
 from .pdus import TX_EOB, TX_SOB, split_first_send
 from .radio_tags import read_radio_tags
-from .receive_stages import FRAME_KEY
 from .runs import RunWatch
 from .serial import plain_dict
 
@@ -66,6 +68,7 @@ class _OutboxBlock(StreamBlock):
 
     _outbox: _Outbox
     _runs: RunWatch
+    _frame_items = 1  # that it needs before it can do anything
 
     def stop(self) -> bool:
         """Called by the scheduler."""
@@ -73,7 +76,7 @@ class _OutboxBlock(StreamBlock):
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._outbox else 1]
+        return [0 if self._outbox else self._frame_items]
 
 
 class frame_transmitter(_OutboxBlock, gr.basic_block):
@@ -88,6 +91,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
         length_tag: the tag that gives a burst's length to a USRP Sink. With "", bursts are marked
             by `tx_sob` and `tx_eob`.
         sample_rate: the radio's, if it is not `link.sample_rate`.
+        plain_streams: whether the input carries single samples, in place of one vector a frame.
     """
 
     def __init__(
@@ -97,19 +101,21 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
         length_tag: str = "packet_len",
         *,
         sample_rate: float | None = None,
+        plain_streams: bool = False,
     ) -> None:
         self.link, self._layout = link, own_layout(link)
         if not isinstance(length_tag, str):
             raise ValueError(f"length_tag must be a name such as 'packet_len', not {length_tag!r}")
         self.sample_rate = check_radio_rate(link, sample_rate)
         self.set_amplitude(amplitude)
-        frames = vector(link.grid.frame_len)
+        frames = frame_port(link.grid.frame_len, plain_streams)
+        self._frame_items = link.grid.frame_len if plain_streams else 1
         gr.basic_block.__init__(self, "otfs_frame_transmitter", [frames], [np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._resampler = Resampler(link.sample_rate, self.sample_rate, link.occupied_hz)
         self._length_tag, self._outbox, self._runs = length_tag, _Outbox(self), RunWatch(self)
         self._number, self._sink_is_fresh = 0, True
-        self.enlarge_buffers()
+        self.enlarge_buffers(max(_SAMPLES_AT_ONCE, 4 * self._frame_items) * 8)
 
     def set_amplitude(self, amplitude: float) -> None:
         """Change the root mean square to `amplitude`, up to 0.35, from the next frame on."""
@@ -119,6 +125,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
         """Called by the scheduler."""
         if self._runs.start() == "new":
             self._number = 0
+        check_same_frames(self, self.link.grid, upstream(self, modulator))
         self._outbox.drop_begun()
         self._sink_is_fresh = True
         return super().start()
@@ -126,15 +133,16 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._outbox:
-            frames: np.ndarray = input_items[0].reshape(-1, self.link.grid.frame_len)
-            frames = frames[: max(1, _SAMPLES_AT_ONCE // self._layout.burst_len)]
+            most = max(1, _SAMPLES_AT_ONCE // self._layout.burst_len)
+            items = min(len(input_items[0]) // self._frame_items, most) * self._frame_items
+            frames = input_items[0][:items].reshape(-1, self.link.grid.frame_len)
             for i, frame in enumerate(frames):
                 burst = self._burst(frame)
                 self._outbox.put(burst, self._tags(i, burst.size))
                 if self._sink_is_fresh and not self._length_tag:
                     split_first_send(self, self.nitems_written(0) + burst.size)
                 self._sink_is_fresh = False
-            self.consume_each(len(frames))
+            self.consume_each(items)
         return self._outbox.write(output_items[0])
 
     def _burst(self, frame: np.ndarray) -> np.ndarray:
@@ -147,7 +155,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
             self.report(
                 "scaled",
                 f"frame {label.number} would be clipped, so it is sent {label.backoff_db:g} dB "
-                "weaker; the receiver undoes that, and so raises its noise",
+                f"weaker; the receiver undoes that, and so raises its noise. {_why_strong(frame)}",
             )
         self._number += 1
         self.counters["frames"] += 1
@@ -160,13 +168,23 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
             np.clip(parts, -1, 1, out=parts)
         return burst
 
-    def _tags(self, item: int, size: int) -> list[tuple[int, Any, Any]]:
-        given = self.get_tags_in_window(0, item, item + 1)
+    def _tags(self, frame: int, size: int) -> list[tuple[int, Any, Any]]:
+        given = self.get_tags_in_window(0, *(self._frame_items * i for i in (frame, frame + 1)))
         marks = (self._length_tag, "tx_sob", "tx_eob")
         tags = [(0, tag.key, tag.value) for tag in given if str(tag.key) not in marks]
         if self._length_tag:
             return [(0, pmt.intern(self._length_tag), pmt.from_long(size)), *tags]
         return [(0, TX_SOB, pmt.PMT_T), *tags, (size - 1, TX_EOB, pmt.PMT_T)]
+
+
+def _why_strong(frame: np.ndarray) -> str:
+    power = float(np.mean(abs(frame.astype(complex)) ** 2))
+    if power < 1.5:
+        return "Its peaks are high, as when the symbols repeat or their mean is not 0"
+    return (
+        f"Its mean power is {power:.3g}, where 1 is expected: scale the symbols. GNU Radio's own "
+        "QPSK constellation has power 4, so put a Multiply Const of 0.5 after its encoder"
+    )
 
 
 class frame_receiver(_OutboxBlock, gr.basic_block):
@@ -180,9 +198,17 @@ class frame_receiver(_OutboxBlock, gr.basic_block):
         link: an `otfs.Link`, equal to the transmitter's.
         margin: the delay bin at which to put the earliest path.
         sample_rate: of the input, if that is not `link.sample_rate`. It is resampled inside.
+        plain_streams: makes no difference, since both ports are plain streams.
     """
 
-    def __init__(self, link: Link, margin: float = 0, *, sample_rate: float | None = None) -> None:
+    def __init__(
+        self,
+        link: Link,
+        margin: float = 0,
+        *,
+        sample_rate: float | None = None,
+        plain_streams: bool = True,
+    ) -> None:
         self.link = link
         self._core = FrameReceiver(link, margin, sample_rate, self.warn, self.counters)
         gr.basic_block.__init__(self, "otfs_frame_receiver", [np.complex64], [np.complex64])
@@ -238,5 +264,7 @@ def _frame_tag(frame: ReceivedFrame) -> Any:
 
 
 def _channel_tag(frame: ReceivedFrame) -> Any:
-    noise_var = pmt.from_double(min(frame.noise_var, 1e30))
-    return pmt.dict_add(channel_to_pmt(frame.paths), pmt.intern("noise_var"), noise_var)
+    tag = channel_to_pmt(frame.paths)
+    for name in ("noise_var", "paths_error"):
+        tag = pmt.dict_add(tag, pmt.intern(name), pmt.from_double(min(getattr(frame, name), 1e30)))
+    return tag

@@ -22,6 +22,7 @@ from .serial import make_pdu, plain_dict
 
 STATUS, TEXT = pmt.intern("status"), pmt.intern("text")
 _REPORT_S = 0.1
+_SETTLE_S = 0.5  # in which frames sent with the old settings may still come
 
 
 @functools.lru_cache(maxsize=16)
@@ -96,17 +97,19 @@ class error_counter(Block, gr.basic_block):
 
     In: the PDUs of an OTFS Receiver on port `in`. Without its `deliver_failed`, a frame with a
     wrong bit is only seen to be missing. Out: up to ten times a second, the counts on `status`,
-    and a line for a QT GUI Message Edit Box on `text`.
+    and their `summary` on `text`.
 
     Args:
         seed: of the pattern, equal to the source's.
+        settings: anything under which the counts hold, such as [mcs, gain]; see `set_settings`.
     """
 
-    def __init__(self, seed: int = 0) -> None:
+    def __init__(self, seed: int = 0, settings: Any = None) -> None:
         gr.basic_block.__init__(self, "otfs_error_counter", None, None)
         self._seed = whole_number("seed", seed, 0, 2**32 - 1)
         self._expected: int | None = None
-        self._reported_at = 0.0
+        self._reported_at = self._count_from = 0.0
+        self._settings = repr(settings)
         self.message_port_register_in(IN)
         self.set_msg_handler(IN, self._on_pdu)
         for port in (STATUS, TEXT):
@@ -124,12 +127,30 @@ class error_counter(Block, gr.basic_block):
         frames, bits = counts["frames"] or math.nan, counts["bits"] or math.nan
         return counts | {"fer": counts["frame_errors"] / frames, "ber": counts["bit_errors"] / bits}
 
+    def summary(self) -> str:
+        """Read the counts as text, as for a Function Probe.
+
+        Returns:
+            One line, with the bit and frame error rates.
+        """
+        line = "BER {ber:.2e}, FER {fer:.3g}, in {frames} frames ({missing} missing)"
+        return line.format(**status) if (status := self.status())["frames"] else "No frames yet"
+
+    def set_settings(self, settings: Any) -> None:
+        """If `settings` have changed, drop the counts, and count anew from half a second later."""
+        if repr(settings) != self._settings:
+            self._settings, self._count_from = repr(settings), time.monotonic() + _SETTLE_S
+            self.reset()
+
     def reset(self) -> None:
         """Begin to count anew."""
         self.counters.clear()
         self._expected = None
 
     def _on_pdu(self, message: Any) -> None:
+        if time.monotonic() < self._count_from:
+            self.reset()
+            return
         try:
             fields, data = split_pdu(message)
         except ValueError as error:
@@ -158,7 +179,6 @@ class error_counter(Block, gr.basic_block):
         return gap if gap < SEQUENCES // 2 else 0  # or the transmitter has begun again
 
     def _publish(self) -> None:
-        self._reported_at, status = time.monotonic(), self.status()
-        line = "BER {ber:.2e}, FER {fer:.3g}, in {frames} frames ({missing} missing)"
-        self.message_port_pub(STATUS, plain_dict(status))
-        self.message_port_pub(TEXT, pmt.intern(line.format(**status)))
+        self._reported_at = time.monotonic()
+        self.message_port_pub(STATUS, plain_dict(self.status()))
+        self.message_port_pub(TEXT, pmt.intern(self.summary()))

@@ -32,14 +32,14 @@ from ..reception.search import Search
 from ..reception.soft_frame import soft_frames
 from ..reception.synchronize import Arrival, synchronizer_of
 from .base import StreamBlock, ends_on_error, vector
-from .messages import CHANNEL_KEY, channel_to_pmt, read_fields
+from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt, read_fields
 from .pdus import OUT
 from .radio_tags import read_radio_tags
 from .runs import RunWatch
 from .serial import make_pdu, plain_dict
 from .transmit_stages import check_stage_link
 
-FRAME_KEY, HEADER_KEY = pmt.intern("otfs_frame"), pmt.intern("otfs_header")
+HEADER_KEY = pmt.intern("otfs_header")
 PLACE_KEY = pmt.intern("otfs_place")
 _MOST_BITS = 8  # in a symbol
 

@@ -52,6 +52,8 @@ class receiver(StreamBlock, gr.basic_block):
         suppress_interference: whether to take tones, pulses and other signals out of each burst.
         estimator: a name, `"my.py:name"` or a function. None is the one for the link's pilots.
         antennas: 1 to 4, from one radio and in step; None is one for each of the link's streams.
+        ignore_other_links: whether a burst with no valid header is taken for another link's, and
+            so is no fault.
     """
 
     def __init__(
@@ -67,6 +69,7 @@ class receiver(StreamBlock, gr.basic_block):
         suppress_interference: bool = True,
         estimator: Any = None,
         antennas: int | None = None,
+        ignore_other_links: bool = False,
     ) -> None:
         antennas = check_antennas(check_link(link), antennas)
         gr.basic_block.__init__(self, "otfs_receiver", [np.complex64] * antennas, None)
@@ -81,6 +84,7 @@ class receiver(StreamBlock, gr.basic_block):
             suppress_interference=suppress_interference,
             estimator=estimator,
             antennas=antennas,
+            ignore_other_links=ignore_other_links,
         )
         self.link, self._live = link, live
         self.core, self._runs = self._new_core(), RunWatch(self)
@@ -180,6 +184,8 @@ class receiver(StreamBlock, gr.basic_block):
         start, count = core.pushed - self._tags_from, samples.shape[-1]
         tags = read_radio_tags(self, core.clock, core.sample_rate, start, start + count)
         lost = sum(core.set_time(self._tags_from + at, rx_time) for at, rx_time in tags.times)
+        if self._pushed_at:
+            core.note_pause(now - self._pushed_at - count / core.sample_rate)
         if self._live is None:
             self._judge_source(tags, lost, count, now)
         core.push(samples)

@@ -2,11 +2,13 @@
 """A channel as detectors see it: a linear map from the cells sent to the cells received."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import joined
 from ..common.checks import numeric_array
 from ..waveforms.base import Waveform
 from .estimate import TOLERANCE, ChannelEstimate
@@ -364,6 +366,18 @@ class ChannelState:
 
     def _to_cells(self, symbols: np.ndarray) -> np.ndarray:
         return self.waveform.from_symbols(symbols)[:, None]
+
+
+def concatenated(channels: Sequence[ChannelState]) -> ChannelState:
+    """The frames of several states of one antenna and one waveform, in turn."""
+    if len(channels) == 1:
+        return channels[0]
+    waveform, noise_var = channels[0].waveform, np.concatenate([it.noise_var for it in channels])
+    terms = [it.source.terms for it in channels if isinstance(it.source, ChannelEstimate)]
+    if len(terms) == len(channels):
+        return ChannelState(waveform, ChannelEstimate(joined(terms), noise_var), noise_var)
+    taps = joined([it.systems.series.evaluate(waveform.block_len) for it in channels])
+    return ChannelState(waveform, Systems(waveform.grid, TapSeries.from_array(taps)), noise_var)
 
 
 def rows_of(paths: Any) -> list[list[Paths]]:

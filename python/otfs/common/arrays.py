@@ -26,6 +26,15 @@ def scaled(values: np.ndarray, factor: Any) -> np.ndarray:
     return np.multiply(parts, factor, dtype=np.float32).view(np.complex64)
 
 
+def joined(arrays: list[np.ndarray]) -> np.ndarray:
+    """Along their first axis, with zeros to make the others equal."""
+    shapes = {array.shape[1:] for array in arrays}
+    if len(shapes) > 1:
+        most = np.max(list(shapes), axis=0)
+        arrays = [np.pad(a, [(0, 0), *((0, more) for more in most - a.shape[1:])]) for a in arrays]
+    return np.concatenate(arrays)
+
+
 def as_stream(name: str, value: Any) -> np.ndarray:
     """One signal, complex64 of shape (T,). It may be real, a row or a column."""
     array = as_vector(name, value, np.complex64)

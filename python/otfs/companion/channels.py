@@ -1,19 +1,63 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the descriptors of the channel call."""
 
+import copy
+import re
 from typing import Any
 
 from ..blocks.channel import check_can_tag
 from ..channels.changing import AnyPaths, shape_of
 from ..channels.path_files import is_path_file
-from ..channels.profiles import channel_name, fading_paths
+from ..channels.profiles import LIGHT_KMH, channel_name, depends_on_speed, fading_paths
 from ..channels.tables import NTN
 from ..channels.trains import TRAINS
 from ..common.names import folded
 from ..dsp.grid import Grid
-from .editor import accepts
+from ..link.settings import Link, grid_of
+from .editor import check, edited_block, edited_flowgraph
+from .fields import labelled, number
+from .graph import reached
+from .parts import has_pilots
 
 MEASURED = "measured"
+_DRAGGED_PATHS = "otfs.Paths([1, 0.5j], [0, 3], [0.0001, -0.0002])"  # the Channel Model's default
+_GRC_RATE = 32000  # of a new flowgraph's samp_rate
+_LABELS = {
+    "profile": "Profile",
+    "sample_rate": "Sample rate (Hz)",
+    "speed_kmh": "Speed (km/h)",
+    "seed": "Seed",
+    "carrier_hz": "Carrier (Hz)",
+    "delay_spread_s": "TDL delay spread (s)",
+    "rays": "Rays per tap",
+    "paths_file": "File of paths",
+    "antennas": "Receive antennas",
+    "streams": "Transmit antennas",
+    "orbit_km": "Orbit height (km)",
+    "elevation_deg": "First elevation (deg)",
+    "doppler_hz": "Doppler shift (Hz)",
+    "doppler_rate_hz_s": "Doppler rate (Hz/s)",
+    "clock_ppm": "Clock scaling (ppm)",
+    "mast_spacing_m": "Mast spacing (m)",
+    "mast_distance_m": "Mast to track (m)",
+}
+_UNITS = {
+    "sample_rate": "S/s",
+    "speed_kmh": "km/h",
+    "carrier_hz": "carrier",
+    "delay_spread_s": "s",
+    "doppler_hz": "Hz",
+    "doppler_rate_hz_s": "Hz/s",
+}
+_ARGUMENTS = [
+    "sample_rate",
+    "speed_kmh",
+    "carrier_hz",
+    "seed",
+    "delay_spread_s",
+    "rays",
+    "whole_delays",
+]
 
 
 def from_fields(profile: str, arguments: tuple[Any, ...], fields: dict[str, Any]) -> AnyPaths:
@@ -31,23 +75,124 @@ def from_fields(profile: str, arguments: tuple[Any, ...], fields: dict[str, Any]
     return fading_paths(profile, *arguments, **{name: fields[name] for name in names})
 
 
+def paths_value(given: dict[str, Any]) -> AnyPaths:
+    """The value of an OTFS Fading Paths block, which GRC shows by its profile."""
+    _fill_in_paths()
+    fields = given | {key: number(given[key], unit, _LABELS[key]) for key, unit in _UNITS.items()}
+    arguments = tuple(fields[name] for name in _ARGUMENTS)
+    paths = copy.copy(labelled(_LABELS, from_fields, fields["profile"], arguments, fields))
+    text = str(fields["profile"]).upper()
+    if _top_doppler_hz(fields):
+        text += f", {fields['speed_kmh']:g} km/h"
+    shown = type(type(paths).__name__, (type(paths),), {"__str__": lambda _: text})
+    object.__setattr__(paths, "__class__", shown)
+    return paths
+
+
+def check_rate(given: dict[str, Any]) -> bool:
+    """The assertion that `samp_rate` has not been left as it comes, too low for the speed."""
+    block = edited_block()
+    if block.params["sample_rate"].get_value().strip() != "samp_rate":
+        return True
+    scope = block.parent_flowgraph.namespace
+    if scope.get("samp_rate") != _GRC_RATE or block.name not in scope:
+        return True
+    moving = {key: number(given[key], _UNITS[key]) for key in ("speed_kmh", "carrier_hz")}
+    doppler_hz = _top_doppler_hz(given | moving)
+    grids = [grid_of(each) for each in scope.values() if isinstance(each, Grid | Link)]
+    spacing_hz = _GRC_RATE / min((grid.delay_bins for grid in grids), default=512)
+    if doppler_hz > spacing_hz / 2:
+        block.add_error_message(
+            f"Sample rate (Hz): samp_rate is still {_GRC_RATE}, which puts subcarriers "
+            f"{spacing_hz:g} Hz apart under a Doppler shift of {doppler_hz:.0f} Hz. Set it to the "
+            "stream's rate: link.sample_rate after a transmitter; after the Modulator, "
+            "link.chip_rate, or the delay bins times the spacing, such as 512 * 15e3"
+        )
+    return True
+
+
 def is_channel(paths: Any) -> bool:
     """Whether the channel block takes `paths`."""
     return isinstance(paths, AnyPaths)
 
 
-def has_ports(paths: Any, antennas: int, streams: int) -> bool:
-    """Whether the block has a port for each of the channel's antennas."""
+def check_antennas(paths: Any, antennas: int, streams: int) -> bool:
+    """The assertion that the block has a port for each of the channel's antennas."""
 
-    def check() -> None:
+    def has_ports() -> None:
         if is_channel(paths) and (shape := shape_of(paths)) != (antennas, streams):
             raise ValueError(f"the paths need {shape[0]} and {shape[1]}")
 
-    return accepts("Receive antennas and Transmit antennas", check)
+    return check("Receive antennas and Transmit antennas", has_ports)
 
 
-def can_tag(grid: Any, paths: Any) -> bool:
-    """Whether the block can tag the frames of `grid`, if it is one, with the channel."""
-    if not (isinstance(grid, Grid) and is_channel(paths)):
+def check_tags(paths: Any) -> bool:
+    """The assertion that the block can tag the frames that it is to tag with the channel."""
+    field = _tagged(edited_block().params["grid"])
+    settings = field and field.get_evaluated()
+    if not (isinstance(settings, Grid | Link) and is_channel(paths)):
         return True
-    return accepts("Tag frames of grid", lambda: check_can_tag(grid, paths))
+    return check("Paths, Tag frames of grid", lambda: check_can_tag(grid_of(settings), paths))
+
+
+def tagged_code(field: Any) -> str:
+    """The block's `grid`, given that field as a template gets it."""
+    found = _tagged(field._param)
+    return found.to_code() if found else "None"
+
+
+def _tagged(field: Any) -> Any:
+    """The field with the grid to tag. For "auto" it is that of the Modulator before the block,
+    unless the equalizer has the channel from elsewhere."""
+    if not (isinstance(field.get_evaluated(), str) and field.get_evaluated() == "auto"):
+        return field
+    block = field.parent_block
+    sources = [each for each in reached(block, "sinks", _frames_samples) if _frames_samples(each)]
+    if [each.key for each in sources] != ["otfs_modulator"]:
+        return None
+    is_told = any(map(_has_own_channel, reached(block, "sources")))
+    grid = sources[0].params["grid"]
+    return None if is_told or has_pilots(grid.get_evaluated()) else grid
+
+
+def _frames_samples(block: Any) -> bool:
+    return block.key.startswith("otfs_") and block.key not in ("otfs_throttle", "otfs_radio_model")
+
+
+def _has_own_channel(block: Any) -> bool:
+    if block.key != "otfs_equalizer":
+        return False
+    is_wired = any(block.get_sink("channel").connections(enabled=True))
+    return is_wired or block.params["channel"].get_value().strip() != "None"
+
+
+def _top_doppler_hz(fields: dict[str, Any]) -> float:
+    profile = str(fields["profile"])
+    if folded(profile) in (MEASURED, "awgn") or not depends_on_speed(
+        channel_name("profile", profile)
+    ):
+        return 0.0
+    return fields["speed_kmh"] * fields["carrier_hz"] / LIGHT_KMH
+
+
+def _fill_in_paths() -> None:
+    """Give a Fading Paths block that nothing uses to the Channel Models that have no other."""
+    flowgraph = edited_flowgraph()
+    fields = [field for block in flowgraph.blocks for field in block.params.values()]
+    words = {word for it in fields if it.key != "id" for word in re.findall(r"\w+", it.value)}
+    taken = {block.name for block in flowgraph.blocks}
+    unused = [
+        block.name
+        for block in flowgraph.get_enabled_blocks()
+        if block.key == "otfs_fading_paths" and block.name not in words
+    ]
+    for field in fields:
+        if len(unused) == 1 and (field.parent_block.key, field.key) == (
+            "otfs_channel_model",
+            "paths",
+        ):
+            is_renamed = (
+                re.fullmatch(r"otfs_fading_paths_\d+", field.value) and field.value not in taken
+            )
+            if field.value == _DRAGGED_PATHS or is_renamed:
+                field.set_value(unused[0])

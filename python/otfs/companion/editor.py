@@ -19,15 +19,44 @@ def flowgraph_folder(flowgraph: Any = None) -> str | None:
     return os.path.dirname(os.path.abspath(path)) if path else None
 
 
-def accepts(label: str, check: Callable[[], Any]) -> bool:
-    """Whether `check` passes. GRC drops an assertion's exception, so this shows it on the block."""
+def edited_block() -> Any:
+    """The block whose assertion, port or value is being evaluated; None outside GRC."""
+    return _caller("grc.core.blocks.block")
+
+
+def complain(message: str) -> None:
+    """Turn the block red, with that reason."""
+    if (block := edited_block()) is not None:
+        block.add_error_message(message)
+
+
+def check(label: str, call: Callable[[], Any]) -> bool:
+    """An assertion: a ValueError from `call` is shown on the block, after the field's label.
+
+    It returns True all the same, since GRC would add the assertion's source code to the message.
+    """
     try:
-        check()
+        call()
     except ValueError as error:
-        if (block := _caller("grc.core.blocks.block")) is not None:
-            block.add_error_message(f"{label}: {error}")
-        return False
+        complain(f"{label}: {error}")
     return True
+
+
+def require(holds: Callable[[], Any], message: str) -> bool:
+    """Like `check`, for a condition. One that fails for want of another field blames nothing."""
+    try:
+        if holds():
+            return True
+    except Exception:  # a field may hold anything
+        if any(not part.is_port for part, _ in edited_block().iter_error_messages()):
+            return True
+    complain(message)
+    return True
+
+
+def edited_flowgraph() -> Any:
+    """None outside GRC."""
+    return _caller("grc.core.FlowGraph")
 
 
 def _caller(module: str) -> Any:

@@ -15,8 +15,7 @@ from ..coding.constellation import as_points
 from ..common.units import CARRIER, SPACING, frequency, quantity
 from ..detectors.equalizer import check_max_gain_db
 from ..dsp.windows import window_weights
-from ..link.settings import Link
-from .editor import accepts, variables
+from .editor import variables
 
 NO_CEILING = ("", "none", "off", "no")
 # GRC checks a field after every edit, so a value that is only doubtful gets no warning here.
@@ -82,11 +81,6 @@ def weights(text: str, symbols: int) -> np.ndarray:
 def is_constellation(text: str) -> bool:
     """Whether the field names a constellation, gives its points, or is None."""
     return _name_or_expression(lambda it: it is None or as_points(it), text) is not None
-
-
-def carries_packets(link: Any) -> bool:
-    """False, with the reason on the block, for a Link whose grid cannot."""
-    return not isinstance(link, Link) or accepts("Link", lambda: link.layout)
 
 
 def labelled(labels: dict[str, str], make: Callable[..., Any], *values: Any) -> Any:

@@ -15,8 +15,9 @@ from ..dsp.grid import Grid
 from ..estimators import ESTIMATORS, estimator_part
 from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
+from ..reception.link_modem import NO_ESTIMATOR
 from ..waveforms import WAVEFORMS
-from .editor import accepts, flowgraph_folder, variables
+from .editor import check, flowgraph_folder, variables
 
 USUAL = ("", "None", "usual")  # what goes with the link's other parts
 _KINDS: dict[str, tuple[str, Mapping[str, Any]]] = {
@@ -43,20 +44,28 @@ def preset_link(name: str, waveform: Any, pilots: Any, streams: int = 1) -> Link
     return Link(*PRESETS[name], waveform, streams, pilots)
 
 
-def is_part(label: str, text: str) -> bool:
-    """False, with the reason on the block, unless the field with that label names a part."""
-    return accepts(label, lambda: _built_in(label, text))
+def check_part(label: str, text: str) -> bool:
+    """The assertion that the field with that label names a part."""
+    return check(label, lambda: _built_in(label, text))
 
 
-def is_estimator(text: str, link: Any) -> bool:
-    """`is_part`, for an estimator, which must also suit the link's pilots."""
+def check_estimator(text: str, link: Any) -> bool:
+    """`check_part`, for an estimator, which must also suit the link's pilots."""
 
-    def check() -> None:
+    def suits() -> None:
         chosen = _built_in("Estimator", text)
         if chosen and isinstance(link, Link) and link.pilots != "none":
             estimator_part(chosen, link.layout.pilots)
+        elif isinstance(link, Grid) and text.strip() not in USUAL:
+            raise ValueError(NO_ESTIMATOR)
 
-    return accepts("Estimator", check)
+    return check("Estimator", suits)
+
+
+def has_pilots(settings: Any) -> bool:
+    """Whether the modem's field holds a Link with pilots. A user's own have a stand-in there."""
+    is_link = isinstance(settings, Link)
+    return is_link and (settings.pilots != "none" or vars(settings).get("_has_users_pilots", False))
 
 
 def edited_link(
@@ -72,7 +81,9 @@ def edited_link(
         return Link(grid, spacing_hz, streams=streams)
     scheme = chosen[1] or (None if pilots.strip() in USUAL else "none")
     stand_in = "ofdm" if chosen[1] and chosen[1].base_name == "comb" else "otfs"
-    return Link(grid, spacing_hz, chosen[0] or stand_in, streams, scheme)
+    link = Link(grid, spacing_hz, chosen[0] or stand_in, streams, scheme)
+    vars(link)["_has_users_pilots"] = scheme == "none" and chosen[1] is None
+    return link
 
 
 def _built_in(label: str, text: str) -> Part | None:

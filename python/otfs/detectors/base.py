@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..channels.state import ChannelState
+from ..pilots.base import Pilots
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,14 @@ class Prior:
     def known(self) -> np.ndarray:
         """Bool, shaped as `mean`: the cells that need no detecting."""
         return np.broadcast_to(self.variance == 0, self.mean.shape)
+
+
+def pilots_alone(pilots: Pilots, frames: int) -> Prior:
+    """The prior of a linear detector, which knows of nothing but the pilots."""
+    ones = np.ones((frames, pilots.streams, 1), np.float32)
+    if pilots.is_weak and pilots.waveform.spread == "frame":
+        return Prior(np.zeros((1, 1, 1), np.complex64), ones, is_blank=True)
+    return Prior(np.broadcast_to(pilots.values, (*ones.shape[:2], pilots.known.size)), ones)
 
 
 Detection = tuple[np.ndarray, np.ndarray | None]

@@ -64,7 +64,7 @@ class Detector:
         self.unbiased = bool(unbiased)
         self.max_gain_db = check_max_gain_db(max_gain_db)
         self._max_gain = None if self.max_gain_db is None else 10 ** (self.max_gain_db / 10)
-        weights = invertible_weights(window, grid.doppler_bins)
+        weights = self.weights = invertible_weights(window, grid.doppler_bins)
         self._unwindow = None if (weights == 1).all() else 1 / weights[:, None]
         needed = not (is_linear or chosen.is_users) or constellation is not None
         self._alphabet = as_points(constellation) if needed else None
@@ -184,39 +184,7 @@ def equalize(
     known: ArrayLike | None = None,
     pilot: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Estimate the cells x that were sent from the received ones, y = H x + noise.
-
-    Args:
-        grid: the `otfs.Grid` that was given to `demodulate`.
-        frames: y, its output, (..., M*N).
-        paths: `Paths`, with every frame starting at t = 0; likewise the list that
-            `extract_paths` gives; or taps h(t, l) of shape (frame_len, L), with the leading axes of
-            `frames` if each frame has its own; or a `PathMatrix`, for `frames` of shape
-            (..., antennas, M*N). Two streams give (..., 2, M*N).
-        method: "zf" is H^-1 y and "mmse" is (H^H H + noise_var I)^-1 H^H y, both exact. "one_tap"
-            divides each subcarrier, as if the channel were still within a symbol. "ep" is
-            expectation propagation, which is unbiased and makes the fewest errors. "mp" is
-            message passing, and "mrc" the rake with maximal-ratio combining. `"my.py:name"` or a
-            function is a detector of your own.
-        noise_var: of one sample, before the window; symbols are taken to have unit mean power.
-        window: as given to `demodulate`. It is undone first, which makes the noise white again.
-        unbiased: scale the estimates so that hard decisions need no correction.
-        constellation: for "ep", "mp" and "mrc": a name such as "qpsk", or an array of points.
-        max_gain_db: a ceiling, from 0 to 200, on how far zero forcing may amplify noise in any
-            direction, beside a flat channel of the frame's mean power. 30 suits fading channels. A
-            symbol whose inverse is within it stays exact. It holds for "zf", and for "mmse" and
-            "one_tap" while `noise_var` is 0. None is the exact inverse, which is useless on a
-            channel that moves fast.
-        known: true for the cells that hold no data, (M*N,) or (N, M), as for `extract_paths`.
-            "ep", "mp" and "mrc" then do not decide them. It is for one antenna.
-        pilot: what those cells hold, of the same shape. None is zeros.
-
-    Returns:
-        The estimates of x, complex64 (..., M*N), or (..., 2, M*N) for two streams.
-
-    Warns:
-        SingularChannelWarning: if a null in the channel makes the inverse meaningless.
-    """
+    """`otfs.equalize` on a grid."""
     detector = Detector(grid, method, noise_var, window, unbiased, constellation, max_gain_db)
     if known is not None or pilot is not None:
         if is_matrix(paths):
@@ -227,7 +195,7 @@ def equalize(
     else:
         estimates, is_singular = _equalize_one_antenna(detector, frames, paths)
     if is_singular:
-        warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=2)
+        warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=3)
     return estimates
 
 

@@ -43,6 +43,11 @@ class Grid:
         longest = self.delay_bins - (self.guard == "zp")
         object.__setattr__(self, "guard_len", whole_number("guard_len", self.guard_len, 0, longest))
 
+    def __str__(self) -> str:
+        """In brief, as GRC shows it on a block."""
+        size = f"{self.delay_bins}x{self.doppler_bins}"
+        return size if self.guard == "cp" else f"{size} {self.guard}"
+
     @functools.cached_property
     def cells(self) -> int:
         """M*N, the length of a Doppler-delay frame."""

@@ -27,16 +27,7 @@ def _empty_like(array: np.ndarray, length: int) -> np.ndarray:
 
 
 def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
-    """The OTFS modulator, S = A_CP X F_N^H: a unitary IDFT of each delay row, then the guard.
-
-    Args:
-        grid: an `otfs.Grid` of M delay bins and N Doppler bins.
-        frames: (..., M*N), each the matrix X in column order, so that cell (delay k, Doppler l) is
-            at index l*M + k. With guard "zp", the guard's rows must be zero.
-
-    Returns:
-        Samples, complex64 (..., grid.frame_len), one for each delay bin, at the cells' mean power.
-    """
+    """S = A_CP X F_N^H, a unitary IDFT of each delay row and the guard: (..., M*N) -> (..., T)."""
     cells = as_frames(grid, frames)
     if grid.guard == "zp" and as_matrix(grid, cells)[..., grid.data_rows :].any():
         raise ValueError(
@@ -49,16 +40,7 @@ def modulate(grid: Grid, frames: ArrayLike) -> np.ndarray:
 
 
 def demodulate(grid: Grid, samples: ArrayLike, window: Window = "rect") -> np.ndarray:
-    """The OTFS demodulator: drop the guard, scale symbol n by w[n], take a DFT of each delay row.
-
-    Args:
-        grid: an `otfs.Grid` of M delay bins and N Doppler bins.
-        samples: (..., grid.frame_len), each row starting at a frame's first sample.
-        window: w, as a name such as "hann" or as N weights; see `window_weights`.
-
-    Returns:
-        The received cells, complex64 (..., M*N), ordered as for `modulate` and not equalized.
-    """
+    """Drop the guard, scale symbol n by w[n], take a DFT of each row: (..., T) -> (..., M*N)."""
     rows = as_rows("samples", samples, check_grid(grid).frame_len, "grid.frame_len")
     frames = _empty_like(rows, grid.cells)
     modem_kernel(grid).demodulate(rows, window_weights(window, grid.doppler_bins), frames)

@@ -14,9 +14,10 @@ from ..common.units import SPACING, frequency
 from ..dsp.grid import Grid, check_grid
 from ..dsp.pulse import ROLL_OFF, SAMPLES_PER_CHIP
 from ..pilots import make_pilots, pilots_part
+from ..pilots.base import NoPilots
 from ..waveforms import waveform_part
 from .framing import FORMAT_VERSION, payload_capacity
-from .layout import LEAST_DATA_CELLS, Layout, layout_of
+from .layout import LEAST_DATA_CELLS, FrameLayout, Layout, layout_of
 
 DEFAULT_AMPLITUDE = 0.25
 MAX_LINK_CELLS = 2**20
@@ -74,6 +75,17 @@ class Link:
         if pilots == usual:
             object.__setattr__(self, "pilots", None)
 
+    def __str__(self) -> str:
+        """In brief, as GRC shows it on a block."""
+        waveform, pilots = self.parts
+        name = waveform.name.rpartition(".py:")[2] if waveform.is_users else waveform.name.upper()
+        words = [f"{name} {self.grid}"]
+        if self.streams > 1:
+            words.append("2 streams")
+        if self.pilots is not None:
+            words.append(f"pilots {pilots.name}")
+        return ", ".join(words)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Link, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
@@ -115,6 +127,19 @@ class Link:
             f"a grid of {grid.delay_bins} x {grid.doppler_bins} has no room for data beside the "
             "pilot and the header; with the usual pilots, 32 x 8 and anything larger has"
         )
+
+    @functools.cached_property
+    def frame_layout(self) -> FrameLayout:
+        """Where pilots and symbols lie in a frame: `layout`, but any grid goes without pilots."""
+        waveform, pilots = self.parts
+        if pilots.code is not NoPilots:
+            return self.layout
+        return FrameLayout(make_pilots(pilots, waveform, self.grid, self.streams), has_header=False)
+
+    @property
+    def data_cells(self) -> int:
+        """The symbols of yours that the modulator puts in a frame, beside the pilots."""
+        return self.frame_layout.cells.size
 
     @property
     def chip_rate(self) -> float:
@@ -222,3 +247,8 @@ def check_link(link: Any) -> Link:
     if not isinstance(link, Link):
         raise ValueError(f"link must be an otfs.Link, not {type(link).__name__}")
     return link
+
+
+def grid_of(settings: Any) -> Grid:
+    """A link's grid, or a grid itself."""
+    return settings.grid if isinstance(settings, Link) else check_grid(settings)

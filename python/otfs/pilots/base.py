@@ -2,11 +2,23 @@
 """What every pilot scheme is."""
 
 import functools
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..dsp.grid import Grid
 from ..waveforms.base import Waveform, without_guard
+
+if TYPE_CHECKING:
+    from ..channels.state import ChannelState
+
+
+class Repetition(NamedTuple):
+    """The samples that each symbol sends twice."""
+
+    lag: int  # from the first copy to the second
+    ends: tuple[int, ...]  # of the second copies, from the symbol's start; none if nothing repeats
+    reach: int  # from those, beyond which nothing else repeats
 
 
 class Pilots:
@@ -154,6 +166,64 @@ class Pilots:
         return [
             float(np.nan_to_num(np.angle(turn))) / (2 * np.pi) * grid.symbol_len / grid.delay_bins
         ]
+
+    def centre_doppler(self, body: np.ndarray, choice: int = 0) -> tuple[float, int]:
+        """Remove one of the `doppler_centres`.
+
+        Args:
+            body: samples (antennas, body_len), which are changed.
+            choice: which one, from the likeliest on.
+
+        Returns:
+            That offset in cycles a sample, and how many there were to choose from.
+        """
+        centres = self.doppler_centres(body if np.isfinite(body.sum()) else np.nan_to_num(body))
+        offset = centres[min(choice, len(centres) - 1)] / self.grid.symbol_len
+        angles = np.arange(body.shape[-1], dtype=np.float32) * np.float32(-2 * np.pi * offset)
+        body *= np.cos(angles) + 1j * np.sin(angles)
+        return offset, len(centres)
+
+    def repetition(self) -> Repetition:
+        """Say what times frames that have no preamble. By default, the cyclic prefixes do.
+
+        Returns:
+            The `lag` between two copies of a sample; the `ends` of the second copies, counted from
+            a symbol's start; and the `reach` from there, beyond which nothing else repeats.
+        """
+        prefix = self.grid.guard_len
+        ends = tuple({0, min(self.taps - prefix, 0)}) if prefix else ()
+        return Repetition(self.grid.delay_bins, ends, prefix + 1)
+
+    def without_ends(self, has_lead: bool, has_tail: bool) -> "Pilots":
+        """The pilots of a frame that was sent without its lead or its tail.
+
+        Args:
+            has_lead, has_tail: whether a frame before, and one after, stands in for each.
+
+        Returns:
+            `Pilots` with the same body, which an estimator reads only where they were sent.
+        """
+        return self
+
+    def guess_ends(self, bodies: np.ndarray, has_lead: bool, has_tail: bool) -> None:
+        """Write what would have been heard of a lead or a tail, for an estimator that needs both.
+
+        Args:
+            bodies: samples (..., body_len), which are changed outside the symbols.
+            has_lead, has_tail: as for `without_ends`.
+        """
+
+    def prefix_error(self, channel: "ChannelState", has_lead: bool) -> np.ndarray | int:
+        """What the pilots add to the symbols through echoes that are longer than the prefix.
+
+        Args:
+            channel: of F frames.
+            has_lead: as for `without_ends`.
+
+        Returns:
+            Samples (F, antennas, N, M) to subtract, or 0.
+        """
+        return 0
 
 
 class NoPilots(Pilots):

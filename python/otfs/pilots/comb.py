@@ -3,11 +3,10 @@
 
 import numpy as np
 
-from .. import _kernels
 from ..dsp.grid import Grid
 from ..dsp.pulse import zadoff_chu
 from .base import Pilots
-from .periodic import Periodic
+from .periodic import Periodic, centres_of_repeats
 
 
 class Comb(Pilots):
@@ -37,10 +36,4 @@ class Comb(Pilots):
         return np.take(self.waveform.from_time(self.symbols_of(bodies)), self.subcarriers, axis=-1)
 
     def doppler_centres(self, body: np.ndarray) -> list[float]:
-        # Two streams' pilots repeat only with every second symbol.
-        heard, step = self.repeats(body).swapaxes(0, 1), self.streams
-        rows = heard[: len(heard) // step * step].reshape(len(heard) // step, -1)
-        return [
-            each / step
-            for each in _kernels.doppler_centres(np.ascontiguousarray(rows, np.complex64))
-        ]
+        return centres_of_repeats(self, body)

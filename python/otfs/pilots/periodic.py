@@ -1,13 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The pilot of air format 1: a Zadoff-Chu sequence that ends every symbol."""
 
+import copy
+import functools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import _kernels
 from ..dsp.grid import Grid
 from ..dsp.pulse import zadoff_chu
-from .base import Pilots
+from .base import Pilots, Repetition
+
+if TYPE_CHECKING:
+    from ..channels.state import ChannelState
 
 
 class Periodic(Pilots):
@@ -68,3 +75,62 @@ class Periodic(Pilots):
 
     def repeats(self, bodies: np.ndarray) -> np.ndarray:
         return np.take(bodies, self.snapshot_starts[:, None] + np.arange(self.taps), axis=-1)
+
+    def doppler_centres(self, body: np.ndarray) -> list[float]:
+        return centres_of_repeats(self, body)
+
+    def repetition(self) -> Repetition:
+        if self.tail:
+            return Repetition(self.taps, (self.taps,), self.taps)
+        prefix, ends = self.grid.guard_len, [0]
+        if prefix >= self.own_rows:  # it holds both copies again
+            ends.append(prefix)
+        elif prefix and np.isclose(self.sequence[-prefix % self.taps], self.sequence[0]):
+            ends.append(1)  # its first sample happens to go on with the sequence
+        return Repetition(self.taps, tuple(ends), self.taps + prefix)
+
+    def without_ends(self, has_lead: bool, has_tail: bool) -> Pilots:
+        return _with_snapshots(self, int(not has_lead), None if has_tail or not self.tail else -1)
+
+    def guess_ends(self, bodies: np.ndarray, has_lead: bool, has_tail: bool) -> None:
+        """Each goes on in a straight line from the two snapshots beside it."""
+        heard = self.without_ends(has_lead, has_tail).repeats(bodies)
+        step = min(1, heard.shape[-2] - 1)
+        for is_there, end, beside in (
+            (has_lead, 0, step),
+            (has_tail or not self.tail, -1, -1 - step),
+        ):
+            if not is_there:
+                start = self.snapshot_starts[end]
+                bodies[..., start : start + self.taps] = (
+                    2 * heard[..., end, :] - heard[..., beside, :]
+                )
+
+    def prefix_error(self, channel: "ChannelState", has_lead: bool) -> np.ndarray | int:
+        """Before a short prefix comes the end of the sequence, where its middle would be cyclic."""
+        grid, lacking = self.grid, self.taps - self.grid.guard_len
+        if lacking <= 0:
+            return 0
+        error = np.zeros((len(channel), 1, grid.doppler_bins, grid.delay_bins), np.complex64)
+        before = error[..., grid.delay_bins - self.taps :][..., :lacking]
+        before[...] = -self.sequence[:lacking]
+        before[:, :, int(not has_lead) :] += self.sequence[grid.guard_len :]
+        echoes = channel.apply_to_symbols(error)
+        echoes[..., self.taps :] = 0
+        return echoes
+
+
+def centres_of_repeats(pilots: Pilots, body: np.ndarray) -> list[float]:
+    """`Pilots.doppler_centres`, from a pilot that each symbol repeats."""
+    # Two streams' pilots repeat only with every second symbol.
+    heard, step = pilots.repeats(body).swapaxes(0, 1), pilots.streams
+    rows = heard[: len(heard) // step * step].reshape(len(heard) // step, -1)
+    centres = _kernels.doppler_centres(np.ascontiguousarray(rows, np.complex64))
+    return [each / step for each in centres]
+
+
+@functools.lru_cache(maxsize=64)
+def _with_snapshots(pilots: Periodic, first: int, end: int | None) -> Periodic:
+    fewer = copy.copy(pilots)
+    fewer.snapshot_starts = pilots.snapshot_starts[first:end]
+    return fewer

@@ -53,7 +53,7 @@ _COLUMNS = {
     "Frames lost": {key: label for key, (label, _) in _LOSSES.items()},
 }
 _LINES = ("verdict", "silence", "cause", "advice")
-_GOOD, _QUIET, _BAD = "#1b7a3a", "#666666", "#c62828"
+_GOOD, _WARY, _QUIET, _BAD = "#1b7a3a", "#a15c00", "#666666", "#c62828"
 _LONGEST_TEXT = 600
 
 
@@ -148,9 +148,6 @@ class link_panel(Display, gr.basic_block):
             history.popleft()
         for key in ("packets", "frames"):
             self.widget.set_value(key, str(fields[key]))
-        cause = "" if fields["cause"] in ("", "none") else f"Cause: {fields['cause']}"
-        self.widget.set_line("cause", cause, "font-weight: bold")
-        self.widget.set_line("advice", fields["advice"])
         self._draw_recent(history[0], newest)
 
     def show_age(self) -> None:
@@ -198,15 +195,31 @@ class link_panel(Display, gr.basic_block):
         for key in LOSSES:
             style = f"color: {_BAD}; font-weight: bold" if rise[key] else ""
             self.widget.set_value(key, str(now.fields[key]), style)
+        self._draw_lines(now, rise)
+
+    def _draw_lines(self, now: _Status, rise: dict[str, int]) -> None:
+        """Only one line gives advice, so that none contradicts another."""
+        level, cause, advice = (now.fields[key] for key in ("level", "cause", "advice"))
+        is_receiving = rise["frames"] and not silence_text(now.heard_at)
+        if cause == "none" or (cause == "no_signal" and is_receiving):
+            cause = advice = ""
         worst = max(LOSSES, key=rise.__getitem__)
-        if now.fields["level"] in ADVICE:
-            self.widget.set_verdict(ADVICE[now.fields["level"]], _BAD)
+        name, guess = _LOSSES[worst]
+        if level in ADVICE and cause in ("", level):
+            verdict, advice = (ADVICE[level], _BAD), ""
         elif rise[worst]:
-            self.widget.set_verdict(_LOSSES[worst][1], _BAD)
-        elif rise["frames"] and not silence_text(now.heard_at):
-            self.widget.set_verdict("Receiving, with no losses", _GOOD)
+            causes = {each.fields["cause"] for each in self._history}
+            has_cause = causes - {"", "none", "noise", "no_signal", "low", worst}
+            verdict = f"Frames are being lost ({name})" if has_cause else guess, _BAD
+        elif not is_receiving:
+            verdict = "No frames are arriving", _QUIET
+        elif cause:
+            verdict = "Frames are arriving, but something is wrong", _WARY
         else:
-            self.widget.set_verdict("No frames are arriving", _QUIET)
+            verdict = "Receiving, with no losses", _GOOD
+        self.widget.set_verdict(*verdict)
+        self.widget.set_line("cause", cause and f"Cause: {cause}", "font-weight: bold")
+        self.widget.set_line("advice", advice)
 
 
 def _has_news(before: dict[str, Any], after: dict[str, Any]) -> bool:

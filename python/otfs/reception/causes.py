@@ -88,7 +88,8 @@ def examine(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding:
         return Finding(
             "grid",
             "bursts are strong, but no header decodes: both ends need the same grid, spacing, "
-            "waveform, pilots and streams",
+            "waveform, pilots and streams. In a simulation, the channel's sample rate must be the "
+            f"link's, {with_prefix(link.sample_rate, 'Hz')}",
         )
     if abs(arrival.frequency) > MAX_OFFSET:
         return _offset(link, arrival.frequency)
@@ -179,7 +180,7 @@ def _past_the_limits(
             "doppler",
             f"the Doppler spread is too wide: this link follows shifts of up to {limit}, and less "
             "with a dense constellation. Shorten the symbols: halve the delay bins and double the "
-            "spacing",
+            "spacing. In a simulation, check first that the channel has the link's sample rate",
         )
     return None
 

@@ -15,7 +15,7 @@ from ..coding.constellation import points
 from ..coding.mcs import Mcs
 from ..common.checks import whole_number
 from ..detectors import LINEAR, detector_part, make_detector
-from ..detectors.base import Detect, Prior
+from ..detectors.base import Detect, Prior, pilots_alone
 from ..detectors.linear import DEFAULT_MAX_GAIN_DB, mmse
 from ..detectors.real_ep import real_ep, suits
 from ..estimators import SMOOTHING, estimator_part, make_estimator
@@ -154,7 +154,9 @@ class FrameDecoder:
         only_easy: bool = False,
     ) -> list[FirstPass]:
         layout = self.layout
-        estimates, variance = self._linear(received, solving, self._pilots_alone(len(received)))
+        estimates, variance = self._linear(
+            received, solving, pilots_alone(layout.pilots, len(received))
+        )
         symbols, variances = in_order(layout, estimates, variance)
         is_shared = variance is None or variance.shape[-1] == 1
         found = headers or decode_headers(layout, symbols, variances)
@@ -235,12 +237,6 @@ class FrameDecoder:
         )
         block = data_code(self.layout, soft.header.mcs).decode(soft.llrs())[0]
         return Ending(checked_payload(soft.header, block), block, self.rounds)
-
-    def _pilots_alone(self, frames: int) -> Prior:
-        pilots, ones = self.layout.pilots, np.ones((frames, self.layout.streams, 1), np.float32)
-        if pilots.is_weak and self.layout.waveform.spread == "frame":
-            return Prior(np.zeros((1, 1, 1), np.complex64), ones, is_blank=True)
-        return Prior(np.broadcast_to(pilots.values, (*ones.shape[:2], pilots.known.size)), ones)
 
     def _detect_data(
         self,

@@ -50,13 +50,21 @@ def level_of(samples: np.ndarray) -> Level:
 
 
 class LevelWatch:
-    """Judges the gain over the last one or two periods: by frames, or without any by the stream."""
+    """Judges the gain over the last one or two periods: by frames, or without any by the stream.
+
+    Silence is no fault after a frame that was loud enough, or if it is all zeros, as no radio's is.
+    """
 
     def __init__(self, period: int) -> None:
         self._period = period
         self._seen = 0
         self._clipped_at = self._frame_at = self._loud_at = -math.inf
+        self._is_idle = True
         self.dbfs = -math.inf
+
+    def note_pause(self, samples: int) -> None:
+        """Let the time of so many samples pass."""
+        self._seen += samples
 
     def watch_stream(self, samples: np.ndarray) -> None:
         """Take the next samples. Only a few are looked at."""
@@ -64,11 +72,13 @@ class LevelWatch:
         self._seen += samples.size
         if part.size >= 64 and self._seen - self._frame_at > self._period:
             self._note(level_of(part), part.size)
+            if self._frame_at < 0:
+                self._is_idle = self.dbfs == -math.inf
 
     def watch_frame(self, level: Level, samples: int) -> None:
         """Take the level of a frame of so many samples."""
         self._seen += self._period // _FRAMES_A_PERIOD
-        self._frame_at = self._seen
+        self._frame_at, self._is_idle = self._seen, level.dbfs > LOW_DBFS
         self._note(level, samples)
 
     def _note(self, level: Level, samples: int) -> None:
@@ -83,4 +93,5 @@ class LevelWatch:
         since = 0 if final else self._seen - self._period
         if self._clipped_at >= since:
             return "clipping"
-        return "low" if self._seen and self._loud_at < since >= 0 else "ok"
+        is_quiet = self._seen and self._loud_at < since >= 0
+        return "low" if is_quiet and (final or not self._is_idle) else "ok"

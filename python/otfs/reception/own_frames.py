@@ -31,6 +31,12 @@ from .synchronize import Alignment, Burst, synchronizer_of
 
 _CHUNK = 2**18
 _MOST_SMEAR = 0.05  # chips that the clocks may drift apart within the head, before it is read anew
+MOST_PATHS_ERROR = 0.02
+TOO_FAST = (
+    "the channel fades within a frame, which the probes before and after it cannot follow: give "
+    "the Modulator, the Demodulator and the Equalizer the Link in place of its grid, so that they "
+    "follow it by its pilots"
+)
 _FAULTS = {
     "refused": (
         "a burst has no frame number that passes its CRC: it holds packets, or was sent with "
@@ -65,6 +71,8 @@ class ReceivedFrame:
         level_dbfs: power of the samples before the frame.
         sample_offset: where in the stream the burst began, by the earliest path.
         rx_time: that moment by the radio's clock, as for `otfs.Packet`.
+        paths_error: the share of the probes' power that `paths` do not explain. Above 0.02 the
+            channel fades too fast for them, and the frame needs pilots of its own.
     """
 
     number: int
@@ -82,6 +90,7 @@ class ReceivedFrame:
     level_dbfs: float
     sample_offset: float
     rx_time: Time
+    paths_error: float = 0.0
 
 
 class _Reading(NamedTuple):
@@ -224,12 +233,13 @@ class FrameReceiver:
         samples, scale = _frame_samples(layout, reading, first_delay)
         noise = float(np.mean(abs(reader.read(layout.quiet_at, layout.quiet_len)) ** 2))
         taps = min(self.link.grid.guard_len + 1, self.link.grid.delay_bins, layout.reach + 1)
-        paths = sounding.paths(first_delay, taps, layout.frame_at)
+        paths, paths_error = sounding.paths(first_delay, taps, layout.frame_at)
         chip_len = reader.chip_len * (1 + sounding.clock_offset)
         return ReceivedFrame(
             cells=self._waveform.demodulate(samples[None])[0],
             samples=samples,
             paths=paths,
+            paths_error=paths_error,
             noise_var=noise * scale**2,
             gain=sounding.gain / math.sqrt(SAMPLES_PER_CHIP),
             backoff_db=label.backoff_db,
@@ -327,6 +337,8 @@ def receive_frames(
 
     receiver = FrameReceiver(link, margin, sample_rate, note, counters)
     frames = receiver.push(samples) + receiver.close()
+    if too_fast := sum(frame.paths_error > MOST_PATHS_ERROR for frame in frames):
+        faults["too_fast"], counters["too_fast"] = f"for `paths`, {TOO_FAST}", too_fast
     for name, message in faults.items():
         logging.getLogger("gnuradio.otfs").warning(
             "OTFS receive_frames: %s (%s: %d)", message, name, counters[name]

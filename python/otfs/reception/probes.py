@@ -98,10 +98,11 @@ class Sounding:
         size = np.sqrt(max(profile[peak[0]] - self._floor, profile[peak[0]] / 2))
         self.gain = complex(size * np.exp(1j * np.angle(gains[0])))
 
-    def paths(self, first_delay: float, taps: int, start_time: float) -> Paths:
+    def paths(self, first_delay: float, taps: int, start_time: float) -> tuple[Paths, float]:
         """The channel over `gain`, as a path with one Doppler shift at each whole delay.
 
-        Delay 0 is `first_delay`, Doppler 0 is `frequency`, and t = 0 is `start_time`.
+        Delay 0 is `first_delay`, Doppler 0 is `frequency`, and t = 0 is `start_time`. Also returns
+        the share of the power by which the tail differs from those paths, beyond its noise.
         """
         heads = self._layout.heads
         head, tail = (
@@ -118,9 +119,17 @@ class Sounding:
             powers[delays] > _noise_peak(heads) * self._floor
         )
         dopplers, gains = self._follow(head, tail, np.where(is_clear, rough, self.frequency))
+        error = self._misfit(tail, dopplers, gains) / float(np.sum(powers))
         dopplers -= self.frequency
         turns = phasors(dopplers * (start_time - self.head_time + delays))
-        return Paths(gains * turns / self.gain, delays, dopplers)
+        return Paths(gains * turns / self.gain, delays, dopplers), error
+
+    def _misfit(self, tail: np.ndarray, dopplers: np.ndarray, gains: np.ndarray) -> float:
+        """The phase was fitted to the tail, and so hides half of the error."""
+        expected = gains * phasors((self._tail_times + self._span)[:, None] * dopplers)
+        error = np.sum(np.mean(abs(tail - expected) ** 2, axis=0))
+        noise = 1.25 * self._floor * gains.size * _noise_peak(tail.size)
+        return 2 * max(float(error - noise), 0.0)
 
     def _has_tail(self) -> bool:
         profile = np.mean(abs(self._tail) ** 2, axis=0)

@@ -53,7 +53,7 @@ class Receiver:
 
     Args:
         link, detector, turbo_rounds, threads, sample_rate, suppress_interference, estimator,
-            antennas: as for `otfs.receiver`.
+            antennas, ignore_other_links: as for `otfs.receiver`.
         on_packet: takes each `Packet`.
         on_fault: takes the name of a counter that has just risen, a message, and the rise.
         counters: to count into.
@@ -74,6 +74,7 @@ class Receiver:
         suppress_interference: bool = True,
         estimator: Any = None,
         antennas: int | None = None,
+        ignore_other_links: bool = False,
         on_failed: Callable[[Packet], None] | None = None,
     ) -> None:
         self.link, layout = check_link(link), link.layout
@@ -93,6 +94,7 @@ class Receiver:
         self._resamplers = [Resampler(*rates) for _ in range(self.antennas)]
         self._step = float(self._resamplers[0].step)
         self._suppress = bool(suppress_interference)
+        self._ignore_others = bool(ignore_other_links)
         self._joiner = Joiner(self.counters)
         self._latest_end = 0.0  # in the stream's samples, with those that were lost
         self._most_refused = self.counters["header"]
@@ -142,6 +144,11 @@ class Receiver:
             if bursts:
                 self.load.put(bursts)
 
+    def note_pause(self, seconds: float) -> None:
+        """For a stream with no samples between its bursts: so long has passed without any."""
+        self.level.note_pause(round(max(seconds, 0) * self.sample_rate))
+        self._verdict.note_pause(max(seconds, 0))
+
     def wait(self, timeout: float | None = None) -> None:
         """Wait for the bursts that are pending."""
         self.load.workers.wait(0, timeout)
@@ -184,7 +191,9 @@ class Receiver:
         level = self.level.verdict(final)
         lost = any(self.counters[cause] for cause in LOSSES)
         found = self._verdict.overall(lost) if final else self._verdict.current()
-        if level == "clipping" or (level == "low" and found.cause in ("noise", "no_signal")):
+        if level == "clipping" or (
+            level == "low" and found.cause in ("noise", "no_signal", "clipping")
+        ):
             return Finding(level, ADVICE[level])
         return found
 
@@ -242,6 +251,9 @@ class Receiver:
     def _account(self, reception: Reception, shortcut: Shortcut | None) -> None:
         header, payload = reception.outcome.header, reception.outcome.payload
         self.level.watch_frame(reception.arrival.level, self.link.burst_len)
+        if header is None and self._ignore_others:
+            self.counters["stray"] += 1
+            return
         rx_time, place = self.clock.locate(reception.arrival.offset * self._step)
         if not place.cut and shortcut != "rounds_skipped":
             self._verdict.watch_frame(reception)

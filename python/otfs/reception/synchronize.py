@@ -139,7 +139,7 @@ class Synchronizer:
             own = readings[i * antennas : (i + 1) * antennas]
             frequency, centres = own[0][:2]
             if not self._layout.pilot_rows:  # the kernel knows only the periodic pilot
-                residue, centres = self._centre(bodies[i], doppler_centre)
+                residue, centres = self._layout.pilots.centre_doppler(bodies[i], doppler_centre)
                 frequency += residue
             if interference:
                 levels = tuple(map(level_of, np.atleast_2d(burst.samples)))
@@ -151,14 +151,6 @@ class Synchronizer:
                 Arrival(burst.offset + start, tap, frequency, level, interference, centres, several)
             )
         return bodies, arrivals
-
-    def _centre(self, body: np.ndarray, choice: int) -> tuple[float, int]:
-        """Remove the offset that the pilots show. Returns it, and how many they allow."""
-        centres = self._layout.pilots.doppler_centres(np.nan_to_num(body))
-        residue = centres[min(choice, len(centres) - 1)] / self._layout.grid.symbol_len
-        angles = np.arange(body.shape[-1], dtype=np.float32) * np.float32(-2 * np.pi * residue)
-        body *= np.cos(angles) + 1j * np.sin(angles)
-        return residue, len(centres)
 
 
 def padded_by(samples: np.ndarray, zeros: int) -> np.ndarray:

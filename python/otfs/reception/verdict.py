@@ -66,6 +66,7 @@ class Verdict:
         self._link, self._decoder = link, decoder
         self._lost, self._arrived = _Findings(_LOST_WEIGHTS), _Findings(_ARRIVED_WEIGHTS)
         self._samples = self._frames = 0
+        self._paused_s = 0.0
         self._glanced_at = self._frame_at = self._header_at = -math.inf
         self._spectrum = np.zeros(SPECTRUM_BINS)
 
@@ -88,6 +89,10 @@ class Verdict:
             with np.errstate(all="ignore"):
                 findings.add(now, examine(self._link, self._decoder, reception))
 
+    def note_pause(self, seconds: float) -> None:
+        """Let time pass in which no samples came."""
+        self._paused_s += seconds
+
     def note(self, finding: Finding) -> None:
         """Take a loss whose cause is known."""
         if self._lost.book(now := self._time(self._samples)):
@@ -109,4 +114,4 @@ class Verdict:
         return found or examine_band(self._link, occupied_band(self._spectrum))
 
     def _time(self, sample: float) -> float:
-        return sample / self._link.sample_rate + self._frames * _FRAME_S
+        return sample / self._link.sample_rate + self._frames * _FRAME_S + self._paused_s
