@@ -82,7 +82,7 @@ def demodulate(
         return modem.demodulate(grid, samples, window)
     layout, length = modem_layout(grid), grid.grid.frame_len
     weights = window_weights(window, grid.grid.doppler_bins)
-    given = (
+    given: Any = (
         as_vector("samples", samples, np.complex64) if np.shape(samples) != (1, length) else samples
     )
     stream = given if np.ndim(given) == 1 and np.size(given) >= length else None

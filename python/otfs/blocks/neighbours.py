@@ -9,7 +9,7 @@ from ..link.settings import Link, grid_of
 from .lifetime import flowgraph_of, parts_of
 
 
-def upstream(block: Any, kind: type) -> list[Any]:
+def upstream(block: Any, kind: Any) -> list[Any]:
     """The nearest blocks of that kind whose samples reach `block`. Call it from `start`."""
     top = flowgraph_of(block)
     if top is None:

@@ -32,7 +32,7 @@ def link_value(fields: dict[str, Any]) -> Link:
     _fill_in_fields()
 
     def make() -> Link:
-        parts = fields["waveform"], fields["pilots"], int(fields["streams"])
+        parts: Any = fields["waveform"], fields["pilots"], int(fields["streams"])
         if fields["preset"] != "custom":
             return edited_link(*PRESETS[fields["preset"]], *parts)
         spacing_hz = number(fields["spacing_hz"], "spacing", "Spacing (Hz)")
