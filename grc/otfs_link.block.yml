@@ -44,8 +44,8 @@ parameters:
   label: Pilots
   dtype: string
   default: usual
-  options: [usual, periodic, comb, impulse]
-  option_labels: [Those of the waveform, Periodic, Comb, Impulse]
+  options: [usual, periodic, comb, impulse, none]
+  option_labels: [Those of the waveform, Periodic, Comb, Impulse, No pilots]
   hide: ${ 'part' if pilots == 'usual' else 'none' }
 
 value: ${ otfs_grc.link_value(vars()) }

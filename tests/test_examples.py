@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The examples that need no radio, compiled by grcc and worked as a user would."""
 
+import json
+import os
 import re
 import subprocess
 import sys
@@ -10,6 +12,8 @@ import numpy as np
 import pytest
 from support.air import EVA_DELAYS_NS
 from support.grc import EXAMPLES, Window
+
+CANVAS = Path(__file__).parent / "support/canvas.py"
 
 
 def test_every_example_has_a_test_and_is_in_the_manual():
@@ -26,12 +30,32 @@ def test_every_example_with_a_channel_model_has_a_radio_model():
         assert text.count("id: otfs_channel_model") == text.count("id: otfs_radio_model")
 
 
+def test_every_example_fits_the_screen_and_reads_from_left_to_right(tmp_path):
+    done = subprocess.run(
+        ["xvfb-run", "-a", sys.executable, CANVAS, *EXAMPLES.rglob("*.grc")],
+        capture_output=True,
+        env=os.environ | {"HOME": str(tmp_path)},
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    drawn = json.loads(done.stdout.splitlines()[-1])
+    assert len(drawn) > 20
+    for name, example in drawn.items():
+        assert not example["errors"] and not example["turned"], name
+        boxes = np.array(list(example["boxes"].values()))
+        assert (boxes >= 0).all() and (boxes[:, 2:] <= (1920, 1080)).all(), name
+        is_before = (boxes[:, None, :2] < boxes[:, 2:]).all(axis=2)
+        assert (is_before & is_before.T).sum() == len(boxes), f"blocks overlap in {name}"
+        for source, sink in example["wires"]:
+            assert source[1] < sink[1], f"{name}: {source[0]} is not left of {sink[0]}"
+
+
 def test_modem_loopback(examples):
     command = [sys.executable, examples / "modem_loopback.py"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     wrong, bits = map(int, re.search(r"(\d+) bit errors in (\d+)", output).groups())
     assert bits == 100 * 8192 * 2
     assert wrong < 0.003 * bits
+    assert "method: zf" in (EXAMPLES / "modem_loopback.grc").read_text()
 
 
 def holds_the_late_paths_of_eva(paths):
@@ -64,17 +88,43 @@ def test_modem_explorer(examples):
 
 def test_otfs_and_ofdm(examples):
     with Window(examples / "otfs_and_ofdm.py") as window:
+        # At 500 km/h, one tap is left with the other subcarriers' leakage, 16 dB down.
+        window.until("percentages()", lambda shown: shown and shown[2] > 0.5 > 3 * shown[1])
+        window("slide('speed_kmh', 0)")
+        window.until("percentages()", lambda shown: shown[2] < 0.15)
         # QPSK on Rayleigh subcarriers at 18 dB loses 0.8% of its bits; this draw is near that.
-        window.until(
-            "percentages()", lambda shown: shown and 0.6 < shown[1] < 3 and shown[0] < shown[1] / 3
-        )
+        window("slide('speed_kmh', 300), slide('snr_db', 18)")
+        window.until("percentages()", lambda shown: 0.6 < shown[1] < 3 and shown[0] < shown[1] / 3)
         # The exact inverse spreads a null's noise over all of OTFS.
         window("choose('method', 'Zero forcing'), choose('max_gain_db', 'None')")
         window.until("percentages()", lambda shown: shown[0] > 2 * shown[1])
         window("choose('max_gain_db', '30 dB')")
         window.until("percentages()", lambda shown: shown[0] < shown[1] / 3)
         window("choose('method', 'MMSE'), slide('snr_db', 0)")  # theory for OFDM: 21%
-        window.until("percentages()", lambda shown: shown == pytest.approx([21, 21], abs=2))
+        window.until("percentages()", lambda shown: shown == pytest.approx([21] * 3, abs=2))
+
+
+def test_stock_blocks(examples):
+    ours = set(re.findall(r"id: (otfs_\w+)", (EXAMPLES / "stock_blocks.grc").read_text()))
+    assert ours == {"otfs_link", "otfs_modulator", "otfs_demodulator", "otfs_equalizer"}
+    with Window(examples / "stock_blocks.py") as window:
+        window.until("top.ber.nitems_written(0)", lambda frames: frames > 20)
+        window.until("percentages()", lambda shown: shown and shown[0] < 0.1)
+        window("slide('snr_db', 0)")
+        window.until("percentages()", lambda shown: 3 < shown[0] < 30)
+
+
+def test_two_processes_joined_by_zmq_and_the_receiver_restarted(examples, tmp_path):
+    address = ["--address", f"ipc://{tmp_path}/socket"]
+    sender = subprocess.Popen([sys.executable, examples / "zmq_transmitter.py", *address])
+    try:
+        for _ in range(2):
+            with Window(examples / "zmq_receiver.py", *address) as window:
+                window.until("top.frames_shown", lambda text: re.match(r"\d\d+ received, 0", text))
+                window.until("percentages()", lambda shown: shown and shown[0] < 0.1)
+    finally:
+        sender.kill()
+        sender.wait()
 
 
 def test_packet_loopback(examples):

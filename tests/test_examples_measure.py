@@ -46,16 +46,39 @@ def test_another_seed_is_named_and_not_counted():
     assert (counter.counters["foreign"], counter.counters["frames"]) == (30, 0)
 
 
+def test_the_counter_begins_anew_when_its_settings_change():
+    counter, _ = counted(30, deliver_failed=True)
+    counter.set_settings(None)
+    assert "in 30 frames" in counter.summary()
+    counter.set_settings(["qpsk-1/2", 10])
+    assert counter.summary() == "No frames yet"
+
+
+LINES = "[top.otfs_errors, top.ofdm_errors]"
+
+
+def rates(lines, least=30, most=10**6):
+    found = [re.match(r"BER (\S+), .* in (\d+) frames", line) for line in lines]
+    return [float(each[1]) for each in found if each and least <= int(each[2]) <= most]
+
+
 @pytest.mark.real_time
 def test_both_waveforms_on_one_usrp_link(examples, tmp_path):
-    def rates(lines):
-        found = [re.match(r"BER (\S+), .* in (\d+) frames", line) for line in lines]
-        return [float(each[1]) for each in found if each and int(each[2]) >= 30]
-
     with PrivateAir(tmp_path) as air:
         device = air.device(noise_db=-46)  # at a gain of 0, which is 30 dB down: an SNR of 7 dB
         options = ["--device", device, "--tx-freq", "2.45G", "--rx-freq", "2.45G"]
         with Window(examples / "usrp_measure.py", *options, start=air.start) as window:
-            boxes = "[box.text() for box in top.findChildren(QtWidgets.QLineEdit)]"
-            lines = window.until(boxes, lambda lines: len(rates(lines)) == 2)
+            lines = window.until(LINES, lambda lines: len(rates(lines)) == 2)
+            assert not window("top.otfs_receiver.counters").get("header")
+            window("slide('tx_gain', 20)")
+            window.until(LINES, lambda lines: rates(lines, 10) == [0, 0])
+            assert "Cause" not in window.output()
     assert 20 * np.log10(norm.isf(rates(lines))) == pytest.approx([7, 7], abs=0.5)
+
+
+@pytest.mark.real_time
+def test_as_it_comes_it_plays_and_the_waveforms_differ(examples, tmp_path):
+    with PrivateAir(tmp_path) as air:
+        with Window(examples / "usrp_measure.py", start=air.start) as window:
+            otfs_ber, ofdm_ber = rates(window.until(LINES, lambda it: len(rates(it, 60)) == 2))
+    assert 0 < otfs_ber < ofdm_ber / 1.5

@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The radio examples, through the real gr-uhd or gr-soapy and the virtual radio."""
 
+import contextlib
 import re
 import sys
 
+import numpy as np
 import pytest
 from support.grc import Window
 from support.radio import PrivateAir
@@ -86,12 +88,13 @@ def test_soapy_radios_that_send_whole_buffers_carry_every_packet(examples, air):
 @pytest.mark.parametrize(
     ("program", "arguments", "message"),
     [
-        ("usrp_transmitter.py", [], "give --freq in hertz"),
-        ("usrp_receiver.py", [], "give --freq in hertz"),
+        ("usrp_transmitter.py", ["--device", "type=b200"], "give --freq in hertz"),
+        ("usrp_receiver.py", ["--device", ""], "give --freq in hertz"),
+        ("usrp_measure.py", ["--device", "type=b200"], "give --tx-freq and --rx-freq"),
         ("usrp_transceiver.py", ["--rx-freq", "915M"], "give --tx-freq and --rx-freq"),
         ("usrp_modem.py", ["--tx-freq", "915M"], "give --tx-freq and --rx-freq"),
         ("usrp_transmitter.py", ["--freq", "2450"], "frequency mismatch"),
-        ("soapy_transmitter.py", ["--device", ""], "give --freq in hertz"),
+        ("soapy_transmitter.py", ["--driver", "hackrf"], "give --freq in hertz"),
     ],
 )
 def test_nothing_is_sent_without_a_frequency(
@@ -113,3 +116,31 @@ def test_the_modem_is_free_of_errors_also_after_a_lost_frame(examples, air):
         window.until("percentages()", lambda shown: shown and shown[0] < 0.01)
         window.until("top.frames_shown", lambda text: re.match(r"\d\d+ received, [1-9]", text))
     assert [burst["end"] for burst in air.events("burst")[:40]] == ["flag"] * 40
+
+
+@pytest.mark.parametrize(
+    "programs",
+    [
+        ["usrp_transceiver.py"],
+        ["usrp_2x2.py"],
+        ["usrp_receiver.py", "usrp_transmitter.py"],
+        ["usrp_diversity.py", "usrp_transmitter.py"],
+        ["soapy_receiver.py", "soapy_transmitter.py"],
+    ],
+    ids=lambda programs: programs[0],
+)
+def test_play_needs_no_frequency_and_shows_the_echoes(examples, air, programs):
+    def has_both_echoes(paths):  # 450 and -680 Hz from the direct path
+        shifts = sorted(doppler for _, doppler in paths[:3])
+        return len(shifts) == 3 and np.allclose(np.diff(shifts), [680, 450], atol=60)
+
+    with contextlib.ExitStack() as stack:
+        windows = [stack.enter_context(Window(examples / it, start=air.start)) for it in programs]
+        windows[0].until("panel()", has_packets)
+        windows[0].until("circled()", has_both_echoes)
+
+
+def test_the_modem_plays_as_it_comes(examples, air):
+    with Window(examples / "usrp_modem.py", start=air.start) as window:
+        window.until("top.frame_receiver.counters", lambda seen: seen.get("frames", 0) >= 50)
+        window.until("percentages()", lambda shown: shown and shown[0] < 0.2)

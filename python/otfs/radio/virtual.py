@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 DRIVER = "otfs_virtual"
+ANY_FREQUENCY_HZ = 2.45e9  # in every model's range
 PLUGIN_FOLDER = Path(__file__).resolve().parent.parent / "soapy"
 
 
@@ -24,6 +25,20 @@ def is_virtual(device: str) -> bool:
     """Whether `device` names the virtual radio, in short or in full."""
     parts = device.replace(" ", "").split(",")
     return parts[0].lower() == "virtual" or f"driver={DRIVER}" in parts
+
+
+def frequency(device: str, given_hz: float, other_hz: float = 0.0) -> float:
+    """The carrier for a flowgraph whose frequencies may be left at 0 if its radio is virtual.
+
+    Args:
+        device: the device arguments.
+        given_hz: the user's frequency, or 0.
+        other_hz: that of the other direction. If only that one is given, nothing is chosen.
+
+    Returns:
+        `given_hz`; or 2.45 GHz, for a virtual radio that was given no frequency.
+    """
+    return ANY_FREQUENCY_HZ if is_virtual(device) and not (given_hz or other_hz) else given_hz
 
 
 def device_arguments(device: str) -> str:
