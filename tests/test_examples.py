@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.air import EVA_DELAYS_NS
-from support.grc import EXAMPLES, Window
+from support.grc import EXAMPLES, Window, compile_examples
 
 CANVAS = Path(__file__).parent / "support/canvas.py"
 
@@ -49,12 +49,15 @@ def test_every_example_fits_the_screen_and_reads_from_left_to_right(tmp_path):
             assert source[1] < sink[1], f"{name}: {source[0]} is not left of {sink[0]}"
 
 
-def test_modem_loopback(examples):
-    command = [sys.executable, examples / "modem_loopback.py"]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def bit_error_rate(program):
+    output = subprocess.check_output([sys.executable, program], text=True)
     wrong, bits = map(int, re.search(r"(\d+) bit errors in (\d+)", output).groups())
     assert bits == 100 * 8192 * 2
-    assert wrong < 0.003 * bits
+    return wrong / bits
+
+
+def test_modem_loopback(examples):
+    assert bit_error_rate(examples / "modem_loopback.py") < 0.003
     assert "method: zf" in (EXAMPLES / "modem_loopback.grc").read_text()
 
 
@@ -105,8 +108,8 @@ def test_otfs_and_ofdm(examples):
 
 
 def test_stock_blocks(examples):
-    ours = set(re.findall(r"id: (otfs_\w+)", (EXAMPLES / "stock_blocks.grc").read_text()))
-    assert ours == {"otfs_link", "otfs_modulator", "otfs_demodulator", "otfs_equalizer"}
+    ours = set(re.findall(r"id: otfs_(\w+)", (EXAMPLES / "stock_blocks.grc").read_text()))
+    assert ours == {"link", "throttle", "modulator", "demodulator", "equalizer"}
     with Window(examples / "stock_blocks.py") as window:
         window.until("top.ber.nitems_written(0)", lambda frames: frames > 20)
         window.until("percentages()", lambda shown: shown and shown[0] < 0.1)
@@ -157,3 +160,12 @@ def test_link_stages(examples):
         assert seen["bytes"] // 800 >= 19
         window("choose('mcs', '256qam-5/6'), slide('snr_db', 10)")
         window.until(counters, lambda seen: "crc" in seen)
+
+
+def test_flowgraphs_that_a_release_saved_keep_their_meaning(tmp_path):
+    compile_examples(tmp_path, Path(__file__).parent / "data/flowgraphs")
+    assert bit_error_rate(tmp_path / "modem_loopback.py") < 0.003
+    with Window(tmp_path / "otfs_and_ofdm.py") as window:
+        window.until("percentages()", lambda it: it and 0.6 < it[1] < 3 and it[0] < it[1] / 3)
+    with Window(tmp_path / "link_stages.py") as window:
+        window.until("top.packet_decoder.counters", lambda seen: seen.get("packets", 0) >= 5)

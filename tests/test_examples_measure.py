@@ -8,7 +8,7 @@ import pmt
 import pytest
 from gnuradio import analog, blocks, gr, otfs
 from scipy.stats import norm
-from support.grc import Window
+from support.grc import Window, play
 from support.radio import PrivateAir
 
 LINK = otfs.Link.preset("b200")
@@ -78,7 +78,6 @@ def test_both_waveforms_on_one_usrp_link(examples, tmp_path):
 
 @pytest.mark.real_time
 def test_as_it_comes_it_plays_and_the_waveforms_differ(examples, tmp_path):
-    with PrivateAir(tmp_path) as air:
-        with Window(examples / "usrp_measure.py", start=air.start) as window:
-            otfs_ber, ofdm_ber = rates(window.until(LINES, lambda it: len(rates(it, 60)) == 2))
+    with PrivateAir(tmp_path) as air, play(examples / "usrp_measure.py", air) as window:
+        otfs_ber, ofdm_ber = rates(window.until(LINES, lambda it: len(rates(it, 60)) == 2))
     assert 0 < otfs_ber < ofdm_ber / 1.5

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from support.grc import Window
+from support.grc import Window, play
 from support.radio import PrivateAir
 
 pytestmark = pytest.mark.real_time
@@ -135,12 +135,12 @@ def test_play_needs_no_frequency_and_shows_the_echoes(examples, air, programs):
         return len(shifts) == 3 and np.allclose(np.diff(shifts), [680, 450], atol=60)
 
     with contextlib.ExitStack() as stack:
-        windows = [stack.enter_context(Window(examples / it, start=air.start)) for it in programs]
+        windows = [stack.enter_context(play(examples / it, air)) for it in programs]
         windows[0].until("panel()", has_packets)
         windows[0].until("circled()", has_both_echoes)
 
 
 def test_the_modem_plays_as_it_comes(examples, air):
-    with Window(examples / "usrp_modem.py", start=air.start) as window:
+    with play(examples / "usrp_modem.py", air) as window:
         window.until("top.frame_receiver.counters", lambda seen: seen.get("frames", 0) >= 50)
         window.until("percentages()", lambda shown: shown and shown[0] < 0.2)

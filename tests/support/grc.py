@@ -8,15 +8,16 @@ import sys
 import time
 from pathlib import Path
 
+import yaml
 from support.oracle import ROOT
 
 EXAMPLES = ROOT / "examples"
 
 
-def compile_examples(folder):
+def compile_examples(folder, saved=EXAMPLES):
     """Write every example's program into `folder`."""
     done = subprocess.run(
-        ["grcc", "-o", folder, *sorted(EXAMPLES.glob("*.grc"))],
+        ["grcc", "-o", folder, *sorted(saved.glob("*.grc"))],
         capture_output=True,
         text=True,
         env=os.environ | {"HOME": str(folder)},
@@ -74,3 +75,11 @@ class Window:
     def output(self):
         """What the program has printed."""
         return self._log.read_text()
+
+
+def play(program, air):
+    """The `Window` of a radio example as it was saved, but on a private air."""
+    saved = yaml.safe_load((EXAMPLES / program.name).with_suffix(".grc").read_text())
+    device = next(each for each in saved["blocks"] if each["name"] == "device")
+    arguments = f"{device['parameters']['value']},air={air.name}"
+    return Window(program, "--device", arguments, start=air.start)

@@ -51,6 +51,7 @@ if __name__ == "__main__":
     os.dup2(2, 1)
     sys.argv.pop(0)
     program = Path(sys.argv[0])
+    sys.path.append(str(program.parent))  # for its embedded Python blocks
     os.environ |= {"QT_QPA_PLATFORM": "offscreen", "HOME": str(program.parent)}
     os.environ["XDG_CONFIG_HOME"] = os.environ["HOME"]
     example = runpy.run_path(str(program))

@@ -1,0 +1,159 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every block, with its defaults, in the smallest flowgraph that uses it."""
+
+import itertools
+import re
+import time
+
+import numpy as np
+import pytest
+from support.companion import generate, load_platform
+from support.oracle import ROOT
+
+STOCK = {
+    "source": ("analog_random_source_x", {"type": "byte", "max": "4", "num_samps": "50000"}),
+    "encoder": ("digital_constellation_encoder_bc", {"constellation": "qpsk"}),
+    "decoder": ("digital_constellation_decoder_cb", {"constellation": "qpsk"}),
+    "sink": ("blocks_vector_sink_x", {"type": "byte"}),
+    "strobe": ("blocks_message_strobe", {"period": "20"}),
+    "packets": ("pdu_random_pdu", {}),
+    "printer": ("blocks_message_debug", {}),
+    "still": ("channels_channel_model", {}),
+    "fading": ("channels_selective_fading_model", {"fDTs": "500 / samp_rate"}),
+    "dynamic": ("channels_dynamic_channel_model", {"noise_amp": "0.01", "fD": "500"}),
+    "frames": ("blocks_stream_to_vector", {"num_items": "8192"}),
+    "short_frames": ("blocks_stream_to_vector", {"num_items": "100"}),
+}
+MODEM = "source encoder modulator {} demodulator equalizer decoder sink"
+SYMBOLS = [
+    *(("link", MODEM.format(name)) for name in ("still", "fading", "dynamic", "channel_model")),
+    ("link", MODEM.format("throttle frame_transmitter radio_model frame_receiver")),
+    ("grid", MODEM.format("channel_model")),
+    ("grid fading_paths", MODEM.format("channel_model")),
+    ("link", "source stream_transmitter receiver packets_to_stream sink"),
+]
+STAGES = (
+    "strobe packets packet_encoder grid_mapper modulator burst_shaper synchronizer "
+    "channel_estimator demodulator equalizer grid_demapper soft_demapper packet_decoder printer"
+)
+PACKETS = [
+    ("strobe packets transmitter channel_model radio_model receiver printer", "receiver"),
+    (STAGES, "packet_decoder"),
+    ("pattern_source transmitter receiver error_counter", "receiver"),
+]
+DISPLAYS = [
+    ("link", "strobe packets transmitter receiver:status link_panel"),
+    ("link", "strobe packets transmitter receiver:sounding doppler_delay_map"),
+    ("grid", "source encoder frames modulator demodulator frame_map:1, frames frame_map"),
+]
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    return load_platform(tmp_path_factory.mktemp("grc"))
+
+
+def drag(platform, settings, chains, mode="no_gui", samp_rate="7.68e6", **fields):
+    """Our blocks get the IDs that GRC gives them, and only the `fields` given."""
+    flowgraph, placed = platform.make_flow_graph(), {}
+    flowgraph.options_block.params["id"].set_value("drawn")
+    flowgraph.options_block.params["generate_options"].set_value(mode)
+    kinds = STOCK | {
+        "samp_rate": ("variable", {"value": samp_rate}),
+        "qpsk": ("variable_constellation", {"type": "qpsk"}),
+    }
+    for name in dict.fromkeys(re.findall(r"(?<!:)\b\w+", f"samp_rate qpsk {settings} {chains}")):
+        kind, values = kinds.get(name, (f"otfs_{name}", {"id": f"otfs_{name}_0"}))
+        placed[name] = flowgraph.new_block(kind)
+        for key, value in ({"id": name} | values | fields.get(name, {})).items():
+            placed[name].params[key].set_value(value)
+        flowgraph.rewrite()
+    for chain in chains.split(","):
+        for source, sink in itertools.pairwise(word.partition(":") for word in chain.split()):
+            ports = port(placed[source[0]].sources, source[2]), port(placed[sink[0]].sinks, sink[2])
+            flowgraph.connect(*ports)
+            flowgraph.rewrite()
+    flowgraph.validate()
+    return flowgraph
+
+
+def port(ports, key):
+    return next((each for each in ports if each.key == key), ports[0])
+
+
+def run_until(top, holds):
+    top.start()
+    deadline = time.monotonic() + 60
+    while not holds() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    top.stop()
+    top.wait()
+    assert holds()
+
+
+def errors(flowgraph):
+    return "\n".join(flowgraph.get_error_messages())
+
+
+def test_no_block_is_left_out():
+    dragged = set(re.findall(r"\w+", str(SYMBOLS + PACKETS + DISPLAYS)))
+    assert {path.name[5:-10] for path in (ROOT / "grc").glob("*.block.yml")} <= dragged
+
+
+@pytest.mark.parametrize(("settings", "chain"), SYMBOLS)
+def test_the_symbols_come_back(platform, tmp_path, settings, chain):
+    np.random.seed(1)  # Random Source draws its symbols from NumPy
+    top = generate(drag(platform, settings, chain), tmp_path)()
+    run_until(top, lambda: len(top.sink.data()) >= 50_000)
+    np.random.seed(1)
+    assert np.mean(top.sink.data()[:50_000] != np.random.randint(0, 4, 50_000)) < 2e-3
+
+
+@pytest.mark.parametrize(("chain", "last"), PACKETS)
+def test_the_packets_come_back(platform, tmp_path, chain, last):
+    top = generate(drag(platform, "link", chain), tmp_path)()
+    counters = getattr(top, f"otfs_{last}_0").counters
+    run_until(top, lambda: counters["packets"] >= 5)
+    assert not counters["crc"] + counters["header"]
+
+
+@pytest.mark.parametrize(("settings", "chains"), DISPLAYS)
+def test_the_displays_are_valid(platform, settings, chains):
+    assert errors(drag(platform, settings, chains, "qt_gui")) == ""
+
+
+def test_fading_paths_are_used_and_shown_in_a_few_words(platform):
+    flowgraph = drag(platform, "grid fading_paths", MODEM.format("channel_model"))
+    field = flowgraph.get_block("otfs_channel_model_0").params["paths"]
+    assert (field.get_value(), field.hide) == ("otfs_fading_paths_0", "none")
+    assert str(field.get_evaluated()) == "EVA, 500 km/h"
+
+
+def test_a_sample_rate_left_as_it_comes_is_named(platform):
+    chain = MODEM.format("channel_model")
+    assert "samp_rate is still 32000" in errors(
+        drag(platform, "link fading_paths", chain, samp_rate="32000")
+    )
+
+
+def test_a_missing_link_blames_nothing_else(platform):
+    said = errors(drag(platform, "", PACKETS[0][0]))
+    assert "give an OTFS Link block's ID" in said and "MCS" not in said
+
+
+def test_ports_that_differ_say_what_to_change(platform):
+    chain = MODEM.format("channel_model")
+    said = errors(drag(platform, "grid", chain, modulator={"plain_streams": "False"}))
+    assert "set Ports to 'Plain streams' in OTFS Modulator" in said
+    said = errors(drag(platform, "grid", chain.replace("encoder", "encoder short_frames")))
+    assert "Num Items, to 8192" in said
+
+
+def test_documentation_is_left_for_grc_to_wrap_and_folders_are_small(platform):
+    ours = [block for key, block in platform.blocks.items() if key.startswith("otfs_")]
+    folders = [tuple(block.category) for block in ours]
+    assert all(len(folder) == 2 and folders.count(folder) <= 7 for folder in folders)
+    for block in ours:
+        assert list(block.documentation) == [""], "a Python docstring repeats it"
+        for line in filter(None, block.documentation[""].splitlines()):
+            assert line.endswith((".", ":")), f"{block.key}: {line}"
