@@ -15,11 +15,18 @@ parameters:
   option_labels: [Rectangular, Tukey, Hann, Hamming, Dolph-Chebyshev]
 - {id: title, label: Title, dtype: string, default: Doppler-delay map, hide: part}
 - {id: max_paths, label: Paths to circle, dtype: int, default: '10'}
+- id: plain_streams
+  label: Ports
+  dtype: enum
+  default: auto
+  options: [auto, 'False', 'True']
+  option_labels: [Like their neighbours, Vectors, Plain streams]
+  hide: part
 - {id: gui_hint, label: GUI Hint, dtype: gui_hint, hide: part}
 
 inputs:
-- {domain: stream, label: sent, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
-- {domain: stream, label: received, dtype: complex, vlen: "${ getattr(grid, 'cells', 1) }"}
+- {domain: stream, label: sent, dtype: complex, vlen: "${ otfs_grc.frame_items(grid, 'cells') }"}
+- {domain: stream, label: received, dtype: complex, vlen: "${ otfs_grc.frame_items(grid, 'cells') }"}
 
 asserts:
 - >-
@@ -48,7 +55,8 @@ templates:
     ## No docstring in the Documentation tab: see docs/contributing.md \
     lambda: None #(
     <% from gnuradio.otfs.companion.code import name_code, number_code %>\
-    otfs_qt.frame_map(${grid}, ${number_code(sample_rate, 'S/s')}, ${name_code(window)}, ${title}, ${max_paths})
+    <% from gnuradio.otfs.companion.ports import plain_code %>\
+    otfs_qt.frame_map(${grid}, ${number_code(sample_rate, 'S/s')}, ${name_code(window)}, ${title}, ${max_paths}, ${plain_code(plain_streams)})
     ${gui_hint() % ('self.%s.widget' % id)}
   callbacks:
   - check_unchanged(${grid})
@@ -58,8 +66,8 @@ templates:
 documentation: |-
   The Doppler-delay map for a modem with a Grid. It measures the channel by comparing each received frame with what was sent.
 
-  sent: the Modulator's input, as vectors.
-  received: the Demodulator's output, as vectors.
+  sent: the Modulator's input.
+  received: the Demodulator's output.
 
   Window: the Demodulator's. A smooth one removes the streaks along Doppler.
   Paths to circle: with fewer, the map is redrawn more often.

@@ -270,3 +270,26 @@ def test_a_stream_that_begins_with_a_burst_has_no_silence_to_judge_by(link, mcs,
     receiver.push(samples.astype(np.complex64))
     receiver.close()
     assert receiver.finding(final=True).cause == cause
+
+
+def test_zeros_between_bursts_are_no_fault(caplog):
+    link, top = otfs.Link.preset("b200"), gr.top_block()
+    burst, receiver = otfs.transmit(link, [b"hello"]), otfs.receiver(link)
+    top.connect(blocks.vector_source_c(np.tile(np.pad(burst, (3_000_000, 0)), 3)), receiver)
+    top.run()
+    assert receiver.status()["packets"] == 3 and not caplog.text
+
+
+def test_clipping_is_forgotten_in_time_when_no_samples_pass_between_bursts():
+    link = otfs.Link.preset("default")
+    burst, receiver = otfs.transmit(link, [b"hello"]), Receiver(link, lambda _: None, threads=1)
+
+    def cause_after(samples):
+        for _ in range(100):  # 2.5 s of the example's 40 packets a second
+            receiver.push(samples)
+            receiver.note_pause(0.025)
+        receiver.wait()
+        return receiver.finding().cause
+
+    assert cause_after(np.clip(30 * burst.view(np.float32), -1, 1).view(np.complex64)) == "clipping"
+    assert cause_after(burst) == "none"

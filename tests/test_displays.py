@@ -90,15 +90,16 @@ def test_the_receivers_displays_show_the_channel_and_the_count():
     assert at_echo.x() > at_first.x() and at_echo.y() < at_first.y()
 
 
+@pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize(("window", "streaks"), [("rect", True), ("hann", False)])
-def test_the_frame_map_shows_what_a_window_does(window, streaks):
+def test_the_frame_map_shows_what_a_window_does(window, streaks, plain):
     rng, bin_hz = np.random.default_rng(0), RATE / GRID.frame_len
     sent = np.exp(0.5j * np.pi * rng.integers(4, size=GRID.cells))
     paths = otfs.Paths([1], [7], [1.5 * bin_hz / RATE])
     samples = otfs.apply_channel(otfs.modulate(GRID, sent), paths, 0.01, 0)
-    chart, top = qt.frame_map(GRID, RATE, window), gr.top_block()
+    chart, top = qt.frame_map(GRID, RATE, window, plain_streams=plain), gr.top_block()
     for port, frame in enumerate((sent, otfs.demodulate(GRID, samples, window))):
-        top.connect(blocks.vector_source_c(frame, False, GRID.cells), (chart, port))
+        top.connect(blocks.vector_source_c(frame, False, 1 if plain else GRID.cells), (chart, port))
     chart.widget.show()
     top.run()
     until(lambda: chart.widget.picture)
@@ -230,6 +231,19 @@ def test_the_panel_shows_cause_and_advice_as_plain_text_even_in_silence(post):
     assert panel.widget.width() == width
     send(STATUS | {"since_frame_s": None, "cause": "none", "advice": ""})
     until(lambda: not labels["advice"].isVisible() and not labels["cause"].isVisible())
+
+
+def test_the_panel_s_lines_do_not_contradict_each_other(post):
+    panel = qt.link_panel()
+    send, labels = post(panel, "status"), panel.widget.labels
+    send(STATUS)
+    until(lambda: labels["verdict"].text().startswith("No frames"))
+    send(STATUS | {"frames": 5, "cause": "interference", "advice": "Move the antenna"})
+    until(lambda: labels["cause"].text() == "Cause: interference")
+    assert "no losses" not in labels["verdict"].text()
+    send(STATUS | {"frames": 9, "level": "low", "cause": "clipping", "advice": "Lower the gains"})
+    until(lambda: labels["cause"].text() == "Cause: clipping")
+    assert "raise" not in labels["verdict"].text().lower()
 
 
 def test_the_map_fades_in_silence_and_recovers(post, clock):

@@ -10,6 +10,8 @@ import pytest
 from support.companion import generate, load_platform
 from support.oracle import ROOT
 
+# Its lists need brackets, which GRC 3.10.5 leaves out of the defaults.
+DYNAMIC = {"noise_amp": "0.01", "fD": "500", "delays": "[0, 0.1, 1.3]", "mags": "[1, 0.99, 0.97]"}
 STOCK = {
     "source": ("analog_random_source_x", {"type": "byte", "max": "4", "num_samps": "50000"}),
     "encoder": ("digital_constellation_encoder_bc", {"constellation": "qpsk"}),
@@ -20,8 +22,7 @@ STOCK = {
     "printer": ("blocks_message_debug", {}),
     "still": ("channels_channel_model", {}),
     "fading": ("channels_selective_fading_model", {"fDTs": "500 / samp_rate"}),
-    "dynamic": ("channels_dynamic_channel_model", {"noise_amp": "0.01", "fD": "500"}),
-    "frames": ("blocks_stream_to_vector", {"num_items": "8192"}),
+    "dynamic": ("channels_dynamic_channel_model", DYNAMIC),
     "short_frames": ("blocks_stream_to_vector", {"num_items": "100"}),
 }
 MODEM = "source encoder modulator {} demodulator equalizer decoder sink"
@@ -44,7 +45,7 @@ PACKETS = [
 DISPLAYS = [
     ("link", "strobe packets transmitter receiver:status link_panel"),
     ("link", "strobe packets transmitter receiver:sounding doppler_delay_map"),
-    ("grid", "source encoder frames modulator demodulator frame_map:1, frames frame_map"),
+    ("grid", "source encoder modulator demodulator frame_map:1, encoder frame_map"),
 ]
 
 
@@ -152,7 +153,7 @@ def test_ports_that_differ_say_what_to_change(platform):
 def test_documentation_is_left_for_grc_to_wrap_and_folders_are_small(platform):
     ours = [block for key, block in platform.blocks.items() if key.startswith("otfs_")]
     folders = [tuple(block.category) for block in ours]
-    assert all(len(folder) == 2 and folders.count(folder) <= 7 for folder in folders)
+    assert all(len(folder) == 2 and folders.count(folder) <= 8 for folder in folders)
     for block in ours:
         assert list(block.documentation) == [""], "a Python docstring repeats it"
         for line in filter(None, block.documentation[""].splitlines()):

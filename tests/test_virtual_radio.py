@@ -172,6 +172,20 @@ def test_tuning_apart_gives_an_offset_and_lo_offsets_give_none(air):
     assert settings["both", "clock_source"] == "external"
 
 
+def test_an_echo_has_its_delay_its_level_and_its_doppler_shift(air):
+    rx = radio(air, {"echoes": "7/-6/450:1000/-12/-100000"})
+    report = run(air, tx=radio(air), rx=rx, bursts=[{"samples": 50000}])
+    received = heard(report, air.events("burst")[0]["time"], 52000)
+    sent, seconds = np.pad(waveform(50000), (0, 2000)), np.arange(52000) / RATE
+    paths = [
+        np.roll(sent, round(delay * RATE)) * np.exp(2j * np.pi * hertz * seconds)
+        for delay, hertz in [(0, 0), (7e-6, 450), (1e-3, -1e5)]
+    ]
+    gains = np.linalg.lstsq(np.transpose(paths), received, rcond=None)[0]
+    assert 20 * np.log10(abs(gains)) == pytest.approx([0, -6, -12], abs=0.01)
+    np.testing.assert_allclose(received, gains @ paths, atol=1e-3)
+
+
 @pytest.mark.parametrize(("clock", "true_rate"), [(10.5e6, 10.5e6 / 11), (10.4e6, 1.04e6)])
 def test_a_rounded_rate_is_reported_and_really_used(air, clock, true_rate):
     rx = radio(air, {"master_clock_rate": clock}, gain_db=30)
@@ -233,6 +247,7 @@ def test_bad_settings_are_refused_by_name(air):
         "smaller lo_offset_hz": radio(air, lo_offset_hz=100e6),
         "unknown argument 'nosie_db'": radio(air, {"nosie_db": -3}),
         "noise_db must be a number": radio(air, {"noise_db": "loud"}),
+        "echoes must be none, train": radio(air, {"echoes": "1001/0/0"}),
         "air must be 1 to 64": radio(air, {"air": "a/b"}),
         "give drop=SAMPLES with": radio(air, {"drop": 5}),
         "cannot write log=": radio(air, {"log": air.folder / "none" / "log"}),

@@ -13,9 +13,11 @@ from ..link.settings import PRESETS, Link
 from ..reception.link_modem import modem_layout
 from .editor import check, complain, edited_flowgraph
 from .fields import labelled, number
+from .graph import peers
 from .parts import edited_link
 
 _MODEM = ("otfs_modulator", "otfs_demodulator", "otfs_equalizer")
+_STAGES = ("otfs_grid_mapper", "otfs_channel_estimator", "otfs_grid_demapper")
 _UNCHOSEN = re.compile(r"grid|link|otfs_(grid|link)_\d+")
 _SIZES = {"delay_bins": "Delay bins (M)", "doppler_bins": "Doppler bins (N)"}
 _SHAPE = "delay_bins", "doppler_bins", "guard_len", "guard"
@@ -76,5 +78,18 @@ def _fill_in_fields() -> None:
     for block in (block for block in flowgraph.blocks if block.key.startswith("otfs_")):
         for key, names in ("link", links), ("grid", grids or links * (block.key in _MODEM)):
             text = block.params[key].get_value() if key in block.params else ""
-            if len(names) == 1 and _UNCHOSEN.fullmatch(text) and text not in taken:
+            if not _UNCHOSEN.fullmatch(text):
+                continue
+            is_open = text in links or text not in taken
+            if len(links) == 1 and is_open and _is_between_stages(block):
+                block.params[key].set_value(f"{links[0]}.grid")
+            elif len(names) == 1 and text not in taken:
                 block.params[key].set_value(names[0])
+
+
+def _is_between_stages(block: Any) -> bool:
+    """Whether it is part of the modem, beside a packet stage that handles the pilots itself."""
+    ports = (port for port in block.ports() if port.domain == "stream")
+    return block.key in _MODEM and any(
+        far.parent_block.key in _STAGES for port in ports for far in peers(port)
+    )

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.base import StreamBlock, ends_on_error, vector
+from ..blocks.base import StreamBlock, ends_on_error
+from ..blocks.frame_ports import frame_port
 from ..blocks.receiver import SNAPSHOT_KEYS
 from ..common.checks import real_number, whole_number
 from ..common.units import with_prefix
@@ -101,6 +102,7 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
         window: the demodulator's, as a name or N weights. The map shows its effect.
         title: shown above the map.
         max_paths: how many to circle at most, from 1 to 64.
+        plain_streams: whether the cells come one by one, and not as a vector for each frame.
     """
 
     def __init__(
@@ -110,10 +112,16 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
         window: Window = "rect",
         title: str = TITLE,
         max_paths: int = MAX_PATHS,
+        plain_streams: bool = False,
     ) -> None:
         self.grid = check_sounding_grid(grid)
-        gr.sync_block.__init__(self, "otfs_frame_map", [vector(grid.cells)] * 2, None)
-        self.enlarge_buffers()
+        ports = [frame_port(grid.cells, plain_streams)] * 2
+        gr.sync_block.__init__(self, "otfs_frame_map", ports, None)
+        if plain_streams:  # buffers are sized in output multiples: this claims room for 8 frames
+            self.set_output_multiple(grid.cells)
+            self.enlarge_buffers(64)
+        else:
+            self.enlarge_buffers()
         self.set_sample_rate(sample_rate)
         self._max_paths = whole_number("max_paths", max_paths, 1, 64)
         self.set_window(window)
@@ -129,9 +137,9 @@ class frame_map(_Map, StreamBlock, gr.sync_block):
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        sent, received = input_items
+        sent, received = (each.reshape(-1, self.grid.cells) for each in input_items)
         self.take((sent[-1].copy(), received[-1].copy(), self._weights))
-        return len(sent)
+        return len(input_items[0])
 
     def draw(self, newest: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         sent, received, weights = newest
