@@ -212,6 +212,7 @@ def test_a_spoilt_frame_leaves_the_others_right(spoilt):
 @pytest.mark.parametrize(
     "make, words",
     [
+        (lambda: otfs.modulator("default"), "or an otfs.Link"),
         (lambda: otfs.modulator(otfs.Link(streams=2)), "one stream"),
         (lambda: otfs.demodulator(otfs.Link(otfs.Grid(8, 4, 2))), "no room"),
         (lambda: otfs.demodulator(SMALL.grid, estimator="paths"), "needs a Link"),
@@ -234,6 +235,9 @@ OFDM = otfs.Link(SMALL.grid, waveform="ofdm")
         ((WIDE, WIDE, LONG), ("rect", "rect"), "but the demodulator before it has 512x16"),
         ((OFDM, SMALL, SMALL), ("rect", "rect"), "before it has OFDM 64x16"),
         ((SMALL, SMALL.grid, SMALL), ("rect", "rect"), "give the Demodulator the same Link"),
+        ((SMALL, SMALL, SMALL.grid), ("rect", "rect"), "come out among the symbols"),
+        ((SMALL, SMALL.grid, SMALL.grid), ("rect", "rect"), "come out among the symbols"),
+        ((SMALL.grid, SMALL, SMALL), ("rect", "rect"), "has a Grid and adds none"),
         ((WIDE, WIDE, WIDE), ("hamming", "rect"), "give both the same Window"),
         ((SMALL, SMALL, SMALL), ("rect", "hamming"), "give both the same Window"),
         ((WIDE, WIDE, WIDE), ("rect", "rect"), "one Link in place of the Grid"),
@@ -251,3 +255,25 @@ def test_blocks_that_disagree_say_so_even_from_a_hierarchical_block(
 
     run(qpsk(otfs.Link(), 3), otfs.modulator(settings[0], plain_streams=True), Receive())
     assert words in caplog.text
+
+
+def test_pilots_from_the_grid_mapper_need_no_link_at_the_modulator(caplog):
+    sent = qpsk(B200, 3)
+    chain = otfs.grid_mapper(B200), otfs.modulator(B200.grid, plain_streams=False)
+    symbols, _ = run(
+        sent, *chain, blocks.vector_to_stream(8, B200.grid.frame_len), *modem(B200)[1:]
+    )
+    assert symbols.size and wrong(symbols, sent) == 0 and not caplog.text
+
+
+def test_a_frame_receiver_says_that_its_transmitter_is_missing(caplog):
+    run(qpsk(B200, 2), modem(B200)[0], otfs.frame_receiver(B200))
+    assert "put one after the Modulator" in caplog.text
+
+
+@pytest.mark.parametrize("turns_a_symbol", [-0.48, 0.48])
+def test_an_offset_within_half_the_symbol_rate(turns_a_symbol):
+    sent = qpsk(B200, 4)
+    samples = heard(B200, sent)
+    samples = samples * np.exp(2j * np.pi * turns_a_symbol / 72 * np.arange(samples.size))
+    assert wrong(otfs.equalize(B200, otfs.demodulate(B200, samples)), sent) < 2e-3

@@ -35,7 +35,7 @@ from ..reception.own_frames import MOST_PATHS_ERROR, TOO_FAST
 from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields
-from .modem import demodulator
+from .modem import carries_pilots, demodulator, modulator
 from .neighbours import check_same_frames, upstream
 
 _NO_CHANNEL = (
@@ -50,6 +50,10 @@ _NO_ESTIMATE = (
 _OTHER_WINDOW = (
     "its Window is not that of the demodulator before it, so the symbols are wrong: give both the "
     "same Window"
+)
+_PILOTS_AS_DATA = (
+    "it has a Grid, so the pilots of the Link before it come out among the symbols: give the "
+    "Modulator, the Demodulator and the Equalizer the same Link"
 )
 _WINDOW_GRACE_S = 0.5  # in which a change reaches both blocks
 
@@ -149,6 +153,9 @@ class equalizer(FrameBlock, gr.sync_block):
         """Called by the scheduler."""
         self._demodulators, self._windows_met = upstream(self, demodulator), 0.0
         check_same_frames(self, self.link or self.grid, self._demodulators)
+        before = upstream(self, modulator) or self._demodulators
+        if not self.link and before and all(map(carries_pilots, before)):
+            self.report("other_grid", _PILOTS_AS_DATA)
         return super().start()
 
     def _configure(self, **changes: Any) -> None:

@@ -17,6 +17,17 @@ from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt
 from .neighbours import check_same_frames, upstream
+from .transmit_stages import grid_mapper
+
+_NO_PILOTS = (
+    "its Link looks for pilots, but the modulator before it has a Grid and adds none: give both "
+    "the Link"
+)
+
+
+def carries_pilots(block: Any) -> bool:
+    """Whether a block of the modem was given a Link that has pilots."""
+    return bool(block.link and has_pilots(block.link.frame_layout))
 
 
 class modulator(FrameBlock, gr.sync_block):
@@ -92,7 +103,7 @@ class demodulator(FrameBlock, gr.decim_block):
         self.grid, self.link = grid_of(grid), grid if isinstance(grid, Link) else None
         self._layout = self.link and modem_layout(self.link)
         self._reader = None
-        if self.link and has_pilots(self.link.frame_layout):
+        if self.link and carries_pilots(self):
             self._reader = LinkDemodulator(self.link, estimator, self.report)
         elif estimator is not None:
             raise ValueError(NO_ESTIMATOR)
@@ -111,8 +122,11 @@ class demodulator(FrameBlock, gr.decim_block):
 
     def start(self) -> bool:
         """Called by the scheduler."""
-        check_same_frames(self, self.link or self.grid, upstream(self, modulator))
+        sources = upstream(self, modulator)
+        check_same_frames(self, self.link or self.grid, sources)
         if self._reader:
+            if sources and not any(it.link or upstream(it, grid_mapper) for it in sources):
+                self.report("other_grid", _NO_PILOTS)
             self._reader.restart()
         self.look_ahead = 0
         return super().start()

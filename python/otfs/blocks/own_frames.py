@@ -25,6 +25,9 @@ from .runs import RunWatch
 from .serial import plain_dict
 
 _NOTABLE_BACKOFF_DB = 1.0  # random symbols now and then need a little
+_NO_TRANSMITTER = (
+    "it finds only the bursts of an OTFS Frame Transmitter: put one after the Modulator"
+)
 _BUFFER_BYTES = 2**23
 _SAMPLES_AT_ONCE = 2**18
 
@@ -230,6 +233,9 @@ class frame_receiver(_OutboxBlock, gr.basic_block):
 
     def start(self) -> bool:
         """Called by the scheduler."""
+        senders = upstream(self, (modulator, frame_transmitter))
+        if senders and all(isinstance(each, modulator) for each in senders):
+            self.report("no_transmitter", _NO_TRANSMITTER)
         core = self._core
         if self._runs.start() == "resumed":
             core.clock.interrupt(core.pushed)

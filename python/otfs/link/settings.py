@@ -251,4 +251,8 @@ def check_link(link: Any) -> Link:
 
 def grid_of(settings: Any) -> Grid:
     """A link's grid, or a grid itself."""
-    return settings.grid if isinstance(settings, Link) else check_grid(settings)
+    if not isinstance(settings, Link | Grid):
+        raise ValueError(
+            f"grid must be an otfs.Grid or an otfs.Link, not {type(settings).__name__}"
+        )
+    return settings.grid if isinstance(settings, Link) else settings
