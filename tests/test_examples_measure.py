@@ -80,4 +80,5 @@ def test_both_waveforms_on_one_usrp_link(examples, tmp_path):
 def test_as_it_comes_it_plays_and_the_waveforms_differ(examples, tmp_path):
     with PrivateAir(tmp_path) as air, play(examples / "usrp_measure.py", air) as window:
         otfs_ber, ofdm_ber = rates(window.until(LINES, lambda it: len(rates(it, 60)) == 2))
+        assert "prefix" not in window.output() and "same grid" not in window.output()
     assert 0 < otfs_ber < ofdm_ber / 1.5

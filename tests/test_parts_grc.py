@@ -117,7 +117,7 @@ def test_a_name_is_not_mistaken_for_a_variable_and_a_function_is_taken(platform,
 def test_the_lists_offer_every_built_in_part(platform):
     for key, field, names in [
         ("otfs_link", "waveform", WAVEFORMS.keys()),
-        ("otfs_link", "pilots", PILOTS.keys() - {"none"}),
+        ("otfs_link", "pilots", PILOTS.keys()),
         ("otfs_receiver", "estimator", ESTIMATORS.keys()),
         ("otfs_receiver", "detector", DETECTORS.keys()),
         ("otfs_equalizer", "method", DETECTORS.keys() - {"turbo"}),

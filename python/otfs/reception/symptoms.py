@@ -125,7 +125,8 @@ def _peaks(power: np.ndarray) -> np.ndarray:
     medians = maximum_filter1d([np.median(piece) for piece in pieces], 3)
     floor = np.repeat(medians, [piece.size for piece in pieces])
     is_peak = (power == maximum_filter1d(power, 3)) & (power > 25 * floor)
-    return np.flatnonzero(is_peak & (power > 0.06 * maximum_filter1d(power, 13)))
+    # One path's first side lobe has 5% of its power, and a neighbour's may add to that.
+    return np.flatnonzero(is_peak & (power > 0.1 * maximum_filter1d(power, 13)))
 
 
 def spectrum_of(samples: np.ndarray) -> np.ndarray:
