@@ -24,13 +24,7 @@ from ..detectors.equalizer import (
 from ..dsp.grid import Grid
 from ..dsp.windows import Window
 from ..link.settings import Link, grid_of
-from ..reception.link_modem import (
-    NO_KNOWN_CHANNEL,
-    LinkEqualizer,
-    ceiling_for,
-    has_pilots,
-    modem_layout,
-)
+from ..reception.link_modem import NO_KNOWN_CHANNEL, LinkEqualizer, ceiling_for
 from ..reception.own_frames import MOST_PATHS_ERROR, TOO_FAST
 from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
@@ -107,7 +101,7 @@ class equalizer(FrameBlock, gr.sync_block):
         plain_streams: bool = False,
     ) -> None:
         self.grid, self.link = grid_of(grid), grid if isinstance(grid, Link) else None
-        self._has_pilots = bool(self.link and has_pilots(modem_layout(self.link)))
+        self._has_pilots = carries_pilots(self)
         lengths = self.grid.cells, self.link.data_cells if self.link else self.grid.cells
         ports = ([frame_port(length, plain_streams)] for length in lengths)
         gr.sync_block.__init__(self, "otfs_equalizer", *ports)
@@ -214,7 +208,7 @@ class equalizer(FrameBlock, gr.sync_block):
     def _check_window(self, frames: int) -> None:
         mine, now = self._detector.weights, time.monotonic()
         theirs = [it._weights for it in self._demodulators if it._weights.size == mine.size]
-        if not theirs or any(np.allclose(each, mine, rtol=1e-4) for each in theirs):
+        if not theirs or any(each is mine or np.allclose(each, mine, rtol=1e-4) for each in theirs):
             self._windows_met = now
         elif now - self._windows_met > _WINDOW_GRACE_S:
             self.report("other_window", _OTHER_WINDOW, frames)

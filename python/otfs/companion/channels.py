@@ -168,9 +168,7 @@ def _has_own_channel(block: Any) -> bool:
 
 def _top_doppler_hz(fields: dict[str, Any]) -> float:
     profile = str(fields["profile"])
-    if folded(profile) in (MEASURED, "awgn") or not depends_on_speed(
-        channel_name("profile", profile)
-    ):
+    if folded(profile) == MEASURED or not depends_on_speed(channel_name("profile", profile)):
         return 0.0
     return fields["speed_kmh"] * fields["carrier_hz"] / LIGHT_KMH
 
