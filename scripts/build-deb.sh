@@ -34,7 +34,7 @@ Section: comm
 Priority: optional
 Installed-Size: $(du -sk "$stage" | cut -f1)
 Depends: python3 (>= 3.$minor~), python3 (<< 3.$((minor + 1)))$packages, ${libraries#*=}
-Suggests: python3-distributed, uhd-host
+Suggests: python3-distributed
 Description: OTFS modulation for GNU Radio
  Blocks, a Python library and the gr_otfs command for orthogonal time frequency
  space modulation.
