@@ -11,7 +11,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs.reception.receiver import Receiver
+from gnuradio.otfs.receivers.packets import Receiver
 from support import air
 from support.command import gr_otfs, gr_otfs_json
 from support.trials import adding, cable, through

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.reception.interference import Effort, suppress
+from gnuradio.otfs.sync.interference import Effort, suppress
 from support import air
 from support.flowgraph import run
 from support.packets import hear

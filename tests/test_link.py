@@ -9,7 +9,7 @@ import pytest
 from gnuradio import otfs
 from gnuradio.otfs.coding.mcs import ALL_MCS, Mcs
 from gnuradio.otfs.link.packets import Joiner, Splitter
-from gnuradio.otfs.reception.receiver import Receiver
+from gnuradio.otfs.receivers.packets import Receiver
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import air, trials

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs import _kernels
-from gnuradio.otfs.channels.estimate import ChannelEstimate, node_times
 from gnuradio.otfs.channels.series import legendre_basis, legendre_fit
+from gnuradio.otfs.csi.estimate import ChannelEstimate, node_times
 from gnuradio.otfs.dsp.modem import demodulate_view
 from gnuradio.otfs.estimators import smoother
 from gnuradio.otfs.link.transmit import shape_bursts
-from gnuradio.otfs.reception.search import Search
-from gnuradio.otfs.reception.synchronize import synchronizer_of
+from gnuradio.otfs.sync.search import Search
+from gnuradio.otfs.sync.synchronize import synchronizer_of
 from support import air
 from support.oracle import error, gaussian
 

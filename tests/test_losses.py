@@ -13,7 +13,7 @@ from gnuradio.otfs.link.clock import Place
 from gnuradio.otfs.link.framing import Frame, Header
 from gnuradio.otfs.link.packets import Joiner, Splitter
 from gnuradio.otfs.link.transmit import make_bursts
-from gnuradio.otfs.reception.receiver import Receiver
+from gnuradio.otfs.receivers.packets import Receiver
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import air
@@ -138,7 +138,7 @@ def test_tags_that_a_resampler_has_rounded_are_no_overruns(chain, up, down, drop
 
 
 def test_false_matches_and_strays_dropped_in_an_overload_are_not_frames(monkeypatch):
-    monkeypatch.setattr("gnuradio.otfs.reception.load._QUEUE_SAMPLES", 40 * BURST)
+    monkeypatch.setattr("gnuradio.otfs.receivers.load._QUEUE_SAMPLES", 40 * BURST)
     rng, go_on = np.random.default_rng(0), threading.Event()
     receiver = Receiver(LINK, lambda _: go_on.wait(60), threads=1)
     receiver.live = True

@@ -4,8 +4,8 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.channels.state import ChannelState
 from gnuradio.otfs.coding.constellation import points
+from gnuradio.otfs.csi.state import ChannelState
 from gnuradio.otfs.detectors import detector_part, make_detector, sparse
 from gnuradio.otfs.detectors.base import Prior
 from gnuradio.otfs.waveforms import WAVEFORMS, make_waveform, waveform_part

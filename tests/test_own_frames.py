@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs.coding.code import ChannelCode
-from gnuradio.otfs.reception.own_frames import FrameReceiver
+from gnuradio.otfs.receivers.own_frames import FrameReceiver
 from support import air
 from support.own_frames import error_db, over_one_path, qpsk
 

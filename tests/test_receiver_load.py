@@ -8,9 +8,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs.reception.liveness import SourceWatch
-from gnuradio.otfs.reception.receiver import Receiver
-from gnuradio.otfs.reception.workers import Workers
+from gnuradio.otfs.receivers.liveness import SourceWatch
+from gnuradio.otfs.receivers.packets import Receiver
+from gnuradio.otfs.receivers.workers import Workers
 from support import air
 from support.packets import hear
 from support.reception import losses, numbered, record, time_tag
@@ -28,7 +28,7 @@ def marginal():
 
 @pytest.fixture
 def short_queue(monkeypatch):
-    monkeypatch.setattr("gnuradio.otfs.reception.load._QUEUE_SAMPLES", 32 * LINK.burst_len)
+    monkeypatch.setattr("gnuradio.otfs.receivers.load._QUEUE_SAMPLES", 32 * LINK.burst_len)
 
 
 def live_receiver(on_packet, faults, *settings):
@@ -61,7 +61,7 @@ def test_rough_equalization_is_counted_and_said():
 
 
 def test_a_frame_lost_for_want_of_its_rounds_is_overload(marginal, monkeypatch):
-    monkeypatch.setattr("gnuradio.otfs.reception.load._QUEUE_SAMPLES", 47 * LINK.burst_len)
+    monkeypatch.setattr("gnuradio.otfs.receivers.load._QUEUE_SAMPLES", 47 * LINK.burst_len)
     faults, go_on = [], threading.Event()
     receiver = live_receiver(lambda _: go_on.wait(60), faults, "turbo", 6, 1)
     receiver.push(np.concatenate([otfs.transmit(LINK, [b""] * 8), marginal]))
@@ -129,7 +129,7 @@ class Radio(gr.sync_block):
 
 def test_any_radio_that_is_too_fast_ends_in_counted_overload(monkeypatch):
     link = otfs.Link.preset("b200")
-    monkeypatch.setattr("gnuradio.otfs.reception.load._QUEUE_SAMPLES", 32 * link.burst_len)
+    monkeypatch.setattr("gnuradio.otfs.receivers.load._QUEUE_SAMPLES", 32 * link.burst_len)
     monkeypatch.setattr("gnuradio.otfs.blocks.receiver._BUFFER_BYTES", 2**19)
 
     class Slow(otfs.receiver):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from gnuradio import otfs
-from gnuradio.otfs.channels.state import ChannelState
+from gnuradio.otfs.csi.state import ChannelState
 from gnuradio.otfs.waveforms import WAVEFORMS, make_waveform, waveform_part
 from hypothesis import given, settings
 from hypothesis import strategies as st

@@ -30,7 +30,7 @@ from .channels.model import Channel, apply_channel
 from .channels.path_files import save_paths
 from .channels.paths import Paths
 from .channels.profiles import fading_paths
-from .channels.state import ChannelState
+from .csi.state import ChannelState
 from .detectors.equalizer import SingularChannelWarning
 from .dsp.grid import Grid
 from .dsp.windows import window_weights
@@ -40,10 +40,10 @@ from .link.settings import Link
 from .link.transmit import transmit
 from .modem import demodulate, equalize, modulate
 from .pilots.base import Pilots
+from .receivers.own_frames import ReceivedFrame, receive_frames
+from .receivers.packets import receive
+from .receivers.sounding import sound_channel
 from .reception.bursts import Packet
-from .reception.own_frames import ReceivedFrame, receive_frames
-from .reception.receiver import receive
-from .reception.sounding import sound_channel
 from .waveforms.base import Waveform
 
 __version__: str = _kernels.version

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Lets programs import the modules of release 0.1 from where they were then."""
+"""Lets programs import the modules of earlier releases from where they were then."""
 
 import importlib
 import sys
@@ -22,6 +22,13 @@ _MOVES = (
     ("link", "reception", "level workers diagnose>mistakes sounding"),
     ("sim", "experiment", "counts document plot progress results schedule settings sweep trial"),
     ("sim", "experiment", "values workers"),
+    ("channels", "csi", "state systems>banded estimate joint joint_solver one_tap aligned"),
+    ("reception", "sync", "search synchronize interference level matched earliest probes"),
+    ("reception", "sync", "pilot_check"),
+    ("reception", "diagnosis", "causes>rules symptoms verdict>monitor"),
+    ("reception", "receivers", "receiver>packets own_frames sounding load workers liveness"),
+    ("reception", "receivers", "mistakes"),
+    ("waveforms", "waveforms", "beside_rows>pilot_rows"),
 )
 _NEW_NAMES = {"sim": "experiment", "radio.recording": "recordings"} | {
     f"{old}.{name.partition('>')[0]}": f"{new}.{name.rpartition('>')[2]}"

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .channels.paths import Paths
-from .channels.systems import as_tap_array, check_paths
 from .common.arrays import as_given, as_rows
 from .common.checks import numeric_array
+from .csi.banded import as_tap_array, check_paths
 from .dsp.grid import Grid, as_frames, as_matrix, check_grid
 from .dsp.windows import Window, window_weights
 

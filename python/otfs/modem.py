@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .channels.state import ChannelState, concatenated
 from .common.arrays import as_rows, as_vector
 from .common.terminal import log
+from .csi.state import ChannelState, concatenated
 from .detectors import equalizer
 from .dsp import modem
 from .dsp.grid import Grid
 from .dsp.windows import Window, window_weights
 from .link.settings import Link
-from .reception.link_modem import (
+from .receivers.link_modem import (
     NO_ESTIMATOR,
     NO_KNOWN_CHANNEL,
     LinkDemodulator,

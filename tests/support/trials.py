@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 import scipy.special
 from gnuradio import otfs
-from gnuradio.otfs.reception.receiver import Receiver
-from gnuradio.otfs.reception.search import Search
+from gnuradio.otfs.receivers.packets import Receiver
+from gnuradio.otfs.sync.search import Search
 from support import air
 
 LINK = otfs.Link()

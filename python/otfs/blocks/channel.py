@@ -9,7 +9,7 @@ from gnuradio import gr
 from ..channels.changing import AnyPaths, ChangingPaths, shape_of
 from ..channels.model import Channel, check_is_paths
 from ..channels.paths import Paths
-from ..channels.systems import check_paths
+from ..csi.banded import check_paths
 from ..dsp.grid import Grid
 from ..link.settings import Link, grid_of
 from .base import StreamBlock, ends_on_error

@@ -10,10 +10,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..channels.estimate import ChannelEstimate
-from ..channels.state import ChannelState, concatenated
 from ..common.checks import one_of, real_number
 from ..common.parts import inert
+from ..csi.estimate import ChannelEstimate
+from ..csi.state import ChannelState, concatenated
 from ..detectors.equalizer import (
     SINGULAR_MESSAGE,
     Detector,
@@ -24,8 +24,8 @@ from ..detectors.equalizer import (
 from ..dsp.grid import Grid
 from ..dsp.windows import Window
 from ..link.settings import Link, grid_of
-from ..reception.link_modem import NO_KNOWN_CHANNEL, LinkEqualizer, ceiling_for
-from ..reception.own_frames import MOST_PATHS_ERROR, TOO_FAST
+from ..receivers.link_modem import NO_KNOWN_CHANNEL, LinkEqualizer, ceiling_for
+from ..receivers.own_frames import MOST_PATHS_ERROR, TOO_FAST
 from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields

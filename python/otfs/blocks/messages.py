@@ -8,13 +8,13 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..channels.estimate import MAX_ORDER, ChannelEstimate
 from ..channels.measured import MeasuredPaths, as_measured
 from ..channels.paths import Paths
-from ..channels.state import ChannelState
-from ..channels.systems import MAX_TAPS
 from ..common.checks import numeric_array, real_number, whole_number
 from ..common.errors import PartError
+from ..csi.banded import MAX_TAPS
+from ..csi.estimate import MAX_ORDER, ChannelEstimate
+from ..csi.state import ChannelState
 from ..detectors.equalizer import check_channel, solver_for
 from ..dsp.grid import Grid
 from ..link.clock import later

@@ -7,12 +7,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..channels.state import ChannelState
+from ..csi.state import ChannelState
 from ..dsp.grid import Grid, as_matrix
 from ..dsp.modem import modem_kernel
 from ..dsp.windows import Window, window_weights
 from ..link.settings import Link, grid_of
-from ..reception.link_modem import NO_ESTIMATOR, LinkDemodulator, has_pilots, modem_layout
+from ..receivers.link_modem import NO_ESTIMATOR, LinkDemodulator, has_pilots, modem_layout
 from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt

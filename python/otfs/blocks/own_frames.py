@@ -13,7 +13,7 @@ from ..link.own_format import Label, own_layout
 from ..link.own_transmit import backoff_steps, own_burst
 from ..link.settings import DEFAULT_AMPLITUDE, Link
 from ..link.transmit import check_amplitude, check_radio_rate
-from ..reception.own_frames import FrameReceiver, ReceivedFrame, check_margin
+from ..receivers.own_frames import FrameReceiver, ReceivedFrame, check_margin
 from .base import StreamBlock, ends_on_error
 from .frame_ports import frame_port
 from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt

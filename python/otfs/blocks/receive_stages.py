@@ -25,12 +25,12 @@ from ..link.framing import (
 )
 from ..link.packets import Joiner
 from ..link.settings import Link
+from ..receivers.packets import count_gap
 from ..reception.bursts import arrival_measures, quality_measures
-from ..reception.pilot_check import NO_PILOTS, arrived_without_pilots
-from ..reception.receiver import count_gap
-from ..reception.search import Search
 from ..reception.soft_frame import soft_frames
-from ..reception.synchronize import Arrival, synchronizer_of
+from ..sync.pilot_check import NO_PILOTS, arrived_without_pilots
+from ..sync.search import Search
+from ..sync.synchronize import Arrival, synchronizer_of
 from .base import StreamBlock, ends_on_error, vector
 from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt, read_fields
 from .pdus import OUT

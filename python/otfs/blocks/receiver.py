@@ -11,11 +11,11 @@ from gnuradio import gr
 
 from ..channels.matrix import MAX_ANTENNAS
 from ..link.settings import Link, check_link
+from ..receivers.liveness import SourceWatch
+from ..receivers.packets import Receiver, check_antennas
 from ..reception.bursts import Packet, Reception
 from ..reception.decoder import DEFAULT_ROUNDS
-from ..reception.level import ADVICE
-from ..reception.liveness import SourceWatch
-from ..reception.receiver import Receiver, check_antennas
+from ..sync.level import ADVICE
 from .base import StreamBlock, ends_on_error, log
 from .messages import complex_vector, pmt_dict
 from .pdus import OUT

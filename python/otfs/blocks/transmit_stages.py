@@ -8,7 +8,7 @@ from gnuradio import gr
 from ..link.framing import encode_frames
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from ..link.transmit import check_amplitude, shape_bursts
-from ..reception.pilot_check import NO_PILOTS, sent_without_pilots
+from ..sync.pilot_check import NO_PILOTS, sent_without_pilots
 from .base import WORK_DONE, StreamBlock, ends_on_error, vector
 from .pdus import TX_EOB, TX_SOB, PacketSource, split_first_send
 

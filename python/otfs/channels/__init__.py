@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Channel models, and the channel state that estimators give and detectors use."""
+"""Channel models: paths, their motion, and passing samples through them."""

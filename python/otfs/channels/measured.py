@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.checks import numeric_array, one_of
+from ..csi.banded import Systems, check_length
 from ..dsp.grid import Grid
 from ..dsp.pulse import HALF_SPAN, raised_cosine
 from .paths import KERNEL_LATENCY, KERNEL_TAPS, MAX_DELAY, MAX_PATHS, Paths, phasors
-from .systems import Systems, check_length
 
 _KAISER_BETA = 4.0
 _NEGLIGIBLE = 1e-5  # of the channel's power: the taps left out at each end

@@ -12,9 +12,9 @@ from ..blocks.receiver import receiver
 from ..common.checks import real_number
 from ..link.transfer import Collector
 from ..radio.usrp import open_source
+from ..receivers.packets import check_antennas
 from ..reception.bursts import Packet
 from ..reception.decoder import FrameDecoder
-from ..reception.receiver import check_antennas
 from .flowgraph import connect_all, run_to_end
 from .link_options import link_from
 from .radio_options import open_radio

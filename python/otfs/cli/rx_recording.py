@@ -13,8 +13,8 @@ from ..dsp.rows import Chunks, on_each_channel, rows_of
 from ..link.settings import Link
 from ..link.transfer import Collector
 from ..pilots.base import NoPilots
-from ..reception.mistakes import Excerpt, Reading, at_link_rate, likely_mistake
-from ..reception.receiver import Receiver
+from ..receivers.mistakes import Excerpt, Reading, at_link_rate, likely_mistake
+from ..receivers.packets import Receiver
 from ..recordings import open_recording
 from ..recordings.reader import CHUNK_LEN, RecordingReader
 from ..recordings.sample_formats import FORMATS

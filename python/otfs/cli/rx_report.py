@@ -8,8 +8,8 @@ from ..common.units import with_prefix
 from ..link.packets import LOSSES
 from ..link.settings import Link
 from ..link.transfer import Collector
-from ..reception.level import ADVICE
-from ..reception.receiver import Receiver
+from ..receivers.packets import Receiver
+from ..sync.level import ADVICE
 from .report import DONE, INCOMPLETE, Report
 
 _RANGES_SHOWN = 20

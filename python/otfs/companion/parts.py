@@ -15,7 +15,7 @@ from ..dsp.grid import Grid
 from ..estimators import ESTIMATORS, estimator_part
 from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
-from ..reception.link_modem import NO_ESTIMATOR
+from ..receivers.link_modem import NO_ESTIMATOR
 from ..waveforms import WAVEFORMS
 from .editor import check, flowgraph_folder, variables
 

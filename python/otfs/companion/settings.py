@@ -10,7 +10,7 @@ from typing import Any
 
 from ..dsp.grid import Grid
 from ..link.settings import PRESETS, Link
-from ..reception.link_modem import modem_layout
+from ..receivers.link_modem import modem_layout
 from .editor import check, complain, edited_flowgraph
 from .fields import labelled, number
 from .graph import peers

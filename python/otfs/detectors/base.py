@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..channels.state import ChannelState
+from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 
 

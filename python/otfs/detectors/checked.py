@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.state import ChannelState
 from ..common.checks import numeric_array
 from ..common.parts import Part
+from ..csi.state import ChannelState
 from .base import Detect, Detection, Prior
 
 _LEAST_VARIANCE, _MOST_VARIANCE = np.float32(1e-6), np.float32(1e12)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from ..channels.state import ChannelState
 from ..common.arrays import scaled
+from ..csi.state import ChannelState
 from .base import Detection, Prior
 from .linear import mmse
 from .real_ep import real_ep, suits

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels.aligned import Alignment, aligned_solver, still_solver
-from ..channels.estimate import ChannelEstimate
 from ..channels.measured import MeasuredPaths, as_measured
-from ..channels.one_tap import solve_one_tap, zero_force_one_tap
 from ..channels.paths import Paths
-from ..channels.state import ChannelState
-from ..channels.systems import Solution, Systems, as_tap_array, check_paths
 from ..coding.constellation import as_points
 from ..common.arrays import as_given
 from ..common.checks import real_number
 from ..common.parts import part
+from ..csi.aligned import Alignment, aligned_solver, still_solver
+from ..csi.banded import Solution, Systems, as_tap_array, check_paths
+from ..csi.estimate import ChannelEstimate
+from ..csi.one_tap import solve_one_tap, zero_force_one_tap
+from ..csi.state import ChannelState
 from ..dsp.grid import Grid, as_frames, as_matrix, check_grid, known_cells, one_frame
 from ..dsp.modem import from_symbols, to_symbols
 from ..dsp.windows import Window, invertible_weights

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..channels.state import ChannelState
+from ..csi.state import ChannelState
 from .base import Detection, Prior
 
 MAX_POINTS = 256

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.joint import JointState, stacked
-from ..channels.state import ChannelState, rows_of
-from ..channels.systems import Systems, check_paths
 from ..common.checks import numeric_array
+from ..csi.banded import Systems, check_paths
+from ..csi.joint import JointState, stacked
+from ..csi.state import ChannelState, rows_of
 from ..dsp.grid import Grid
 from ..waveforms.otfs import Otfs
 from .base import Detect, Prior

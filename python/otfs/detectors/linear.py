@@ -3,11 +3,11 @@
 
 import numpy as np
 
-from ..channels.estimate import ChannelEstimate
-from ..channels.joint import JointState
-from ..channels.one_tap import frequency_response, solve_one_tap
-from ..channels.state import ChannelState
 from ..common.arrays import scaled
+from ..csi.estimate import ChannelEstimate
+from ..csi.joint import JointState
+from ..csi.one_tap import frequency_response, solve_one_tap
+from ..csi.state import ChannelState
 from .base import Detection, Prior
 
 DEFAULT_MAX_GAIN_DB = 30.0  # of GRC and the commands

@@ -6,8 +6,8 @@ import functools
 import numpy as np
 
 from .. import _kernels
-from ..channels.state import ChannelState
 from ..common.checks import real_number, whole_number
+from ..csi.state import ChannelState
 from ..waveforms.otfs import Otfs
 from .base import Detection, Prior
 from .framewise import MAX_ITERATIONS, each_frame, power_of, unit_scale

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from ..channels.state import ChannelState
 from ..common.checks import one_of, real_number, whole_number
+from ..csi.state import ChannelState
 from .base import Detection, Prior
 from .framewise import MAX_ITERATIONS, each_frame, power_of, unit_scale
 from .linear import mmse, one_tap

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..channels.state import ChannelState
+from ..csi.state import ChannelState
 from .base import Detection, Prior
 
 _DAMPING = 0.8

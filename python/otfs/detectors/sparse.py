@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..channels.state import ChannelState
-from ..waveforms.beside_rows import BesideRows
+from ..csi.state import ChannelState
+from ..waveforms.pilot_rows import WithPilotRows
 
 MAX_ENTRIES = 2**25  # of the channel, that are looked at for one frame
 _LEFT_OUT = 0.05  # of the noise: weaker interference is not worth an edge
@@ -120,7 +120,7 @@ def probed_graph(channel: ChannelState, unknown: np.ndarray, neighbours: int) ->
 def observed(channel: ChannelState, received: np.ndarray) -> np.ndarray:
     """Received cells as the flat observations of `probed_graph`."""
     waveform, grid = channel.waveform, channel.grid
-    if isinstance(waveform, BesideRows):
+    if isinstance(waveform, WithPilotRows):
         received = waveform.by_symbol(received.reshape(-1, grid.doppler_bins, grid.delay_bins))
     return received.ravel()
 

@@ -10,10 +10,10 @@ import dataclasses
 import numpy as np
 import scipy.fft
 
-from ..channels.estimate import ChannelEstimate
-from ..channels.joint import JointState, combine
 from ..channels.series import TapSeries
-from ..channels.state import ChannelState
+from ..csi.estimate import ChannelEstimate
+from ..csi.joint import JointState, combine
+from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 from .base import Estimate, Estimation, Quality
 from .streams import separately

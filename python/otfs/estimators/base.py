@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.estimate import ChannelEstimate
-from ..channels.state import ChannelState
+from ..csi.estimate import ChannelEstimate
+from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 from .smoother import Smoothed
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.joint import JointState
-from ..channels.state import ChannelState
 from ..common.parts import Part
+from ..csi.joint import JointState
+from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 from .base import Estimation, described
 

@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from ..channels.state import ChannelState
+from ..csi.state import ChannelState
 from ..pilots.comb import Comb
 from .base import Estimation, smoothed_channel, smoothed_qualities, snapshots_between
 from .smoother import Smoother

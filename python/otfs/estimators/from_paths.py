@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..channels.estimate import ChannelEstimate
 from ..channels.paths import Paths
-from ..channels.state import ChannelState, concatenated
-from ..channels.systems import Systems
 from ..common.arrays import joined
+from ..csi.banded import Systems
+from ..csi.estimate import ChannelEstimate
+from ..csi.state import ChannelState, concatenated
 from ..pilots.base import Pilots
 
 _LEAST_NOISE = 1e-6  # of the channel's power, as single precision has it

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..channels.measured import MeasuredPaths
 from ..channels.paths import Paths
-from ..channels.state import ChannelState
+from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 from ..pilots.impulse import Impulse
 from .embedded import EmbeddedPilot, fit_embedded

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import circulant
 
 from .. import _kernels
-from ..channels.state import ChannelState
+from ..csi.state import ChannelState
 from ..pilots.periodic import Periodic
 from .base import Estimation, smoothed_channel, smoothed_qualities
 from .smoother import Smoother

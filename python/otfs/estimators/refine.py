@@ -6,9 +6,9 @@ import functools
 import numpy as np
 
 from .. import _kernels
-from ..channels.estimate import ChannelEstimate
 from ..channels.series import legendre_basis
-from ..channels.state import ChannelState
+from ..csi.estimate import ChannelEstimate
+from ..csi.state import ChannelState
 from ..dsp.grid import Grid
 from .smoother import Smoother
 

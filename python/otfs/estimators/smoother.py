@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from ..channels.estimate import node_times
 from ..channels.series import legendre_fit
+from ..csi.estimate import node_times
 from ..dsp.grid import Grid
 
 ORDER = 3

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.fft
 
 from ..channels.paths import MAX_PATHS, Paths, phasors
-from ..channels.state import ChannelState
 from ..common.checks import real_number
+from ..csi.state import ChannelState
 from ..dsp.grid import as_matrix
 from ..pilots.impulse import Impulse
 from .from_paths import channel_of, only_antenna

@@ -11,7 +11,7 @@ from ..channels.matrix import SteadyPaths, steady_paths
 from ..channels.profiles import LIGHT_KMH, fading_paths
 from ..channels.replay import replayed
 from ..channels.satellite import Satellite, satellite
-from ..channels.systems import MAX_BAND, MAX_TAPS, system_starts
+from ..csi.banded import MAX_BAND, MAX_TAPS, system_starts
 from ..dsp.pulse import SAMPLES_PER_CHIP
 from .channel_setting import Measured
 from .delay_profile import DelayProfile, doppler_bin

@@ -9,8 +9,8 @@ from ..channels.changing import shape_of
 from ..channels.matrix import SteadyPaths
 from ..channels.model import Channel, complex_noise
 from ..channels.paths import KERNEL_TAPS, Paths
-from ..channels.state import ChannelState
-from ..channels.systems import system_starts
+from ..csi.banded import system_starts
+from ..csi.state import ChannelState
 from ..dsp.resample import Resampler
 from ..link.layout import FrameLayout
 from ..waveforms.base import Waveform

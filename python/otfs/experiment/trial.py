@@ -7,10 +7,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .. import _kernels
-from ..channels.state import ChannelState
 from ..coding.constellation import points, soft_bits
 from ..coding.mcs import Mcs
 from ..common.memory import keep_freed_memory
+from ..csi.state import ChannelState
 from ..detectors import make_detector
 from ..detectors.base import Prior
 from ..dsp.modem import demodulate, from_symbols, to_symbols
@@ -23,7 +23,7 @@ from ..link.transmit import make_bursts
 from ..reception.bursts import receive_bursts
 from ..reception.decoder import FrameDecoder, Outcome
 from ..reception.readings import read_frames
-from ..reception.search import Search
+from ..sync.search import Search
 from .counts import Score
 from .points import Point, given_part, is_bare, layout_of
 from .propagation import Draws, known_channel, through_air

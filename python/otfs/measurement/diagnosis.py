@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..reception.causes import Finding, examine
+from ..diagnosis.rules import Finding, examine
 from .means import decibels
 from .plan import NO_NOISE_DB, Plan
 from .scanner import Scanner

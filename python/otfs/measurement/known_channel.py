@@ -3,8 +3,8 @@
 
 import numpy as np
 
-from ..channels.estimate import ChannelEstimate
-from ..channels.state import ChannelState
+from ..csi.estimate import ChannelEstimate
+from ..csi.state import ChannelState
 from ..estimators.refine import refine
 from ..estimators.smoother import ORDER
 from ..link.layout import Layout

@@ -6,17 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..diagnosis.monitor import Verdict
+from ..diagnosis.rules import Finding
 from ..dsp.rows import loudest_row
 from ..link.framing import Header
 from ..link.settings import Link
 from ..reception.bursts import Reception, prepare, receive_bursts
-from ..reception.causes import Finding
 from ..reception.decoder import FrameDecoder
-from ..reception.level import ADVICE, LevelWatch
 from ..reception.readings import read_frames
-from ..reception.search import Search
-from ..reception.synchronize import Burst, synchronizer_of
-from ..reception.verdict import Verdict
+from ..sync.level import ADVICE, LevelWatch
+from ..sync.search import Search
+from ..sync.synchronize import Burst, synchronizer_of
 from .announcement import MAX_BYTES
 from .cables import CableCheck
 from .follower import Follower, Stream, Take

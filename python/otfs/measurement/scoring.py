@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channels.state import ChannelState
 from ..coding.mcs import Mcs
+from ..csi.state import ChannelState
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..experiment.counts import Score
 from ..experiment.points import Point, given_part
@@ -22,8 +22,8 @@ from ..link.transmit import shape_bursts
 from ..reception.bursts import Reception, antenna_measures, arrival_measures, quality_measures
 from ..reception.decoder import FrameDecoder, Outcome
 from ..reception.readings import best_reading, read_frames
-from ..reception.search import Search
-from ..reception.synchronize import Burst, synchronizer_of
+from ..sync.search import Search
+from ..sync.synchronize import Burst, synchronizer_of
 from .follower import MISSED, Take, jitter_of
 from .history import as_searched
 from .known_channel import fit_channel

@@ -14,7 +14,7 @@ from ..dsp.pulse import SAMPLES_PER_CHIP
 from ..experiment.propagation import Draws, paths_on_air
 from ..experiment.sending import numbered_frame
 from ..link.transmit import check_amplitude, make_bursts
-from ..reception.search import burst_span
+from ..sync.search import burst_span
 from .announcement import announce
 from .markers import Kind, Marker, markers_in_a_row, pieces_of
 from .plan import NO_NOISE_DB, Plan, Sent

@@ -10,7 +10,7 @@ from ..dsp.grid import Grid
 from ..waveforms.base import Waveform, without_guard
 
 if TYPE_CHECKING:
-    from ..channels.state import ChannelState
+    from ..csi.state import ChannelState
 
 
 class Repetition(NamedTuple):

@@ -14,7 +14,7 @@ from ..dsp.pulse import zadoff_chu
 from .base import Pilots, Repetition
 
 if TYPE_CHECKING:
-    from ..channels.state import ChannelState
+    from ..csi.state import ChannelState
 
 
 class Periodic(Pilots):

@@ -16,7 +16,7 @@ from ..dsp.windows import Window, invertible_weights
 from ..estimators.known_frame import RoughFrame, check_sounding_grid
 from ..estimators.path_fit import ScaledObservation, SoundedPath, fit_paths, response_map
 from ..link.settings import Link, check_link
-from ..reception.sounding import Snapshots, check_snapshots
+from ..receivers.sounding import Snapshots, check_snapshots
 from .antenna_maps import AntennaMaps
 from .display import Display, silence_text
 from .map_widget import RANGE_DB, Picture

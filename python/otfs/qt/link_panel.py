@@ -15,7 +15,7 @@ from ..channels.matrix import MAX_ANTENNAS
 from ..common.checks import one_of, whole_number
 from ..common.units import with_prefix
 from ..link.packets import LOSSES
-from ..reception.level import ADVICE
+from ..sync.level import ADVICE
 from .display import QUIET_S, Display, silence_text
 
 _RECENT_S = 2.0  # over which rates are taken, and for which a loss stays red

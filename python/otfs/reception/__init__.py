@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet receiver: from a stream of samples to packets, counters and causes."""
+"""The one recipe from a burst, or a frame's body, to its bits."""

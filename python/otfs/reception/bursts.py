@@ -17,10 +17,10 @@ from ..link.framing import Frame, Header
 from ..link.layout import Layout
 from ..link.settings import DEFAULT_AMPLITUDE, Link
 from ..link.transmit import make_bursts
+from ..sync.search import Search
+from ..sync.synchronize import Arrival, Attempt, Burst, synchronizer_of
 from .decoder import FirstPass, FrameDecoder, Outcome
 from .readings import Reading, best_reading, read_frames
-from .search import Search
-from .synchronize import Arrival, Attempt, Burst, synchronizer_of
 
 
 class Reception(NamedTuple):

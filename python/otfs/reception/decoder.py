@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.estimate import ChannelEstimate
-from ..channels.state import ChannelState
 from ..coding.constellation import points
 from ..coding.mcs import Mcs
 from ..common.checks import whole_number
+from ..csi.estimate import ChannelEstimate
+from ..csi.state import ChannelState
 from ..detectors import LINEAR, detector_part, make_detector
 from ..detectors.base import Detect, Prior, pilots_alone
 from ..detectors.linear import DEFAULT_MAX_GAIN_DB, mmse

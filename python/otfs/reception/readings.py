@@ -14,9 +14,9 @@ import numpy as np
 from ..estimators.base import Quality
 from ..estimators.periodic import better_delay
 from ..link.layout import layout_of
+from ..sync.interference import Effort, suppress
+from ..sync.synchronize import Alignment, Arrival, Attempt, padded_by, synchronizer_of
 from .decoder import FirstPass, FrameDecoder
-from .interference import Effort, suppress
-from .synchronize import Alignment, Arrival, Attempt, padded_by, synchronizer_of
 
 _BETTER_EVM = 0.9  # the share of the EVM under which another reading is better, and not just lucky
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channels.state import ChannelState
 from ..coding.constellation import points, soft_symbols
+from ..csi.state import ChannelState
 from ..detectors.base import Detect, Prior
 from ..detectors.ep import next_prior
 from ..estimators.refine import refine

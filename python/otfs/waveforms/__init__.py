@@ -10,10 +10,10 @@ from ..common.parts import Part, part
 from ..dsp.grid import Grid
 from .afdm import Afdm, Ocdm
 from .base import Waveform
-from .beside_rows import BesideRows
 from .ofdm import Ofdm
 from .otfs import Otfs
 from .otsm import Otsm
+from .pilot_rows import WithPilotRows
 
 WAVEFORMS: dict[str, type[Waveform]] = {
     "otfs": Otfs,
@@ -37,7 +37,7 @@ def make_waveform(chosen: Part, grid: Grid, own_rows: int = 0) -> Waveform:
     """The waveform on a grid, leaving the last `own_rows` samples of each symbol to a pilot."""
     rows = grid.data_rows - own_rows
     if rows < grid.delay_bins and (chosen.is_users or not chosen.code.keeps_rows):
-        return BesideRows(grid, make_waveform(chosen, Grid(rows, grid.doppler_bins, 0)))
+        return WithPilotRows(grid, make_waveform(chosen, Grid(rows, grid.doppler_bins, 0)))
     waveform = chosen.build(grid)
     return _Checked(chosen, waveform, grid) if chosen.is_users else waveform
 

@@ -12,7 +12,7 @@ from gnuradio import blocks, gr
 
 from ...blocks.receiver import receiver
 from ...link.settings import PRESETS, Link
-from ...reception.receiver import Receiver
+from ...receivers.packets import Receiver
 from ..flowgraph import run_to_end
 from .link import faded_frames
 from .timing import Row, best_seconds

@@ -10,7 +10,7 @@ from gnuradio import blocks, gr
 from ...blocks.receiver import receiver
 from ...channels.model import complex_noise
 from ...link.settings import Link
-from ...reception.receiver import receive
+from ...receivers.packets import receive
 from .link import SNR_DB, faded_frames
 from .timing import Row, repeating
 

@@ -16,9 +16,9 @@ from ...link.framing import checked_payload, data_code, decode_headers
 from ...link.settings import Link
 from ...reception.bursts import receive_bursts
 from ...reception.decoder import FrameDecoder
-from ...reception.search import Search
 from ...reception.soft_frame import soft_frames
-from ...reception.synchronize import synchronizer_of
+from ...sync.search import Search
+from ...sync.synchronize import synchronizer_of
 from .link import faded_frames
 from .timing import Row, best_seconds, run_timed
 

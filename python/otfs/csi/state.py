@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.paths import Paths
+from ..channels.series import TapSeries, legendre_basis
 from ..common.arrays import joined
 from ..common.checks import numeric_array
 from ..waveforms.base import Waveform
+from .banded import Systems, check_paths, system_starts
 from .estimate import TOLERANCE, ChannelEstimate
 from .one_tap import frequency_response
-from .paths import Paths
-from .series import TapSeries, legendre_basis
-from .systems import Systems, check_paths, system_starts
 
 MAX_MATRIX_CELLS = 4096
 _INSTANTS = 8  # under one guard, at which the subcarriers' gains are sampled

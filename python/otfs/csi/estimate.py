@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from ..channels.paths import Paths
+from ..channels.series import TapSeries, legendre_basis, legendre_fit
 from ..dsp.grid import Grid
-from .paths import Paths
-from .series import TapSeries, legendre_basis, legendre_fit
-from .systems import Solution, Systems
+from .banded import Solution, Systems
 
 MAX_ORDER = 16
 TOLERANCE = 0.02  # of the noise power: what the solver may leave unsolved

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
+from ..channels.paths import Paths
+from ..channels.series import TapSeries
 from ..common.checks import numeric_array
 from ..waveforms.base import Waveform
+from .banded import Systems
 from .estimate import ChannelEstimate
 from .joint_solver import solve_jointly
-from .paths import Paths
-from .series import TapSeries
 from .state import ChannelState
-from .systems import Systems
 
 MAX_ANTENNAS, MAX_STREAMS = 4, 2
 

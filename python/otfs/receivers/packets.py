@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels.joint import MAX_ANTENNAS
 from ..common.arrays import as_received
 from ..common.checks import real_number, whole_number
 from ..common.memory import keep_freed_memory
+from ..csi.joint import MAX_ANTENNAS
+from ..diagnosis.monitor import Verdict
+from ..diagnosis.rules import Finding
 from ..dsp.resample import Resampler
 from ..link.clock import Time, clock_of
 from ..link.framing import Frame, scramble
 from ..link.losses import LOSSES
 from ..link.packets import Joiner
 from ..link.settings import Link, check_link
-from .bursts import (
+from ..reception.bursts import (
     Packet,
     Reception,
     antenna_measures,
@@ -27,13 +29,11 @@ from .bursts import (
     quality_measures,
     receive_bursts,
 )
-from .causes import Finding
-from .decoder import DEFAULT_ROUNDS, FrameDecoder
-from .level import ADVICE, LevelWatch, level_of
+from ..reception.decoder import DEFAULT_ROUNDS, FrameDecoder
+from ..sync.level import ADVICE, LevelWatch, level_of
+from ..sync.search import Search
+from ..sync.synchronize import Burst
 from .load import Dispatcher, Dropped, Shortcut
-from .search import Search
-from .synchronize import Burst
-from .verdict import Verdict
 
 COUNTERS = (
     *("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost"),

@@ -14,9 +14,9 @@ from ..estimators.path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit
 from ..estimators.periodic import periodic, snapshot_times
 from ..link.settings import Link, check_link
 from ..pilots.periodic import Periodic
-from .bursts import arrival_measures
-from .search import Search, burst_span
-from .synchronize import Arrival, Burst, synchronizer_of
+from ..reception.bursts import arrival_measures
+from ..sync.search import Search, burst_span
+from ..sync.synchronize import Arrival, Burst, synchronizer_of
 
 _CHUNK = 2**18
 _EDGE = 2  # chips from the end of the prefix, within which the tails of a pulse meet data

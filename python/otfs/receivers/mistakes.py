@@ -18,9 +18,9 @@ from ..dsp.rows import Chunks, loudest_row, on_each_channel
 from ..dsp.spectrum import find_bands
 from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
+from ..sync.search import Search
 from ..waveforms import WAVEFORMS
-from .receiver import Receiver
-from .search import Search
+from .packets import Receiver
 
 _COMMON_RATES_M = (
     *(1, 1.92, 2, 2.048, 2.4, 2.5, 3.84, 4, 5, 6.25, 7.68, 8, 10, 12.5, 15.36, 16, 20, 23.04, 25),

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, Layout
-from .synchronize import Attempt, shaped
+from ..sync.synchronize import Attempt, shaped
 
 _PERIOD = SAMPLES_PER_CHIP * TRAINING_PERIOD
 _LATEST_ECHO = 1024  # chips

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..channels.measured import MeasuredPaths
+from ..channels.paths import phasors
+from ..channels.series import TapSeries, legendre_basis
 from ..dsp.grid import Grid
-from .measured import MeasuredPaths
-from .paths import phasors
-from .series import TapSeries, legendre_basis
-from .systems import Systems, system_starts
+from .banded import Systems, system_starts
 
 _PADDING_SUFFICES = 0.999  # of the channel's power
 

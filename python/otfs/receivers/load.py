@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from ..link.settings import Link
-from .bursts import Reception, receive_bursts
-from .decoder import FrameDecoder
-from .synchronize import Burst
+from ..reception.bursts import Reception, receive_bursts
+from ..reception.decoder import FrameDecoder
+from ..sync.synchronize import Burst
 from .workers import Workers, thread_count
 
 Shortcut = Literal["rough", "rounds_skipped"]

@@ -4,7 +4,7 @@
 import numpy as np
 import scipy.fft
 
-from .systems import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, Solution
+from .banded import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, Solution
 
 _SINGULAR_POWER = 1e-10  # as in the exact solver: 100 dB under the mean
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channels.joint import JointState
 from ..common.units import with_prefix
+from ..csi.joint import JointState
 from ..link.settings import Link
-from .bursts import Reception
-from .decoder import FrameDecoder
-from .interference import Effort, Interference, suppress
-from .level import ADVICE
-from .readings import read_frames
+from ..reception.bursts import Reception
+from ..reception.decoder import FrameDecoder
+from ..reception.readings import read_frames
+from ..sync.interference import Effort, Interference, suppress
+from ..sync.level import ADVICE
+from ..sync.synchronize import MAX_OFFSET
 from .symptoms import Band, Symptoms, occupied_band, spectrum_of
-from .synchronize import MAX_OFFSET
 
 MAX_DOPPLER = {1: 0.343, 2: 0.143}  # cycles a symbol, on either side of the centre, by streams
 PULSE_TAILS = 5  # chips of the prefix that the pulses' own length takes

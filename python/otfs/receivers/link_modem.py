@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.state import ChannelState, concatenated
 from ..coding.constellation import as_points
 from ..common.checks import real_number
 from ..common.parts import part
+from ..csi.state import ChannelState, concatenated
 from ..detectors import LINEAR, make_detector
 from ..detectors.base import Prior, pilots_alone
 from ..detectors.equalizer import METHODS, check_max_gain_db
@@ -21,7 +21,7 @@ from ..estimators import estimator_part, make_estimator
 from ..link.layout import FrameLayout
 from ..link.settings import Link
 from ..pilots.base import NoPilots
-from .frame_timing import FrameTiming
+from ..sync.frame_timing import FrameTiming
 
 _OWN_FRAMES = (
     "Put the OTFS Frame Transmitter after the Modulator and the OTFS Frame Receiver before the "

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _kernels
+from ..channels.paths import Paths
+from ..channels.series import PathSeries, TapSeries
 from ..common.checks import numeric_array
 from ..dsp.grid import Grid
-from .paths import Paths
-from .series import PathSeries, TapSeries
 
 MAX_TAPS = 1025
 MAX_BAND = 2**25  # samples in one system, times taps

@@ -21,13 +21,13 @@ from ..link.clock import StreamClock, Time
 from ..link.own_format import NUMBERS, Label, OwnLayout, own_layout
 from ..link.settings import Link
 from ..link.transmit import check_radio_rate
+from ..sync.level import ADVICE, Level, LevelWatch, level_of
+from ..sync.matched import MatchedFilter
+from ..sync.probes import Sounding, probe_spectra, read_label
+from ..sync.search import Search
+from ..sync.synchronize import Alignment, Burst, synchronizer_of
 from ..waveforms import make_waveform
-from .level import ADVICE, Level, LevelWatch, level_of
-from .matched import MatchedFilter
-from .probes import Sounding, probe_spectra, read_label
-from .receiver import count_gap
-from .search import Search
-from .synchronize import Alignment, Burst, synchronizer_of
+from .packets import count_gap
 
 _CHUNK = 2**18
 _MOST_SMEAR = 0.05  # chips that the clocks may drift apart within the head, before it is read anew

@@ -8,7 +8,7 @@ from ..dsp.grid import Grid
 from .base import Waveform
 
 
-class BesideRows(Waveform):
+class WithPilotRows(Waveform):
     """`inner` takes the first delay rows, and the rest are modulated as in OTFS."""
 
     def __init__(self, grid: Grid, inner: Waveform) -> None:

@@ -7,9 +7,9 @@ from collections import Counter, deque
 import numpy as np
 
 from ..link.settings import Link
-from .bursts import Reception
-from .causes import NOTHING_WRONG, Finding, examine, examine_band
-from .decoder import FrameDecoder
+from ..reception.bursts import Reception
+from ..reception.decoder import FrameDecoder
+from .rules import NOTHING_WRONG, Finding, examine, examine_band
 from .symptoms import SPECTRUM_BINS, occupied_band, spectrum_of
 
 # Time goes by samples and also by frames, since a loopback has no samples between its packets.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from ..dsp.grid import Grid
-from .systems import CEILING_LOADING, ON_THE_CEILING
+from .banded import CEILING_LOADING, ON_THE_CEILING
 
 _SINGULAR_POWER = 1e-10  # of the mean: a null 100 dB deep
 
