@@ -20,6 +20,11 @@ parameters:
   options: [auto, 'False', 'True']
   option_labels: [Like their neighbours, Vectors, Plain streams]
   hide: part
+- id: lead_in_s
+  label: Lead-in (s)
+  dtype: string
+  default: '0'
+  hide: ${ 'part' if lead_in_s == '0' else 'none' }
 
 inputs:
 - {domain: stream, dtype: complex, vlen: "${ otfs_grc.frame_items(link, 'frame_len') }"}
@@ -31,6 +36,9 @@ asserts:
 - >-
   ${ otfs_grc.require(lambda: 1e-6 <= amplitude <= 0.35,
   "Amplitude: the amplitude must be above 0 and at most 0.35") }
+- >-
+  ${ otfs_grc.require(lambda: 0 <= otfs_grc.number(lead_in_s, 's') <= 1,
+  "Lead-in (s): give 0 to 1 second, such as 500 us") }
 - >-
   ${ otfs_grc.require(lambda: otfs_grc.number(sample_rate, 'S/s') is None or link.occupied_hz <= otfs_grc.number(sample_rate, 'S/s') <= 256 * link.sample_rate,
   "Radio's sample rate: the sample rate must be None, or from 0.625 to 256 times the link's") }
@@ -46,7 +54,7 @@ templates:
     <% from gnuradio.otfs.companion.ports import plain_code %>\
     <% from gnuradio.otfs.companion.code import number_code %>otfs.frame_transmitter(${link},
     ${amplitude}, ${length_tag}, sample_rate=${number_code(sample_rate, 'S/s')},
-    plain_streams=${plain_code(plain_streams)})
+    plain_streams=${plain_code(plain_streams)}, lead_in_s=${number_code(lead_in_s, 's')})
   callbacks:
   - check_unchanged(${link})
   - set_amplitude(${amplitude})
@@ -57,6 +65,7 @@ documentation: |-
   Amplitude: the root mean square for symbols of mean power 1. A frame that would be clipped is sent weaker, and the receiver undoes that.
   Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
   Length tag: set a USRP Sink's "TSB tag name" to the same. If it is empty, bursts are marked by tx_sob and tx_eob.
+  Lead-in: zeros before each burst, such as 500 us, for a radio that is slow to start. A tx_time is still that of the preamble.
   Ports: a plain stream of single values, or one vector for each frame. By default they take the form of the ports that they are connected to.
 
   A frame's tags, such as tx_time, move to its burst.

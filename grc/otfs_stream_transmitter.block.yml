@@ -36,6 +36,11 @@ parameters:
   dtype: string
   default: packet_len
   hide: ${ 'all' if fill_idle == 'True' else 'part' }
+- id: lead_in_s
+  label: Lead-in (s)
+  dtype: string
+  default: '0'
+  hide: ${ 'part' if lead_in_s == '0' else 'none' }
 
 inputs:
 - {domain: stream, dtype: byte}
@@ -54,6 +59,9 @@ asserts:
   ${ otfs_grc.require(lambda: 1e-6 <= amplitude <= 0.35,
   "Amplitude: the amplitude must be above 0 and at most 0.35") }
 - >-
+  ${ otfs_grc.require(lambda: 0 <= otfs_grc.number(lead_in_s, 's') <= 1,
+  "Lead-in (s): give 0 to 1 second, such as 500 us") }
+- >-
   ${ otfs_grc.require(lambda: otfs_grc.number(sample_rate, 'S/s') is None or link.occupied_hz <= otfs_grc.number(sample_rate, 'S/s') <= 256 * link.sample_rate,
   "Radio's sample rate: the sample rate must be None, or from 0.625 to 256 times the link's") }
 
@@ -65,7 +73,8 @@ templates:
     ## No docstring in the Documentation tab: see docs/contributing.md \
     lambda: None #(
     <% from gnuradio.otfs.companion.code import number_code %><% from gnuradio.otfs.companion.radios import clock_code %>otfs.stream_transmitter(${link}, ${mcs}, ${amplitude}, ${length_tag},
-    sample_rate=${number_code(sample_rate, 'S/s')}, clock=${clock_code(link, fill_idle)}, fill_idle=${fill_idle}, unit_bytes=${unit_bytes})
+    sample_rate=${number_code(sample_rate, 'S/s')}, clock=${clock_code(link, fill_idle)}, fill_idle=${fill_idle}, unit_bytes=${unit_bytes},
+    lead_in_s=${number_code(lead_in_s, 's')})
   callbacks:
   - check_unchanged(${link})
   - set_mcs(${mcs})
@@ -79,6 +88,7 @@ documentation: |-
   Amplitude: the signal's root mean square, where full scale is 1. Set the power with the radio's gain instead.
   Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
   Between bursts: Nothing suits a USRP Sink; set its "TSB tag name" to the Length tag. Zeros suits Pluto, HackRF, LimeSDR and bladeRF sinks, and adds 0.1 s of delay.
+  Lead-in: zeros before each burst, such as 500 us, for a radio that is slow to start.
 
   A Link of two streams gives two outputs. If they lead to a USRP Sink, its clock times every burst, so that both channels start together.
 

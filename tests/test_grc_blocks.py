@@ -43,6 +43,7 @@ WRONG = {
     "streams": ("9", "streams must be|the paths need"),
     "mcs": ("qpsk-9/10", "give an MCS"),
     "amplitude": ("1", "at most 0.35"),
+    "lead_in_s": ("200", "0 to 1 second"),
     "turbo_rounds": ("-1", "0 to 50 rounds"),
     "threads": ("-1", "1 to 64 threads"),
     "frequency_offset_hz": ("2.45e9", "within the sampled band"),
@@ -138,3 +139,13 @@ def test_the_rate_of_a_radio_takes_a_unit(platform, key):
     block = drop(platform, key, sample_rate="20 MS/s")
     assert reasons(block) == ""
     assert "sample_rate=20000000.0" in block.templates.render("make")
+
+
+@pytest.mark.parametrize(
+    "name", ["transmitter", "stream_transmitter", "frame_transmitter", "burst_shaper"]
+)
+def test_the_lead_in_is_none_unless_asked_and_takes_a_unit(platform, name):
+    assert "lead_in_s=0)" in drop(platform, f"otfs_{name}").templates.render("make")
+    block = drop(platform, f"otfs_{name}", lead_in_s="250 us")
+    assert reasons(block) == ""
+    assert "lead_in_s=0.00025)" in block.templates.render("make")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A time for every burst: without one, a USRP does not start its two channels together."""
+"""The times of bursts. Without one, a USRP does not start its two channels together."""
 
 import math
 from collections.abc import Callable
@@ -15,6 +15,21 @@ _LEAST_LEAD_S = LEAD_S / 2  # with which it may follow the one before
 _GAP_SAMPLES = 64  # between bursts, for the radio to end one and wait for the next
 _READ_EVERY_S = 0.25  # asking the radio takes a round trip
 _JUMP_S = 0.1  # beyond which the radio's clock has been set
+
+
+def time_of_lead_in(tx_time: Any, lead_in_s: float) -> Any:
+    """The `tx_time` at which a burst must begin, for its preamble to begin at the one given."""
+    if not lead_in_s:
+        return tx_time
+    try:
+        return time_to_pmt(later(read_time("tx_time", tx_time), -lead_in_s))
+    except ValueError:  # it is for the sink to complain of
+        return tx_time
+
+
+def tag_for_lead_in(tag: Any, lead_in_s: float) -> Any:
+    """The value of a frame's stream tag, once it has moved to the start of the lead-in."""
+    return time_of_lead_in(tag.value, lead_in_s) if str(tag.key) == "tx_time" else tag.value
 
 
 class BurstTimer:

@@ -44,11 +44,15 @@ class BurstQueue:
     With `joins`, packets with `more` share a burst. A radio that runs dry inside a burst loses
     what comes next, so the last frame in hand is kept back until it is known to have a successor,
     or until the radio needs it; then it ends the burst. A `timer` gives each burst a time.
+
+    Attributes:
+        lead_in_s: the air time of the zeros before each burst.
     """
 
     def __init__(
         self, link: Link, joins: bool, clock: AirClock, timer: BurstTimer | None = None
     ) -> None:
+        self.lead_in_s = 0.0
         self._timer, self._left_s = timer, math.inf  # of the open burst
         self._layout, self._joins, self._clock = link.layout, joins, clock
         self._frame_s = link.burst_len / link.sample_rate
@@ -118,7 +122,9 @@ class BurstQueue:
         if self._timer:
             self._left_s = math.inf if "tx_time" in tags else LONGEST_TIMED_S
             tags, wait_s = self._timer.open_burst(tags)
+            self._timer.add(self.lead_in_s)
             self._clock.hold(wait_s)
+        self._clock.add(self.lead_in_s)
         return tags
 
     def _may_open(self, ending: bool) -> bool:

@@ -12,9 +12,10 @@ from ..dsp.resample import Resampler
 from ..link.own_format import Label, own_layout
 from ..link.own_transmit import backoff_steps, own_burst
 from ..link.settings import DEFAULT_AMPLITUDE, Link
-from ..link.transmit import check_amplitude, check_radio_rate
+from ..link.transmit import LeadIn, check_amplitude, check_radio_rate
 from ..receivers.own_frames import FrameReceiver, ReceivedFrame, check_margin
 from .base import StreamBlock, ends_on_error
+from .burst_times import tag_for_lead_in
 from .frame_ports import frame_port
 from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt
 from .modem import modulator
@@ -95,6 +96,8 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
             by `tx_sob` and `tx_eob`.
         sample_rate: the radio's, if it is not `link.sample_rate`.
         plain_streams: whether the input carries single samples, in place of one vector a frame.
+        lead_in_s: seconds of zeros, up to 1, before each burst, for a radio that is slow to start.
+            A frame's `tx_time` is still that of its preamble.
     """
 
     def __init__(
@@ -105,11 +108,13 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
         *,
         sample_rate: float | None = None,
         plain_streams: bool = False,
+        lead_in_s: float = 0.0,
     ) -> None:
         self.link, self._layout = link, own_layout(link)
         if not isinstance(length_tag, str):
             raise ValueError(f"length_tag must be a name such as 'packet_len', not {length_tag!r}")
         self.sample_rate = check_radio_rate(link, sample_rate)
+        self._lead_in = LeadIn(lead_in_s, self.sample_rate)
         self.set_amplitude(amplitude)
         frames = frame_port(link.grid.frame_len, plain_streams)
         self._frame_items = link.grid.frame_len if plain_streams else 1
@@ -140,7 +145,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
             items = min(len(input_items[0]) // self._frame_items, most) * self._frame_items
             frames = input_items[0][:items].reshape(-1, self.link.grid.frame_len)
             for i, frame in enumerate(frames):
-                burst = self._burst(frame)
+                burst = self._lead_in.before(self._burst(frame))
                 self._outbox.put(burst, self._tags(i, burst.size))
                 if self._sink_is_fresh and not self._length_tag:
                     split_first_send(self, self.nitems_written(0) + burst.size)
@@ -174,7 +179,11 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
     def _tags(self, frame: int, size: int) -> list[tuple[int, Any, Any]]:
         given = self.get_tags_in_window(0, *(self._frame_items * i for i in (frame, frame + 1)))
         marks = (self._length_tag, "tx_sob", "tx_eob")
-        tags = [(0, tag.key, tag.value) for tag in given if str(tag.key) not in marks]
+        tags = [
+            (0, tag.key, tag_for_lead_in(tag, self._lead_in.seconds))
+            for tag in given
+            if str(tag.key) not in marks
+        ]
         if self._length_tag:
             return [(0, pmt.intern(self._length_tag), pmt.from_long(size)), *tags]
         return [(0, TX_SOB, pmt.PMT_T), *tags, (size - 1, TX_EOB, pmt.PMT_T)]

@@ -45,6 +45,7 @@ class stream_transmitter(SampleSource, gr.basic_block):
         clock: a function that returns the radio's time, to give every burst a `tx_time`.
         unit_bytes: packets hold whole units of this size, so that a loss leaves the rest aligned.
             188 for MPEG transport streams.
+        lead_in_s: seconds of zeros, up to 1, before each burst, for a radio that is slow to start.
     """
 
     def __init__(
@@ -58,10 +59,13 @@ class stream_transmitter(SampleSource, gr.basic_block):
         fill_idle: bool = False,
         unit_bytes: int = 1,
         clock: Callable[[], Any] | None = None,
+        lead_in_s: float = 0.0,
     ) -> None:
         gr.basic_block.__init__(self, "otfs_stream_transmitter", [np.uint8], stream_ports(link))
         self._unit = whole_number("unit_bytes", unit_bytes, 1, MAX_PACKET_BYTES)
-        self.make_samples(link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock)
+        self.make_samples(
+            link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock, lead_in_s
+        )
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if fill_idle:
             self.set_blkd_input_timer_value(POLL_MS)

@@ -8,12 +8,13 @@ import numpy as np
 from gnuradio import gr
 
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
-from ..link.transmit import BurstResampler, check_amplitude, check_radio_rate, make_bursts
+from ..link.transmit import BurstResampler, LeadIn, check_amplitude, check_radio_rate, make_bursts
 from .base import WORK_DONE, ends_on_error
-from .burst_times import BurstTimer
+from .burst_times import BurstTimer, time_of_lead_in
 from .bursts import Slot
 from .pacing import IdleFiller, fill_lead_s, unread_items
 from .pdus import BurstSource, PacketSource, split_first_send
+from .requests import Request
 
 
 def stream_ports(link: Link) -> list[type]:
@@ -33,6 +34,7 @@ class SampleSource(BurstSource):
         sample_rate: float | None,
         fill_idle: bool,
         clock: Callable[[], Any] | None,
+        lead_in_s: float,
     ) -> None:
         """Call once, from `__init__`."""
         rate = self.sample_rate = check_radio_rate(check_link(link), sample_rate)
@@ -43,6 +45,10 @@ class SampleSource(BurstSource):
         self.set_amplitude(amplitude)
         self.timer = None if clock is None else BurstTimer(clock, link.sample_rate)
         self.queue_packets(link, mcs, length_tag, fill_lead_s(rate), not fill_idle, self.timer)
+        lead_in, none = LeadIn(lead_in_s, rate), LeadIn(0, rate)
+        # A stream that never pauses is one burst of the radio.
+        self._stream_lead_in, self._lead_in = (lead_in, none) if fill_idle else (none, lead_in)
+        self._queue.lead_in_s = self._lead_in.seconds
         for port in range(1, link.streams):
             self.gateway.set_min_output_buffer(port, self.gateway.min_output_buffer(0))
         resampled = 0 if rate == link.sample_rate else link.streams
@@ -59,6 +65,9 @@ class SampleSource(BurstSource):
     def start(self) -> bool:
         """Called by the scheduler."""
         self._sink_is_fresh = True
+        if self._filler:
+            self._unsent = self._stream_lead_in.before(self._unsent)
+            self._clock.add(self._stream_lead_in.seconds)
         return super().start()
 
     @property
@@ -86,9 +95,11 @@ class SampleSource(BurstSource):
             offset, frames = self.gateway.nitems_written(0), [slot.frame for slot in slots]
             if self._sink_is_fresh and self._flagged:
                 self._sink_is_fresh = False
-                split_first_send(self.gateway, offset + self._frame_len)
-            if self._resamplers:
-                self._unsent = np.hstack(list(self._resampled(slots, offset)))
+                zeros = 0 if slots[0].opening is None else self._lead_in.samples
+                split_first_send(self.gateway, offset + zeros + self._frame_len)
+            has_zeros = self._lead_in.samples and any(slot.opening is not None for slot in slots)
+            if self._resamplers or has_zeros:
+                self._unsent = np.hstack(list(self._for_the_radio(slots, offset)))
             else:
                 self.tag_slots(slots, offset, self._frame_len)
                 if room and len(outs) == 1:
@@ -101,16 +112,19 @@ class SampleSource(BurstSource):
         self._unsent = self._unsent[:, count:]
         return count
 
-    def _resampled(self, slots: list[Slot], offset: int) -> Iterator[np.ndarray]:
-        """Each frame's streams at the radio's rate. Tags them as written from `offset` on."""
-        resamplers = self._resamplers
+    def _for_the_radio(self, slots: list[Slot], offset: int) -> Iterator[np.ndarray]:
+        """Each frame's streams, resampled and led in. Tags them as written from `offset` on."""
         bursts = make_bursts(self.link.layout, [slot.frame for slot in slots], self._amplitude)
-        frames = bursts.reshape(len(resamplers), len(slots), -1).swapaxes(0, 1)
-        for slot, streams in zip(slots, frames, strict=True):
+        frames = bursts.reshape(self.link.streams, len(slots), -1).swapaxes(0, 1)
+        for slot, samples in zip(slots, frames, strict=True):
+            length = slot.packet_frames * self._frame_len
+            if self._resamplers:
+                length = self._resamplers[0].length(slot.packet_frames)
+                pairs = zip(self._resamplers, samples, strict=True)
+                samples = np.stack([each.push(stream, slot.closes) for each, stream in pairs])
             if slot.opening is not None:
-                self.tag_opening(offset, slot.opening, resamplers[0].length(slot.packet_frames))
-            pairs = zip(resamplers, streams, strict=True)
-            samples = np.stack([each.push(stream, slot.closes) for each, stream in pairs])
+                self.tag_opening(offset, slot.opening, self._lead_in.samples + length)
+                samples = self._lead_in.before(samples)
             offset += samples.shape[1]
             if slot.closes:
                 self.tag_closing(offset)
@@ -136,6 +150,8 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
             The zeros run 0.1 s ahead of the air.
         clock: a function that returns the radio's time, such as `usrp_sink.get_time_now`. Every
             burst then gets a `tx_time`, which a USRP needs to send two streams in step.
+        lead_in_s: seconds of zeros, up to 1, before each burst, for a radio that is slow to start.
+            A PDU's `tx_time` is still that of its preamble.
     """
 
     def __init__(
@@ -148,9 +164,12 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
         sample_rate: float | None = None,
         fill_idle: bool = False,
         clock: Callable[[], Any] | None = None,
+        lead_in_s: float = 0.0,
     ) -> None:
         gr.sync_block.__init__(self, "otfs_transmitter", None, stream_ports(link))
-        self.make_samples(link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock)
+        self.make_samples(
+            link, mcs, amplitude, length_tag, sample_rate, fill_idle, clock, lead_in_s
+        )
         self.take_pdus()
 
     @ends_on_error
@@ -158,3 +177,11 @@ class transmitter(SampleSource, PacketSource, gr.sync_block):
         if self.has_ended() and not self.busy:
             return WORK_DONE
         return self.write(output_items) or self.rest(polling=bool(self._queue or self._filler))
+
+    def _obeyable(self, request: Request) -> Request:
+        request = super()._obeyable(request)
+        if "tx_time" in request.tags:
+            request.tags["tx_time"] = time_of_lead_in(
+                request.tags["tx_time"], self._lead_in.seconds
+            )
+        return request

@@ -15,7 +15,7 @@ from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
 from ..waveforms import make_waveform
 from .own_format import BACKOFF_STEP_DB, NUMBERS, Label, OwnLayout, own_layout
 from .settings import DEFAULT_AMPLITUDE, Link
-from .transmit import check_amplitude
+from .transmit import LeadIn, check_amplitude
 
 PEAK = 0.95  # of full scale: what a frame may reach
 
@@ -56,7 +56,12 @@ def own_burst(layout: OwnLayout, frame: np.ndarray, label: Label, amplitude: flo
 
 
 def transmit_frames(
-    link: Link, frames: ArrayLike, amplitude: float = DEFAULT_AMPLITUDE, *, first_number: int = 0
+    link: Link,
+    frames: ArrayLike,
+    amplitude: float = DEFAULT_AMPLITUDE,
+    *,
+    first_number: int = 0,
+    lead_in_s: float = 0.0,
 ) -> np.ndarray:
     """The samples, at `link.sample_rate`, that carry frames of one's own in bursts back to back.
 
@@ -66,12 +71,15 @@ def transmit_frames(
         amplitude: the root mean square of the preamble, and of cells of mean power 1; up to 0.35.
             A frame that would then be clipped is scaled down, and the receiver scales it up again.
         first_number: of the first frame.
+        lead_in_s: seconds of zeros, up to 1, for a radio that is slow to start. They come once,
+            before the first frame: a radio sends the whole array as one burst.
 
     Returns:
-        complex64 (F * burst length,), for `otfs.receive_frames`.
+        complex64 (lead-in + F * burst length,), for `otfs.receive_frames`.
     """
     layout, amplitude = own_layout(link), check_amplitude(amplitude)
     first_number = whole_number("first_number", first_number, 0, NUMBERS - 1)
+    lead_in = LeadIn(lead_in_s, link.sample_rate)
     empty = isinstance(frames, list | tuple) and not frames
     cells = as_frames(link.grid, np.zeros((0, link.grid.cells)) if empty else frames)
     if cells.ndim > 2:
@@ -87,4 +95,4 @@ def transmit_frames(
             raise ValueError(f"frames must be finite, and frame {i} is not, or overflows")
         label = Label(first_number + i, backoff_steps(frame, amplitude))
         out[i] = own_burst(layout, frame, label, amplitude)
-    return out.ravel()
+    return lead_in.before(out.ravel()) if len(out) else out.ravel()

@@ -19,6 +19,7 @@ from .packets import Splitter
 from .settings import DEFAULT_AMPLITUDE, Link, check_link
 
 _PULSE = pulse_taps() * np.float32(np.sqrt(SAMPLES_PER_CHIP))
+_MOST_LEAD_IN = 2**26  # samples
 
 
 def check_amplitude(amplitude: float) -> float:
@@ -37,6 +38,26 @@ def check_radio_rate(link: Link, sample_rate: float | None) -> float:
             f"to {most:.10g} samples/s; not {rate:.10g}"
         )
     return rate
+
+
+class LeadIn:
+    """The zeros that begin each burst of a radio, during which it starts to radiate.
+
+    Attributes:
+        samples: how many, the nearest to `lead_in_s` at `sample_rate`.
+        seconds: exactly how long they take.
+    """
+
+    def __init__(self, lead_in_s: float, sample_rate: float) -> None:
+        asked_s = real_number("lead_in_s", lead_in_s, 0, min(1, _MOST_LEAD_IN / sample_rate))
+        self.samples = round(asked_s * sample_rate)
+        self.seconds = self.samples / sample_rate
+
+    def before(self, burst: np.ndarray) -> np.ndarray:
+        """The zeros and then the burst, on every stream: (..., T) -> (..., samples + T)."""
+        if not self.samples:
+            return burst
+        return np.pad(burst, [(0, 0)] * (burst.ndim - 1) + [(self.samples, 0)])
 
 
 class BurstResampler:
@@ -106,6 +127,8 @@ def transmit(
     packets: Iterable[bytes],
     mcs: str | Mcs = "qpsk-1/2",
     amplitude: float = DEFAULT_AMPLITUDE,
+    *,
+    lead_in_s: float = 0.0,
 ) -> np.ndarray:
     """Code and modulate packets, as the block `otfs.transmitter` does.
 
@@ -115,13 +138,15 @@ def transmit(
         mcs: modulation and code rate, such as "qpsk-1/2" or "64qam-uncoded".
         amplitude: root mean square of the samples, up to 0.35 of full scale. Two streams share its
             power.
+        lead_in_s: seconds of zeros, up to 1, for a radio that is slow to start. They come once,
+            before the first frame: a radio sends the whole array as one burst.
 
     Returns:
         The bursts back to back at `link.sample_rate`, complex64 (T,), or (2, T) for two streams. T
-        is `link.burst_len` times the number of frames.
+        is `link.burst_len` times the number of frames, plus the lead-in.
     """
     layout, mcs, amplitude = check_link(link).layout, Mcs.parse(mcs), check_amplitude(amplitude)
-    split = Splitter(layout)
+    split, lead_in = Splitter(layout), LeadIn(lead_in_s, link.sample_rate)
     frames = []
     for packet in packets:
         if not isinstance(packet, bytes | bytearray | memoryview):
@@ -135,4 +160,4 @@ def transmit(
     for start in range(0, len(frames), layout.batch):
         part = out[..., start * layout.burst_len : (start + layout.batch) * layout.burst_len]
         make_bursts(layout, frames[start : start + layout.batch], amplitude, part)
-    return out
+    return lead_in.before(out) if frames else out

@@ -13,7 +13,7 @@ from ..coding.mcs import Mcs
 from ..dsp.pulse import SAMPLES_PER_CHIP
 from ..experiment.propagation import Draws, paths_on_air
 from ..experiment.sending import numbered_frame
-from ..link.transmit import check_amplitude, make_bursts
+from ..link.transmit import LeadIn, check_amplitude, make_bursts
 from ..sync.search import burst_span
 from .announcement import announce
 from .markers import Kind, Marker, markers_in_a_row, pieces_of
@@ -37,13 +37,15 @@ class Sender:
 
     Args:
         radio: the transmitter's `amplitude`, and what else a report should say of it.
+        lead_in_s: seconds of zeros at the start of each train.
 
     Attributes:
         is_cut_short: set it, from any thread, and the next train is the one that ends the run.
     """
 
-    def __init__(self, plan: Plan, radio: Mapping[str, Any]) -> None:
+    def __init__(self, plan: Plan, radio: Mapping[str, Any], lead_in_s: float = 0.0) -> None:
         self.plan, self._amplitude = plan, check_amplitude(radio["amplitude"])
+        self._lead_in = LeadIn(lead_in_s, plan.link.sample_rate)
         if plan.settings.absent_code:
             raise ValueError(
                 f"{plan.settings.absent_code[0]} is only named by a results file, which loads "
@@ -54,6 +56,10 @@ class Sender:
         self._in_a_row = markers_in_a_row(len(self._pieces))
 
     def __iter__(self) -> Iterator[Train]:
+        for train in self._trains():
+            yield train._replace(samples=self._lead_in.before(train.samples))
+
+    def _trains(self) -> Iterator[Train]:
         plan, row, pieces = self.plan, self._in_a_row, len(self._pieces)
         herald = max(pieces, min(2 * pieces, _LONGEST_HERALD))
         yield Train(self._markers(Kind.START, 0, 0, herald), plan.gains[0], 0)
