@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The conversions in docs/matlab.md, against each MATLAB code's equations written as sums."""
 
-import contextlib
 import re
 from types import SimpleNamespace
 
@@ -18,7 +17,8 @@ GRIDS = re.findall(r"^\| `'(\w+)'` \| `(Grid\(.*\))` \| `?(\w+)`? \|$", PAGE, re
 def page(tmp_path_factory):
     """The variables of the page's samples."""
     names = {}
-    with contextlib.chdir(tmp_path_factory.mktemp("matlab")):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("matlab"))
         exec("\n".join(re.findall(r"^```python\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)), names)
     return SimpleNamespace(**names)
 

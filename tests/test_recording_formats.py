@@ -461,7 +461,7 @@ def test_a_missing_library_is_named_by_the_package_that_brings_it(
     write(tmp_path / "x.wav")
     recorders.mat73(tmp_path / "x.mat", {"x": X})
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ValueError, match=f"apt-get install python3-{module}'$"):
+    with pytest.raises(ValueError, match=f"(apt-get|conda) install .*{module}'$"):
         open_recording(tmp_path / name)
     assert f"python3-{module}" in (ROOT / "scripts/packages.txt").read_text().split()
 

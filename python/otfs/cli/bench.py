@@ -3,12 +3,12 @@
 
 import argparse
 import dataclasses
-import os
 import sys
 from collections.abc import Callable, Iterator
 
 from .. import _kernels
 from ..common.checks import real_number
+from ..common.cores import usable_cores
 from ..common.interrupts import stop_requested
 from .benchmarks import antennas, detectors, edge, equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> Report:
     budget_s = real_number("--seconds", args.seconds, 0.001, 600)
     if args.instruction_set:
         _kernels.use_instruction_set(args.instruction_set)
-    cores = len(os.sched_getaffinity(0))
+    cores = usable_cores()
     lines = [f"{cores} cores, {_kernels.instruction_set()} kernels"]
     results = []
     for section in args.only or (SECTIONS if args.full else ["presets"]):

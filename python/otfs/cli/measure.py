@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ..common import interrupts
 from ..common.claims import Files, claimed, refuse_overlap
+from ..common.errors import add_note
 from ..common.streams import is_stream, is_terminal
 from ..common.terminal import escaped
 from ..common.units import with_prefix
@@ -134,7 +135,7 @@ def _keep(session: Session, outputs: Outputs, error: BaseException) -> None:
     with contextlib.suppress(OSError, ValueError), interrupts.deferred():
         outputs.finish(session.document() if has_frames else None, is_whole=False)
     if outputs.written:
-        error.add_note(f"What was measured is in {', '.join(outputs.written)}")
+        add_note(error, f"What was measured is in {', '.join(outputs.written)}")
 
 
 def _report(session: Session, document: dict[str, Any] | None, written: list[str]) -> Report:

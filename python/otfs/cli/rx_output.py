@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from ..common import interrupts
 from ..common.draft import Draft, keep_as_partial
+from ..common.errors import add_note
 from ..common.streams import is_stream
 from ..link.transfer import Collector
 
@@ -125,5 +126,5 @@ def open_output(name: str) -> Iterator[Output]:
         except BaseException as error:
             with interrupts.deferred():
                 if kept := output.keep_partial():
-                    error.add_note(kept[0].upper() + kept[1:])
+                    add_note(error, kept[0].upper() + kept[1:])
             raise

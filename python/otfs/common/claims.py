@@ -2,7 +2,6 @@
 """Keeps an output from being an input, another output, or the output of another process."""
 
 import contextlib
-import fcntl
 import hashlib
 import itertools
 import os
@@ -12,9 +11,12 @@ from pathlib import Path
 
 from .streams import STDIN, STDOUT, FileName, is_stream, status_of
 
-Files = Mapping[str, Iterable[FileName]]  # what the user wrote, such as "--out a" -> its files
+try:
+    import fcntl
+except ImportError:
+    fcntl = None  # type: ignore[assignment]
 
-_locks: set[int] = set()
+Files = Mapping[str, Iterable[FileName]]  # what the user wrote, such as "--out a" -> its files
 
 
 def refuse_overlap(inputs: Files, outputs: Files) -> None:
@@ -49,11 +51,15 @@ def _identities(names: Iterable[FileName], dash: int) -> set[Hashable]:
 
 @contextlib.contextmanager
 def claimed(outputs: Iterable[FileName]) -> Iterator[None]:
-    """Meanwhile, refuse these files to any other command. A killed one holds nothing."""
+    """Meanwhile, refuse these files to any other command. A killed one holds nothing.
+
+    Nothing is refused where the system or the file system has no `flock`.
+    """
     files = {os.path.realpath(name): name for name in outputs if not is_stream(name)}
     with contextlib.ExitStack() as held:
-        for path, name in files.items():
-            held.enter_context(_locked(Path(path), name))
+        if fcntl:
+            for path, name in files.items():
+                held.enter_context(_locked(Path(path), name))
         yield
 
 
@@ -70,13 +76,11 @@ def _locked(path: Path, name: FileName) -> Iterator[None]:
         ) from None
     except OSError as error:
         raise ValueError(f"cannot write {name}: {error.strerror}") from None
-    _locks.add(descriptor)
     try:
         yield
     finally:
         with contextlib.suppress(OSError):
             lock.unlink()
-        _locks.discard(descriptor)
         os.close(descriptor)
 
 
@@ -96,11 +100,3 @@ def _take(lock: Path) -> int:
             if os.path.samestat(os.fstat(descriptor), lock.stat()):
                 return descriptor
         os.close(descriptor)  # its last holder removed it meanwhile
-
-
-def _drop_inherited_locks() -> None:
-    while _locks:
-        os.close(_locks.pop())
-
-
-os.register_at_fork(after_in_child=_drop_inherited_locks)

@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_WAKE = signal.SIGURG  # otherwise unused and harmless
+_HANG_UP = getattr(signal, "SIGHUP", 0)  # Windows has neither this nor the next
+_WAKE = getattr(signal, "SIGURG", 0)  # otherwise unused and harmless
+STOP_SIGNALS = tuple(filter(None, (signal.SIGINT, signal.SIGTERM, _HANG_UP)))
 _WAKE_PERIOD_S = 0.05
 _CLEANUP_S = 2.0  # a closing terminal sends two signals, and the second must not spoil the cleanup
 
@@ -44,10 +45,11 @@ def handled() -> Iterator[None]:
         undo.callback(vars(_state).update, process=None, asked_at=None)
         undo.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
         sys.unraisablehook = _on_swallowed
-        for number in (*STOP_SIGNALS, _WAKE):
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+        for number in filter(None, (*STOP_SIGNALS, _WAKE)):
+            if number != _HANG_UP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 undo.callback(signal.signal, number, signal.signal(number, _on_signal))
-        undo.enter_context(_waking_main_thread())
+        if _WAKE:
+            undo.enter_context(_waking_main_thread())
         yield
 
 
@@ -63,11 +65,11 @@ def deferred() -> Iterator[None]:
 
 def _on_signal(number: int, _: Any) -> None:
     if os.getpid() != _state.process:
-        return  # a worker that has only just been forked
+        return  # a process that a user's part has forked
     if number != _WAKE:
         if _state.asked_at is None:
             _state.asked_at, _state.owed = time.monotonic(), True
-        elif number != signal.SIGHUP and time.monotonic() > _state.asked_at + _CLEANUP_S:
+        elif number != _HANG_UP and time.monotonic() > _state.asked_at + _CLEANUP_S:
             _state.asked_at = time.monotonic()
             raise KeyboardInterrupt
     if _state.owed:

@@ -4,7 +4,6 @@
 import codecs
 import contextlib
 import errno
-import fcntl
 import io
 import os
 import select
@@ -19,12 +18,19 @@ from typing import Any, BinaryIO, cast
 from .interrupts import stop_requested
 from .terminal import escaped
 
+try:
+    import fcntl
+except ImportError:
+    fcntl = None  # type: ignore[assignment]
+
 FileName = str | os.PathLike[str]
 
 STDIN, STDOUT = 0, 1
 _POLL_MS = 50
 _PATIENCE_S = 1.0  # after a signal, for a reader that has stopped reading
 _MOST_LINKS = 40
+_DESCRIPTOR_FOLDERS = ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")  # any may be absent
+_PIPE_BUF = getattr(select, "PIPE_BUF", 512)
 
 
 @dataclass
@@ -44,7 +50,8 @@ def stdout_set_aside() -> Iterator[None]:
     """
     sys.stdout.flush()
     # Far above the numbers that a shell gives out, so that /dev/fd/3 never means this by chance.
-    stdout.descriptor, stdout.has_data = fcntl.fcntl(STDOUT, fcntl.F_DUPFD_CLOEXEC, 100), False
+    stdout.descriptor = fcntl.fcntl(STDOUT, fcntl.F_DUPFD_CLOEXEC, 100) if fcntl else os.dup(STDOUT)
+    stdout.has_data = False
     os.dup2(2, STDOUT)
     try:
         yield
@@ -57,7 +64,7 @@ def stdout_set_aside() -> Iterator[None]:
 def descriptor_of(name: FileName, dash: int) -> int | None:
     """The open descriptor that a name such as /dev/stdout leads to, if any. "-" means `dash`."""
     path = f"/dev/fd/{dash}" if os.fspath(name) == "-" else os.fspath(name)
-    own = {os.path.realpath(f"/proc/{each}/fd") for each in ("self", "thread-self")}
+    own = set(map(os.path.realpath, _DESCRIPTOR_FOLDERS))
     for _ in range(_MOST_LINKS):
         folder, last = os.path.split(path)
         if last.isdecimal() and len(last) < 9 and os.path.realpath(folder) in own:
@@ -126,9 +133,9 @@ class Stream(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         view, count = memoryview(buffer).cast("B"), 0
         while count < len(view) and not self._at_end:
-            self._wait_for(select.POLLIN, 0)
-            more = os.readv(self._descriptor, [view[count:]])
-            count, self._at_end = count + more, not more
+            self._wait(to_write=False)
+            more = io.FileIO(self._descriptor, closefd=False).readinto(view[count:])
+            count, self._at_end = count + (more or 0), more == 0
         return count
 
     def write(self, data: Any) -> int:
@@ -137,10 +144,10 @@ class Stream(io.RawIOBase):
             view = memoryview(escaped(self._decoder.decode(given.tobytes()), "\n\t").encode())
         view = view.cast("B") if view.nbytes else memoryview(b"")
         while view:
-            self._wait_for(select.POLLOUT, _PATIENCE_S)
+            self._wait(to_write=True)
             # A long write may block, which only a first signal to the main thread interrupts.
             may_block = threading.current_thread() is threading.main_thread()
-            size = len(view) if may_block and not stop_requested() else select.PIPE_BUF
+            size = len(view) if may_block and not stop_requested() else _PIPE_BUF
             try:
                 view = view[os.write(self._descriptor, view[:size]) :]
             except BlockingIOError:
@@ -149,9 +156,11 @@ class Stream(io.RawIOBase):
                 raise OSError(error.errno, error.strerror, self.name) from None
         return given.nbytes
 
-    def _wait_for(self, event: int, patience_s: float) -> None:
-        poll, deadline = select.poll(), time.monotonic() + patience_s
-        poll.register(self._descriptor, event)
+    def _wait(self, to_write: bool) -> None:
+        if not hasattr(select, "poll"):
+            return  # the read or write itself waits
+        poll, deadline = select.poll(), time.monotonic() + (_PATIENCE_S if to_write else 0)
+        poll.register(self._descriptor, select.POLLOUT if to_write else select.POLLIN)
         while not poll.poll(_POLL_MS):
             if stop_requested() and time.monotonic() > deadline:
                 raise Stalled
@@ -161,7 +170,7 @@ def open_stream(name: FileName) -> BinaryIO:
     """Open for writing what `is_stream`."""
     descriptor = descriptor_of(name, STDOUT)
     if descriptor is None:
-        opened = os.open(name, os.O_WRONLY | os.O_APPEND | os.O_NOCTTY)
+        opened = os.open(name, os.O_WRONLY | os.O_APPEND | getattr(os, "O_NOCTTY", 0))
     else:
         opened = os.dup(descriptor)
     is_stdout = descriptor == stdout.descriptor

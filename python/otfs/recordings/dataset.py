@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.bundled import import_library
+from ..common.packages import install_command
 from ..common.text import StoredValueError
 from .sample_formats import SampleFormat
 
@@ -19,8 +20,8 @@ Blocks = Callable[[int], Iterator[bytes]]  # yields the samples, in pieces of ab
 _PIP = "in a virtual environment made with --system-site-packages"
 _CURES = {
     "sigmf": f"install gr-otfs with ./quickstart.sh, or run 'pip install sigmf' {_PIP}",
-    "soundfile": "run 'sudo apt-get install python3-soundfile'",
-    "h5py": "run 'sudo apt-get install python3-h5py'",
+    "soundfile": f"run '{install_command('python3-soundfile')}'",
+    "h5py": f"run '{install_command('python3-h5py')}'",
 }
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..common import interrupts
 from ..common.checks import numeric_array
 from ..common.draft import Draft, keep_as_partial
+from ..common.errors import add_note
 from .container import Container
 
 
@@ -78,7 +79,7 @@ class RecordingWriter:
                 with interrupts.deferred(), self._failing_cleanly():
                     self._finish(complete=error is None)
             if error and self.partial:
-                error.add_note(f"What was written is in {self.partial}; {self.path} is unchanged")
+                add_note(error, f"What was written is in {self.partial}; {self.path} is unchanged")
         finally:
             self._discard()
 

@@ -94,13 +94,16 @@ def scaling(budget_s: float) -> Iterator[Row]:
     for method in ("zf", "mmse", "ep"):
         calls = {label(grid): _whole_modem(grid, method) for grid in (small, *large)}
         seconds = best_seconds(calls, budget_s)
-        spawn = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-            memory = {g: pool.submit(_peak_megabytes, g, method).result() for g in (small, *large)}
+        memory = {grid: _in_new_process(_peak_megabytes, grid, method) for grid in (small, *large)}
         for grid in large:
             name, base = f"{label(grid)} modem with {method}", label(small)
             yield Row(f"{name}, time", 1e3 * seconds[label(grid)], "ms", base, 1e3 * seconds[base])
             yield Row(f"{name}, memory", memory[grid], "MB", base, memory[small])
+
+
+def _in_new_process(function: Callable[..., float], *arguments: object) -> float:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def _whole_modem(grid: Grid, method: str) -> Callable[[], object]:
