@@ -5,9 +5,7 @@ import functools
 import hashlib
 import os
 import pickle
-import weakref
 from collections.abc import Callable
-from multiprocessing.reduction import ForkingPickler
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -22,21 +20,12 @@ from .values import MAX_VALUES, Reader, distinct, items_of, text
 AUTO = "auto"  # the pilots that go with a waveform, or the estimator that goes with those
 _OBJECT = "python:"
 _NO_BEHAVIOUR = ("__module__", "__doc__", "__firstlineno__", "__slotnames__")
-_BY_ID: "weakref.WeakValueDictionary[int, UserObject]" = weakref.WeakValueDictionary()
 
 
 class UserObject(UserCode):
     """The name of a function or class that was given from Python. Its source is a fingerprint."""
 
     code: Any
-
-
-def _inherited(identity: int) -> UserObject:
-    return _BY_ID[identity]
-
-
-# Local workers are forked, and so have the object already, even one that cannot be pickled.
-ForkingPickler.register(UserObject, lambda name: (_inherited, (id(name),)))
 
 
 def is_users(name: str) -> bool:
@@ -142,7 +131,6 @@ def _named(name: str, code: Any) -> UserObject:
     named = UserObject(_OBJECT + name, fingerprint)
     assert isinstance(named, UserObject)
     named.code = code
-    _BY_ID[id(named)] = named
     return named
 
 

@@ -2,15 +2,14 @@
 """Where frames are simulated: in this process, on local cores, or on a Dask cluster."""
 
 import contextlib
-import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from ..common.checks import whole_number
+from ..common.cores import usable_cores
+from ..common.packages import install_command
+from .processes import Processes
 
 MAX_WORKERS = 1024
 _CONNECT_S = 10
@@ -31,10 +30,10 @@ def open_workers(
         if count is not None:
             raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
         return _cluster(scheduler)
-    count = len(os.sched_getaffinity(0)) if count is None else count
-    if whole_number("workers", count, 1, MAX_WORKERS) == 1:
+    chosen = whole_number("workers", usable_cores() if count is None else count, 1, MAX_WORKERS)
+    if chosen == 1:
         return contextlib.nullcontext(Workers(_run_now, lambda: 1))
-    return _processes(int(count))
+    return _processes(chosen, waits=count is not None)
 
 
 def _run_now(function: Callable[..., Any], *arguments: Any) -> Future:
@@ -44,28 +43,9 @@ def _run_now(function: Callable[..., Any], *arguments: Any) -> Future:
 
 
 @contextlib.contextmanager
-def _processes(count: int) -> Iterator[Workers]:
-    # Forked, so that a script or notebook that calls `simulate` is not run again by each worker.
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _start_worker)
-    try:
-        yield Workers(pool.submit, lambda: 2 * count)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start_worker() -> None:
-    """Leave Ctrl-C and a closed terminal to the parent, and end with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
+def _processes(count: int, waits: bool) -> Iterator[Workers]:
+    with contextlib.closing(Processes(count, waits)) as pool:
+        yield Workers(pool.submit, pool.capacity)
 
 
 @contextlib.contextmanager
@@ -73,9 +53,8 @@ def _cluster(address: str) -> Iterator[Workers]:
     try:
         import distributed  # optional, and slow to import
     except ImportError:
-        raise ValueError(
-            "a scheduler needs Dask: install python3-distributed, or 'distributed' with pip"
-        ) from None
+        cure = install_command("python3-distributed")
+        raise ValueError(f"a scheduler needs Dask: {cure}") from None
     if not (isinstance(address, str) and address.strip()):
         raise ValueError(f"scheduler must be an address such as tcp://HOST:8786, not {address!r}")
     try:
