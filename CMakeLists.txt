@@ -10,6 +10,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 include(GNUInstallDirs)
+include(cmake/OldestVersions.cmake)
 include(cmake/GnuRadioPython.cmake)
 set(OTFS_PACKAGE_DIR ${GR_PYTHON_DIR}/gnuradio/otfs)
 set(OTFS_BLOCKS_DIR ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)

@@ -4,17 +4,18 @@
 #
 #     ./quickstart.sh [--prefix DIR] [options of gr_otfs loopback, such as --in FILE --out FILE]
 #
-# The default prefix is /usr/local. To undo: [sudo] make -C build/quickstart uninstall
+# The default prefix is /usr/local. In a conda environment, the packages and the module go there.
 #
 # SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
-build=$root/build/quickstart
+source "$root/scripts/environment.sh"
 
 say() { printf '\n==> %s\n' "$*"; }
 refuse() { echo "quickstart.sh: $*" >&2; exit 2; }
 
 prefix=/usr/local
+! otfs_uses_conda || prefix=$CONDA_PREFIX
 loopback=()
 while [ $# -gt 0 ]; do
     case $1 in
@@ -42,6 +43,7 @@ fi
 say "Checking the system packages"
 "$root/scripts/system-packages.sh" run build
 python=$("$root/scripts/find-python.sh") || refuse "no Python here imports gnuradio: install GNU Radio 3.10"
+build=$(otfs_build_folder)/quickstart
 
 bundle=$root/build/bundle
 if ! "$root/scripts/fetch-bundle.sh" "$python" "$bundle"; then
@@ -59,6 +61,7 @@ cmake --build "$build" -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}"
 say "Installing into $prefix${as_owner[*]:+, with sudo}"
 rm -f "$build/install_manifest.txt" # root's, if the last install used sudo
 (umask 022 && "${as_owner[@]}" "$(command -v cmake)" --install "$build" >/dev/null)
+echo "To undo: ${as_owner[*]:+sudo }make -C ${build#"$PWD"/} uninstall"
 
 say "Making sure that Python and GRC find it"
 "$prefix/bin/gr_otfs" doctor --register || echo "Warning: see the cures above." >&2

@@ -5,12 +5,30 @@ if(NOT Python_EXECUTABLE)
     execute_process(COMMAND ${PROJECT_SOURCE_DIR}/scripts/find-python.sh
                     OUTPUT_VARIABLE found OUTPUT_STRIP_TRAILING_WHITESPACE RESULT_VARIABLE failed)
     if(failed)
-        message(FATAL_ERROR "No Python here imports gnuradio. Install GNU Radio 3.10, "
-                            "or name its Python with -DPython_EXECUTABLE=...")
+        message(FATAL_ERROR "No Python here imports gnuradio. Install GNU Radio 3.10, or name its "
+                            "Python with -DPython_EXECUTABLE=... ${OTFS_CONDA_CURE}")
     endif()
     set(Python_EXECUTABLE ${found} CACHE FILEPATH "GNU Radio's Python")
 endif()
-find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python REQUIRED COMPONENTS Interpreter)
+require_version(Python ${Python_VERSION} ${OTFS_OLDEST_PYTHON})
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+
+# A package may be built where GNU Radio is absent, since nothing is linked to it.
+execute_process(COMMAND ${Python_EXECUTABLE} -c
+                        "from gnuradio import gr; print('version', gr.version())"
+                OUTPUT_VARIABLE answer ERROR_QUIET)
+if(answer MATCHES "version v?([0-9]+(\\.[0-9]+)+)")
+    require_version("GNU Radio" ${CMAKE_MATCH_1} ${OTFS_OLDEST_GNURADIO})
+endif()
+
+# Libraries must be those of a conda environment, also when it is not active.
+execute_process(COMMAND ${Python_EXECUTABLE} -c "import sys; print(sys.base_prefix)"
+                OUTPUT_VARIABLE python_prefix OUTPUT_STRIP_TRAILING_WHITESPACE)
+if(EXISTS "${python_prefix}/conda-meta")
+    list(PREPEND CMAKE_PREFIX_PATH ${python_prefix})
+    list(APPEND CMAKE_INSTALL_RPATH ${python_prefix}/lib)
+endif()
 
 # The answer is not cached, so that it follows a change of prefix.
 set(GR_PYTHON_DIR "" CACHE STRING "Where Python packages go, relative to the prefix (empty: ask Python)")

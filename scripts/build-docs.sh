@@ -5,12 +5,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
-[ -d build/prefix/python/gnuradio/otfs ] || { echo "Run ./test.sh first." >&2; exit 2; }
-work=build/docs
+source scripts/environment.sh
+build=$(otfs_build_folder)
+[ -d "$build/prefix/python/gnuradio/otfs" ] || { echo "Run ./test.sh first." >&2; exit 2; }
+work=${build#"$PWD"/}/docs
 
 if ! cmp -s docs/site/requirements.txt $work/venv/requirements.txt; then
     echo "Installing Sphinx from PyPI into $work/venv"
-    "$(head -1 build/test/layout.txt)" -m venv --system-site-packages $work/venv
+    "$(head -1 "$build/test/layout.txt")" -m venv --system-site-packages $work/venv
     $work/venv/bin/python -m pip install -q -r docs/site/requirements.txt
     cp docs/site/requirements.txt $work/venv/
 fi

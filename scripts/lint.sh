@@ -4,8 +4,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 cd "$(dirname "$0")/.."
-build/venv/bin/ruff check .
-build/venv/bin/ruff format --check .
-build/venv/bin/mypy
+source scripts/environment.sh
+tools=$(otfs_build_folder)/venv/bin
+"$tools"/ruff check .
+"$tools"/ruff format --check .
+"$tools"/mypy
 git ls-files -z '*.cc' '*.h' | xargs -0 clang-format --dry-run --Werror
 scripts/check-spdx.sh

@@ -1,16 +1,19 @@
 #!/usr/bin/env bash
-# Installs those packages of the named groups in packages.txt that are missing.
+# Installs those packages of the named groups in packages.txt that are missing. In a conda
+# environment, it installs those in environment.yml instead.
 #
 # SPDX-License-Identifier: GPL-3.0-or-later
 set -euo pipefail
 here=$(dirname "$0")
+source "$here/environment.sh"
+! otfs_uses_conda || exec "$here/conda-packages.sh" "$@"
 
 mapfile -t wanted < <(awk -v groups=" $* " \
     'NF && index(groups, " " $1 " ") { for (i = 2; i <= NF; i++) print $i }' "$here/packages.txt")
 
 if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
     echo "This system has no apt, so no package is installed for you. If the next steps fail," \
-        "install its equivalents of these Debian packages: ${wanted[*]}" >&2
+        "use conda (docs/install.md), or install its equivalents of these Debian packages: ${wanted[*]}" >&2
     exit 0
 fi
 

@@ -39,9 +39,16 @@ install_copy() {
 hide_other_copies() {
     echo '__path__ = __import__("pkgutil").extend_path(__path__, __name__)' \
         >"$work/prefix/python/gnuradio/__init__.py"
+    local gnuradio stand_in=$work/prefix/stock-prefix
+    gnuradio=$(env -u GR_PREFIX gnuradio-config-info --prefix)
     mkdir "$work/prefix/stock-blocks"
-    find "$(gnuradio-config-info --prefix)/share/gnuradio/grc/blocks" -name '*.yml' \
+    find "$gnuradio/share/gnuradio/grc/blocks" -name '*.yml' \
         ! -name 'otfs*' -exec ln -sf -t "$work/prefix/stock-blocks" {} +
+    [ -d "$gnuradio/conda-meta" ] || return 0
+    # conda-forge's GRC has no setting for its stock blocks: it looks under GNU Radio's prefix.
+    mkdir -p "$stand_in/share/gnuradio/grc"
+    ln -s "$gnuradio/etc" "$stand_in/etc"
+    ln -s "$work/prefix/stock-blocks" "$stand_in/share/gnuradio/grc/blocks"
 }
 
 make_venv

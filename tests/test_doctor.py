@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from gnuradio import gr
 from gnuradio.otfs import _kernels
+from gnuradio.otfs.common.packages import install_command
 from support.command import gr_otfs
 from support.installation import Installation
 from support.oracle import ROOT
@@ -108,7 +109,7 @@ def test_kernels_for_another_python_and_broken_libraries(copy, tmp_path):
     module(tmp_path, "threadpoolctl.py", f"import os; os.kill(os.getpid(), {int(signal.SIGKILL)})")
     found = copy.doctor(status=1, PYTHONPATH=module(tmp_path, "sigmf.py", "import absent"))
     assert is_fault(found["kernels"], "cpython-39-x86_64-linux-gnu.so is for another", "build")
-    assert is_fault(found["threadpoolctl"], "crashed", "apt-get install python3-threadpoolctl")
+    assert is_fault(found["threadpoolctl"], "crashed", install_command("python3-threadpoolctl"))
     assert found["sigmf"]["status"] == "note"
     assert found["scipy"]["status"] == "ok"
 
@@ -149,12 +150,12 @@ def test_what_grc_and_recordings_need_is_checked(copy, tmp_path):
     module(tmp_path, "h5py.py", "raise ImportError('no libhdf5')")
     hidden = module(tmp_path, "soundfile.py", "raise OSError('sndfile library not found')")
     found = copy.doctor(status=1, PYTHONPATH=hidden)
-    assert is_fault(found["grc editor"], "Namespace Gtk not available", "gir1.2-gtk-3.0")
+    assert is_fault(
+        found["grc editor"], "Namespace Gtk not available", install_command("gir1.2-gtk-3.0")
+    )
     for name in ("soundfile", "h5py"):
-        assert (found[name]["status"], found[name]["cure"].split()[-1]) == (
-            "note",
-            f"python3-{name}",
-        )
+        assert found[name]["status"] == "note"
+        assert found[name]["cure"] == install_command(f"python3-{name}")
     rows = [row.split() for row in (ROOT / "scripts/packages.txt").read_text().splitlines()]
     installed = {name for row in rows if row[:1] == ["run"] for name in row}
     assert {"gir1.2-gtk-3.0", "python3-gi-cairo", "python3-soundfile", "python3-h5py"} <= installed

@@ -1,7 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux") # the air is in /dev/shm, under Linux's own kind of lock
+    message(STATUS "The virtual radio is not built: it needs Linux")
+    return()
+endif()
 pkg_check_modules(SOAPY IMPORTED_TARGET SoapySDR>=0.8)
 if(NOT SOAPY_FOUND)
-    message(STATUS "The virtual radio is not built: it needs libsoapysdr-dev")
+    message(STATUS "The virtual radio is not built: it needs libsoapysdr-dev, or conda's soapysdr")
     return()
 endif()
 find_package(Threads REQUIRED)

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Drawing flowgraphs as a user of GRC does, and loading the classes that GRC writes for them."""
 
+import inspect
 import itertools
 import runpy
 
 import pytest
 from gnuradio import gr
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Cache, Platform
 
 
@@ -14,7 +16,9 @@ def load_platform(folder):
     with pytest.MonkeyPatch.context() as patch:
         cache = str(folder / "cache.json")
         patch.setattr("gnuradio.grc.core.platform.Cache", lambda _, **more: Cache(cache, **more))
-        platform = Platform(version=gr.version(), prefs=gr.prefs())
+        is_patched = "install_prefix" in inspect.signature(Config).parameters  # by conda-forge
+        prefix = {"install_prefix": gr.prefix()} if is_patched else {}
+        platform = Platform(version=gr.version(), prefs=gr.prefs(), **prefix)
         platform.build_library()
     platform.config.hier_block_lib_dir = str(folder)
     return platform

@@ -29,7 +29,8 @@ class Installation:
         self.blocks = self.prefix / "share/gnuradio/grc/blocks"
         self.command = self.prefix / "bin/gr_otfs"
         # These hide the blocks and the plug-in of a gr-otfs that this computer may have.
-        kept = ["GR_CONF_GRC_GLOBAL_BLOCKS_PATH", "SOAPY_SDR_ROOT", "PATH", "LD_LIBRARY_PATH"]
+        kept = ["GR_CONF_GRC_GLOBAL_BLOCKS_PATH", "GR_PREFIX", "SOAPY_SDR_ROOT"]
+        kept += ["PATH", "LD_LIBRARY_PATH"]
         self.env = {name: os.environ[name] for name in kept if name in os.environ}
         self.env |= {"HOME": str(self.home), "LANG": "C.UTF-8"}
         self._alone = ["flock", self.build / "layout.txt"]  # parallel tests share one manifest

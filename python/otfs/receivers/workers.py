@@ -2,20 +2,20 @@
 """Doing work on several threads, and handing over the results in order."""
 
 import math
-import os
 import threading
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from ..common.checks import whole_number
+from ..common.cores import usable_cores
 
 MAX_THREADS = 64
 
 
 def thread_count(threads: int) -> int:
     """Check a number of threads. 0 asks for one for each core, up to four."""
-    return whole_number("threads", threads, 0, MAX_THREADS) or min(len(os.sched_getaffinity(0)), 4)
+    return whole_number("threads", threads, 0, MAX_THREADS) or min(usable_cores(), 4)
 
 
 class Workers:

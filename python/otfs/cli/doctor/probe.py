@@ -3,8 +3,8 @@
 
 import contextlib
 import ctypes
-import ctypes.util
 import importlib
+import inspect
 import json
 import os
 import shutil
@@ -122,9 +122,11 @@ def _paths() -> Answer:
     from gnuradio import gr
     from gnuradio.grc.core.Config import Config
 
+    is_patched = "install_prefix" in inspect.signature(Config).parameters  # by conda-forge
+    prefix = {"install_prefix": gr.prefix()} if is_patched else {}
     return {
         "gnuradio": list(gnuradio.__path__),
-        "blocks": Config(gr.version(), prefs=gr.prefs()).block_paths,
+        "blocks": Config(gr.version(), prefs=gr.prefs(), **prefix).block_paths,
         "local_blocks": gr.prefs().get_string("grc", "local_blocks_path", ""),
         "user_site": site.getusersitepackages(),
         "soapy_plugins": _soapy_plugins(),
@@ -134,9 +136,11 @@ def _paths() -> Answer:
 
 def _soapy_plugins() -> list[str]:
     """List the plug-ins' files, which neither loads them nor looks for a device."""
-    if not (library := ctypes.util.find_library("SoapySDR")):
+    try:  # through gr-soapy, since the system may have another SoapySDR than GNU Radio's
+        binding = importlib.import_module("gnuradio.soapy.soapy_python")
+        list_modules = ctypes.CDLL(binding.__file__).SoapySDR_listModules
+    except (ImportError, OSError, AttributeError):
         return []
-    list_modules = ctypes.CDLL(library).SoapySDR_listModules
     list_modules.restype = ctypes.POINTER(ctypes.c_char_p)
     count = ctypes.c_size_t()
     names = list_modules(ctypes.byref(count))

@@ -3,13 +3,16 @@
 
 import importlib.machinery
 import platform
+import re
 import shlex
 import sys
 from pathlib import Path
 
+from ...common.packages import install_command, is_conda
 from .probe import PACKAGE, Answer, Finding, ask
 
 REINSTALL = "delete the build folder, then build and install gr-otfs again (./quickstart.sh)"
+OLDEST_GNURADIO = (3, 10, 5, 1)
 
 # Module: its Debian package.
 REQUIRED = {
@@ -21,16 +24,20 @@ REQUIRED = {
 }
 # Module: what needs it, and how to get it.
 OPTIONAL = {
-    "PyQt5.QtCore": ("the live displays", "sudo apt-get install python3-pyqt5"),
+    "PyQt5.QtCore": ("the live displays", install_command("python3-pyqt5")),
     "sigmf": (
         "SigMF recordings",
         "run ./quickstart.sh with PyPI in reach, or pip install sigmf in a virtual environment",
     ),
-    "soundfile": ("WAV recordings", "sudo apt-get install python3-soundfile"),
-    "h5py": ("MATLAB 7.3 recordings", "sudo apt-get install python3-h5py"),
-    "distributed": ("sweeps on a Dask cluster", "sudo apt-get install python3-distributed"),
+    "soundfile": ("WAV recordings", install_command("python3-soundfile")),
+    "h5py": ("MATLAB 7.3 recordings", install_command("python3-h5py")),
+    "distributed": ("sweeps on a Dask cluster", install_command("python3-distributed")),
+    "cloudpickle": (
+        "sweeps of Python objects on several cores",
+        install_command("python3-cloudpickle"),
+    ),
 }
-GRC_PACKAGES = "gir1.2-gtk-3.0 python3-gi-cairo python3-mako"
+GRC_PACKAGES = ("gir1.2-gtk-3.0", "python3-gi-cairo", "python3-mako")
 
 
 def check_runtime(grc_python: str) -> list[Finding]:
@@ -58,7 +65,7 @@ def _numpy(gnuradio: Answer) -> Finding:
     """GNU Radio's binaries fit only the major version of the NumPy that was packaged with them."""
     numpy = _import("numpy")
     if "error" in numpy:
-        return Finding("numpy", "fault", numpy["error"], "sudo apt-get install python3-numpy")
+        return Finding("numpy", "fault", numpy["error"], install_command("python3-numpy"))
     detail = f"{numpy['version']} at {Path(numpy['file']).parent}"
     beside = Path(gnuradio["packages"]).glob("numpy-[0-9]*-info") if "packages" in gnuradio else []
     majors = {path.name.removeprefix("numpy-").partition(".")[0] for path in beside}
@@ -73,14 +80,17 @@ def _numpy(gnuradio: Answer) -> Finding:
 
 
 def _gnuradio(gnuradio: Answer) -> Finding:
-    cure = "install GNU Radio 3.10: sudo apt-get install gnuradio"
+    cure = f"install GNU Radio 3.10: {install_command('gnuradio')}"
     if "error" in gnuradio:
         if "packages" in gnuradio:
             cure = "mend NumPy first, if it has a fault; else install GNU Radio again"
         return Finding("gnuradio", "fault", f"does not import: {gnuradio['error']}", cure)
     detail = f"{gnuradio['version']} in {gnuradio['packages']}"
-    if not gnuradio["version"].lstrip("v").startswith("3.10."):
-        return Finding("gnuradio", "fault", f"{detail}, but gr-otfs is for 3.10", cure)
+    version = tuple(map(int, re.findall(r"\d+", gnuradio["version"])))
+    if not OLDEST_GNURADIO <= version < (3, 11):
+        detail += f", but gr-otfs is for 3.10, from {'.'.join(map(str, OLDEST_GNURADIO))} on"
+        cure = "take one from conda: conda env create -f environment.yml, in gr-otfs's sources"
+        return Finding("gnuradio", "fault", detail, cure)
     return Finding("gnuradio", "ok", detail)
 
 
@@ -120,7 +130,7 @@ def _library(module: str, answer: Answer) -> Finding:
     if "error" not in answer:
         return Finding(name, "ok", answer["version"])
     if module in REQUIRED:
-        return Finding(name, "fault", answer["error"], f"sudo apt-get install {REQUIRED[module]}")
+        return Finding(name, "fault", answer["error"], install_command(REQUIRED[module]))
     use, cure = OPTIONAL[module]
     return Finding(name, "note", f"needed only for {use} ({answer['error']})", cure)
 
@@ -130,7 +140,7 @@ def check_editor(grc_python: str) -> Finding:
     gtk = ask(grc_python, "gtk")
     if "error" in gtk:
         detail = f"gnuradio-companion cannot start ({gtk['error']})"
-        return Finding("grc editor", "fault", detail, f"sudo apt-get install {GRC_PACKAGES}")
+        return Finding("grc editor", "fault", detail, install_command(*GRC_PACKAGES))
     return Finding("grc editor", "ok", f"GTK {gtk['version']}")
 
 
@@ -138,22 +148,29 @@ def check_uhd(paths: Answer) -> list[Finding]:
     """Check gr-uhd and the virtual radio, without opening or looking for a device."""
     uhd = ask(sys.executable, "uhd")
     if "error" in uhd:
-        cure = "install a GNU Radio that has gr-uhd, as Debian's has"
-        return [Finding("uhd", "note", f"needed only for radios ({uhd['error']})", cure)]
-    return [Finding("uhd", "ok", uhd["version"]), _virtual_radio(uhd, paths)]
+        cure = "install a GNU Radio that has gr-uhd, as Debian's and conda-forge's have"
+        found = Finding("uhd", "note", f"needed only for USRPs ({uhd['error']})", cure)
+    else:
+        found = Finding("uhd", "ok", uhd["version"])
+    return [found, _virtual_radio(bool(uhd.get("soapy_bridges")), paths)]
 
 
-def _virtual_radio(uhd: Answer, paths: Answer) -> Finding:
+def _virtual_radio(has_bridge: bool, paths: Answer) -> Finding:
     name = "virtual radio"
+    if sys.platform != "linux":
+        return Finding(name, "note", "exists only on Linux")
     if not any((PACKAGE / "soapy").glob("*.so")):
-        cure = f"sudo apt-get install libsoapysdr-dev, then {REINSTALL}"
+        cure = f"{install_command('libsoapysdr-dev')}, then {REINSTALL}"
         return Finding(name, "note", "was not built", cure)
-    if not uhd["soapy_bridges"]:
-        return Finding(name, "note", "UHD cannot reach it", "sudo apt-get install uhd-soapysdr")
     if not soapy_finds_plugin(paths):
         cure = f"gr_otfs doctor --register, or add {PACKAGE / 'soapy'} to SOAPY_SDR_PLUGIN_PATH"
-        return Finding(name, "note", "gr-otfs finds it, but stock USRP blocks do not", cure)
-    return Finding(name, "ok", "type=soapy,driver=otfs_virtual")
+        return Finding(name, "note", "gr-otfs finds it, but stock blocks do not", cure)
+    if has_bridge:
+        return Finding(name, "ok", "type=soapy,driver=otfs_virtual")
+    detail = "driver=otfs_virtual, for the commands and Soapy blocks; USRP blocks cannot reach it"
+    if is_conda():
+        return Finding(name, "ok", detail)
+    return Finding(name, "note", detail, install_command("uhd-soapysdr"))
 
 
 def soapy_finds_plugin(paths: Answer) -> bool:
@@ -171,6 +188,6 @@ def check_radios(arguments: str) -> Finding:
         "radios",
         "fault",
         answer.get("error", f"none matches {arguments!r}" if arguments else "none found"),
-        "check power and cable. USB: sudo apt-get install uhd-host, sudo uhd_images_downloader, "
+        f"check power and cable. USB: {install_command('uhd-host')}, sudo uhd_images_downloader, "
         "and plug it in again. Ethernet: give this computer an address in the radio's subnet",
     )

@@ -7,10 +7,14 @@ import shutil
 import sys
 from pathlib import Path
 
+from ...common.packages import is_conda
 from .probe import PACKAGE, Answer, Finding
 
 REGISTER = "gr_otfs doctor --register"
-UNINSTALL = "by 'make uninstall' in its build folder, 'pip uninstall gr-otfs' or 'apt-get remove'"
+UNINSTALL = (
+    "by 'make uninstall' in its build folder, 'pip uninstall gr-otfs' or "
+    f"'{'conda' if is_conda() else 'apt-get'} remove gr-otfs'"
+)
 
 
 def copies(paths: Answer) -> list[Path]:
