@@ -86,6 +86,12 @@ def test_soundings_take_turns_and_the_simulator_draws_each(tmp_path):
         ),
         ('"gain_imag";"note";"gain_real";"doppler_hz";"delay_s"\r0;"a; b";2;5;0', "utf-16"),
         (HEADING.replace(",", "\t") + "3\t1E-6\t+5.\t1\t\u22120\n\n", "utf-8"),
+        (
+            "sep=;\nMy drive, day 2\n\n" + HEADING.replace(",", ";") + "1,250;0,0;5,0;1,5e-3;0",
+            "utf-8",
+        ),
+        ("Route 7\n" + HEADING.replace(",", " ") + "#\n0  0  5  1  0", "utf-8"),
+        ("," + HEADING.strip() + ",note,note\n#\n17,0,0,5,1,0,a,b", "utf-8"),
     ],
 )
 def test_files_as_spreadsheets_save_them(tmp_path, text, encoding):
@@ -96,10 +102,12 @@ def test_files_as_spreadsheets_save_them(tmp_path, text, encoding):
     ("text", "message"),
     [
         ("", "must have the heading"),
-        ("0,0,0,1,0\n0,0,0,1,0", "one column delay_s"),
-        (HEADING + "0,0,0,1", "line 2: 4 values under 5 headings"),
+        ("time_s,doppler_hz\n0,0", "one column delay_s"),
+        (HEADING + "0,0,0,1", "line 2: gain_imag must be a finite number, not ''"),
         (HEADING + "\n0,0,nan,1,0", "line 3: doppler_hz must be a finite number"),
-        (HEADING.replace(",", ";") + "0;0;0;0,5;0", "a point for decimals"),
+        (HEADING + "0,0,0,0,5,0", "line 2 has a value with no column"),
+        (HEADING.replace(",", ";") + "0;0;1,250;1;0", "line 2: '1,250' is ambiguous"),
+        (HEADING.replace(",", ";") + "0;0;1.250;0,5;0", "line 2: '1.250' is ambiguous"),
         (HEADING + "#N/A,0,0,1,0\n0,0,0,1,0", "line 2: time_s must be a finite number"),
         (HEADING + "0,0,0,0,0", "no path whose gain"),
         (HEADING + "0,0,0,1,0\n0,300,0,1,0", r"delay_s \(seconds\)"),
@@ -107,7 +115,7 @@ def test_files_as_spreadsheets_save_them(tmp_path, text, encoding):
         (HEADING + "0,0,0,1,0\n1e-9,0,0,1,0", "a sample apart"),
         (HEADING + "0,0,0,1,0\n" * 65, "limits are 50,000 and 64"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):

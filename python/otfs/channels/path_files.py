@@ -1,28 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Measured paths as a table, and as a CSV file."""
 
-import csv
 import functools
-import io
 import math
 import os
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..common.checks import numeric_array, real_number
+from ..common.csv_table import parse_table
 from ..common.draft import replaced_on_success
 from ..common.names import folded
-from ..common.text import read_text
+from ..common.text import StoredValueError, read_text
 
 COLUMNS = ("time_s", "delay_s", "doppler_hz", "gain_real", "gain_imag")
 MAX_SOUNDINGS = 50_000
 MAX_ROWS = 250_000
 MAX_SOUNDED_PATHS = 64
 _LARGEST = 1e30
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;\t])")  # a spreadsheet's #N/A is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,49 +134,39 @@ def read_table(file: str | os.PathLike[str]) -> Measurement:
 
 @functools.lru_cache(maxsize=2)
 def _read(file: str, version: tuple[int, ...]) -> Measurement:
-    lines = [
-        (number, line)
-        for number, line in enumerate(io.StringIO(read_text(file)), 1)
-        if line.strip(" \t\n,;") and not _COMMENT.match(line)
-    ]
-    if not 2 <= len(lines) <= MAX_ROWS + 1:
-        raise ValueError(
-            f"{file} must have the heading {','.join(COLUMNS)} and then 1 to {MAX_ROWS:,} paths"
-        )
-    separator = max(",;\t", key=lines[0][1].count)
-    heading = [folded(cell) for cell in _cells(file, *lines[0], separator)]
-    for name in COLUMNS:
-        found = heading.count(folded(name))
-        if found > 1 or (not found and name != "time_s"):
-            raise ValueError(
-                f"{file} must have one column {name}: its heading should be {','.join(COLUMNS)}"
-            )
-    places = {name: heading.index(folded(name)) for name in COLUMNS if folded(name) in heading}
-    rows = []
-    for number, line in lines[1:]:
-        cells = _cells(file, number, line, separator)
-        if len(cells) != len(heading):
-            raise ValueError(
-                f"{file}, line {number}: {len(cells)} values under {len(heading)} headings"
-            )
-        row = [_number(f"{file}, line {number}: {name}", cells[at]) for name, at in places.items()]
-        rows.append(row if "time_s" in places else [0.0, *row])
+    text = read_text(file)
+    try:
+        rows = _rows(text)
+    except ValueError as error:
+        raise StoredValueError(f"{file}: {error}") from None
     return Measurement.checked(file, rows)
 
 
-def _cells(file: str, number: int, line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise ValueError(f"{file}, line {number}: {error}") from None
+def _rows(text: str) -> list[list[float]]:
+    rows, places = parse_table(text, _is_column, _is_column, MAX_ROWS + 1) or ([], [])
+    if not rows:
+        raise ValueError(f"it must have the heading {','.join(COLUMNS)}, and then the paths")
+    typed = {name: [it for it in rows[0] if folded(it) == folded(name)] for name in COLUMNS}
+    for name, found in typed.items():
+        if len(found) > 1 or (not found and name != "time_s"):
+            raise ValueError(
+                f"it must have one column {name}: its heading should be {','.join(COLUMNS)}"
+            )
+    return [
+        [_number(place, name, row[found[0]]) if found else 0.0 for name, found in typed.items()]
+        for row, place in zip(rows, places, strict=True)
+    ]
 
 
-def _number(name: str, cell: str) -> float:
+def _is_column(name: str) -> bool:
+    return folded(name) in map(folded, COLUMNS)
+
+
+def _number(place: str, name: str, cell: str) -> float:
     try:
         value = float(cell.replace("\u2212", "-"))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        advice = ": write a point for decimals" if "," in cell else ""
-        raise ValueError(f"{name} must be a finite number, not {cell!r:.40}{advice}")
+        raise ValueError(f"{place}: {name} must be a finite number, not {cell!r:.40}")
     return value

@@ -11,9 +11,9 @@ import numpy as np
 from ..channels.matrix import SteadyPaths, correlated, static_gains, steady_paths
 from ..channels.paths import MAX_DELAY, delay_filters
 from ..common.checks import one_of
+from ..common.csv_table import parse_table
 from ..common.text import StoredValueError, read_text
 from ..dsp.grid import Grid
-from .csv_table import parse_table
 from .values import Reader, real, switch
 
 MAX_ROWS = 256

@@ -7,11 +7,12 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 
-from ..common.terminal import log
+from .terminal import log
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
 _COMMA_NUMBER = re.compile(r"[-+\u2212]?\d+,\d+(?:[eE][-+]?\d+)?\s*[a-zA-Z]*")
+_POINT_NUMBER = re.compile(r"[-+\u2212]?\d*\.\d+(?:[eE][-+]?\d+)?\s*[a-zA-Z]*")
 _MAY_BE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}([.,])\d{3}\s*[a-zA-Z]*")
 
 Lines = Iterator[tuple[str, list[str]]]
@@ -32,17 +33,17 @@ def parse_table(
             break
     else:
         return None
-    names = [name for name in header if name]
-    if len(set(names)) < len(names):
+    wanted = {name: at for at, name in enumerate(header) if name and is_wanted(name)}
+    if any(header.count(name) > 1 for name in wanted):
         raise ValueError("two columns have the same name")
-    if unused := [name for name in names if not is_wanted(name)]:
+    if unused := [name for name in header if name and name not in wanted]:
         log.warning("these columns of the table are not used: %.200r", unused)
     rows, places = [], []
+    width = 1 + max(at for at, name in enumerate(header) if name)
     for place, cells in itertools.islice((x for x in lines if x[1] != header), most_rows):
-        named = list(itertools.zip_longest(header, cells, fillvalue=""))
-        if any(cell and not name for name, cell in named):
+        if any(cells[width:]):
             raise ValueError(f"{place} has a value with no column: write a point for decimals")
-        rows.append({name: cell for name, cell in named if name and name not in unused})
+        rows.append({name: cells[at] if at < len(cells) else "" for name, at in wanted.items()})
         places.append(place)
     return _with_points(rows, places), places
 
@@ -54,7 +55,8 @@ def _lines(text: str, delimiter: str) -> Lines:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
             is_comment = cells and re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])  # as #N/A is not
-            if any(cells) and not (is_comment and (cells[0] != "#" or delimiter == " ")):
+            numbers_rows = cells[:1] == ["#"] and any(cells[1:]) and delimiter != " "
+            if any(cells) and (numbers_rows or not is_comment):
                 yield f"line {reader.line_num}", cells
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num}: {error}") from None
@@ -62,10 +64,16 @@ def _lines(text: str, delimiter: str) -> Lines:
 
 def _with_points(rows: list[dict[str, str]], places: list[str]) -> list[dict[str, str]]:
     """Turn decimal commas into points. Refuse a number whose mark may separate thousands."""
-    has_commas = any(_COMMA_NUMBER.fullmatch(cell) for row in rows for cell in row.values())
+    cells = [cell for row in rows for cell in row.values()]
+    commas = [cell for cell in cells if "," in cell and _COMMA_NUMBER.fullmatch(cell)]
+    if not commas:
+        return rows
+    is_doubtful = all(map(_MAY_BE_THOUSANDS.fullmatch, commas)) or any(
+        map(_POINT_NUMBER.fullmatch, cells)
+    )
     for row, place in zip(rows, places, strict=True):
         for name, cell in row.items():
-            if has_commas and _MAY_BE_THOUSANDS.fullmatch(cell):
+            if is_doubtful and _MAY_BE_THOUSANDS.fullmatch(cell):
                 raise ValueError(
                     f"{place}: {cell!r} is ambiguous: write a point for decimals everywhere, and "
                     "nothing between thousands"
