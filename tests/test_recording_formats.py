@@ -91,9 +91,24 @@ XML = '<?xml version="1.0"?><SDR-XML-Root><Definition RadioCenterFreq="580000000
         ("x", {"before": recorders.chunk(b"auxi", XML.encode("utf-16le"))}, 5.8e9),
         ("baseband_915000000Hz_12-00-00_01-02-2024.wav", {}, 915e6),
         ("HDSDR_20240102_120000Z_7100kHz_RF.wav", {"before": recorders.auxi(0)}, 7.1e6),
+        ("x_5900000000Hz_.wav", {"before": recorders.auxi(5_900_000_000 % 2**32)}, 5.9e9),
+        ("x_10368000kHz_.wav", {"before": recorders.auxi(10_368_000_250 % 2**32)}, 10_368_000_250),
+        ("x_5900000000Hz_.wav", {"before": recorders.auxi(2**32 - 1)}, 5.9e9),
+        ("x_915000000Hz_.wav", {"before": recorders.auxi(433_000_000)}, 433e6),
         ("Zürich \udce9.wav", {}, None),
     ],
-    ids=["auxi", "last", "SDR Console", "SDR++", "HDSDR", "none"],
+    ids=[
+        "auxi",
+        "last",
+        "SDR Console",
+        "SDR++",
+        "HDSDR",
+        "wrapped",
+        "twice",
+        "saturated",
+        "renamed",
+        "none",
+    ],
 )
 def test_the_centre_of_a_wav_file(tmp_path, name, chunks, centre):
     path = recorders.wav(tmp_path / name, X, 2_000_000, **chunks)
@@ -484,6 +499,7 @@ def originals(tmp_path_factory):
         write(folder / name, short, frequency_hz=1e9)
     SAVE_MAT["v7"](folder / "v7.mat", {"x": short, "s": {"fs": 1e6}})
     np.savez(folder / "x.npz", x=short, fs=1e6)
+    recorders.baseband(folder / "x.bb", short, 1e6, 1e9)
     recorders.file_meta(folder / "x.dat", short, 1e6, tags=[(0, "rx_freq", 1e9)], segment=50)
     (folder / "x.cf32.gz").write_bytes(gzip.compress(short.tobytes()))
     return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}

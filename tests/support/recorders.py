@@ -49,6 +49,16 @@ def sdriq(path, samples, rate, centre_hz, bits=16):
     return path
 
 
+def baseband(path, samples, rate, centre_hz, code="f8", metadata=b"", channels=1):
+    """As MATLAB's comm.BasebandFileWriter does."""
+    data = integers(samples) if code == "i2" else columns(samples).astype(code)
+    head = struct.pack("<dIIdI", rate, 1, 1, centre_hz, len(metadata))
+    kind = {"f8": 1, "f4": 2, "i2": 4}[code]
+    layout = struct.pack("<BIII", kind, 2 * data.itemsize, len(data), channels)
+    path.write_bytes(b"BasebandVer1.0.0    " + head + metadata + layout + data.tobytes())
+    return path
+
+
 def mat73(path, variables):
     """As save -v7.3 does: axes reversed, complex numbers as records, chunks compressed."""
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..common.checks import real_number, whole_number
 from ..common.streams import is_stream
-from . import diagnosis, file_meta, identify, sdriq, sigmf
+from . import diagnosis, file_meta, identify, sdriq, sigmf, sigmf_collection
 from .container import Container
 from .dataset import MAX_CHANNELS, Dataset
 from .files import files_of
@@ -127,6 +127,8 @@ def _described(file: Path, variable: str | None) -> Dataset | None:
     """Read the metadata, if the file has any."""
     if file.suffix in (sigmf.META, sigmf.DATA):
         return sigmf.read_pair(file)
+    if file.suffix == sigmf.COLLECTION:
+        return sigmf_collection.read(file)
     start = _start(file)
     if kind := identify.identify(start):
         return kind.read(file, variable) if kind.has_variables else kind.read(file)

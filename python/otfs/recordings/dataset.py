@@ -31,6 +31,10 @@ class Tuning(NamedTuple):
     first_sample: int
     frequency_hz: float
 
+    def offset_hz(self, carrier_hz: float) -> float:
+        """How far a carrier lies above the centre."""
+        return carrier_hz - self.frequency_hz
+
 
 class Band(NamedTuple):
     """Where the metadata marks a signal: at radio frequency, or relative to the centre."""

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ..common.text import read_text
 from .file_meta import DETACHED, detached_header
-from .sigmf import DATA, META, resolve_base_name
+from .sigmf import COLLECTION, DATA, META, resolve_base_name
+from .sigmf_collection import metadata_files
 
 
 def files_of(path: str | os.PathLike[str]) -> list[Path]:
@@ -27,6 +28,8 @@ def files_of(path: str | os.PathLike[str]) -> list[Path]:
             files += [meta, name.with_suffix(DATA)]
             if meta.is_file():
                 files.append(meta.parent / json.loads(read_text(meta))["global"]["core:dataset"])
+        elif name.suffix == COLLECTION and name.is_file():
+            files += [file for meta in metadata_files(name) for file in files_of(meta)]
         elif name.suffix == DETACHED:
             files.append(name.with_suffix(""))
         elif headers := detached_header(name):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from . import file_meta, matlab, npy, sdriq, sigmf, sigmf_archive, wav
+from . import baseband, file_meta, matlab, npy, sdriq, sigmf, sigmf_archive, wav
 from .container import Container
 from .dataset import Dataset
 
@@ -44,6 +44,7 @@ _KINDS = (
     Kind(
         "a MATLAB file", _like(rb"MATLAB |[ -~]{16}.{108}(\0\x01IM|\x01\0MI)"), matlab.read_v5, True
     ),
+    Kind("a MATLAB baseband file", _like(rb"BasebandVer\d"), baseband.read),
     SDRIQ,
     FILE_META,
     TAR,
@@ -70,7 +71,7 @@ CONTAINERS: dict[str, type[Container]] = {
 # Names that promise a format which is not written. Bare samples under one would mislead.
 _NOT_WRITTEN = re.compile(
     r"\.(gz|xz|bz2|zst|lz4|zip|7z|tar|tgz|txz|npz|pkl|pickle|pt|h5|hdf5?|nc|parquet|tdms"
-    r"|csv|tsv|txt|json|xml|ya?ml|xlsx?|hdr|sigmf-\w+|blue|vrt|pcap"
+    r"|csv|tsv|txt|json|xml|ya?ml|xlsx?|hdr|sigmf-\w+|bb|blue|vrt|pcap"
     r"|wave|rf64|w64|flac|ogg|opus|mp3|aiff?|au|caf|(sc|cs|ci)(4|12|24|64)|[cf][cf]16)$"
 )
 

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """MATLAB's .mat files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
+import contextlib
 import functools
+import io
 import json
 import math
 import os
@@ -24,6 +26,7 @@ _MAX_CHUNK_BYTES = 1 << 28  # HDF5 unpacks one whole chunk at a time
 _NUMBERS = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
 _MATRIX, _COMPRESSED = 14, 15
 _ELEMENT_TYPES = {*range(1, 19)} - {8, 10, 11}
+_HEADER_BYTES, _LISTING_BYTES = 128, 4096  # of a file; enough of a variable to list it
 _HDF5_FILES = "MATLAB 7.3 and HDF5 files"
 
 
@@ -33,11 +36,10 @@ def read_v5(path: Path, variable: str | None) -> Dataset:
 
     with parsing(path, "a MATLAB file"), open(path, "rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        stored = zip(scipy.io.whosmat(file), _stored_sizes(file), strict=False)
         sizes = {
             # A struct does not say what it holds. Samples take four bytes or more, even packed.
             name: byte_count // 4 if kind == "struct" else math.prod(shape)
-            for (name, shape, kind), byte_count in stored
+            for name, shape, kind, byte_count in _variables(file)
             if kind in (*_NUMBERS, "struct") or name == LINK_NAME
         }
         file.seek(0)
@@ -48,21 +50,34 @@ def read_v5(path: Path, variable: str | None) -> Dataset:
         return dataset
 
 
-def _stored_sizes(file: BinaryIO) -> list[int]:
-    """The bytes in each variable. Checks the type of each element: a wrong one crashes SciPy."""
+def _variables(file: BinaryIO) -> Iterator[tuple[str, tuple[int, ...], str, int]]:
+    """The name, shape, class and stored bytes of each variable that is not an object."""
+    import scipy.io
+
+    header = file.read(_HEADER_BYTES)
+    for start, byte_count in _stored_spans(file):
+        file.seek(start)
+        alone = io.BytesIO(header + file.read(min(8 + byte_count, _LISTING_BYTES)))
+        with contextlib.suppress(TypeError):  # SciPy cannot list an object, which has no shape
+            for name, shape, kind in scipy.io.whosmat(alone):
+                yield name, shape, kind, byte_count
+
+
+def _stored_spans(file: BinaryIO) -> list[tuple[int, int]]:
+    """Each variable's start and bytes. Checks each element's type: a wrong one crashes SciPy."""
     file.seek(126)
     tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
-    sizes, variable_end = [], file.tell()
+    spans, variable_end = [], file.tell()
     while len(data := file.read(tag.size)) == tag.size:
         kind, size = tag.unpack(data)
         if file.tell() > variable_end:
-            sizes.append(size)
+            spans.append((file.tell() - tag.size, size))
             variable_end = file.tell() + size
         if kind & 0xFFFF not in _ELEMENT_TYPES:
             raise ValueError("an element has no known type")
         if kind != _MATRIX and kind <= 0xFFFF:  # a matrix holds elements, a short one its own data
             file.seek(size if kind == _COMPRESSED else size + -size % 8, os.SEEK_CUR)
-    return sizes
+    return spans
 
 
 def _to_load(path: Path, sizes: dict[str, int], variable: str | None) -> list[str]:
@@ -83,7 +98,7 @@ def _to_load(path: Path, sizes: dict[str, int], variable: str | None) -> list[st
 
 def _loaded_arrays(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:
     for name, value in variables.items():
-        if not isinstance(value, np.ndarray) or name.startswith("__"):
+        if type(value) is not np.ndarray or name.startswith("__"):  # objects are of subclasses
             continue
         if value.dtype.names and value.size == 1:
             fields = {field: value[field].item() for field in value.dtype.names}
@@ -115,7 +130,8 @@ def read_hdf5(path: Path, variable: str | None) -> Dataset:
             dataset = arrays.describe(path, found, variable)
             text = file.get(LINK_NAME)
             if isinstance(text, h5py.Dataset) and text.size <= _MAX_SMALL_VALUES:
-                dataset.link_settings = arrays.link_settings(text[()].tobytes().decode("utf-16le"))
+                letters = text[()].tobytes().decode("utf-16le", "replace")
+                dataset.link_settings = arrays.link_settings(letters)
         return dataset
 
 

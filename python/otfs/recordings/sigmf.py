@@ -15,6 +15,7 @@ from .dataset import MAX_CHANNELS, Band, Dataset, library
 from .sample_formats import SampleFormat, find_format
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+COLLECTION = ".sigmf-collection"
 COMPRESSED = (".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 LINK_KEY = "otfs:link"
 _START, _INDEX = "core:sample_start", "core:global_index"
@@ -44,7 +45,9 @@ def resolve_base_name(path: Path) -> Path:
     """Return the SigMF file of which `path` is the base name, or else `path`."""
     if path.suffix in (META, DATA, ARCHIVE) or path.exists():
         return path
-    candidates = (Path(f"{path}{suffix}") for suffix in (META, DATA, ARCHIVE, *COMPRESSED))
+    candidates = (
+        Path(f"{path}{suffix}") for suffix in (META, DATA, ARCHIVE, *COMPRESSED, COLLECTION)
+    )
     return next((candidate for candidate in candidates if candidate.exists()), path)
 
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""SigMF archives: the pair of files in a tar or zip file. Nothing is ever extracted."""
+"""SigMF archives: a recording or a collection in a tar or zip file. Nothing is ever extracted."""
 
 import bz2
 import contextlib
@@ -11,15 +11,15 @@ import shutil
 import tarfile
 import time
 import zipfile
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePath
 from typing import Any, BinaryIO, NamedTuple
 
 from ..common.text import MAX_TEXT_BYTES, decode_text
-from . import sigmf
+from . import sigmf, sigmf_collection
 from .container import Container
 from .dataset import Dataset, Opener, parsing, span_blocks
-from .sigmf import ARCHIVE, DATA, META
+from .sigmf import ARCHIVE, COLLECTION, DATA, META
 
 # By their first bytes: how to open each, and the program that unpacks it.
 _COMPRESSIONS: dict[bytes, tuple[Any, str]] = {
@@ -44,7 +44,10 @@ def read_tar(path: Path) -> Dataset:
             f"{path} is not a SigMF archive (a tar file): is it empty, cut short, "
             "or raw samples under the wrong name?"
         )
-    metadata, data = _only_recording(path, members)
+    return _described(path, members, _in_place)
+
+
+def _in_place(path: Path, metadata: dict[str, Any], data: _Member) -> Dataset:
     size = min(data.size, path.stat().st_size - data.first_byte)
     dataset = sigmf.describe(metadata, path, path, data.first_byte, size)
     if size < data.size:
@@ -61,7 +64,7 @@ def read_compressed(path: Path) -> Dataset:
     open_as, program = next(how for magic, how in _COMPRESSIONS.items() if start.startswith(magic))
     opener = functools.partial(open_as, path, "rb")
     if members := _tar_members(opener):
-        return _streamed(path, members)
+        return _described(path, members, _streamed)
     with parsing(path, f"a {program} file"), opener() as file:
         file.read(tarfile.BLOCKSIZE)
     raise ValueError(
@@ -79,7 +82,8 @@ def read_zip(path: Path) -> Dataset:
             if not _is_litter(each.filename)
         }
     archives = [member for name, member in members.items() if name.endswith(ARCHIVE)]
-    return _streamed(path, _tar_members(archives[0].opener) if len(archives) == 1 else members)
+    members = _tar_members(archives[0].opener) if len(archives) == 1 else members
+    return _described(path, members, _streamed)
 
 
 @contextlib.contextmanager
@@ -89,8 +93,7 @@ def zipped(path: Path, member: zipfile.ZipInfo) -> Iterator[Any]:
         yield file
 
 
-def _streamed(path: Path, members: dict[str, _Member]) -> Dataset:
-    metadata, data = _only_recording(path, members)
+def _streamed(path: Path, metadata: dict[str, Any], data: _Member) -> Dataset:
     dataset = sigmf.describe(metadata, path, path, data.first_byte, data.size)
     dataset.blocks = span_blocks(data.opener, dataset.first_byte, dataset.byte_count)
     return dataset
@@ -111,21 +114,48 @@ def _is_litter(name: str) -> bool:
     return Path(name).name.startswith("._")  # macOS adds those
 
 
-def _only_recording(path: Path, members: dict[str, _Member]) -> tuple[dict[str, Any], _Member]:
-    """Return the metadata, and where the samples are."""
+def _described(
+    path: Path, members: dict[str, _Member], describe: Callable[..., Dataset]
+) -> Dataset:
+    """The only recording, or those of a collection. `describe` takes metadata and samples."""
+
+    def recording(stem: str) -> Dataset:
+        metadata = sigmf.parse(_text(path, members[stem + META]), path)
+        return describe(path, metadata, members[stem + DATA])
+
     stems = [name.removesuffix(META) for name in members if name.endswith(META)]
     pairs = [stem for stem in stems if stem + DATA in members]
-    if len(pairs) != 1:
-        is_half = not pairs and all(name.endswith((META, DATA)) for name in members)
-        raise ValueError(
-            f"{path} must hold one pair of {META} and {DATA} files, but holds {len(pairs)}: "
-            + ("was it cut short?" if is_half else "unpack it, and name one recording in it")
+    collections = [member for name, member in members.items() if name.endswith(COLLECTION)]
+    if len(collections) == 1 and len(pairs) > 1:
+        names = sigmf_collection.stream_names(_text(path, collections[0]), path)
+        return sigmf_collection.joined(
+            path, [(name.name, recording(_stem_of(name, pairs, path))) for name in names]
         )
-    meta = members[pairs[0] + META]
-    with parsing(path, "a SigMF archive"), meta.opener() as file:
-        file.seek(meta.first_byte)
-        data = file.read(min(meta.size, MAX_TEXT_BYTES + 1))
-    return sigmf.parse(decode_text(data, f"the metadata in {path}"), path), members[pairs[0] + DATA]
+    if len(pairs) == 1:
+        return recording(pairs[0])
+    is_half = not pairs and all(name.endswith((META, DATA)) for name in members)
+    raise ValueError(
+        f"{path} must hold one pair of {META} and {DATA} files, but holds {len(pairs)}: "
+        + ("was it cut short?" if is_half else "unpack it, and name one recording in it")
+    )
+
+
+def _stem_of(name: PurePath, stems: list[str], path: Path) -> str:
+    """Where in the archive a collection's recording lies."""
+    for ending in name.as_posix(), name.name:
+        if len(found := [stem for stem in stems if f"/{stem}".endswith(f"/{ending}")]) == 1:
+            return found[0]
+    raise ValueError(
+        f"{path} does not hold exactly one {name.name!r:.80}, which its collection names: "
+        "was it cut short?"
+    )
+
+
+def _text(path: Path, member: _Member) -> str:
+    with parsing(path, "a SigMF archive"), member.opener() as file:
+        file.seek(member.first_byte)
+        data = file.read(min(member.size, MAX_TEXT_BYTES + 1))
+    return decode_text(data, f"the metadata in {path}")
 
 
 class Tar(Container):

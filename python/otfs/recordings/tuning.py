@@ -29,7 +29,7 @@ def fits(offset_hz: float, width_hz: float, sample_rate: float) -> bool:
 
 def offsets_of(carrier_hz: float, tunings: Sequence[Tuning]) -> list[Offset]:
     """The offsets of a link on `carrier_hz`, as the recorder was tuned and retuned."""
-    return [Offset(first, carrier_hz - centre) for first, centre in tunings]
+    return [Offset(each.first_sample, each.offset_hz(carrier_hz)) for each in tunings]
 
 
 def marked_offsets(

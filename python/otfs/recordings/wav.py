@@ -3,6 +3,7 @@
 
 import contextlib
 import json
+import math
 import re
 import struct
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .container import Container
-from .dataset import Dataset, Unusable, library, parsing, plausible_hertz
+from .dataset import Dataset, Tuning, Unusable, library, parsing, plausible_hertz
 from .sample_formats import FORMATS, PACKED_24
 
 MAX_RIFF_BYTES = 2**32 - 1  # a larger file is written as RF64
@@ -18,6 +19,7 @@ _MAX_CHUNKS, _MAX_CHUNK_BYTES = 1000, 1 << 16
 _AUXI = struct.Struct("<32xII124x")  # two times; the centre and the rate in hertz; more
 _DS64 = struct.Struct("<QQQI")  # the bytes in the file and in the data, the samples, and no table
 _UNKNOWN = 2**32 - 1
+_WRAP_HZ = 2**32
 _PLAIN = {
     "PCM_U8": FORMATS["cu8"],
     "PCM_16": FORMATS["sc16"],
@@ -26,6 +28,14 @@ _PLAIN = {
     "FLOAT": FORMATS["cf32"],
     "DOUBLE": FORMATS["cf64"],
 }
+
+
+class _WrappedTuning(Tuning):
+    """A centre that was stored in 32 bits, and so may be higher by multiples of 2^32 Hz."""
+
+    def offset_hz(self, carrier_hz: float) -> float:
+        offset = super().offset_hz(carrier_hz)
+        return math.remainder(offset, _WRAP_HZ) if carrier_hz >= _WRAP_HZ else offset
 
 
 def read(path: Path) -> Dataset:
@@ -53,7 +63,8 @@ def read(path: Path) -> Dataset:
         _mend_length(dataset, subtype, chunks)
     notes = _own_notes(comment)
     dataset.link_settings = notes.get("link") if isinstance(notes.get("link"), dict) else None
-    dataset.tune(plausible_hertz(notes.get("frequency_hz")) or _centre_hz(path, chunks))
+    dataset.tune(plausible_hertz(notes.get("frequency_hz")))
+    dataset.tunings = dataset.tunings or _tunings(path, chunks, dataset.sample_rate or 0)
     return dataset
 
 
@@ -93,21 +104,26 @@ def _mend_length(dataset: Dataset, subtype: str, chunks: dict[bytes, tuple[int, 
         )
 
 
-def _centre_hz(path: Path, chunks: dict[bytes, tuple[int, int]]) -> float | None:
+def _tunings(path: Path, chunks: dict[bytes, tuple[int, int]], rate: float) -> list[Tuning]:
     """From the chunk auxi, which SDR Console fills with XML; else from a name like SDR++'s."""
     start, size = chunks.get(b"auxi", (0, 0))
     with open(path, "rb") as file:
         file.seek(start)
         auxi = file.read(min(size, _MAX_CHUNK_BYTES))
     text = auxi.replace(b"\0", b"")
+    found = re.search(r"_(\d{4,12})(k?)Hz[_.]", path.name)
+    named = int(found[1]) * (1000 if found[2] else 1) if found else 0
     if b"<" in text[:4] and b"XML" in text.upper():
-        found = re.search(rb'RadioCenterFreq="(\d{1,12})', text)
-        centre = int(found[1]) if found else 0
-    else:
-        centre = _AUXI.unpack(auxi[: _AUXI.size].ljust(_AUXI.size, b"\0"))[0]
-    if not centre and (named := re.search(r"_(\d{4,12})(k?)Hz[_.]", path.name)):
-        centre = int(named[1]) * (1000 if named[2] else 1)
-    return plausible_hertz(centre)
+        stated = re.search(rb'RadioCenterFreq="(\d{1,12})', text)
+        centre = int(stated[1]) if stated else 0
+    elif centre := _AUXI.unpack(auxi[: _AUXI.size].ljust(_AUXI.size, b"\0"))[0]:
+        wrapped = _WrappedTuning(0, float(centre))
+        if named < _WRAP_HZ:
+            return [wrapped]
+        offset = wrapped.offset_hz(named)  # small unless the field saturated: a name may be rounded
+        centre = named - offset if abs(offset) <= rate else named
+    hertz = plausible_hertz(centre or named)
+    return [Tuning(0, hertz)] if hertz else []
 
 
 def _own_notes(comment: str) -> dict[str, Any]:
