@@ -121,7 +121,7 @@ def _tunings(path: Path, chunks: dict[bytes, tuple[int, int]], rate: float) -> l
         if named < _WRAP_HZ:
             return [wrapped]
         offset = wrapped.offset_hz(named)  # small unless the field saturated: a name may be rounded
-        centre = named - offset if abs(offset) <= rate else named
+        centre = round(named - offset) if abs(offset) <= rate else named
     hertz = plausible_hertz(centre or named)
     return [Tuning(0, hertz)] if hertz else []
 
