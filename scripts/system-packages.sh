@@ -39,4 +39,7 @@ if [ $EUID != 0 ]; then
 fi
 echo "Installing these packages with apt-get, as root: ${missing[*]}"
 "${apt[@]}" update || echo "apt-get update failed; trying with the lists at hand." >&2
-"${apt[@]}" install -y --no-install-recommends "${missing[@]}"
+"${apt[@]}" install -y --no-install-recommends "${missing[@]}" || {
+    echo "apt-get failed. Conda has all these packages and takes no root: see docs/install.md." >&2
+    exit 1
+}

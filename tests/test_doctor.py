@@ -122,6 +122,21 @@ def test_a_numpy_from_pip_that_hides_the_systems(copy, tmp_path):
     assert is_fault(found["numpy"], f"9.0.0 at {path}/numpy hides", "pip uninstall numpy")
 
 
+@pytest.mark.parametrize(("version", "status"), [("3.10.5.0", "fault"), ("3.10.5.1", "ok")])
+def test_a_gnu_radio_that_is_too_old(copy, tmp_path, version, status):
+    module(tmp_path, "gnuradio/__init__.py", "")
+    path = module(tmp_path, "gnuradio/gr/__init__.py", f"def version(): return {version!r}")
+    found = copy.doctor(PYTHONPATH=path)["gnuradio"]
+    assert (found["status"], "conda env create" in found["cure"]) == (status, status == "fault")
+
+
+def test_cures_are_in_the_words_of_the_system():
+    is_conda = Path(gr.__file__).parents[5].joinpath("conda-meta").is_dir()
+    cure = "conda install -c conda-forge pyyaml h5py"
+    expected = cure if is_conda else "sudo apt-get install python3-yaml python3-h5py"
+    assert install_command("python3-yaml", "python3-h5py") == expected
+
+
 def test_a_prefix_that_grc_cannot_search_is_refused(copy):
     moved = shutil.move(copy.stage, copy.stage.with_name("a:b"))
     command = moved / copy.command.relative_to(copy.stage)

@@ -4,6 +4,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -30,6 +31,7 @@ def test_every_example_with_a_channel_model_has_a_radio_model():
         assert text.count("id: otfs_channel_model") == text.count("id: otfs_radio_model")
 
 
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="Xvfb is not installed")
 def test_every_example_fits_the_screen_and_reads_from_left_to_right(tmp_path):
     done = subprocess.run(
         ["xvfb-run", "-a", sys.executable, CANVAS, *EXAMPLES.rglob("*.grc")],

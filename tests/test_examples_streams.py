@@ -55,8 +55,8 @@ def test_file_transfer_says_what_a_weak_signal_lost(examples, tmp_path):
 def test_udp_video(examples, monkeypatch):
     monkeypatch.setenv("PATH", "/usr/sbin:/sbin", prepend=":")
     private = ["unshare", "--map-root-user", "--net"]
-    if subprocess.run([*private, "true"]).returncode:
-        pytest.skip("no network namespace can be made here")
+    if subprocess.run([*private, "ip", "link"]).returncode:
+        pytest.skip("no network namespace can be made here, or there is no `ip`")
     rng = random.Random(1)
     film = b"".join(b"\x47" + rng.randbytes(UNIT - 1) for _ in range(100))
     command = [*private, sys.executable, "-c", VIEWER, examples / "udp_video.py"]

@@ -11,7 +11,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from gnuradio import otfs
+from gnuradio.otfs.common import packages
 from support.installation import Installation
 from support.oracle import ROOT
 
@@ -112,8 +114,10 @@ def program(folder, name, text):
     (folder / name).chmod(0o755)
 
 
-def script(name, *arguments, first_on_path):
-    env = os.environ | {"PATH": f"{first_on_path}:{os.environ['PATH']}"}
+def script(name, *arguments, first_on_path, **variables):
+    """Run it with no conda environment active, unless `variables` say so."""
+    env = {key: value for key, value in os.environ.items() if not re.match("CONDA|MAMBA", key)}
+    env |= {"PATH": f"{first_on_path}:{env['PATH']}"} | variables
     command = [ROOT / name, *arguments]
     return subprocess.run(command, capture_output=True, text=True, env=env, cwd=first_on_path)
 
@@ -145,6 +149,85 @@ def test_only_missing_packages_of_the_groups_are_installed(tmp_path, apt_log):
     assert re.search(
         r"update\n.* install -y --no-install-recommends libhwy-dev\n$", apt_log.read_text()
     )
+
+
+def conda_names(specifications):
+    return {re.split("[ <>=]", each)[0] for each in specifications}
+
+
+ENVIRONMENT = conda_names(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"])
+
+
+@pytest.mark.parametrize(
+    ("name", "has_gnuradio", "uses_conda"),
+    [("lab", False, True), ("base", True, True), ("base", False, False)],
+)
+def test_an_active_conda_environment_gets_what_it_lacks_and_apt_nothing(
+    tmp_path, apt_log, name, has_gnuradio, uses_conda
+):
+    prefix = tmp_path / "an environment"
+    for folder in ("conda-meta", "bin"):
+        (prefix / folder).mkdir(parents=True)
+    for package in ENVIRONMENT - {"libhwy", "pyqt", "ninja"} | {"pyqt5-sip", "libhwy-extra"}:
+        (prefix / f"conda-meta/{package}-1.0-h0_0.json").touch()
+    if has_gnuradio:
+        (prefix / "bin/gnuradio-config-info").touch()
+    (tmp_path / "missing").write_text("libhwy-dev\n")
+    program(tmp_path, "my-conda", 'printf "%s\\n" "$@" >conda.log')
+    active = {"CONDA_PREFIX": str(prefix), "CONDA_DEFAULT_ENV": name, "CONDA_EXE": "my-conda"}
+    done = script("scripts/system-packages.sh", "run", "build", first_on_path=tmp_path, **active)
+    assert done.returncode == 0, done.stderr
+    assert (apt_log.exists(), (tmp_path / "conda.log").exists()) == (not uses_conda, uses_conda)
+    if uses_conda:
+        asked = (tmp_path / "conda.log").read_text().splitlines()
+        assert asked[-5:] == [str(prefix), "--channel", "conda-forge", "pyqt=5", "libhwy"]
+
+
+def test_conda_s_environment_recipe_and_cures_name_the_same_packages(monkeypatch):
+    recipe = yaml.safe_load((ROOT / "conda/recipe.yaml").read_text())
+    assert recipe["context"]["version"] == otfs.__version__
+    run = (ROOT / "environment.yml").read_text().partition("# group: build")[0]
+    needed = conda_names(yaml.safe_load(run)["dependencies"])
+    assert conda_names(recipe["requirements"]["run"]) == needed
+    debian = re.findall(r"^run .*", (ROOT / "scripts/packages.txt").read_text(), re.MULTILINE)
+    libraries = re.findall(r"python3-(?!gi-)\S+", " ".join(debian))
+    monkeypatch.setattr(packages, "is_conda", lambda: True)
+    assert conda_names(packages.install_command(*libraries).split()[4:]) <= needed
+
+
+def test_configuring_refuses_old_versions_and_builds_the_virtual_radio_on_linux_only(tmp_path):
+    (tmp_path / "gnuradio").mkdir()
+    (tmp_path / "gnuradio/__init__.py").touch()
+    (other_system := tmp_path / "system.cmake").write_text("set(CMAKE_SYSTEM_NAME Darwin)")
+
+    def configure(gnuradio, highway):
+        (tmp_path / "gnuradio/gr.py").write_text(f"def version(): return {gnuradio!r}")
+        (tmp_path / "libhwy.pc").write_text(f"Name: libhwy\nDescription: -\nVersion: {highway}\n")
+        env = os.environ | dict.fromkeys(["PYTHONPATH", "PKG_CONFIG_PATH"], str(tmp_path))
+        command = [
+            "cmake",
+            "-S",
+            ROOT,
+            "-B",
+            tmp_path / "build",
+            f"-DCMAKE_PROJECT_INCLUDE={other_system}",
+        ]
+        done = subprocess.run(
+            [*command, f"-DPython_EXECUTABLE={sys.executable}"],
+            env=env | {"PYTHONDONTWRITEBYTECODE": "1"},
+            capture_output=True,
+            text=True,
+        )
+        return done.returncode, " ".join((done.stdout + done.stderr).split())
+
+    for versions, cause in [
+        (("v3.10.5.0-12-gabc", "1.0.3"), "GNU Radio 3.10.5.0 is too old: gr-otfs needs 3.10.5.1"),
+        (("3.10.5.1", "1.0.2"), "Highway 1.0.2 is too old: gr-otfs needs 1.0.3"),
+    ]:
+        status, text = configure(*versions)
+        assert status and cause in text and "conda env create -f environment.yml" in text
+    status, text = configure("3.10.5.1", "1.0.3")
+    assert status == 0 and "The virtual radio is not built: it needs Linux" in text
 
 
 @pytest.mark.parametrize(
