@@ -44,7 +44,7 @@ def read(text):
         (f"{TX} --freq 2.45GHz", "freq", 2.45e9),
         (f"{RX} --rate '2 MS/s'", "rate", 2e6),
         (f"{RX} --lo-offset -5MHz", "lo_offset", -5e6),
-        (f"{RX} --gain 30dB", "gain", 30),
+        (f"{RX} --gain 30dB", "rx_gain", 30),
         (f"{RX} --duration 2min", "duration", 120),
         *[(f"{RX} --method {name.upper()}", "detector", name) for name in DETECTORS],
         ("ber --method ZF --modulation QPSK", "detector", ["ZF"]),

@@ -96,20 +96,20 @@ def test_an_n210_takes_a_rate_that_its_cable_does_not_carry(air):
 
 
 FIT_EACH = """
-import argparse, json, sys
+import gc, json, sys
 from gnuradio import otfs
-from gnuradio.otfs.cli.radio_options import open_radio
-from gnuradio.otfs.radio.usrp import open_source
+from gnuradio.otfs.radio.device import Port, Tuning
+from gnuradio.otfs.radio.usrp_device import UsrpDevice
 results = []
 for device, preset, lo_offset in json.loads(sys.argv[1]):
-    args = argparse.Namespace(
-        usrp=device, freq=2.45e9, gain=None, antenna=None, lo_offset=lo_offset, clock_source=None
-    )
+    tuning = Tuning(device, 2.45e9, rx=Port(30), lo_offset_hz=lo_offset)
     try:
-        block, rate, warnings = open_radio(args, otfs.Link.preset(preset), open_source)
+        source = UsrpDevice(tuning, otfs.Link.preset(preset), "rx", 1)
+        block, rate, warnings = source.block, source.sample_rate, source.warnings
         assert abs(block.get_samp_rate() - rate) < 1e-3 and block.get_center_freq(0) == 2.45e9
         results.append([block.get_clock_rate(0), rate, warnings])
-        del block
+        del block, source
+        gc.collect()
     except ValueError as error:
         results.append(str(error))
 print(json.dumps(results))
@@ -136,8 +136,10 @@ def test_every_preset_gets_a_clock_and_a_rate_on_every_model(air):
     results = script(air, FIT_EACH, [(air.device(**o), preset, 0) for o, preset, _, _ in cases])
     for (_, _, clock, rate), result in zip(cases, results, strict=True):
         assert result[:2] == pytest.approx([1e6 * clock, 1e6 * rate])
-        resampled = rate not in (2, 15.36, 30.72)
-        assert ["is resampled" in warning for warning in result[2]] == [True] * resampled
+        said = " ".join(result[2])
+        assert ("is resampled" in said) == (rate not in (2, 15.36, 30.72))
+        assert ("1 GbE" in said) == (clock > 100 and rate > 25)
+        assert len(result[2]) == ("is resampled" in said) + ("1 GbE" in said)
 
 
 def test_an_lo_offset_gets_a_faster_clock_or_is_refused(air):

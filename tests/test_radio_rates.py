@@ -14,12 +14,7 @@ def test_any_link_gets_a_rate_that_the_radio_has_and_that_holds_it(name):
     for rate in np.exp(np.random.default_rng(9).uniform(np.log(50e3), np.log(31e6), 100)):
         width = 0.625 * rate
         clock = rates.best_clock(family, rate, width / 2)
-        if clock is None and family.follows_rate:
-            continue
-        assert clock is None or (
-            clock in family.clocks_hz if family.clocks_hz else clock <= 61.44e6
-        )
-        clock = clock or family.clocks_hz[0]
+        assert clock in family.clocks_hz if family.clocks_hz else clock <= 61.44e6
         chosen = rates.best_rate(clock, rate, width, family.max_rate)
         divisor = round(clock / chosen)
         assert divisor in DIVISORS and clock / divisor == pytest.approx(chosen)
@@ -31,7 +26,12 @@ def test_any_link_gets_a_rate_that_the_radio_has_and_that_holds_it(name):
 
 @pytest.mark.parametrize(
     ("name", "rate", "clock"),
-    [("n310", 15.36e6, 122.88e6), ("n320", 30.72e6, 245.76e6), ("n310", 2e6, None)],
+    [
+        ("n310", 15.36e6, 122.88e6),
+        ("n320", 30.72e6, 245.76e6),
+        ("n310", 2e6, 125e6),
+        ("n320", 2e6, 200e6),
+    ],
 )
 def test_the_clock_of_families_that_have_no_model(name, rate, clock):
     assert rates.best_clock(rates.FAMILIES[name], rate, 0) == clock

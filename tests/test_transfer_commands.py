@@ -153,7 +153,7 @@ def test_ctrl_c_keeps_what_was_received(samples, folder):
         ("tx --in in --usrp virtual", "--usrp needs --freq"),
         ("tx --in nothing --iq out", "cannot read nothing"),
         ("tx --in in --iq in", "both the input and the output"),
-        ("tx --in in --iq out --gain 3", "--gain goes with --usrp only"),
+        ("tx --in in --iq out --gain 3", "--gain goes with --usrp or --soapy only"),
         ("tx --in in --iq out --rate 8M", "--rate must be at least"),
         ("tx --in in --iq out --repeat 2 --period 1m", "--period must be at least 0.02"),
         ("tx --in in --iq out --repeat 0", "would fill the disk"),

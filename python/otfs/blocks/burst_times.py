@@ -35,7 +35,8 @@ def tag_for_lead_in(tag: Any, lead_in_s: float) -> Any:
 class BurstTimer:
     """Chooses each burst's `tx_time`: just after the burst before, or a little from now.
 
-    `clock` returns the radio's time: a `uhd.time_spec`, or seconds. `on_timed` is told each time.
+    `clock` returns the radio's time: a `uhd.time_spec`, a `Time`, or seconds. `on_timed` is told
+    each time.
     """
 
     def __init__(self, clock: Callable[[], Any], sample_rate: float) -> None:
@@ -73,7 +74,7 @@ class BurstTimer:
         if hasattr(time, "get_full_secs"):
             self._reading = time.get_full_secs(), time.get_frac_secs()
         else:
-            self._reading = later((0, 0.0), time)
+            self._reading = time if isinstance(time, tuple) else later((0, 0.0), time)
         self._read_at = monotonic()
         if _seconds(before, self._reading) < age_s - _JUMP_S:  # it was set back
             self._free_from = self._reading

@@ -23,8 +23,8 @@ from .report import BAD_INPUT, INCOMPLETE, Report, json_ready
 
 COMMANDS = {
     "loopback": "send data through the modem and a moving channel in a flowgraph",
-    "tx": "send a file as packets, to a USRP or a recording",
-    "rx": "receive a file from a USRP or a recording",
+    "tx": "send a file as packets, to a radio or a recording",
+    "rx": "receive a file from a radio or a recording",
     "ber": "simulate error rates of OTFS and OFDM",
     "measure": "measure OTFS against OFDM over radios, and write a report",
     "bench": "which presets this computer holds; with --full, the speed of each part",

@@ -3,19 +3,15 @@
 
 import argparse
 import dataclasses
-import os
 import shlex
 from typing import Any
 
 from ..common.parts import names_code, part
-from ..common.streams import FileName
-from ..common.terminal import escaped
 from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
-from ..recordings import files_of
 from ..waveforms import WAVEFORMS
-from .options import add_grid_options, grid_from, name_among, parsed_by, part_help, part_name, whole
-from .radio_options import add_radio_options
+from .options import add_grid_options, grid_from, name_among, part_help, part_name, whole
+from .radio_options import add_radio_choice, add_radio_options
 from .recording_options import add_recording_options
 
 _PARTS: dict[str, tuple[str, dict[str, Any], str]] = {
@@ -24,21 +20,9 @@ _PARTS: dict[str, tuple[str, dict[str, Any], str]] = {
 }
 
 
-def add_medium_options(parser: argparse.ArgumentParser) -> None:
-    """Add the choice between a recording and a radio."""
-    add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("--iq", metavar="FILE", help="a recording: .cf32, .sc16, .sigmf...; - is a pipe")
-    add(
-        "--usrp",
-        type=parsed_by(device_text),
-        metavar="ARGS",
-        help="UHD's device arguments, such as type=b200; or virtual",
-    )
-
-
 def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
     """Add the medium, the link, and the settings of a radio and of a recording."""
-    add_medium_options(parser)
+    add_radio_choice(parser)
     add = add_grid_options(parser).add_argument
     add(
         "--preset",
@@ -66,10 +50,8 @@ def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
             metavar="N",
             help="to receive on, 1 to 4 (default: a recording's channels, or one for each stream)",
         )
-    parser.set_defaults(
-        radio_only=add_radio_options(parser, receiving),
-        recording_only=add_recording_options(parser, receiving),
-    )
+    add_radio_options(parser, sends=not receiving, receives=receiving)
+    add_recording_options(parser, receiving)
 
 
 def link_from(args: argparse.Namespace, stored: dict[str, Any] | None = None) -> Link:
@@ -103,29 +85,3 @@ def _stored_link(stored: dict[str, Any], parts: dict[str, Any]) -> Link:
             f"If you have the file and trust it, pass {' '.join(wanted)}"
         )
     return Link.from_dict(stored, **parts)
-
-
-def refuse_unused(args: argparse.Namespace) -> None:
-    """Refuse an option that the chosen medium would ignore."""
-    radio = args.usrp is not None
-    for option in args.recording_only if radio else args.radio_only:
-        if getattr(args, option.dest) != option.default:
-            medium = "--iq" if radio else "--usrp"
-            raise ValueError(f"{option.option_strings[0]} goes with {medium} only")
-
-
-def recording_files(args: argparse.Namespace, receiving: bool) -> dict[str, list[FileName]]:
-    """Every file of the recording, if there is one, for `refuse_overlap`."""
-    if args.iq is None:
-        return {}
-    files: list[FileName] = [args.iq, *files_of(args.iq)]
-    if receiving:  # one file of a pair may be given through a link, or as standard input
-        files += files_of(os.path.realpath("/dev/stdin" if args.iq == "-" else args.iq))
-    return {f"--iq {args.iq}": files}
-
-
-def device_text(text: str) -> str:
-    """UHD's arguments, without control characters: it would print them as they are."""
-    if escaped(text) != text:
-        raise ValueError(f"{text!r} has control characters")
-    return text

@@ -1,23 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The options of `tx --usrp` and `rx --usrp`."""
+"""The options that choose and set a radio. `doctor` shares them, so GNU Radio is not imported."""
 
 import argparse
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
-from ..link.settings import Link
-from ..radio.plan import RadioPlan
-from ..radio.rates import same_rate
-from ..radio.usrp import RadioSettings, read_back
-from .options import add_carrier, number_in
+from ..common.terminal import escaped
+from .options import add_carrier, number_in, parsed_by
 
-
-class OpenRadio(NamedTuple):
-    """A tuned USRP block."""
-
-    block: Any
-    sample_rate: float
-    warnings: list[str]
+LIVE = ("usrp", "soapy")
+KINDS = ("iq", *LIVE)  # each is also the option that names a radio of its kind
 
 
 class _OneOrEach(argparse.Action):
@@ -27,70 +19,107 @@ class _OneOrEach(argparse.Action):
         setattr(args, self.dest, values[0] if len(values) == 1 else values)
 
 
-def add_radio_options(parser: argparse.ArgumentParser, receiving: bool) -> list[argparse.Action]:
-    """Add the radio's group. Return the options that mean nothing without a radio."""
-    add = parser.add_argument_group("radio").add_argument
-    seconds: dict[str, Any] = {"type": number_in("s"), "metavar": "S"}
+def _printable(text: str) -> str:
+    """A driver would print control characters as they are."""
+    if escaped(text) != text:
+        raise ValueError(f"{text!r} has control characters")
+    return text
+
+
+_DEVICE: dict[str, Any] = {"type": parsed_by(_printable), "metavar": "ARGS"}
+
+
+def add_radio_choice(parser: argparse.ArgumentParser, live_only: bool = False) -> None:
+    """Add an option for each kind of radio. One is required, unless they are `live_only`."""
+    add = parser.add_mutually_exclusive_group(required=not live_only).add_argument
+    if not live_only:
+        add("--iq", metavar="FILE", help="a recording: .cf32, .sc16, .sigmf...; - is a pipe")
+    add("--usrp", **_DEVICE, help="UHD's device arguments, such as type=b200; or virtual")
+    add(
+        "--soapy",
+        **_DEVICE,
+        help="SoapySDR's: driver=plutosdr, hackrf, lime, bladerf, rtlsdr or otfs_virtual",
+    )
+
+
+def add_second_radio(parser: argparse.ArgumentParser, group: "argparse._ArgumentGroup") -> None:
+    """Add --rx-usrp and --rx-soapy."""
+    add = group.add_mutually_exclusive_group().add_argument
+    own = [add(f"--rx-{kind}", **_DEVICE, help="a second radio, which receives") for kind in LIVE]
+    only_with(parser, own, *LIVE)
+
+
+def add_radio_options(
+    parser: argparse.ArgumentParser,
+    sends: bool,
+    receives: bool,
+    for_each_channel: bool = True,
+    gains: bool = True,
+) -> "argparse._ArgumentGroup":
+    """Add a live radio's settings.
+
+    Without `for_each_channel` a setting has one value, and the transmit gain is left to the caller.
+    Without `gains`, both are.
+    """
+    group = parser.add_argument_group("radio")
+    add = group.add_argument
     add_carrier(add)
-    own = [
-        add(
-            "--gain",
-            type=number_in("dB"),
-            nargs="+",
-            action=_OneOrEach,
-            metavar="DB",
-            help="one for all channels, or one for each (default: the device's)",
-        ),
-        add(
-            "--antenna",
-            nargs="+",
-            action=_OneOrEach,
-            metavar="PORT",
-            help="such as TX/RX or RX2; one for all channels, or one for each",
-        ),
-        add(
-            "--lo-offset",
-            type=number_in("Hz"),
-            metavar="HZ",
-            help="moves the oscillator's leak out of band",
-        ),
+    each: dict[str, Any] = {"nargs": "+", "action": _OneOrEach} if for_each_channel else {}
+    or_each = "; one for all channels, or one for each" if for_each_channel else ""
+    gain: dict[str, Any] = {"type": number_in("dB"), "metavar": "DB", **each}
+    subdev: dict[str, Any] = {"type": parsed_by(_printable), "metavar": "SPEC"}
+    own, of_usrp = [], []
+    if sends:
+        if gains and for_each_channel:
+            own.append(add("--gain", **gain, help=f"to transmit with{or_each}"))
+        own.append(add("--antenna", metavar="PORT", **each, help=f"such as TX/RX{or_each}"))
+        of_usrp.append(add("--subdev", **subdev, help="a USRP's front end, such as A:A or B:0"))
+    if receives:
+
+        def add_rx(name: str, **settings: Any) -> argparse.Action:
+            flags = [f"--rx-{name}"] if sends else [f"--{name}", f"--rx-{name}"]
+            return add(*flags, dest=f"rx_{name}", **settings)
+
+        if gains:
+            own.append(add_rx("gain", **gain, help=f"to receive with{or_each}"))
+        own.append(
+            add_rx("antenna", metavar="PORT", **each, help=f"to receive on, such as RX2{or_each}")
+        )
+        of_usrp.append(add_rx("subdev", **subdev, help="a USRP's front end to receive on"))
+    own += [
+        add("--lo-offset", type=number_in("Hz"), metavar="HZ", help="moves the oscillator's leak"),
         add("--clock-source", metavar="NAME", help="internal, external or gpsdo"),
     ]
-    if receiving:
+    if not sends:
+        seconds: dict[str, Any] = {"type": number_in("s"), "metavar": "S"}
         own += [
             add("--duration", **seconds, help="listen to the radio this long at most"),
-            add("--idle", **seconds, help="give up this long after a packet (default 5)"),
+            add("--idle", **seconds, help="give up this long after the last packet or sample"),
         ]
-    return own
+    only_with(parser, own, *LIVE)
+    only_with(parser, of_usrp, "usrp")
+    return group
 
 
-def open_radio(
-    args: argparse.Namespace,
-    link: Link,
-    opener: Callable[[RadioSettings], Any],
-    channels: int | None = None,
-) -> OpenRadio:
-    """Open the radio that the options name, at the clock and the rate that suit `link`.
+def only_with(
+    parser: argparse.ArgumentParser, options: Iterable[argparse.Action], *kinds: str
+) -> None:
+    """Note that these options mean something to these kinds of radio only."""
+    earlier = parser.get_default("kinds_of_option") or {}
+    parser.set_defaults(kinds_of_option=earlier | dict.fromkeys(options, kinds))
 
-    It has a channel for each of the link's streams, unless `channels` says otherwise.
-    """
-    if args.freq is None:
-        raise ValueError("--usrp needs --freq: give a frequency that you are allowed to use")
-    lo_offset_hz, channels = args.lo_offset or 0.0, channels or link.streams
-    plan = RadioPlan(args.usrp, link, lo_offset_hz, channels).fit()
-    settings = RadioSettings(
-        plan.device,
-        args.freq,
-        plan.sample_rate,
-        args.gain,
-        args.antenna,
-        lo_offset_hz,
-        args.clock_source,
-        link.occupied_hz,
-        channels,
-    )
-    block = opener(settings)
-    state = read_back(block, settings)
-    as_planned = same_rate(state.sample_rate, plan.sample_rate)
-    rate = plan.sample_rate if as_planned else state.sample_rate
-    return OpenRadio(block, rate, [*plan.notes, *state.mismatches])
+
+def chosen_radio(args: argparse.Namespace, receiving: bool = False) -> tuple[str, str]:
+    """The kind of the radio that was named, and its arguments or file. A second one receives."""
+    names = [f"rx_{kind}" for kind in LIVE if receiving] + list(KINDS)
+    name = next(name for name in names if vars(args).get(name) is not None)
+    return name.removeprefix("rx_"), vars(args)[name]
+
+
+def refuse_unused(args: argparse.Namespace) -> None:
+    """Refuse an option that the chosen kind of radio would ignore."""
+    for option, kinds in args.kinds_of_option.items():
+        kind, _ = chosen_radio(args, receiving=option.dest == "rx_subdev")
+        if kind not in kinds and getattr(args, option.dest) != option.default:
+            flags = " or ".join(f"--{each}" for each in kinds)
+            raise ValueError(f"{option.option_strings[0]} goes with {flags} only")

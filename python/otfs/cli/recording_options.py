@@ -5,12 +5,11 @@ import argparse
 
 from ..common.units import SAMPLE_RATE
 from .options import frequency_of, number_in
+from .radio_options import only_with
 
 
-def add_recording_options(
-    parser: argparse.ArgumentParser, receiving: bool
-) -> list[argparse.Action]:
-    """Add the recording's group. Return the options that mean nothing without a recording."""
+def add_recording_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
+    """Add the recording's group."""
     add = parser.add_argument_group("recording").add_argument
     hertz, rate = number_in("Hz"), frequency_of(SAMPLE_RATE)
     own = [
@@ -37,4 +36,4 @@ def add_recording_options(
             ),
             add("--swap-iq", action="store_true", help="for a recording with Q before I"),
         ]
-    return own
+    only_with(parser, own, "iq")

@@ -32,21 +32,33 @@ class TransmitFaults:
 
     Reports wait in a block that is part of no flowgraph: the last ones come after the flowgraph
     has ended, while the radio plays what it holds. Call `collect` now and then, and after that.
+    A `sink` of None stands for a radio that reports nothing, and has no `counts`.
+
+    Attributes:
+        finished: bursts that the radio has acknowledged.
+        late: its reports of late samples.
     """
 
     def __init__(self, sink: Any) -> None:
-        self.counts = dict.fromkeys(_ADVICE, 0)
+        self.counts = {} if sink is None else dict.fromkeys(_ADVICE, 0)
+        self.finished = self.late = 0
         self._due: deque[Time] = deque()  # timed bursts of which nothing has been heard yet
         self._on_channel: Counter[tuple[str, int]] = Counter()  # each reports for itself
         self._sink, self._mailbox = sink, blocks.message_debug()
         self._address = pmt.cons(self._mailbox.alias_pmt(), _MAILBOX_PORT)
-        sink.message_port_sub(_SOURCE_PORT, self._address)
+        if sink is not None:
+            sink.message_port_sub(_SOURCE_PORT, self._address)
 
     def __enter__(self) -> "TransmitFaults":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._sink.message_port_unsub(_SOURCE_PORT, self._address)
+        self.close()
+
+    def close(self) -> None:
+        """Take no more reports."""
+        if self._sink is not None:
+            self._sink.message_port_unsub(_SOURCE_PORT, self._address)
 
     def expect(self, time: Time) -> None:
         """Note a timed burst, so that it counts once if late: a USRP reports each packet of it."""
@@ -69,6 +81,8 @@ class TransmitFaults:
         def first_is_due() -> bool:
             return bool(self._due) and (time is None or self._due[0] < time)
 
+        self.finished += "burst_ack" in events and channel == 0
+        self.late += "time_error" in events
         for name, kinds in _EVENTS.items():
             self._on_channel[name, channel] += bool(events & kinds)
             self.counts[name] = max(self.counts[name], self._on_channel[name, channel])

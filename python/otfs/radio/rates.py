@@ -2,6 +2,7 @@
 """The master clocks of the USRP families, and the sample rate that suits a link on each."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 RATE_TOLERANCE = 1e-6  # less than two crystals differ by
@@ -9,6 +10,7 @@ USABLE_BAND = 0.8  # of a sample rate: the rest is for the skirts of the radio's
 _MAX_FREE_CLOCK_HZ = 61.44e6
 TWO_CHANNEL_CLOCK_HZ = 30.72e6  # the most of those: an AD9361's channels share one data port
 ONE_CHANNEL = ("b200", "b200mini", "b205mini")  # products
+GIGABIT_RATE = 25e6  # samples of 4 bytes a second, over all channels, that 1 GbE carries
 # A CIC filter divides the clock by up to 128, and each of two half-band filters by 2.
 _DIVISORS = (*range(1, 128), *range(128, 256, 2), *range(256, 513, 4))
 
@@ -19,10 +21,11 @@ class Family(NamedTuple):
     clocks_hz: tuple[float, ...] = ()  # the default first; none if any up to 61.44 MHz will do
     max_rate: float = math.inf  # that its cable carries; UHD accepts more, and loses samples
     follows_rate: bool = False  # whether UHD itself fits the clock to the sample rate
+    cable: str = "ethernet"  # or "usb"
 
 
-_B200 = Family(follows_rate=True)
-_N210 = Family((100e6,), 25e6)
+_B200 = Family(follows_rate=True, cable="usb")
+_N210 = Family((100e6,), GIGABIT_RATE)
 _X310 = Family((200e6, 184.32e6))
 _N310 = Family((125e6, 122.88e6, 153.6e6))
 # By the `product` or the `type` that UHD's discovery gives, in lower case.
@@ -36,7 +39,7 @@ FAMILIES = {
     "x310": _X310,
     "n300": _N310,
     "n310": _N310,
-    "n320": Family((250e6, 245.76e6, 200e6)),
+    "n320": Family((245.76e6, 250e6, 200e6)),
 }
 
 
@@ -71,21 +74,20 @@ def best_rate(clock_hz: float, rate: float, width_hz: float, max_rate: float = m
     return clock_hz / min(wide_enough, key=rank)
 
 
-def best_clock(family: Family, rate: float, reach_hz: float, channels: int = 1) -> float | None:
-    """The master clock to ask for, or None if the radio's own choice is as good.
+def best_clock(family: Family, rate: float, reach_hz: float, channels: int = 1) -> float:
+    """The master clock to ask for. Some radios keep the one that their last user chose.
 
     `reach_hz` is how far from the local oscillator the signal extends: at most half the clock.
-    Two `channels` halve the fastest clock of a B210, which UHD then changes as streaming starts,
-    so it is always asked for.
+    Two `channels` halve the fastest clock of a B210.
     """
     if family.clocks_hz:
-        exact = (
-            clock
-            for clock in family.clocks_hz
-            if any(same_rate(clock / divisor, rate) for divisor in _DIVISORS)
-        )
-        clock = next(exact, family.clocks_hz[0])
-        return None if clock == family.clocks_hz[0] else clock
+
+        def rank(clock_hz: float) -> tuple[bool, bool]:
+            divisor = round(clock_hz / rate)
+            is_exact = divisor in _DIVISORS and same_rate(clock_hz / divisor, rate)
+            return not is_exact, is_exact and divisor > 1 and divisor % 2 == 1
+
+        return min(family.clocks_hz, key=rank)
     most_hz = _MAX_FREE_CLOCK_HZ if channels == 1 else TWO_CHANNEL_CLOCK_HZ
     if rate > most_hz:
         return most_hz
@@ -93,6 +95,39 @@ def best_clock(family: Family, rate: float, reach_hz: float, channels: int = 1) 
     multiple = 2 ** math.floor(math.log2(most_hz / rate))
     own_hz = rate * (1 if multiple == 2 else multiple)
     if family.follows_rate and multiple in _DIVISORS and reach_hz <= own_hz / 2:
-        return None if channels == 1 else own_hz
+        return own_hz
     even = (divisor for divisor in _DIVISORS if divisor == 1 or divisor % 2 == 0)
     return rate * max(divisor for divisor in even if rate * divisor <= most_hz)
+
+
+def least_offered(spans: Sequence[tuple[float, float]], least: float) -> float | None:
+    """The lowest value from `least` up that lies in one of the `spans`."""
+    return min((max(low, least) for low, high in spans if high >= least), default=None)
+
+
+def offered_rate(spans: Sequence[tuple[float, float]], rate: float, width_hz: float) -> float:
+    """As `best_rate`, for a radio that lists the `spans` of its rates."""
+    least = width_hz / USABLE_BAND
+    wanted = rate * math.ceil(least / rate)
+    highest = max((high for _, high in spans), default=wanted)
+    if highest < least:
+        raise ValueError(too_slow(width_hz, highest))
+    return least_offered(spans, wanted) or highest
+
+
+def too_slow(width_hz: float, rate: float) -> str:
+    """The refusal of a radio that gives at most `rate`."""
+    return (
+        f"the link is {width_hz / 1e6:.6g} MHz wide, with any LO offset, and needs at least "
+        f"{width_hz / USABLE_BAND / 1e6:.6g} Msamples/s, but this radio gives at most "
+        f"{rate / 1e6:.9g}: choose a narrower link, such as the preset b200"
+    )
+
+
+def resampling_note(wanted: float, rate: float) -> str:
+    """The warning that a radio runs at `rate`."""
+    return (
+        f"sample rate mismatch: this radio does not have the link's {wanted / 1e6:.9g} "
+        f"Msamples/s, so it runs at {rate / 1e6:.9g} and the signal is resampled. That "
+        "takes processor time; the other end needs no change"
+    )

@@ -12,6 +12,7 @@ from ..channels.matrix import MAX_ANTENNAS
 from ..common.checks import real_number, whole_number
 from ..common.terminal import log
 from . import virtual
+from .arguments import keys_of
 from .rates import same_rate
 
 _UNLOCKED = (
@@ -41,6 +42,7 @@ class RadioSettings:
         clock_source: "internal", "external" or "gpsdo".
         signal_width_hz: lets the checks of `lo_offset_hz` allow for the edges of the signal.
         channels: how many stream at once.
+        subdev: which front ends they are, such as "B:0" or "A:A A:B".
     """
 
     device: str
@@ -52,6 +54,7 @@ class RadioSettings:
     clock_source: str | None = None
     signal_width_hz: float = 0.0
     channels: int = 1
+    subdev: str | None = None
 
     def __post_init__(self) -> None:
         check_device(self.device)
@@ -71,7 +74,11 @@ class RadioSettings:
             if gain_db is not None:
                 real_number("gain_db", gain_db, -200, 200)
         antennas = (("antenna", each) for each in self.for_each_channel("antenna"))
-        for name, value in (*antennas, ("clock_source", self.clock_source)):
+        for name, value in (
+            *antennas,
+            ("clock_source", self.clock_source),
+            ("subdev", self.subdev),
+        ):
             if not isinstance(value, str | None):
                 raise ValueError(f"{name} must be a name or None, not {value!r}")
 
@@ -114,8 +121,16 @@ def discover(device: str) -> dict[str, str]:
     arguments, uhd = virtual.device_arguments(device), _uhd()
     with explaining(device):
         found = uhd.find(uhd.device_addr(arguments))
-    pairs = (part.partition("=") for part in found[0].to_string().split(",")) if found else ()
-    return {key: value for key, _, value in pairs}
+    return keys_of(found[0].to_string()) if found else {}
+
+
+def reaches_virtual_radio() -> bool:
+    """Whether UHD is here, with its bridge to SoapySDR."""
+    try:
+        _uhd()
+    except ValueError:
+        return False
+    return bool(discover("virtual"))
 
 
 def make_block(device: str, kind: str, *extra: str, channels: int = 1) -> Any:
@@ -269,25 +284,57 @@ def _open(settings: RadioSettings, kind: str, *extra: str) -> Any:
 
 def _configure(block: Any, settings: RadioSettings) -> None:
     if settings.clock_source is not None:
-        source = _offered("clock_source", settings.clock_source, block.get_clock_sources(0))
-        block.set_clock_source(source, 0)
+        source = offered("clock_source", settings.clock_source, block.get_clock_sources(0))
+        if block.get_clock_source(0) != source:  # an X310 would reset its clocks and converters
+            block.set_clock_source(source, 0)
         _require_lock(block)  # the synthesizers must be tuned on a steady clock
+    if settings.subdev is not None:
+        _set_subdev(block, settings.subdev, settings.channels)
+    _require_daughterboards(block, settings)
     block.set_samp_rate(settings.sample_rate)
     gains, antennas = map(settings.for_each_channel, ("gain_db", "antenna"))
     for channel, (gain_db, antenna) in enumerate(zip(gains, antennas, strict=True)):
         request = _uhd().tune_request(settings.frequency_hz, settings.lo_offset_hz)
         block.set_center_freq(request, channel)
         if antenna is not None:
-            block.set_antenna(_offered("antenna", antenna, block.get_antennas(channel)), channel)
+            block.set_antenna(offered("antenna", antenna, block.get_antennas(channel)), channel)
         if gain_db is not None:
             block.set_gain(gain_db, channel)
 
 
-def _offered(name: str, value: str, choices: Sequence[str]) -> str:
+def _set_subdev(block: Any, subdev: str, channels: int) -> None:
+    if len(subdev.split()) < channels:
+        raise ValueError(
+            f"subdev must name a front end for each of the {channels} channels, as in 'A:A A:B' "
+            f"or 'A:0 B:0'; not {subdev!r}"
+        )
+    try:
+        block.set_subdev_spec(subdev, 0)
+    except (RuntimeError, LookupError, ValueError) as error:
+        raise ValueError(
+            f"subdev must name front ends that this radio has, such as A:A on a B200 or B:0 on an "
+            f"X310; not {subdev!r} ({' '.join(str(error).split())})"
+        ) from None
+
+
+def _require_daughterboards(block: Any, settings: RadioSettings) -> None:
+    """An empty slot of an X310 still counts as a channel, which tunes to nothing."""
+    for channel in range(settings.channels):
+        if block.get_freq_range(channel).stop() <= 0:
+            raise ValueError(
+                f"channel {channel} of the radio {settings.device!r} has no daughterboard for this "
+                "direction: name the slot that has one, as in --subdev B:0. uhd_usrp_probe lists "
+                "them"
+            )
+
+
+def offered(name: str, value: str, choices: Sequence[str]) -> str:
     """Return the device's own spelling of `value`."""
     for choice in choices:
         if choice.lower() == value.lower():
             return choice
+    if not choices:
+        raise ValueError(f"{name} must be left out on this device, which offers no choice")
     raise ValueError(f"{name} must be one of {', '.join(choices)} on this device; not {value!r}")
 
 
@@ -306,5 +353,7 @@ def _explain(device: str, error: Exception) -> str:
         )
     return (
         f"no radio matches the device {device!r}: check its power and cable, and that no other "
-        "program holds it. uhd_find_devices lists what is connected; 'virtual' needs no hardware"
+        "program holds it. A USB radio is not found until uhd_images_downloader has fetched its "
+        "firmware, and a udev rule has given you permission: gr_otfs doctor checks both. "
+        "uhd_find_devices lists what is connected; 'virtual' needs no hardware"
     )

@@ -4,6 +4,8 @@
 import os
 from pathlib import Path
 
+from .arguments import with_defaults
+
 DRIVER = "otfs_virtual"
 ANY_FREQUENCY_HZ = 2.45e9  # in every model's range
 PLUGIN_FOLDER = Path(__file__).resolve().parent.parent / "soapy"
@@ -50,13 +52,29 @@ def device_arguments(device: str) -> str:
     Returns:
         The device address for a stock USRP block.
     """
+    spelled = soapy_arguments(device)
+    return device if spelled == device else f"type=soapy,{spelled}"
+
+
+def soapy_arguments(device: str) -> str:
+    """Spell out the virtual radio's name for SoapySDR.
+
+    Args:
+        device: "virtual[,key=value...]", or other device arguments, which pass unchanged.
+
+    Returns:
+        Arguments that name a driver.
+    """
     make_findable()
     if is_virtual(device) and not is_built():
         raise ValueError(
             "this gr-otfs was built without the virtual radio: "
-            "install libsoapysdr-dev and uhd-soapysdr, then build it again"
+            "install SoapySDR's headers (libsoapysdr-dev), then build it again"
         )
     first, comma, rest = device.partition(",")
-    if first.strip().lower() == "virtual":
-        return f"type=soapy,driver={DRIVER}{comma}{rest}"
-    return device
+    return f"driver={DRIVER}{comma}{rest}" if first.strip().lower() == "virtual" else device
+
+
+def with_subdevs(device: str, tx: str | None, rx: str | None) -> str:
+    """UHD's bridge to SoapySDR ignores a subdevice specification, but takes one as an argument."""
+    return with_defaults(device, tx_map=tx, rx_map=rx) if is_virtual(device) else device

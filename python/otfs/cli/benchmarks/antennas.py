@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from gnuradio import blocks, gr
 
+from ...blocks.flowgraph import run_to_end
 from ...blocks.receiver import receiver
 from ...link.settings import PRESETS, Link
 from ...receivers.packets import Receiver
-from ..flowgraph import run_to_end
 from .link import faded_frames
 from .timing import Row, best_seconds
 

@@ -10,11 +10,11 @@ import pmt
 from gnuradio import blocks, gr
 
 from ...blocks.base import Block
+from ...blocks.flowgraph import run_to_end
 from ...blocks.pdus import IN, OUT
 from ...blocks.receiver import receiver
 from ...dsp.pulse import SAMPLES_PER_CHIP
 from ...link.settings import Link
-from ..flowgraph import run_to_end
 from .link import faded_frames
 from .timing import Row
 

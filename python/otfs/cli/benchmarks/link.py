@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from gnuradio import blocks, gr
 
+from ...blocks.flowgraph import end_messages
 from ...blocks.pdus import IN
 from ...blocks.receiver import receiver
 from ...blocks.serial import make_pdu
@@ -15,7 +16,6 @@ from ...channels.model import apply_channel, complex_noise
 from ...channels.profiles import fading_paths
 from ...link.settings import Link
 from ...link.transmit import transmit
-from ..flowgraph import end_messages
 from .stock_ofdm import SET_UPS, ofdm_speed
 from .timing import Row, Speed, fastest, repeating, run_timed, speed_rows
 

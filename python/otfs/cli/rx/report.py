@@ -1,27 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What `gr_otfs rx` says, while it runs and at the end."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..channels.matrix import MAX_ANTENNAS
-from ..common.units import with_prefix
-from ..link.packets import LOSSES
-from ..link.settings import Link
-from ..link.transfer import Collector
-from ..receivers.packets import Receiver
-from ..sync.level import ADVICE
-from .report import DONE, INCOMPLETE, Report
+from ...channels.matrix import MAX_ANTENNAS
+from ...common.units import with_prefix
+from ...link.packets import LOSSES
+from ...link.transfer import Collector
+from ...radio.base import Heard
+from ...sync.level import ADVICE
+from ..report import DONE, INCOMPLETE, Report
 
 _RANGES_SHOWN = 20
-
-
-class Heard(NamedTuple):
-    """How listening ended."""
-
-    link: Link
-    receiver: Receiver
-    notes: list[str]
-    interrupted: bool
 
 
 def progress(collector: Collector, status: dict[str, Any]) -> str:

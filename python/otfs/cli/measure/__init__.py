@@ -10,23 +10,23 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..common import interrupts
-from ..common.claims import Files, claimed, refuse_overlap
-from ..common.errors import add_note
-from ..common.streams import is_stream, is_terminal
-from ..common.terminal import escaped
-from ..common.units import with_prefix
-from ..measurement.diagnosis import why_no_plan
-from ..measurement.outputs import Names, Outputs
-from ..measurement.plan import Plan
-from ..measurement.session import Session
-from ..measurement.simulated import simulate_beside
-from ..measurement.table import table
-from . import measure_radio, measure_recording
-from .link_options import recording_files, refuse_unused
-from .measure_options import add_roles, settings_of
-from .report import DONE, INCOMPLETE, Report
-from .status_line import StatusLine
+from ...common import interrupts
+from ...common.claims import Files, claimed, refuse_overlap
+from ...common.errors import add_note
+from ...common.streams import is_stream
+from ...common.terminal import escaped
+from ...common.units import with_prefix
+from ...measurement.diagnosis import why_no_plan
+from ...measurement.outputs import Names, Outputs
+from ...measurement.plan import Plan
+from ...measurement.session import Session
+from ...measurement.simulated import simulate_beside
+from ...measurement.table import table
+from ..radio_options import refuse_unused
+from ..radios import recording_files
+from ..report import DONE, INCOMPLETE, Report
+from .ends import listener, send, status
+from .options import add_roles, settings_of
 
 _LAST_CHANCE_S = 1.5  # for the frames that still wait when Ctrl-C comes
 
@@ -47,8 +47,6 @@ def run(args: argparse.Namespace) -> Report:
             return _count(args, Outputs(_names(args), inputs, {}), settings, None)
         plan, recording = Plan(settings), recording_files(args, receiving=False)
         refuse_overlap(inputs, recording)
-        if args.iq is not None and is_terminal(args.iq):
-            raise ValueError(f"--iq {args.iq} is a terminal: send the samples to a file or a pipe")
         if args.role == "both" and args.iq is not None and is_stream(args.iq):
             raise ValueError("both needs --iq to name a file: through a pipe, use send and receive")
         outputs = Outputs(_names(args), inputs, recording) if args.role == "both" else None
@@ -63,7 +61,7 @@ def _names(args: argparse.Namespace) -> Names:
 
 
 def _send(args: argparse.Namespace, plan: Plan) -> Report:
-    sent = (measure_recording.send if args.usrp is None else measure_radio.send)(args, plan)
+    sent = send(args, plan)
     faults = sent.get("faults", []) + ["interrupted"] * (sent["frames"] < plan.frames)
     rate = sent["sample_rate"]
     text = f"sent {sent['frames']} of {plan.frames} frames: {sent['samples'] / rate:.3g} s at "
@@ -77,11 +75,10 @@ def _count(
     args: argparse.Namespace, outputs: Outputs, settings: dict[str, Any], plan: Plan | None
 ) -> Report:
     """Listen, finish what had to wait, and write. Whatever cuts it short, the counts are kept."""
-    medium = measure_recording if args.usrp is None else measure_radio
-    with outputs, medium.listener(args, settings, plan, outputs) as (session, listen):
+    with outputs, listener(args, settings, plan, outputs) as (session, listen):
         try:
             with interrupts.deferred():
-                with _status(args, session.progress) as tick:
+                with status(args, session.progress) as tick:
                     listen(tick)
                     session.end_stream()
                     _finish_scoring(session, outputs, tick)
@@ -97,12 +94,6 @@ def _count(
         with interrupts.deferred():
             outputs.finish(document, is_whole=not interrupts.stop_requested())
     return _report(session, document, outputs.written)
-
-
-@contextlib.contextmanager
-def _status(args: argparse.Namespace, text: Callable[[], str]) -> Any:
-    with StatusLine(text) as line:
-        yield (lambda: None) if args.quiet else line.tick
 
 
 def _finish_scoring(session: Session, outputs: Outputs, tick: Callable[[], None]) -> None:
@@ -122,7 +113,7 @@ def _simulated(args: argparse.Namespace, plan: Plan, document: dict[str, Any]) -
         return not interrupts.stop_requested()
 
     try:
-        with _status(args, lambda: f"simulating the same points: {left} frames left") as tick:
+        with status(args, lambda: f"simulating the same points: {left} frames left") as tick:
             return simulate_beside(plan, document["points"], args.simulate, go_on)
     except ValueError as error:  # which must not cost the measurement
         document["warnings"].append(f"there are no simulated curves: {error}")
@@ -150,5 +141,6 @@ def _report(session: Session, document: dict[str, Any] | None, written: list[str
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [shared, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     lines += [*document["diagnosis"], *document["warnings"], *wrote]
-    status = DONE if document["complete"] and not interrupts.stop_requested() else INCOMPLETE
-    return Report(document | {"written": written}, "\n".join(map(escaped, lines)), status)
+    is_done = document["complete"] and not interrupts.stop_requested()
+    text = "\n".join(map(escaped, lines))
+    return Report(document | {"written": written}, text, DONE if is_done else INCOMPLETE)

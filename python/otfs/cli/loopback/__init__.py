@@ -12,25 +12,24 @@ from typing import Any, BinaryIO
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.channel import channel_model
-from ..blocks.equalizer import equalizer
-from ..blocks.modem import demodulator, modulator
-from ..channels.paths import Paths
-from ..channels.profiles import PROFILES, fading_paths
-from ..coding.constellation import BITS_PER_SYMBOL
-from ..coding.mcs import Mcs
-from ..common.checks import real_number, whole_number
-from ..common.claims import claimed, refuse_overlap
-from ..common.draft import replaced_on_success
-from ..common.streams import is_terminal, open_input
-from ..common.terminal import escaped
-from ..common.units import CARRIER, with_prefix
-from ..detectors.equalizer import DEFAULT_MAX_GAIN_DB, METHODS
-from ..dsp.grid import GUARDS, Grid
-from ..experiment.values import ceiling_db
-from .flowgraph import run_to_end
-from .loopback_ends import ByteSink, ByteSource
-from .options import (
+from ...blocks.channel import channel_model
+from ...blocks.equalizer import equalizer
+from ...blocks.flowgraph import run_to_end
+from ...blocks.modem import demodulator, modulator
+from ...channels.paths import Paths
+from ...channels.profiles import PROFILES, fading_paths
+from ...coding.constellation import BITS_PER_SYMBOL
+from ...coding.mcs import Mcs
+from ...common.checks import real_number, whole_number
+from ...common.claims import claimed, refuse_overlap
+from ...common.draft import replaced_on_success
+from ...common.streams import is_terminal, open_input
+from ...common.terminal import escaped
+from ...common.units import CARRIER, with_prefix
+from ...detectors.equalizer import DEFAULT_MAX_GAIN_DB, METHODS
+from ...dsp.grid import GUARDS, Grid
+from ...experiment.values import ceiling_db
+from ..options import (
     add_grid_options,
     code_files,
     frequency_of,
@@ -42,7 +41,8 @@ from .options import (
     part_name,
     whole,
 )
-from .report import DONE, INCOMPLETE, Report, describe_ceiling
+from ..report import DONE, INCOMPLETE, Report, describe_ceiling
+from .ends import ByteSink, ByteSource
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -144,7 +144,7 @@ def run(args: argparse.Namespace) -> Report:
         source = source or _random(args, grid)
         sink, before, seconds = _run_flowgraph(args, grid, paths, source, out)
         if picture:
-            from .loopback_plot import save_plot  # Matplotlib is slow to import
+            from .plot import save_plot  # Matplotlib is slow to import
 
             last = paths.advanced((sink.frames - 1) * grid.frame_len)
             save_plot(picture, args, grid, sample_rate, last, before, sink.last_symbols)

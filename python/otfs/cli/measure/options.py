@@ -5,24 +5,22 @@ import argparse
 import dataclasses
 from typing import Any
 
-from ..common.checks import whole_number
-from ..experiment.settings import Settings, with_known_keys
-from ..experiment.sweep import read_settings
-from ..link.settings import DEFAULT_AMPLITUDE, Link
-from ..measurement.announcement import FIGURE, GRID, RECEIVERS
-from ..measurement.outputs import KINDS
-from ..measurement.plan import FAULTS, Plan
-from .ber import add_setting_options, given_settings
-from .link_options import add_medium_options, device_text
-from .options import (
-    add_carrier,
+from ...common.checks import whole_number
+from ...experiment.settings import Settings, with_known_keys
+from ...experiment.sweep import read_settings
+from ...link.settings import DEFAULT_AMPLITUDE, Link
+from ...measurement.announcement import FIGURE, GRID, RECEIVERS
+from ...measurement.outputs import KINDS
+from ...measurement.plan import FAULTS
+from ..ber import add_setting_options, given_settings
+from ..options import (
     add_out_format,
     number,
-    number_in,
     parsed_by,
     whole,
 )
-from .recording_options import add_recording_options
+from ..radio_options import add_radio_choice, add_radio_options, add_second_radio
+from ..recording_options import add_recording_options
 
 ROLES = {
     "send": "send the test frames of a plan",
@@ -45,13 +43,11 @@ def add_roles(parser: argparse.ArgumentParser) -> None:
         own = roles.add_parser(role, help=summary, description=summary.capitalize())
         sends, receives = role != "receive", role != "send"
         own.add_argument("file", nargs="?", help="a plan, as for gr_otfs ber (YAML); name it first")
-        add_medium_options(own)
+        add_radio_choice(own)
         if receives:
             _add_outputs(own)
-        own.set_defaults(
-            radio_only=_add_radio(own, role),
-            recording_only=add_recording_options(own, receiving=not sends),
-        )
+        _add_radio(own, role)
+        add_recording_options(own, receiving=not sends)
         _add_plan(own, sends)
         own.add_argument("--quiet", action="store_true", help="show no progress")
         own.add_argument(
@@ -77,53 +73,24 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_radio(parser: argparse.ArgumentParser, role: str) -> list[argparse.Action]:
-    """Returns the options that mean nothing without a radio."""
-    add = parser.add_argument_group("radio").add_argument
-    add_carrier(add)
-    own = [
-        add("--lo-offset", type=number_in("Hz"), metavar="HZ", help="moves the oscillator's leak"),
-        add("--clock-source", metavar="NAME", help="internal, external or gpsdo"),
-    ]
+def _add_radio(parser: argparse.ArgumentParser, role: str) -> None:
+    group = add_radio_options(parser, role != "receive", role != "send", for_each_channel=False)
     if role != "receive":
-        add(
+        group.add_argument(
             "--gain",
             nargs="+",
             action="extend",
             metavar="DB",
             help="to transmit with; several are swept",
         )
-        add(
+        group.add_argument(
             "--amplitude",
             type=number,
             default=DEFAULT_AMPLITUDE,
             help="root mean square of the samples, up to 0.35 (default 0.25)",
         )
-        own.append(add("--antenna", metavar="PORT", help="to transmit on, such as TX/RX"))
     if role == "both":
-        own.append(
-            add(
-                "--rx-usrp",
-                type=parsed_by(device_text),
-                metavar="ARGS",
-                help="a second radio, which receives",
-            )
-        )
-    if role != "send":
-        gain, antenna = (
-            [f"--{name}"] * (role == "receive") + [f"--rx-{name}"] for name in ("gain", "antenna")
-        )
-        own += [
-            add(*gain, dest="rx_gain", type=number_in("dB"), metavar="DB", help="to receive with"),
-            add(*antenna, dest="rx_antenna", metavar="PORT", help="to receive on, such as RX2"),
-        ]
-    if role == "receive":
-        seconds: dict[str, Any] = {"type": number_in("s"), "metavar": "S"}
-        own += [
-            add("--duration", **seconds, help="listen this long at most"),
-            add("--idle", **seconds, help="give up this long after the transmitter falls silent"),
-        ]
-    return own
+        add_second_radio(parser, group)
 
 
 def _add_plan(parser: argparse.ArgumentParser, sends: bool) -> None:
@@ -166,14 +133,9 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
     return own
 
 
-def antennas_of(own: dict[str, Any], plan: Plan | None) -> int:
-    """The channels that a receiver opens: for the plan that it sends, or as it was told."""
-    return plan.antennas if plan else max(own.get("antennas", [1]))
-
-
-def link_of(own: dict[str, Any], stored: Link | None = None) -> Link:
+def link_of(own: dict[str, Any], stored: dict[str, Any] | None = None) -> Link:
     """The link that a receiver's settings give, which then hold it all. A recording may say."""
-    link = stored or Link()
+    link = Link.from_dict(stored, waveform="otfs", pilots=None) if stored else Link()
     own.update(dataclasses.asdict(link.grid) | {"spacing": link.spacing_hz} | own)
     sizes = {name: own[name] for name in GRID}
     return Settings(**sizes, channel="awgn", speed=(0,), whole_link=True).link

@@ -1,24 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`gr_otfs tx`: send a file as packets, to a USRP or a recording."""
+"""`gr_otfs tx`: send a file as packets, to a radio or a recording."""
 
 import argparse
 import itertools
 
-from ..coding.mcs import Mcs
-from ..common.claims import claimed, refuse_overlap
-from ..common.streams import is_terminal, open_input
-from ..common.terminal import escaped
-from ..common.units import with_prefix
-from ..link.settings import DEFAULT_AMPLITUDE
-from ..link.transfer import Sender
-from ..link.transmit import check_amplitude
-from .link_options import add_link_options, link_from, recording_files, refuse_unused
-from .options import code_files, number, number_in, parsed_by, whole
-from .report import DONE, INCOMPLETE, Report
-from .status_line import StatusLine
-from .tx_plan import Plan
-from .tx_radio import radiate
-from .tx_recording import record
+from ...coding.mcs import Mcs
+from ...common.claims import claimed, refuse_overlap
+from ...common.streams import open_input
+from ...common.terminal import escaped
+from ...common.units import with_prefix
+from ...link.settings import DEFAULT_AMPLITUDE
+from ...link.transfer import Sender
+from ...link.transmit import check_amplitude
+from ...radio.schedule import Schedule
+from ..link_options import add_link_options, link_from
+from ..options import code_files, number, number_in, parsed_by, whole
+from ..radio_options import refuse_unused
+from ..radios import radio_from, recording_files
+from ..report import DONE, INCOMPLETE, Report
+from ..status_line import StatusLine
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,14 +67,13 @@ def run(args: argparse.Namespace) -> Report:
     check_amplitude(args.amplitude)
     recording = recording_files(args, receiving=False)
     refuse_overlap({f"--in {args.source}": [args.source]} | code_files(args), recording)
-    if args.iq is not None and is_terminal(args.iq):
-        raise ValueError(f"--iq {args.iq} is a terminal: send the samples to a file or a pipe")
     with open_input(args.source) as file, claimed(itertools.chain(*recording.values())):
         if args.repeat != 1 and not file.seekable():
             raise ValueError("--repeat needs a file: a pipe can be read only once")
-        plan = Plan(args, link, Sender(file, link.payload_bytes(args.mcs)))
+        sender, times = Sender(file, link.payload_bytes(args.mcs)), (args.period, args.start_in)
+        plan = Schedule(link, sender, Mcs.parse(args.mcs), args.amplitude, args.repeat, *times)
         with StatusLine(plan.progress) as line:
-            details = (record if args.usrp is None else radiate)(args, plan, line)
+            details = radio_from(args, args.gain).send_packets(plan, line.tick)
     data = {"link": plan.link.to_dict(), "mcs": plan.mcs.name, "bytes": plan.sender.bytes_read}
     data |= {"repeats": plan.repeats_done, **details}
     seconds = details["frames"] * link.burst_len / plan.link.sample_rate

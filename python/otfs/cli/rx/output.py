@@ -8,11 +8,11 @@ import threading
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ..common import interrupts
-from ..common.draft import Draft, keep_as_partial
-from ..common.errors import add_note
-from ..common.streams import is_stream
-from ..link.transfer import Collector
+from ...common import interrupts
+from ...common.draft import Draft, keep_as_partial
+from ...common.errors import add_note
+from ...common.streams import is_stream
+from ...link.transfer import Collector
 
 _COPY_BYTES = 2**16
 

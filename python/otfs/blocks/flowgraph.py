@@ -8,19 +8,19 @@ from typing import Any
 
 import pmt
 
-from ..blocks.pdus import IN
-from ..blocks.serial import make_pdu
 from ..common import interrupts
 from ..common.streams import Stalled
+from .pdus import IN
+from .serial import make_pdu
 
 _AHEAD = 512  # packets, and
 _AHEAD_BYTES = 2**22  # bytes, that a feeder may be ahead of its transmitter
 
 
-def connect_all(top: Any, source: Any, sink: Any, ports: int) -> None:
-    """Connect each of so many outputs to the input with its number."""
-    for port in range(ports):
-        top.connect((source, port), (sink, port))
+def start(top: Any) -> None:
+    """Start a flowgraph that must keep up with a radio."""
+    gc.freeze()  # a full collection of all that was imported would stall a receiver for 30 ms
+    top.start()
 
 
 def run_to_end(top: Any, each_tick: Callable[[], Any] = lambda: False, tick_s: float = 0.1) -> bool:
@@ -31,9 +31,8 @@ def run_to_end(top: Any, each_tick: Callable[[], Any] = lambda: False, tick_s: f
         top.wait()
         ended.set()
 
-    gc.freeze()  # a full collection of all that was imported would stall a receiver for 30 ms
     with interrupts.handled(), interrupts.deferred():
-        top.start()
+        start(top)
         threading.Thread(target=wait, daemon=True).start()
         try:
             while not (ended.wait(tick_s) or interrupts.stop_requested() or each_tick()):

@@ -8,9 +8,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.base import WORK_DONE, StreamBlock, ends_on_error, vector
-from ..coding.constellation import BITS_PER_SYMBOL, map_bits, soft_bits
-from ..dsp.grid import Grid, as_matrix
+from ...blocks.base import WORK_DONE, StreamBlock, ends_on_error, vector
+from ...coding.constellation import BITS_PER_SYMBOL, map_bits, soft_bits
+from ...dsp.grid import Grid, as_matrix
 
 
 class Sent(NamedTuple):

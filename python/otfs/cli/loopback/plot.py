@@ -9,10 +9,10 @@ from typing import BinaryIO
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..channels.model import apply_channel
-from ..channels.paths import Paths
-from ..dsp.grid import Grid, as_matrix
-from ..dsp.modem import demodulate, modulate
+from ...channels.model import apply_channel
+from ...channels.paths import Paths
+from ...dsp.grid import Grid, as_matrix
+from ...dsp.modem import demodulate, modulate
 
 _RANGE_DB = 50
 _MOST_POINTS = 10_000
