@@ -64,6 +64,34 @@ def test_unknown_common_phases_leave_no_fade_and_no_click(tmp_path):
     assert np.abs(out - phases[0] * np.exp(2j * np.pi * 130e-6 * np.arange(out.size))).max() < 1e-4
 
 
+def test_a_table_of_doppler_shifts_is_one_tone_that_never_fades(tmp_path):
+    shifts = 5000 - 9.5 * np.arange(4)
+    rows = [f"{1_700_000_000 + n},0,{hertz},1,0\n" for n, hertz in enumerate(shifts)]
+    out = otfs.apply_channel(np.ones(4800 * 49), replay(tmp_path, HEADING + "".join(rows), 48e3))
+    assert abs(abs(out) - 1).max() < 1e-3
+    heard = np.diff(np.unwrap(np.angle(out.astype(complex)))[::48]) * 1000 / (2 * np.pi)
+    knots = np.add.outer(np.arange(5), [0, 0.9]).ravel()
+    expected = np.interp((np.arange(heard.size) + 0.5) / 1000, knots, np.repeat([*shifts, 5000], 2))
+    assert abs(heard - expected).max() < 0.1
+
+
+@pytest.mark.parametrize("drift_s", [0, 99e-6])
+def test_no_path_of_several_fades_as_its_shift_and_delay_change(tmp_path, drift_s):
+    rows = []
+    for n in range(3):
+        pair = [f"{n},{n * drift_s},{3000 - 7.3 * n},1,0\n", f"{n},0.002,{11.9 * n - 3000},0,1\n"]
+        rows += pair[:: (-1) ** n] + [f"{n},0.004,0,1e-6,0\n"] * (n == 1)
+    paths = replay(tmp_path, HEADING + "".join(rows), 1e5)
+    out = otfs.apply_channel(np.ones(200_000), paths)[1000:].reshape(-1, 200)
+    tones = np.fft.fft(out * np.hanning(200))
+    for band in tones[:, 1:100], tones[:, 101:]:
+        assert np.ptp(10 * np.log10(np.sum(abs(band) ** 2, axis=1))) < 0.1
+    assert np.unique(paths.at(95_000).delays.round(6))[0] == pytest.approx(
+        drift_s * 1e5 / 2, abs=1e-5
+    )
+    assert np.sum(abs(paths.at(95_000).taps(0)) ** 2) == pytest.approx(1, abs=0.1)
+
+
 def test_soundings_take_turns_and_the_simulator_draws_each(tmp_path):
     paths = replay(tmp_path, HEADING + "0,0,0,3,0\n0.01,2.5e-6,0,4,0\n")
     sent = oracle.gaussian(np.random.default_rng(0), 30_000)
