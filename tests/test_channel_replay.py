@@ -141,9 +141,10 @@ def test_files_as_spreadsheets_save_them(tmp_path, text, encoding):
         (HEADING + "0,0,0,1,0\n0,300,0,1,0", r"delay_s \(seconds\)"),
         (HEADING + "0,0,6e5,1,0", "half the sample_rate"),
         (HEADING + "0,0,0,1,0\n1e-9,0,0,1,0", "a sample apart"),
-        (HEADING + "0,0,0,1,0\n" * 65, "limits are 50,000 and 64"),
+        (HEADING + "0,0,0,1,0\n" * 1025, "limits are 50,000 and 1,024"),
+        (HEADING + "".join(f"{max(n, 0)},0,0,1,0\n" for n in range(-1023, 3126)), "their product"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
@@ -153,7 +154,30 @@ def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, message):
 def test_the_most_soundings_and_the_most_paths(tmp_path):
     rows = [f"{n}e-3,0,0,1,0\n" for n in range(50_000)]
     assert replay(tmp_path, HEADING + "".join(rows)).at(49_999e3) == otfs.Paths([1], [0], [0])
-    assert len(replay(tmp_path, HEADING + "0,0,0,1,0\n" * 64)) == 64
+    assert len(replay(tmp_path, HEADING + "0,0,0,1,0\n" * 1024 + "0,0,0,0,0")) == 1024
+    rows = [f"{max(n, 0)},0,0,1,0\n" for n in range(-1023, 3125)]
+    assert len(replay(tmp_path, HEADING + "".join(rows)).at(0)) == 1024
+
+
+@pytest.mark.parametrize("slot", ["-1,0", "0,1e9", "nan,inf", ","])
+def test_a_ray_tracers_unused_slots_change_nothing(tmp_path, slot):
+    rays = ["0,31e-6,200,2e-5,0\n", "0,31.4e-6,-100,0,1e-5\n"]
+    plain = replay(tmp_path, HEADING + "".join(rays))
+    assert replay(tmp_path, HEADING + f"0,{slot},0,0\n".join(rays)) == plain
+    blocked = replay(tmp_path, HEADING + "".join(rays) + f"0.01,{slot},0,0\n")
+    out = otfs.apply_channel(np.ones(20_000), blocked)
+    assert blocked.length == plain.length
+    assert abs(out[10:9000]).min() > 0.1 and not out[10_100:18_900].any()
+
+
+def test_hundreds_of_rays_are_all_replayed(tmp_path):
+    rng = np.random.default_rng(0)
+    shifts, gains = rng.uniform(-300, 300, 534), oracle.gaussian(rng, 534)
+    rays = [f",{n % 9}e-6,{shifts[n]},{gain.real},{gain.imag}\n" for n, gain in enumerate(gains)]
+    paths = replay(tmp_path, HEADING + "".join(time + ray for time in "01" for ray in rays))
+    since = np.arange(10, 2000)[:, None] - np.arange(534) % 9
+    expected = np.exp(2j * np.pi * shifts * 1e-6 * since) @ gains / np.linalg.norm(gains)
+    assert oracle.error(otfs.apply_channel(np.ones(2000), paths)[10:], expected) < 1e-4
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -71,7 +71,7 @@ def test_a_table_is_read_however_it_was_typed(text, tmp_path):
         ("delay\n0\n300", "line 3: delay must be"),
         ("delay_bins,doppler_hz,doppler_bins\n0,1,1", "has both"),
         ("delay_bins,doppler_hz\n0,31k", "gives a Doppler shift of 31000 Hz"),
-        ("delay_bins\n" + "0\n" * (MAX_ROWS + 1), "1 to 256 paths"),
+        ("delay_bins\n" + "0\n" * (MAX_ROWS + 1), "1 to 1024 paths"),
     ],
     ids=lambda text: text[:24],
 )

@@ -18,7 +18,8 @@ from ..common.text import StoredValueError, read_text
 COLUMNS = ("time_s", "delay_s", "doppler_hz", "gain_real", "gain_imag")
 MAX_SOUNDINGS = 50_000
 MAX_ROWS = 250_000
-MAX_SOUNDED_PATHS = 64
+MAX_SOUNDED_PATHS = 1024
+_MAX_SLOTS = 3_200_000  # the soundings times the most paths in one
 _LARGEST = 1e30
 
 
@@ -38,6 +39,11 @@ class Measurement:
         count = np.unique(self.rows[:, 0]).size
         return f"{count} sounding{'s' * (count > 1)}"
 
+    @property
+    def paths(self) -> np.ndarray:
+        """The rows but those of gain 0, with which a ray tracer fills its unused slots."""
+        return self.rows[self.rows[:, 3:].any(axis=1)]
+
     @classmethod
     def checked(cls, name: str, rows: Any) -> "Measurement":
         """Sort the rows, and refuse what cannot be replayed. `name` is for messages."""
@@ -50,13 +56,15 @@ class Measurement:
             raise ValueError(f"{name} must hold finite numbers, of at most {_LARGEST:g}")
         if np.abs(table[:, 3:]).max() < 1 / _LARGEST:
             raise ValueError(f"{name} has no path whose gain is above zero")
-        counts = np.unique(table[:, 0], return_counts=True)[1]
-        if counts.size > MAX_SOUNDINGS or counts.max() > MAX_SOUNDED_PATHS:
+        measured = cls(table[np.argsort(table[:, 0], kind="stable")])
+        count = np.unique(table[:, 0]).size
+        most = np.unique(measured.paths[:, 0], return_counts=True)[1].max()
+        if count > MAX_SOUNDINGS or most > MAX_SOUNDED_PATHS or count * most > _MAX_SLOTS:
             raise ValueError(
-                f"{name} has {counts.size:,} soundings of up to {counts.max():,} paths; "
-                f"the limits are {MAX_SOUNDINGS:,} and {MAX_SOUNDED_PATHS}"
+                f"{name} has {count:,} soundings of up to {most:,} paths; the limits are "
+                f"{MAX_SOUNDINGS:,} and {MAX_SOUNDED_PATHS:,}, and {_MAX_SLOTS:,} for their product"
             )
-        return cls(table[np.argsort(table[:, 0], kind="stable")])
+        return measured
 
 
 def is_path_file(name: Any) -> bool:
@@ -142,7 +150,7 @@ def _read(file: str, version: tuple[int, ...]) -> Measurement:
     return Measurement.checked(file, rows)
 
 
-def _rows(text: str) -> list[list[float]]:
+def _rows(text: str) -> np.ndarray:
     rows, places = parse_table(text, _is_column, _is_column, MAX_ROWS + 1) or ([], [])
     if not rows:
         raise ValueError(f"it must have the heading {','.join(COLUMNS)}, and then the paths")
@@ -152,21 +160,23 @@ def _rows(text: str) -> list[list[float]]:
             raise ValueError(
                 f"it must have one column {name}: its heading should be {','.join(COLUMNS)}"
             )
-    return [
-        [_number(place, name, row[found[0]]) if found else 0.0 for name, found in typed.items()]
-        for row, place in zip(rows, places, strict=True)
-    ]
+    cells = [[row[found[0]] if found else "0" for found in typed.values()] for row in rows]
+    table = np.array([[*map(_number, row)] for row in cells])
+    unread = ~np.isfinite(table)
+    unread[:, 1:3] &= table[:, 3:].any(axis=1, keepdims=True)  # an unused slot may hold anything
+    for row, at in np.argwhere(unread):
+        raise ValueError(
+            f"{places[row]}: {COLUMNS[at]} must be a finite number, not {cells[row][at]!r:.40}"
+        )
+    return np.where(np.isfinite(table), table, 0)
 
 
 def _is_column(name: str) -> bool:
     return folded(name) in map(folded, COLUMNS)
 
 
-def _number(place: str, name: str, cell: str) -> float:
+def _number(cell: str) -> float:
     try:
-        value = float(cell.replace("\u2212", "-"))
+        return float(cell.replace("\u2212", "-"))
     except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f"{place}: {name} must be a finite number, not {cell!r:.40}")
-    return value
+        return math.nan

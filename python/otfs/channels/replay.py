@@ -97,7 +97,8 @@ def replayed(
 
 def _soundings(table: Measurement, rate: float, whole_delays: bool) -> tuple[np.ndarray, Trace]:
     """In samples, with a row for each sounding, which paths of gain 0 fill up."""
-    time_s, delay_s, doppler_hz, real, imag = table.rows.T
+    times = np.unique(table.rows[:, 0])
+    time_s, delay_s, doppler_hz, real, imag = table.paths.T
     delays = np.round((delay_s - delay_s.min()) * rate, 0 if whole_delays else 9)
     if delays.max() > MAX_DELAY - KERNEL_LATENCY:
         raise ValueError(f"delay_s (seconds) and sample_rate give a delay past {MAX_DELAY} samples")
@@ -106,8 +107,8 @@ def _soundings(table: Measurement, rate: float, whole_delays: bool) -> tuple[np.
             f"doppler_hz reaches {np.abs(doppler_hz).max():g}, and must be under half the "
             "sample_rate"
         )
-    times, firsts, rows = np.unique(time_s, return_index=True, return_inverse=True)
-    columns = np.arange(rows.size) - firsts[rows]
+    rows = np.searchsorted(times, time_s)
+    columns = np.arange(rows.size) - np.searchsorted(time_s, time_s)
     size = (times.size, columns.max() + 1)
     filled = Trace(np.zeros(size, complex), np.zeros(size), np.zeros(size))
     for target, values in zip(filled, (real + 1j * imag, delays, doppler_hz / rate), strict=True):

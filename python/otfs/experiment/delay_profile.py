@@ -16,7 +16,7 @@ from ..common.text import StoredValueError, read_text
 from ..dsp.grid import Grid
 from .values import Reader, real, switch
 
-MAX_ROWS = 256
+MAX_ROWS = 1024
 _SECONDS = {"delay": 1.0, "delay_s": 1.0, "delay_us": 1e-6, "delay_ns": 1e-9}
 _DOPPLERS = ("doppler_hz", "doppler_bins", "max_doppler_hz", "max_doppler_bins")
 _COLUMNS: dict[str, Reader[Any]] = {
