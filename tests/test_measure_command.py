@@ -8,6 +8,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 from html.parser import HTMLParser
 
 import h5py
@@ -238,3 +239,55 @@ def test_mistakes_are_named(run, words, status, cause):
         done = air.run(["gr_otfs", "measure", *words.split()])
     assert done.returncode == status and re.search(cause, done.stderr), done.stderr
     assert not list(run.glob("x.*"))
+
+
+FULL_DISK = """
+mkdir small && mount -t tmpfs -o size=$1 none small && echo earlier > small/$2 || exit 77
+shift; name=$1; shift
+"$@"; status=$?
+ls -A small > listing; cp small/$name kept; exit $status
+"""
+AS_VERSION_7_3 = """
+import sys
+from gnuradio.otfs import cli
+from gnuradio.otfs.measurement import dataset
+from gnuradio.otfs.recordings import matlab
+dataset.MAT_5_BYTES = matlab.MAX_VALUES = 0
+sys.exit(cli.main())
+"""
+
+
+def on_a_small_disk(folder, size, name, words):
+    """Run the command with the folder `small`, where the file `name` is, as a disk of that size."""
+    private = ["unshare", "-rm", "sh", "-c", FULL_DISK, "sh", size, name]
+    command = [*private, sys.executable, "-c", AS_VERSION_7_3, *words.split()]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if not (folder / "listing").exists():
+        pytest.skip(f"no private disk can be made here: {done.stderr}")
+    assert done.returncode == 2 and "Traceback" not in done.stderr, done.stderr
+    assert f"small/{name}: No space left on device" in done.stderr
+    assert (folder / "listing").read_text() == f"{name}\n"
+    assert (folder / "kept").read_text() == "earlier\n"
+    return done.stdout
+
+
+TEN_FRAMES = "measure both --preset b200 --waveform otfs --frames 10 --iq a.cf32 --simulate 0"
+
+
+# The rows fit in the larger disk, but not a second time.
+@pytest.mark.parametrize(("size", "name"), [("800k", "d.h5"), ("800k", "d.mat"), ("64k", "d.npz")])
+def test_a_full_disk_under_the_data_set_costs_nothing_else(tmp_path, size, name):
+    words = f"{TEN_FRAMES} --out run.json run.csv --dataset small/{name}"
+    text = on_a_small_disk(tmp_path, size, name, words)
+    assert "raw BER" in text and "wrote run.csv" in text and name not in text
+    assert json.loads((tmp_path / "run.json").read_text())["complete"]
+
+
+def test_a_full_disk_under_one_report_costs_no_other(tmp_path):
+    on_a_small_disk(tmp_path, "4k", "r.csv", f"{TEN_FRAMES} --out run.json small/r.csv run.html")
+    assert "<table" in (tmp_path / "run.html").read_text()
+
+
+def test_a_full_disk_under_a_large_matlab_recording(tmp_path):
+    (tmp_path / "in").write_bytes(bytes(2000))
+    on_a_small_disk(tmp_path, "800k", "x.mat", "tx --in in --preset b200 --iq small/x.mat")

@@ -11,12 +11,12 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
+from ..recordings import hdf5
 from ..recordings.dataset import library
 
 KINDS = (".npz", ".mat", ".h5", ".hdf5")
 MAT_5_BYTES = 2**25  # a larger .mat file is of version 7.3, which can be written in pieces
 _PIECE_BYTES = 2**22
-_MATLAB_CLASSES = {"complex64": "single", "float32": "single", "float64": "double"}
 
 
 class _Column:
@@ -40,7 +40,8 @@ class DataSet:
         self._kind, self._folder = Path(path).suffix.lower(), Path(path).resolve().parent
         if self._kind not in KINDS:
             raise ValueError(f"dataset must end in one of {', '.join(KINDS)}; not {path}")
-        self._h5py = None if self._kind == ".npz" else library("h5py", "HDF5 and .mat files")
+        if self._kind != ".npz":
+            library("h5py", "HDF5 and .mat files")
         self._columns: dict[str, _Column] = {}
         self.rows = 0
 
@@ -56,14 +57,13 @@ class DataSet:
 
     def write(self, file: BinaryIO, fixed: Mapping[str, np.ndarray | str]) -> None:
         """Write the rows, and arrays and texts that belong to no frame."""
+        size = sum(self.rows * each.row_bytes for each in self._columns.values())
         if self._kind == ".npz":
             self._write_npz(file, fixed)
-        elif self._kind != ".mat":
-            self._write_hdf5(file, fixed)
-        elif sum(self.rows * each.row_bytes for each in self._columns.values()) <= MAT_5_BYTES:
+        elif self._kind == ".mat" and size <= MAT_5_BYTES:
             self._write_mat_5(file, fixed)
         else:
-            self._write_mat_7(file, fixed)
+            self._write_hdf5(file, fixed)
 
     def close(self) -> None:
         """Drop the rows."""
@@ -84,14 +84,17 @@ class DataSet:
                     shutil.copyfileobj(column.file, member)
 
     def _write_hdf5(self, file: BinaryIO, fixed: Mapping[str, np.ndarray | str]) -> None:
-        assert self._h5py
-        with self._h5py.File(file, "w") as stored:
+        for_matlab = self._kind == ".mat"
+        with hdf5.writing(file, for_matlab) as stored:
+            store = hdf5.matlab_value if for_matlab else type(stored).__setitem__
+            create = hdf5.matlab_array if for_matlab else type(stored).create_dataset
             for name, value in fixed.items():
-                stored[name] = value
+                store(stored, name, value)
             for name, column in self._columns.items():
-                item = stored.create_dataset(name, (self.rows, *column.shape), column.dtype)
+                item = create(stored, name, (self.rows, *column.shape), column.dtype)
                 for start, rows in column.pieces(self.rows):
-                    item[start : start + len(rows)] = rows
+                    values = rows.view(item.dtype).reshape(-1, *item.shape[1:])
+                    item[start : start + len(rows)] = values
 
     def _write_mat_5(self, file: BinaryIO, fixed: Mapping[str, np.ndarray | str]) -> None:
         """MATLAB's first axis is the one that varies fastest, so all are reversed."""
@@ -101,35 +104,3 @@ class DataSet:
         for name, column in self._columns.items():
             arrays[name] = next(column.pieces(self.rows, self.rows))[1].T
         scipy.io.savemat(file, arrays, oned_as="row")
-
-    def _write_mat_7(self, file: BinaryIO, fixed: Mapping[str, np.ndarray | str]) -> None:
-        assert self._h5py
-        with self._h5py.File(file, "w", userblock_size=512) as stored:
-            for name, value in fixed.items():
-                if isinstance(value, str):
-                    letters = np.frombuffer(value.encode("utf-16le"), "<u2")[:, None]
-                    item = stored.create_dataset(name, data=letters)
-                    item.attrs["MATLAB_class"] = np.bytes_("char")
-                    item.attrs["MATLAB_int_decode"] = np.int32(2)
-                else:
-                    _fill_matlab(stored, name, value.shape, value.dtype, iter([(0, value)]))
-            for name, column in self._columns.items():
-                shape = (self.rows, *column.shape)
-                _fill_matlab(stored, name, shape, column.dtype, column.pieces(self.rows))
-        file.seek(0)
-        file.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM")
-
-
-def _fill_matlab(
-    stored: Any,
-    name: str,
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    pieces: Iterator[tuple[int, np.ndarray]],
-) -> None:
-    """A variable as MATLAB stores it: with two axes at least, and its class."""
-    kept = np.dtype([("real", "<f4"), ("imag", "<f4")]) if dtype == np.complex64 else dtype
-    item = stored.create_dataset(name, (*shape, 1)[: max(len(shape), 2)], kept)
-    item.attrs["MATLAB_class"] = np.bytes_(_MATLAB_CLASSES.get(dtype.name, dtype.name))
-    for start, rows in pieces:
-        item[start : start + len(rows)] = rows.view(kept).reshape(-1, *item.shape[1:])

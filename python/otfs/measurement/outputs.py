@@ -8,7 +8,7 @@ import json
 import math
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ import numpy as np
 from ..common.claims import Files, claimed, refuse_overlap
 from ..common.draft import Draft, keep_as_partial, replaced_on_success
 from ..common.streams import is_stream, is_terminal
+from ..common.terminal import log
 from ..experiment.results import csv_cell
 from ..experiment.settings import MODEL
 from ..recordings import create_recording, files_of
@@ -47,11 +48,14 @@ class Outputs(contextlib.ExitStack):
 
     Args:
         inputs, others: files that the command reads, and others that it writes.
+
+    Attributes:
+        has_failed: whether the data set could not be written. That is logged, and ends no run.
     """
 
     def __init__(self, names: Names, inputs: Files, others: Files) -> None:
         super().__init__()
-        self._names, self.written = names, list[str]()
+        self._names, self.written, self.has_failed = names, list[str](), False
         self._kinds = {name: _kind_of(name, names.out_format) for name in names.out}
         self._files: dict[str, list[Any]] = {f"--out {name}": [name] for name in self._kinds}
         for option in ("log", "dataset", "capture"):
@@ -127,29 +131,55 @@ class Outputs(contextlib.ExitStack):
         self._due = now + max(_SAVE_PERIOD_S, 20 * (time.monotonic() - now))
 
     def finish(self, document: Mapping[str, Any] | None, is_whole: bool) -> None:
-        """Write all. What was cut short, or measured nothing, replaces no earlier file."""
-        if writer := self._capture:
-            is_kept = writer.samples and is_whole and document
-            writer.__exit__(None, None if is_kept else KeyboardInterrupt(), None)
-            self.written += [str(writer.partial or writer.path)] * bool(writer.samples)
-        if document is None:
-            return
-        names = self._names
-        drafts = self._drafts.items()
-        for name, draft in sorted(drafts, key=lambda each: self._kinds.get(each[0]) in _PICTURES):
-            if name in self._kinds:
-                draft.file.write(self._content(self._kinds[name], document))
-            elif name == names.dataset and self._dataset:
-                if not self._dataset.rows:
-                    continue
-                self._dataset.write(draft.file, {"results": _json(document).decode()})
-            if is_whole or not draft.would_replace:
-                draft.commit()
-                self.written += [name] * (not is_stream(name))
-            else:
+        """Write all. What was cut short, or measured nothing, replaces no earlier file.
+
+        One file's failure costs no other. The data set goes first, since that frees its rows' room.
+        """
+        with contextlib.ExitStack() as steps:  # which all run, last first, whichever fails
+            if document is not None:
+                by_speed = sorted(self._drafts, key=lambda name: self._kinds.get(name) in _PICTURES)
+                for name in reversed(by_speed):
+                    if name != self._names.dataset:
+                        steps.callback(self._write, name, document, is_whole)
+                steps.callback(self._write_dataset, document, is_whole)
+            if writer := self._capture:
+                is_kept = writer.samples and is_whole and document
+                writer.__exit__(None, None if is_kept else KeyboardInterrupt(), None)
+                self.written += [str(writer.partial or writer.path)] * bool(writer.samples)
+        if document is not None:
+            self._drop_checkpoint()
+
+    def _write(self, name: str, document: Mapping[str, Any], is_whole: bool) -> None:
+        draft = self._drafts[name]
+        if name in self._kinds:
+            draft.file.write(self._content(self._kinds[name], document))
+        if name != self._names.log:  # of which even a part is worth keeping
+            draft.file.flush()
+        if is_whole or not draft.would_replace:
+            draft.commit()
+            self.written += [name] * (not is_stream(name))
+        else:
+            if self._kinds.get(name) == "json":  # whose partial file may take that one's name
                 self._drop_checkpoint()
-                self.written += map(str, keep_as_partial([draft]))
-        self._drop_checkpoint()
+            self.written += map(str, keep_as_partial([draft]))
+
+    def _write_dataset(self, document: Mapping[str, Any], is_whole: bool) -> None:
+        if self._dataset and self._dataset.rows and (name := self._names.dataset):
+            with self._dropping_dataset_on_error(), contextlib.closing(self._dataset) as dataset:
+                dataset.write(self._drafts[name].file, {"results": _json(document).decode()})
+                self._write(name, document, is_whole)
+
+    @contextlib.contextmanager
+    def _dropping_dataset_on_error(self) -> Iterator[None]:
+        name = self._names.dataset
+        assert self._dataset and name
+        try:
+            yield
+        except OSError as error:
+            log.error("cannot write %s: %s. All else is kept", name, error.strerror or error)
+            self._dataset.close()
+            self._drafts[name].discard()
+            self._dataset, self.has_failed = None, True
 
     def _drop_checkpoint(self) -> None:
         if self._checkpoint:
@@ -164,7 +194,8 @@ class Outputs(contextlib.ExitStack):
         for first in results[:1]:
             if self._dataset and first.detail:
                 place = session.counted.tally.places[first.point, first.gain_db]
-                self._dataset.add(dataset_row(session.counted.plan, first, place, session.step))
+                with self._dropping_dataset_on_error():
+                    self._dataset.add(dataset_row(session.counted.plan, first, place, session.step))
             notes = self._capture.annotations if self._capture else None
             if notes is not None and len(notes) < MOST_ANNOTATIONS and math.isfinite(first.offset):
                 notes.append(annotation(first, session.link, session.step))

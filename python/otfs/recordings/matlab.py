@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from . import arrays
+from . import arrays, hdf5
 from .arrays import LINK_NAME, Array
 from .container import Container
 from .dataset import Dataset, Unusable, library, parsing, read_span
@@ -27,7 +27,6 @@ _NUMBERS = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in
 _MATRIX, _COMPRESSED = 14, 15
 _ELEMENT_TYPES = {*range(1, 19)} - {8, 10, 11}
 _HEADER_BYTES, _LISTING_BYTES = 128, 4096  # of a file; enough of a variable to list it
-_HDF5_FILES = "MATLAB 7.3 and HDF5 files"
 
 
 def read_v5(path: Path, variable: str | None) -> Dataset:
@@ -111,7 +110,7 @@ def _loaded_arrays(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str
 def read_hdf5(path: Path, variable: str | None) -> Dataset:
     """Describe a file of version 7.3, or any other HDF5 file."""
     with parsing(path, "a MATLAB 7.3 or HDF5 file"):
-        h5py = library("h5py", _HDF5_FILES)
+        h5py = library("h5py", hdf5.FILES)
         found: dict[str, Array] = {}
 
         def pieces(name: str, length: int) -> Iterator[np.ndarray]:
@@ -158,7 +157,7 @@ class Mat(Container):
     needs_file = is_spooled = True
 
     def check(self) -> None:
-        library("h5py", _HDF5_FILES)
+        library("h5py", hdf5.FILES)
 
     def finish(self, files: list[BinaryIO], samples: BinaryIO, byte_count: int) -> None:
         import scipy.io
@@ -172,22 +171,9 @@ class Mat(Container):
             column = np.frombuffer(samples.read(), f"<c{width}").reshape(-1, 1)
             scipy.io.savemat(files[0], {"iq": column, **numbers, LINK_NAME: link})
             return
-        part = dataset.sample_format.component
-        record = np.dtype([("real", part), ("imag", part)])
-        with library("h5py", _HDF5_FILES).File(files[0], "w", userblock_size=512) as file:
-
-            def add(name: str, kind: str, **array: Any) -> Any:
-                item = file.create_dataset(name, **array)
-                item.attrs["MATLAB_class"] = np.bytes_(kind)
-                return item
-
-            for name, value in numbers.items():
-                add(name, "double", data=[[value]])
-            letters = np.frombuffer(link.encode("utf-16le"), "<u2").reshape(-1, 1)
-            add(LINK_NAME, "char", data=letters).attrs["MATLAB_int_decode"] = np.int32(2)
-            kind = "single" if width == 8 else "double"
-            iq = add("iq", kind, shape=(1, byte_count // width), dtype=record)
+        with hdf5.writing(files[0], for_matlab=True) as file:
+            for name, value in {**numbers, LINK_NAME: link}.items():
+                hdf5.matlab_value(file, name, value)
+            iq = hdf5.matlab_array(file, "iq", (1, byte_count // width), np.dtype(f"<c{width}"))
             for index, data in enumerate(read_span(samples, byte_count, width << 18)):
-                iq[0, index << 18 : (index + 1) << 18] = np.frombuffer(data, record)
-        files[0].seek(0)
-        files[0].write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM")
+                iq[0, index << 18 : (index + 1) << 18] = np.frombuffer(data, iq.dtype)

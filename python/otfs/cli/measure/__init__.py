@@ -24,7 +24,7 @@ from ...measurement.simulated import simulate_beside
 from ...measurement.table import table
 from ..radio_options import refuse_unused
 from ..radios import recording_files
-from ..report import DONE, INCOMPLETE, Report
+from ..report import BAD_INPUT, DONE, INCOMPLETE, Report
 from .ends import listener, send, status
 from .options import add_roles, settings_of
 
@@ -93,7 +93,8 @@ def _count(
             session.close()
         with interrupts.deferred():
             outputs.finish(document, is_whole=not interrupts.stop_requested())
-    return _report(session, document, outputs.written)
+    report = _report(session, document, outputs.written)
+    return Report(report.data, report.text, BAD_INPUT) if outputs.has_failed else report
 
 
 def _finish_scoring(session: Session, outputs: Outputs, tick: Callable[[], None]) -> None:
