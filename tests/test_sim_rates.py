@@ -4,6 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
+from gnuradio.otfs import cli
 from gnuradio.otfs.detectors import DETECTORS
 from gnuradio.otfs.detectors.base import Prior
 from gnuradio.otfs.experiment import sending
@@ -211,3 +212,30 @@ def test_intervals_cover_the_truth_when_errors_come_in_bursts():
         low, high = counts.ber_interval()
         covered.append(low <= 0.05 * 100 / 1000 <= high)
     assert 0.93 < np.mean(covered) < 0.995
+
+
+@pytest.mark.parametrize("bits", [128, 16_384])
+@pytest.mark.parametrize(
+    ("branches", "snr_db", "frames"), [(1, 20, 10), (1, 20, 50), (1, 30, 200), (2, 12, 50)]
+)
+def test_intervals_cover_the_truth_in_flat_fading(branches, snr_db, frames, bits):
+    rng, mean, covered = np.random.default_rng(0), 10 ** (snr_db / 10) / 2, []
+    p = (1 - np.sqrt(mean / (1 + mean))) / 2
+    truth = p if branches == 1 else p**2 * (3 - 2 * p)
+    rates = stats.norm.sf(np.sqrt(2 * rng.gamma(branches, mean, (300, frames))))
+    for run in rng.binomial(bits, rates).tolist():
+        counts = Counts()
+        for errors in run:
+            counts.add(Score(bool(errors), False, bits, errors, 0))
+        low, high = counts.ber_interval()
+        covered.append(low <= truth <= high)
+    assert np.mean(covered) >= 0.94
+
+
+def test_a_rate_that_rests_on_few_frames_is_called_rough(capfd):
+    words = "ber --delay-bins 8 --doppler-bins 8 --guard-len 2 --pilots none --no-header --mcs qpsk"
+    words += " --detector mmse --channel awgn --snr 0 9 30 --frames 10 --workers 1 --quiet"
+    assert cli.main(words.split()) == 0
+    *_, many, few, none, note = capfd.readouterr().out.splitlines()
+    assert [line.endswith(" rough") for line in (many, few, none)] == [False, True, False]
+    assert "fewer than 8 frames" in note

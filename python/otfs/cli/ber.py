@@ -10,6 +10,7 @@ from typing import Any
 
 from ..common.streams import is_stream
 from ..common.terminal import escaped
+from ..experiment.counts import ROUGH
 from ..experiment.points import telling_axes
 from ..experiment.settings import MODEL, OTHER_NAMES, SWEPT, Settings
 from ..experiment.sweep import CUT_SHORT, KINDS, Sweep
@@ -90,6 +91,8 @@ def run(args: argparse.Namespace) -> Report:
         print(escaped(f"gr_otfs ber: {error.filename}: {error.strerror}"), file=sys.stderr)
     data, settings = json.loads(sweep.results.to_json()), sweep.results.settings
     lines = table(data["points"], [] if settings.follows_speed else ["speed_kmh"])
+    if any(point["ber_rough"] for point in data["points"]):
+        lines.append(ROUGH)
     if "zf" in settings.detector:
         lines.append(f"zf: {describe_ceiling(settings.max_gain_db)}")
     lines += [f"wrote {name}" for name in written]
@@ -116,4 +119,5 @@ def _cell(value: Any) -> str:
 def _rate(point: dict[str, Any], name: str) -> str:
     if point[name] is None:
         return "-"
-    return f"{point[name]:.3g} ({point[f'{name}_low']:.2g} to {point[f'{name}_high']:.2g})"
+    text = f"{point[name]:.3g} ({point[f'{name}_low']:.2g} to {point[f'{name}_high']:.2g})"
+    return f"{text} rough" if point.get(f"{name}_rough") else text

@@ -4,10 +4,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
 
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
+_FEW_FRAMES = 8
+ROUGH = f"rough: the bit errors lie mostly in fewer than {_FEW_FRAMES} frames, so send more frames"
 
 
 class Score(NamedTuple):
@@ -60,7 +62,26 @@ class Counts:
             bursts = max(spread / (errors * (1 - rate)), 1)
             few_frames = (stdtrit(frames - 1, _TAIL) / ndtri(_TAIL)) ** 2
             trials = max(self.bits / (bursts * few_frames), frames)
-        return _binomial_interval(rate * trials, trials)
+        low, high = _binomial_interval(rate * trials, trials)
+        return low, max(high, self._with_a_worse_frame(trials)) if self.ber_is_rough else high
+
+    @property
+    def ber_is_rough(self) -> bool:
+        """Whether so few frames hold the bit errors that their spread says little."""
+        return self.bit_errors**2 < _FEW_FRAMES * self.squared_bit_errors
+
+    def _with_a_worse_frame(self, trials: float) -> float:
+        """The upper limit of a gamma distribution, had there been one more frame with errors.
+
+        A short run misses the deep fades that set the mean. So that frame has half its bits wrong if
+        two or fewer hold the errors, and is the nearer to a typical bad one the more do.
+        """
+        errors, typical = self.bit_errors, self.squared_bit_errors / self.bit_errors
+        worst = max(self.bits / self.frames / 2, typical)
+        unseen = typical * (worst / typical) ** min(2 * typical / errors, 1)
+        mean, variance = errors + unseen, errors * self.bits / trials + unseen**2
+        limit = gammaincinv(mean**2 / variance, 1 - _TAIL) * variance / mean
+        return min(float(limit) / self.bits, 1.0)
 
 
 def _binomial_interval(errors: float, trials: float) -> tuple[float, float]:

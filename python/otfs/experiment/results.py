@@ -107,6 +107,7 @@ class Results:
                 **dict(zip(("fer_low", "fer_high"), counts.fer_interval(), strict=True)),
                 "ber": counts.bit_errors / counts.bits if counts.bits else None,
                 **dict(zip(("ber_low", "ber_high"), counts.ber_interval(), strict=True)),
+                "ber_rough": counts.ber_is_rough,
                 "done": self.is_done(point),
             }
             for point, counts in self.counts.items()

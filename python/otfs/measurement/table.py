@@ -65,4 +65,5 @@ def _figure(point: dict[str, Any], key: str, scale: float, form: str, with_inter
     if with_interval and low is not None:
         form = form.replace("3", "2")
         text += f"\n{scale * low:{form}} to {scale * high:{form}}"
+        text += ", rough" if point.get(f"{key}_rough") else ""
     return text

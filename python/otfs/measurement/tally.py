@@ -41,6 +41,7 @@ class _Sums:
             "raw_ber": raw.bit_errors / raw.bits if raw.bits else None,
             "raw_ber_low": low,
             "raw_ber_high": high,
+            "raw_ber_rough": raw.ber_is_rough,
             **self.error_power.fields("evm", math.sqrt),
             **self.snr.fields("measured_snr_db", decibels),
             **self.papr_db.fields("papr_db"),
