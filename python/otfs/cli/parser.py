@@ -11,6 +11,11 @@ from ..common.terminal import escaped
 from ..common.units import is_unit
 
 _ENDS_IN_A_NUMBER = re.compile(r"[-+.\d][-+.,:\deE]*(?<=\d)")
+# Options of other commands, which stand for a longer one of this command only before a number.
+_LOOKALIKES = {
+    "--guard": "packets always have a cyclic prefix, whose length is --guard-len",
+    "--iq": "it uses no recording",
+}
 # Python's names for what the commands call otherwise. The first that a command has is its own.
 _OPTIONS = {
     "frequency_hz": ("--freq",),
@@ -49,7 +54,15 @@ class Parser(argparse.ArgumentParser):
                 words[-1] += f" {word}"
             else:
                 words.append(word)
+        self._refuse_lookalikes([part for word in words for part in word.split("=", 1)])
         return super().parse_known_args(words, namespace)
+
+    def _refuse_lookalikes(self, words: list[str]) -> None:
+        own = self._option_string_actions
+        for flag, value in zip(words, [*words[1:], ""], strict=False):
+            is_short = flag in _LOOKALIKES and any(each.startswith(f"{flag}-") for each in own)
+            if is_short and flag not in own and not re.match(r"[-+.]*\d", value):
+                self.error(f"this command has no {flag}: {_LOOKALIKES[flag]}")
 
     def error(self, message: str) -> NoReturn:
         super().error(escaped(message))
