@@ -73,8 +73,8 @@ class Counts:
     def _with_a_worse_frame(self, trials: float) -> float:
         """The upper limit of a gamma distribution, had there been one more frame with errors.
 
-        A short run misses the deep fades that set the mean. So that frame has half its bits wrong if
-        two or fewer hold the errors, and is the nearer to a typical bad one the more do.
+        A short run misses the deep fades that set the mean. So that frame has half its bits wrong
+        if two or fewer hold the errors, and is the nearer to a typical bad one the more do.
         """
         errors, typical = self.bit_errors, self.squared_bit_errors / self.bit_errors
         worst = max(self.bits / self.frames / 2, typical)
