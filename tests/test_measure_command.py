@@ -5,6 +5,7 @@ import csv
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -291,3 +292,30 @@ def test_a_full_disk_under_one_report_costs_no_other(tmp_path):
 def test_a_full_disk_under_a_large_matlab_recording(tmp_path):
     (tmp_path / "in").write_bytes(bytes(2000))
     on_a_small_disk(tmp_path, "800k", "x.mat", "tx --in in --preset b200 --iq small/x.mat")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "given", "cure"),
+    [
+        (lambda x: x.imag + 1j * x.real, "--preset b200", "--swap-iq"),
+        (lambda x: x, "--preset b200 --swap-iq", None),
+        (lambda x: x * np.exp(0.5j * np.pi * np.arange(x.size)), "--preset b200", "--offset 0.5M"),
+    ],
+)
+def test_a_misread_recording_gets_the_cure_that_rx_gives(tmp_path, monkeypatch, spoil, given, cure):
+    monkeypatch.chdir(tmp_path)
+    gr_otfs(*shlex.split("measure send --preset b200 --waveform ofdm --frames 2 --iq x.cf32"))
+    spoil(np.fromfile("x.cf32", "c8")).astype("c8").tofile("x.cf32")
+    words = f"measure receive --iq x.cf32 {given}"
+    said = gr_otfs(*words.split(), status=1).stderr
+    assert said.endswith(f"use {cure}\n" if cure else "leave out --swap-iq\n")
+    cured = f"{words} {cure}" if cure else words.removesuffix("--swap-iq")
+    assert gr_otfs_json(*cured.split())["complete"]
+
+
+def test_packets_of_another_waveform_get_no_advice_that_would_not_help(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").write_bytes(bytes(500))
+    gr_otfs(*shlex.split("tx --in in --preset b200 --waveform ofdm --iq x.cf32"))
+    said = gr_otfs(*shlex.split("measure receive --iq x.cf32 --preset b200"), status=1).stderr
+    assert "no measurement was heard" in said and "use --" not in said

@@ -115,6 +115,10 @@ class Input(ABC):
     def chunks(self, limits: Limits) -> Iterator[tuple[np.ndarray, Gaps]]:
         """The samples (channels, T), centred on the link. T is 0 while a live radio has none."""
 
+    def chunks_mistake(self) -> str | None:
+        """The options with which `chunks` would have held frames, if trying them can tell."""
+        return None
+
     @property
     @abstractmethod
     def has_backlog(self) -> bool:

@@ -70,6 +70,7 @@ class Replay(Input):
         }
         burst_len = self.link.burst_len * self.sample_rate / self.link.sample_rate
         self.excerpt = Excerpt(burst_len / CHUNK_LEN)
+        self._chunks_offset_hz = 0.0
         self.refuse_low_rate()
 
     def decode(self, settings: dict[str, Any], listener: Listener, limits: Limits) -> Heard:
@@ -91,6 +92,7 @@ class Replay(Input):
         rate, chunks = check_radio_rate(self.link, self.sample_rate), self._samples()
         if self.options.offset_hz is not None or self.options.frequency_hz is not None:
             offsets = self.places()[0]
+            self._chunks_offset_hz = offsets[0].hertz
             chunks = on_each_channel(lambda c: centred(c, offsets, rate), chunks, self.channels)
         gaps, end = self.reader.gaps[::-1], 0
         with contextlib.suppress(Stalled):
@@ -101,6 +103,9 @@ class Replay(Input):
                 yield chunk, within
                 if interrupts.stop_requested():
                     return
+
+    def chunks_mistake(self) -> str | None:
+        return self.mistake(self._chunks_offset_hz, names_parts=False)
 
     def stop(self) -> None:
         """All of it has been heard already."""
@@ -173,7 +178,7 @@ class Replay(Input):
             core.close()
         return Heard(link, core, notes, interrupted)
 
-    def mistake(self, offset_hz: float) -> str | None:
+    def mistake(self, offset_hz: float, names_parts: bool = True) -> str | None:
         """What to change so that frames come out, if anything can be found."""
         samples, reader = self.excerpt.samples, self.reader
         if isinstance(self.link.layout.pilots, NoPilots):  # only the user's estimator can tell
@@ -191,5 +196,5 @@ class Replay(Input):
                     return f"wrong sample format: use --format {name}"
         is_stated = reader.sample_rate is not None
         return likely_mistake(
-            self.link, samples, self.sample_rate, offset_hz, reading.swapped, is_stated
+            self.link, samples, self.sample_rate, offset_hz, reading.swapped, is_stated, names_parts
         )

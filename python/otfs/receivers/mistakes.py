@@ -126,10 +126,12 @@ def likely_mistake(
     offset_hz: float = 0.0,
     swapped: bool = False,
     rate_is_stated: bool = False,
+    names_parts: bool = True,
 ) -> str | None:
     """Name the options of `gr_otfs rx` that make frames come out of `samples`, if some do.
 
     The other arguments say how they were read. A rate that is not stated follows the link's.
+    Without `names_parts`, the waveform, pilots and streams may be any, as in a measurement.
     """
     failed = Reading(link, sample_rate, offset_hz, swapped)
     for reading, measured in _trials(failed, samples):
@@ -137,7 +139,12 @@ def likely_mistake(
             if reading.offset_hz not in (offset_hz, 0):
                 reading = reading._replace(offset_hz=measured)
             rate = sample_rate if rate_is_stated else reading.link.sample_rate
-            return _advice(failed._replace(sample_rate=rate), reading)
+            if not names_parts:
+                grid, spacing_hz = reading.link.grid, reading.link.spacing_hz
+                resized = dataclasses.replace(link, grid=grid, spacing_hz=spacing_hz)
+                reading = reading._replace(link=resized)
+            failed = failed._replace(sample_rate=rate)
+            return _advice(failed, reading) if reading != failed else None
     return None
 
 

@@ -134,7 +134,7 @@ def _report(session: Session, document: dict[str, Any] | None, written: list[str
     wrote = [f"wrote {name}" for name in written]
     if document is None:
         reason = why_no_plan(session.scanner)
-        for line in [*session.notes, reason]:
+        for line in [reason, *session.notes]:
             print(escaped(f"gr_otfs measure: {line}"), file=sys.stderr)
         data = {"complete": False, "points": [], "diagnosis": [reason], "warnings": session.notes}
         return Report(data, "\n".join(map(escaped, wrote)), INCOMPLETE)

@@ -150,6 +150,10 @@ class _Hearing:
             sent = sending.summary()
             said = [*sent.get("warnings", []), *sent.get("faults", [])]
             session.notes += [each for each in said if each not in session.notes]
+        elif not (
+            session.scanner.markers or session.scanner.packets or interrupts.stop_requested()
+        ):
+            session.notes += filter(None, [source.chunks_mistake()])
 
     def _is_over(self) -> bool:
         session = self._session
