@@ -43,7 +43,7 @@ templates:
   - set_amplitude(${amplitude})
 
 documentation: |-
-  Adds the preamble to each frame from the Modulator, and shapes the pulses at link.sample_rate. The frames must hold the link's pilots. For cells of your own, use the OTFS Frame Transmitter.
+  Adds the preamble to each frame from the Modulator, and shapes the pulses at the Link's sample_rate. The frames must hold the link's pilots. For cells of your own, use the OTFS Frame Transmitter.
 
   Lead-in: zeros before each burst, such as 500 us, for a radio that is slow to start. A tx_time is still that of the preamble.
 

@@ -58,7 +58,7 @@ documentation: |-
   A channel that spreads the signal in delay and in Doppler, and adds white noise.
 
   Paths: an OTFS Fading Paths block's ID, which is filled in for you if nothing else uses that block. Or otfs.Paths(gains, delays, dopplers), with delays in samples and Doppler shifts in cycles a sample. Fractional delays add 3 samples of latency.
-  Noise variance: 10**(-snr_db/10) after the Modulator; link.noise_var(snr_db) after a transmitter.
+  Noise variance: 10**(-snr_db/10) after the Modulator; after a transmitter, the Link's ID and .noise_var(snr_db), as in otfs_link_0.noise_var(20).
   Tag frames of grid: tells the OTFS Equalizer the true channel of each frame. By default it does so straight after a Modulator that adds no pilots, unless the Equalizer has been given a channel.
   Receive antennas, Transmit antennas: the numbers of outputs and inputs, which must be those of the paths. Each output has its own noise.
 

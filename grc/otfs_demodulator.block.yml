@@ -5,7 +5,7 @@ category: '[OTFS]/Modem'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid or Link, dtype: raw, default: grid}
+- {id: grid, label: Grid or Link, dtype: raw, default: (grid)}
 - id: window
   label: Window
   dtype: string

@@ -5,7 +5,7 @@ category: '[OTFS]/Modem'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid or Link, dtype: raw, default: grid}
+- {id: grid, label: Grid or Link, dtype: raw, default: (grid)}
 - {id: channel, label: Channel, dtype: raw, default: None, hide: part}
 - id: method
   label: Method
@@ -32,7 +32,7 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
-  hide: part
+  hide: ${ 'all' if isinstance(grid, otfs.Link) else 'part' }
 - id: constellation
   label: Constellation
   dtype: string
@@ -105,10 +105,10 @@ documentation: |-
   Channel: for a Grid. Give otfs.Paths, or None to take it from the channel port or from tags, which the OTFS Channel Model writes. The newest channel holds.
   Method: Zero forcing and MMSE are exact even if the channel moves within a symbol. One tap takes it to stand still. Expectation propagation is the slowest and makes the fewest errors. Type my.py:detect for a detector of your own, in a file beside the flowgraph.
   Gain ceiling: how far zero forcing may amplify noise; it also holds for MMSE and One tap while the noise variance is 0. None is the exact inverse, which fails on a channel that fades fast.
-  Noise variance: of one sample. With a Link, the least to assume.
+  Noise variance: of one sample. With a Link, leave it at 0: the noise is measured from the pilots, and this number is used only if it is larger.
   Window: the Demodulator's.
-  Remove bias: scales MMSE for hard decisions on 16-QAM and above. With a Link it is always done.
-  Constellation: for the last three methods, which decide among its points.
+  Remove bias: MMSE shrinks the symbols, which spoils hard decisions on 16-QAM and above; Yes scales them back. With a Link they are always scaled back, and the field is not shown.
+  Constellation: that of your symbols. Only Expectation propagation, Message passing and Maximal ratio combining use it.
   Ports: a plain stream of single values, or one vector for each frame. By default they take the form of the ports that they are connected to.
 
   The config port takes a dictionary or a pair with method, noise_var, window, unbiased or max_gain_db.

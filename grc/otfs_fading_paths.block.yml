@@ -125,7 +125,7 @@ templates:
 documentation: |-
   A random channel of mean power 1 between each pair of antennas, for the field Paths of an OTFS Channel Model.
 
-  Sample rate: of the stream that the channel acts on. That is link.sample_rate after a transmitter, and link.chip_rate after the Modulator.
+  Sample rate: of the stream that the channel acts on. If your Link's ID is otfs_link_0, that is otfs_link_0.sample_rate after a transmitter, and otfs_link_0.chip_rate after the Modulator.
   Speed, Carrier: they set the Doppler spread, and can change while the flowgraph runs. Vehicles and measured paths bring their own Doppler shifts.
   Rays per tap: how many echoes, each with its own Doppler shift, share each of the profile's delays. 16 makes each delay fade with Jakes' spectrum. 1 gives it one Doppler shift, as in most OTFS papers.
   File of paths: a CSV file from otfs.save_paths; see docs/channels.md.

@@ -44,7 +44,7 @@ documentation: |-
   Goes between a radio and the Demodulator. It finds the bursts of an OTFS Frame Transmitter, and corrects their timing, frequency offset, clock drift, DC and level.
 
   Margin: the delay bin at which the earliest path is put. With echoes, 2 or 3 keeps the start of each pulse within the guard.
-  Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
+  Radio's sample rate: None if the radio runs at the Link's sample_rate. Any other rate is reached by resampling.
 
   Each frame gets the tag otfs_frame, with its number and measures, and otfs_channel, for the Equalizer. That channel is measured before and after the frame. If it fades within one, give the modem's three blocks the Link, so that they follow it by its pilots.
 

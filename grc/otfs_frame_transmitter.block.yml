@@ -63,7 +63,7 @@ documentation: |-
   Goes between the Modulator and a radio. It sends each frame as a burst, with a preamble, a number and probes of the channel around it, so that the OTFS Frame Receiver finds it at any delay.
 
   Amplitude: the root mean square for symbols of mean power 1. A frame that would be clipped is sent weaker, and the receiver undoes that.
-  Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
+  Radio's sample rate: None if the radio runs at the Link's sample_rate. Any other rate is reached by resampling.
   Length tag: set a USRP Sink's "TSB tag name" to the same. If it is empty, bursts are marked by tx_sob and tx_eob.
   Lead-in: zeros before each burst, such as 500 us, for a radio that is slow to start. A tx_time is still that of the preamble.
   Ports: a plain stream of single values, or one vector for each frame. By default they take the form of the ports that they are connected to.

@@ -38,7 +38,7 @@ documentation: |-
   Doppler bins: the number of OFDM symbols in a frame. Any sizes work, up to 4,194,304 cells.
   Guard length: in samples, from 0 to the delay bins. It must cover the channel's longest delay.
 
-  Blocks name it by its ID, which is filled in for you while there is only one. With the ID grid, a frame has grid.cells symbols and grid.frame_len samples.
+  Blocks name it by its ID, which is filled in for you while there is only one. With the ID otfs_grid_0, a frame has otfs_grid_0.cells symbols and otfs_grid_0.frame_len samples.
 
   It cannot change while the flowgraph runs: a slider or a setter only gets a warning in the console.
 

@@ -10,7 +10,7 @@ parameters:
   dtype: enum
   default: default
   options: [b200, default, wide, custom]
-  option_labels: [B200 first test (2 Msps), Default (15.36 Msps), Wide (30.72 Msps), Custom]
+  option_labels: [B200 first test (64 x 32), Default (512 x 16), Wide (1024 x 16), Custom]
 - id: delay_bins
   label: Delay bins (M)
   dtype: int
@@ -76,11 +76,11 @@ documentation: |-
   Streams: two are sent at once from two antennas, to a receiver with at least two; see docs/antennas.md.
   Waveform, Pilots: choose one, or type my.py:Name for your own, in a file beside the flowgraph; see docs/parts.md.
 
-  Blocks name it by its ID, which is filled in for you while there is only one. With the ID link:
-  link.sample_rate is the rate after a transmitter, 2 * delay bins * spacing.
-  link.chip_rate is the rate after the Modulator, half of that.
-  link.data_cells is how many of your symbols the Modulator puts in a frame.
-  link.noise_var(snr_db) is the noise variance for a channel after a transmitter.
+  Blocks name it by its ID, which is filled in for you while there is only one. With the ID otfs_link_0:
+  otfs_link_0.chip_rate is the sample rate after the Modulator, delay bins * spacing: 1, 7.68 and 15.36 MHz on the presets.
+  otfs_link_0.sample_rate is twice that, and is the rate after a transmitter and at a radio.
+  otfs_link_0.data_cells is how many of your symbols the Modulator puts in a frame.
+  otfs_link_0.noise_var(snr_db) is the noise variance for a channel after a transmitter.
 
   It cannot change while the flowgraph runs: a slider or a setter only gets a warning in the console.
 

@@ -5,7 +5,7 @@ category: '[OTFS]/Modem'
 flags: [python]
 
 parameters:
-- {id: grid, label: Grid or Link, dtype: raw, default: grid}
+- {id: grid, label: Grid or Link, dtype: raw, default: (grid)}
 - id: plain_streams
   label: Ports
   dtype: enum
@@ -38,7 +38,7 @@ templates:
 documentation: |-
   Turns symbols into samples: an inverse DFT of each delay row of the frame, then the guard.
 
-  Grid or Link: with a Link, it takes link.data_cells of your symbols for each frame, and adds the link's pilots. With a Grid, all grid.cells cells are yours, with delay k and Doppler l at index l*M + k.
+  Grid or Link: with a Link, it adds the Link's pilots, and fills the other cells with your symbols; the Link's Documentation tab tells how many. With a Grid, all M*N cells are yours, with delay k and Doppler l at index l*M + k.
   Ports: a plain stream of single values, or one vector for each frame. By default they take the form of the ports that they are connected to.
 
   Symbols should have a mean power of 1. A tag moves to the first sample of its frame.

@@ -46,6 +46,6 @@ templates:
 documentation: |-
   Splits PDUs into frames, and adds a header, a CRC, scrambling and the LDPC code. It gives the frames' symbols.
 
-  The transmitter's stages are: Packet Encoder, Grid Mapper, Modulator, Burst Shaper. Give the Modulator link.grid.
+  The transmitter's stages are: Packet Encoder, Grid Mapper, Modulator, Burst Shaper. Give the Modulator the Link's grid, as in otfs_link_0.grid.
 
 file_format: 1

@@ -13,7 +13,13 @@ parameters:
 - {id: dc_offset, label: DC offset, dtype: real, default: '0'}
 - {id: gain_db, label: Gain (dB), dtype: string, default: '0'}
 - {id: seed, label: Seed, dtype: int, default: '0', hide: part}
-- {id: full_scale, label: Full scale, dtype: real, default: '1', hide: part}
+- id: full_scale
+  label: Full scale
+  dtype: raw
+  default: "'auto'"
+  options: ["'auto'", '1']
+  option_labels: [To suit the samples, '1']
+  hide: part
 - {id: backoff_db, label: Amplifier back-off (dB), dtype: string, default: None, hide: part}
 - {id: tone_db, label: Tone (dB), dtype: string, default: None, hide: part, category: Interference}
 - {id: tone_hz, label: Tone frequency (Hz), dtype: string, default: '0', hide: part, category: Interference}
@@ -24,7 +30,13 @@ parameters:
 - {id: pulse_db, label: Pulses (dB), dtype: string, default: None, hide: part, category: Interference}
 - {id: pulse_duty, label: Pulses' share of the time, dtype: real, default: '0.03', hide: part, category: Interference}
 - {id: on_time_s, label: Pulse or band on for (s), dtype: string, default: None, hide: part, category: Interference}
-- {id: signal_level, label: Signal level, dtype: real, default: '0.25', hide: part}
+- id: signal_level
+  label: Signal level
+  dtype: raw
+  default: "'auto'"
+  options: ["'auto'", '0.25']
+  option_labels: [To suit the samples, '0.25']
+  hide: part
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -57,7 +69,7 @@ asserts:
   ${ otfs_grc.require(lambda: seed >= 0,
   "Seed: a seed cannot be negative") }
 - >-
-  ${ otfs_grc.require(lambda: full_scale >= 1e-6,
+  ${ otfs_grc.require(lambda: full_scale == 'auto' or full_scale >= 1e-6,
   "Full scale: full scale must be above 0") }
 - >-
   ${ otfs_grc.require(lambda: otfs_grc.number(backoff_db, 'dB') is None or abs(otfs_grc.number(backoff_db, 'dB')) <= 100,
@@ -90,8 +102,9 @@ asserts:
   ${ otfs_grc.require(lambda: otfs_grc.number(on_time_s, 's') is None or otfs_grc.number(on_time_s, 's') * otfs_grc.number(sample_rate, 'S/s') >= 1,
   "Pulse or band on for (s): give None, or at least one sample's time") }
 - >-
-  ${ otfs_grc.require(lambda: signal_level >= 1e-6,
+  ${ otfs_grc.require(lambda: signal_level == 'auto' or signal_level >= 1e-6,
   "Signal level: the level must be above 0") }
+- ${ otfs_grc.check_radio_rate(vars()) }
 
 templates:
   imports: |-
@@ -100,12 +113,13 @@ templates:
   make: |-
     ## No docstring in the Documentation tab: see docs/contributing.md \
     lambda: None #(
+    <% from gnuradio.otfs.companion.rates import level_code %>\
     <% from gnuradio.otfs.companion.code import number_code %>otfs.radio_model(${number_code(sample_rate, 'S/s')}, ${number_code(frequency_offset_hz, 'Hz')}, ${number_code(clock_offset_ppm, 'ppm')},
-    ${number_code(linewidth_hz, 'Hz')}, ${number_code(iq_imbalance_db, 'dB')}, ${dc_offset}, ${number_code(gain_db, 'dB')}, ${seed}, ${full_scale},
+    ${number_code(linewidth_hz, 'Hz')}, ${number_code(iq_imbalance_db, 'dB')}, ${dc_offset}, ${number_code(gain_db, 'dB')}, ${seed}, ${level_code(full_scale)},
     backoff_db=${number_code(backoff_db, 'dB')}, tone_db=${number_code(tone_db, 'dB')}, tone_hz=${number_code(tone_hz, 'Hz')},
     band_db=${number_code(band_db, 'dB')}, band_hz=${number_code(band_hz, 'Hz')}, band_width_hz=${number_code(band_width_hz, 'Hz')},
     band_duty=${band_duty}, pulse_db=${number_code(pulse_db, 'dB')}, pulse_duty=${pulse_duty},
-    on_time_s=${number_code(on_time_s, 's')}, signal_level=${signal_level})
+    on_time_s=${number_code(on_time_s, 's')}, signal_level=${level_code(signal_level)})
   callbacks:
   - <% from gnuradio.otfs.companion.code import number_code %>set_frequency_offset_hz(${number_code(frequency_offset_hz, 'Hz')})
   - <% from gnuradio.otfs.companion.code import number_code %>set_clock_offset_ppm(${number_code(clock_offset_ppm, 'ppm')})
@@ -125,7 +139,10 @@ templates:
   - <% from gnuradio.otfs.companion.code import number_code %>set_on_time_s(${number_code(on_time_s, 's')})
 
 documentation: |-
-  What two real radios do to a signal. Zero turns each fault off. I and Q clip at full scale.
+  What two real radios do to a signal. Zero turns each fault off.
+
+  Full scale: where I and Q clip. By default it is 1, as on a radio. Straight after a Modulator, whose samples are too strong for a radio, it is 100.
+  Signal level: the signal's root mean square. By default it is 0.25, or 1 straight after a Modulator.
 
   Two B200s at 2.45 GHz may differ by 10 kHz and 4 ppm. A DC offset of 0.08 is 10 dB under the transmitter's default level.
 

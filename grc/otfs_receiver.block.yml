@@ -95,7 +95,7 @@ templates:
 documentation: |-
   Finds and decodes packets in samples, whatever their timing, frequency offset and level.
 
-  Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
+  Radio's sample rate: None if the radio runs at the Link's sample_rate. Any other rate is reached by resampling.
   Antennas: an input for each, from the channels of one USRP Source; see docs/antennas.md.
   Detector: Turbo gives extra rounds to the frames that MMSE loses. Here and in Estimator, type my.py:name for your own, in a file beside the flowgraph; see docs/parts.md.
   Threads: 0 is one for each core, up to four.

@@ -86,7 +86,7 @@ documentation: |-
   Unit: packets hold whole units of this many bytes, so that a loss leaves the rest aligned. Give 188 for MPEG-TS video.
   MCS: the modulation and code rate. The receiver learns it from each frame's header.
   Amplitude: the signal's root mean square, where full scale is 1. Set the power with the radio's gain instead.
-  Radio's sample rate: None if the radio runs at link.sample_rate. Any other rate is reached by resampling.
+  Radio's sample rate: None if the radio runs at the Link's sample_rate. Any other rate is reached by resampling.
   Between bursts: Nothing suits a USRP Sink; set its "TSB tag name" to the Length tag. Zeros suits Pluto, HackRF, LimeSDR and bladeRF sinks, and adds 0.1 s of delay.
   Lead-in: zeros before each burst, such as 500 us, for a radio that is slow to start.
 

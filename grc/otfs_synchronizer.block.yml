@@ -33,6 +33,6 @@ documentation: |-
 
   Suppress interference: also takes tones, pulses and other signals out of each burst.
 
-  The receiver's stages are: Synchronizer, Channel Estimator, Demodulator, Equalizer (MMSE, bias removed), Grid Demapper, Soft Demapper, Packet Decoder. Give the Demodulator and the Equalizer link.grid.
+  The receiver's stages are: Synchronizer, Channel Estimator, Demodulator, Equalizer (MMSE, bias removed), Grid Demapper, Soft Demapper, Packet Decoder. Give the Demodulator and the Equalizer the Link's grid, as in otfs_link_0.grid.
 
 file_format: 1

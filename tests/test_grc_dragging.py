@@ -24,11 +24,15 @@ STOCK = {
     "fading": ("channels_selective_fading_model", {"fDTs": "500 / samp_rate"}),
     "dynamic": ("channels_dynamic_channel_model", DYNAMIC),
     "short_frames": ("blocks_stream_to_vector", {"num_items": "100"}),
+    "repeat": ("blocks_repeat", {"interp": "2"}),
+    "thin": ("blocks_keep_one_in_n", {"n": "2"}),
 }
 MODEM = "source encoder modulator {} demodulator equalizer decoder sink"
 SYMBOLS = [
     *(("link", MODEM.format(name)) for name in ("still", "fading", "dynamic", "channel_model")),
     ("link", MODEM.format("throttle frame_transmitter radio_model frame_receiver")),
+    ("link", MODEM.format("radio_model")),
+    ("link grid", MODEM.format("still")),
     ("grid", MODEM.format("channel_model")),
     ("grid fading_paths", MODEM.format("channel_model")),
     ("link", "source stream_transmitter receiver packets_to_stream sink"),
@@ -133,7 +137,7 @@ def test_fading_paths_are_used_and_shown_in_a_few_words(platform):
 def test_a_sample_rate_left_as_it_comes_is_named(platform):
     chain = MODEM.format("channel_model")
     assert "samp_rate is still 32000" in errors(
-        drag(platform, "link fading_paths", chain, samp_rate="32000")
+        drag(platform, "grid fading_paths", chain, samp_rate="32000")
     )
 
 
@@ -158,3 +162,92 @@ def test_documentation_is_left_for_grc_to_wrap_and_folders_are_small(platform):
         assert list(block.documentation) == [""], "a Python docstring repeats it"
         for line in filter(None, block.documentation[""].splitlines()):
             assert line.endswith((".", ":")), f"{block.key}: {line}"
+
+
+@pytest.mark.parametrize(
+    ("chain", "right", "wrong"),
+    [
+        (MODEM.format("channel_model"), "chip_rate", "1e6"),
+        (MODEM.format("throttle still channel_model"), "chip_rate", "otfs_link_0.sample_rate"),
+        (MODEM.format("frame_transmitter channel_model frame_receiver"), "sample_rate", "7.68e6"),
+        (PACKETS[0][0], "sample_rate", "32000"),
+        ("source encoder channel_model receiver printer", "sample_rate", "7.68e6"),
+    ],
+)
+def test_the_rate_of_the_paths_is_that_of_the_wiring(platform, chain, right, wrong):
+    said = errors(drag(platform, "link fading_paths", chain, samp_rate=wrong))
+    hint = re.search(r"or the variable samp_rate, to (\S+)", said)[1]
+    assert hint == f"otfs_link_0.{right}"
+    assert errors(drag(platform, "link fading_paths", chain, samp_rate=hint)) == ""
+
+
+def test_a_radio_s_own_rate_and_a_resampler_are_respected(platform):
+    radio = {name: {"sample_rate": "20 MS/s"} for name in ("transmitter", "receiver")}
+    assert (
+        errors(drag(platform, "link fading_paths", PACKETS[0][0], samp_rate="20e6", **radio)) == ""
+    )
+    assert "run at 20 MHz" in errors(drag(platform, "link fading_paths", PACKETS[0][0], **radio))
+    chain = MODEM.format("repeat channel_model thin")
+    assert errors(drag(platform, "link fading_paths", chain, samp_rate="15.36e6")) == ""
+
+
+def test_the_radio_model_s_rate_is_checked_once_it_matters(platform):
+    chain = MODEM.format("radio_model")
+    assert errors(drag(platform, "link", chain, samp_rate="32000")) == ""
+    offset = {"frequency_offset_hz": "1 kHz"}
+    said = errors(drag(platform, "link", chain, samp_rate="32000", radio_model=offset))
+    assert "to otfs_link_0.chip_rate" in said
+
+
+@pytest.mark.parametrize(
+    ("chain", "fields", "full_scale", "level"),
+    [
+        (MODEM.format("channel_model radio_model"), {}, "100", "1"),
+        (MODEM.format("radio_model"), {"full_scale": "1", "signal_level": "0.25"}, "1", "0.25"),
+        (PACKETS[0][0], {}, "1", "0.25"),
+    ],
+)
+def test_the_radio_model_suits_its_samples_unless_told(platform, chain, fields, full_scale, level):
+    block = drag(platform, "link", chain, radio_model=fields).get_block("otfs_radio_model_0")
+    code = block.templates.render("make")
+    assert f", {full_scale},\nbackoff_db" in code and f"signal_level={level})" in code
+
+
+def test_a_documentation_tab_names_no_id_that_grc_does_not_give(platform):
+    for key, block in platform.blocks.items():
+        if key.startswith("otfs_"):
+            assert not re.search(r"\b(link|grid)\.\w", block.documentation[""]), key
+
+
+def settings_of_the_modem(flowgraph):
+    names = ("modulator", "demodulator", "equalizer")
+    return {flowgraph.get_block(f"otfs_{name}_0").params["grid"].get_value() for name in names}
+
+
+@pytest.mark.parametrize(
+    ("fields", "taken"),
+    [
+        ({}, "otfs_link_0"),
+        ({"grid": {"id": "grid"}, "link": {"id": "link"}}, "link"),
+        ({"modulator": {"grid": "otfs_grid_0"}}, "otfs_grid_0"),
+        ({"grid": {"id": "grid"}, "modulator": {"grid": "grid"}}, "grid"),  # as a release saved it
+    ],
+)
+def test_beside_a_link_and_a_grid_the_modem_takes_the_link_or_follows(platform, fields, taken):
+    flowgraph = drag(platform, "grid link", MODEM.format("still"), **fields)
+    assert settings_of_the_modem(flowgraph) == {taken}
+
+
+@pytest.mark.parametrize("kind", ["grid", "link"])
+def test_the_modem_follows_a_renamed_block(platform, kind):
+    chosen = {"grid": f"otfs_{kind}_0"}
+    flowgraph = drag(platform, "grid link", MODEM.format("still"), modulator=chosen)
+    flowgraph.get_block(chosen["grid"]).params["id"].set_value("mine")
+    flowgraph.rewrite()
+    assert settings_of_the_modem(flowgraph) == {"mine"}
+
+
+@pytest.mark.parametrize(("settings", "hide"), [("link", "all"), ("grid", "part")])
+def test_remove_bias_is_shown_only_where_it_is_a_choice(platform, settings, hide):
+    flowgraph = drag(platform, settings, MODEM.format("channel_model"))
+    assert flowgraph.get_block("otfs_equalizer_0").params["unbiased"].hide == hide

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What two real radios do to a signal, for loopback flowgraphs."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..link.settings import DEFAULT_AMPLITUDE
 from .base import StreamBlock, ends_on_error
 
 _CLOCK_LEAD = 3  # samples that the resampler skips
+_TOO_STRONG = 0.7  # of full scale, root mean square: 9 dB over a transmitter's default
+_LEVEL_SAMPLES = 256
 
 
 class radio_model(gr.hier_block2):
@@ -29,7 +32,8 @@ class radio_model(gr.hier_block2):
         dc_offset: added before the gain. 0.08 is 10 dB under the transmitter's default level.
         gain_db: of the receiver.
         seed: for the phase noise and the interferers.
-        full_scale: raise it for the bare modem, whose samples have a mean power of 1.
+        full_scale: raise it for the bare modem, whose samples have a mean power of 1. An input
+            so strong that it is clipped is logged, and counted as `clipping` in `counters`.
         backoff_db: by which the signal lies under the transmit amplifier's saturation.
         tone_db, tone_hz: an interfering tone.
         band_db, band_hz, band_width_hz, band_duty: noise in part of the band, and the share of the
@@ -68,7 +72,8 @@ class radio_model(gr.hier_block2):
         gr.hier_block2.__init__(self, "otfs_radio_model", samples, samples)
         self._faults = FrontEnd(sample_rate, signal_level, full_scale, seed)
         self._clock = filter.mmse_resampler_cc(0.0, 1.0)
-        self._front = _FrontEndBlock(self._faults)
+        self._front = _FrontEndBlock(self._faults, full_scale)
+        self.counters = self._front.counters
         self.set_frequency_offset_hz(frequency_offset_hz)
         self.set_clock_offset_ppm(clock_offset_ppm)
         self.set_linewidth_hz(linewidth_hz)
@@ -155,12 +160,25 @@ class radio_model(gr.hier_block2):
 
 
 class _FrontEndBlock(StreamBlock, gr.sync_block):
-    def __init__(self, faults: FrontEnd) -> None:
+    def __init__(self, faults: FrontEnd, full_scale: float) -> None:
         gr.sync_block.__init__(self, "otfs_front_end", [np.complex64], [np.complex64])
         self.enlarge_buffers()
-        self._faults = faults
+        self._faults, self._full_scale = faults, np.float32(full_scale)
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         self._faults.receive(self._faults.amplify(input_items[0]), output_items[0])
+        self._check_level(input_items[0], output_items[0])
         return len(output_items[0])
+
+    def _check_level(self, samples: np.ndarray, out: np.ndarray) -> None:
+        """Clipping by a gain or an interferer was asked for. That of a strong input was not."""
+        level = math.sqrt(np.mean(samples.real**2 + samples.imag**2))
+        if samples.size < _LEVEL_SAMPLES or not level > _TOO_STRONG * self._full_scale:
+            return
+        if np.mean(abs(out.view(np.float32)) >= self._full_scale) > 0.01:
+            self.report(
+                "clipping",
+                f"its input has a root mean square of {level:.2g}, and I and Q are clipped at "
+                f"{self._full_scale:g}: raise Full scale (full_scale), or lower the gain",
+            )

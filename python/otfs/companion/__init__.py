@@ -6,6 +6,7 @@ from .editor import require
 from .fields import ceiling_db, is_ceiling, is_constellation, number, weights
 from .parts import beside, check_estimator, check_part, has_pilots, preset_link
 from .ports import check_ports, frame_items
+from .rates import check_radio_rate
 from .settings import check_grid_or_link, check_link, grid_value, link_value
 from .variables import constant, variable
 
@@ -17,6 +18,7 @@ __all__ = [
     "check_link",
     "check_part",
     "check_ports",
+    "check_radio_rate",
     "constant",
     "frame_items",
     "grid_of",

@@ -14,10 +14,11 @@ from ..channels.trains import TRAINS
 from ..common.names import folded
 from ..dsp.grid import Grid
 from ..link.settings import Link, grid_of
-from .editor import check, edited_block, edited_flowgraph
+from .editor import check, complain, edited_block, edited_flowgraph
 from .fields import labelled, number
 from .graph import reached
 from .parts import has_pilots
+from .rates import check_stream_rate
 
 MEASURED = "measured"
 _DRAGGED_PATHS = "otfs.Paths([1, 0.5j], [0, 3], [0.0001, -0.0002])"  # the Channel Model's default
@@ -90,25 +91,38 @@ def paths_value(given: dict[str, Any]) -> AnyPaths:
 
 
 def check_rate(given: dict[str, Any]) -> bool:
-    """The assertion that `samp_rate` has not been left as it comes, too low for the speed."""
+    """The assertion that the sample rate is that of the streams which the paths act on."""
     block = edited_block()
-    if block.params["sample_rate"].get_value().strip() != "samp_rate":
+    flowgraph = block.parent_flowgraph
+    if block.name not in flowgraph.namespace or folded(str(given["profile"])) == "awgn":
         return True
-    scope = block.parent_flowgraph.namespace
-    if scope.get("samp_rate") != _GRC_RATE or block.name not in scope:
-        return True
-    moving = {key: number(given[key], _UNITS[key]) for key in ("speed_kmh", "carrier_hz")}
-    doppler_hz = _top_doppler_hz(given | moving)
-    grids = [grid_of(each) for each in scope.values() if isinstance(each, Grid | Link)]
-    spacing_hz = _GRC_RATE / min((grid.delay_bins for grid in grids), default=512)
-    if doppler_hz > spacing_hz / 2:
-        block.add_error_message(
-            f"Sample rate (Hz): samp_rate is still {_GRC_RATE}, which puts subcarriers "
-            f"{spacing_hz:g} Hz apart under a Doppler shift of {doppler_hz:.0f} Hz. Set it to the "
-            "stream's rate: link.sample_rate after a transmitter; after the Modulator, "
-            "link.chip_rate, or the delay bins times the spacing, such as 512 * 15e3"
-        )
+    fields = given | {key: number(given[key], unit) for key, unit in _UNITS.items()}
+    is_known = [
+        check_stream_rate(each, fields["sample_rate"])
+        for each in flowgraph.get_enabled_blocks()
+        if each.key == "otfs_channel_model" and each.params["paths"].value.strip() == block.name
+    ]
+    if not any(is_known) and block.params["sample_rate"].get_value().strip() == "samp_rate":
+        _check_first_rate(fields, flowgraph.namespace)
     return True
+
+
+def _check_first_rate(fields: dict[str, Any], scope: dict[str, Any]) -> None:
+    """Where the wiring tells no rate, notice at least a `samp_rate` left as it comes."""
+    grids = [grid_of(each) for each in scope.values() if isinstance(each, Grid | Link)]
+    bins = min((grid.delay_bins for grid in grids), default=512)
+    doppler_hz = _top_doppler_hz(fields)
+    if fields["sample_rate"] == _GRC_RATE and doppler_hz > _GRC_RATE / bins / 2:
+        cures = [
+            f"{name}.sample_rate after a transmitter, and {name}.chip_rate after the Modulator"
+            for name, each in scope.items()
+            if isinstance(each, Link)
+        ] or [f"the delay bins times the spacing, such as {bins} * 15e3"]
+        complain(
+            f"Sample rate (Hz): samp_rate is still {_GRC_RATE}, which puts subcarriers "
+            f"{_GRC_RATE / bins:g} Hz apart under a Doppler shift of {doppler_hz:.0f} Hz. Set it "
+            f"to the stream's rate: {cures[0]}"
+        )
 
 
 def is_channel(paths: Any) -> bool:

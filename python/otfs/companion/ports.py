@@ -78,7 +78,7 @@ def _items(port: Any) -> str:
 def _cure(port: Any, far: Any) -> str:
     if min(port.vlen, far.vlen) > 1:
         if far.parent_block.key.startswith("otfs_"):
-            return "give both the same Grid or Link; between packet stages, that is link.grid"
+            return f"give both the same Grid or Link{_stages_hint(port, far)}"
         return f"set its vector length, or its Num Items, to {port.vlen}"
     source, sink = (port, far) if port.is_source else (far, port)
     converter = "Stream to Vector" if source.vlen == 1 else "Vector to Stream"
@@ -87,3 +87,9 @@ def _cure(port: Any, far: Any) -> str:
     if "plain_streams" in vectors.params:
         return f"set Ports to 'Plain streams' in {vectors.label}, or {cure}"
     return cure
+
+
+def _stages_hint(*ports: Any) -> str:
+    fields = (port.parent_block.params.get("link") for port in ports)
+    names = [field.get_value().strip() for field in fields if field]
+    return f"; between packet stages, the modem takes {names[0]}.grid" if names else ""

@@ -18,7 +18,8 @@ from .parts import edited_link
 
 _MODEM = ("otfs_modulator", "otfs_demodulator", "otfs_equalizer")
 _STAGES = ("otfs_grid_mapper", "otfs_channel_estimator", "otfs_grid_demapper")
-_UNCHOSEN = re.compile(r"grid|link|otfs_(grid|link)_\d+")
+_DRAGGED = "(grid)"  # the modem's default. Saved flowgraphs say `grid`, and must keep that one
+_UNCHOSEN = re.compile(r"\(grid\)|grid|link|otfs_(grid|link)_\d+")
 _SIZES = {"delay_bins": "Delay bins (M)", "doppler_bins": "Doppler bins (N)"}
 _SHAPE = "delay_bins", "doppler_bins", "guard_len", "guard"
 
@@ -76,15 +77,26 @@ def _fill_in_fields() -> None:
         for key in ("otfs_grid", "otfs_link")
     )
     for block in (block for block in flowgraph.blocks if block.key.startswith("otfs_")):
-        for key, names in ("link", links), ("grid", grids or links * (block.key in _MODEM)):
+        for key, names in ("link", links), ("grid", grids):
             text = block.params[key].get_value() if key in block.params else ""
             if not _UNCHOSEN.fullmatch(text):
                 continue
+            if block.key in _MODEM:
+                names = _for_modem(flowgraph, text, grids, links)
             is_open = text in links or text not in taken
             if len(links) == 1 and is_open and _is_between_stages(block):
                 block.params[key].set_value(f"{links[0]}.grid")
             elif len(names) == 1 and text not in taken:
                 block.params[key].set_value(names[0])
+
+
+def _for_modem(flowgraph: Any, text: str, grids: list[str], links: list[str]) -> list[str]:
+    """What a modem block may take. A new one follows the others, or else prefers a Link."""
+    if text != _DRAGGED:
+        return (links or grids) if "link" in text else (grids or links)
+    modem = (block for block in flowgraph.get_enabled_blocks() if block.key in _MODEM)
+    used = {block.params["grid"].get_value() for block in modem} & {*grids, *links}
+    return list(used) if len(used) == 1 else links or grids
 
 
 def _is_between_stages(block: Any) -> bool:
