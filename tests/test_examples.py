@@ -44,7 +44,7 @@ def test_every_example_fits_the_screen_and_reads_from_left_to_right(tmp_path):
     for name, example in drawn.items():
         assert not example["errors"] and not example["turned"], name
         boxes = np.array(list(example["boxes"].values()))
-        assert (boxes >= 0).all() and (boxes[:, 2:] <= (1920, 1080)).all(), name
+        assert not example["hidden"], f"the editor's panels hide these blocks of {name}"
         is_before = (boxes[:, None, :2] < boxes[:, 2:]).all(axis=2)
         assert (is_before & is_before.T).sum() == len(boxes), f"blocks overlap in {name}"
         for source, sink in example["wires"]:

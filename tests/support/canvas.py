@@ -11,6 +11,9 @@ import gi
 
 gi.require_versions({"Gtk": "3.0", "PangoCairo": "1.0"})
 
+# What the editor's bars, block tree and console leave of 1920 x 1080, at their first sizes.
+WIDTH, HEIGHT = 1644, 784
+
 
 def editor():
     """GRC's library of blocks that can be drawn."""
@@ -49,10 +52,16 @@ def box(block):
     return left, top, right, bottom
 
 
+def is_in_sight(block):
+    left, top, right, bottom = box(block)
+    return left >= 0 and top >= 0 and right <= WIDTH and bottom <= HEIGHT
+
+
 def geometry(flowgraph):
     return {
         "errors": flowgraph.get_error_messages(),
         "boxes": {block.name: box(block) for block in flowgraph.blocks},
+        "hidden": [block.name for block in flowgraph.blocks if not is_in_sight(block)],
         "turned": [block.name for block in flowgraph.blocks if block.rotation],
         "wires": [
             [(port.parent_block.name, *port.connector_coordinate_absolute) for port in wire]
