@@ -156,7 +156,7 @@ def test_frames_with_no_pilots_say_when_the_fading_is_too_fast(speed_kmh, is_tol
     assert ("the Link in place of its grid" in caplog.text) == is_told
     caplog.clear()
     otfs.receive_frames(link, samples)
-    assert ("the Link in place of its grid" in caplog.text) == is_told
+    assert ("send rows of link.data_cells" in caplog.text) == is_told
 
 
 def test_the_frame_transmitter_takes_a_plain_stream():
@@ -277,3 +277,41 @@ def test_an_offset_within_half_the_symbol_rate(turns_a_symbol):
     samples = heard(B200, sent)
     samples = samples * np.exp(2j * np.pi * turns_a_symbol / 72 * np.arange(samples.size))
     assert wrong(otfs.equalize(B200, otfs.demodulate(B200, samples)), sent) < 2e-3
+
+
+@pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.parametrize("waveform", ["otfs", "ofdm"])
+def test_transmit_frames_adds_the_pilots_to_rows_of_symbols(waveform, flat, caplog):
+    link = otfs.Link(B200.grid, B200.spacing_hz, waveform)
+    sent = qpsk(link, 4)
+    samples = np.pad(otfs.transmit_frames(link, sent.ravel() if flat else sent), 1500)
+    paths = otfs.fading_paths("eva", link.sample_rate, 300, 4e9, seed=1)
+    late = otfs.apply_channel(samples, paths, link.noise_var(35), seed=1)
+    frames = otfs.receive_frames(link, late, margin=2)
+    assert [frame.number for frame in frames] == [0, 1, 2, 3]
+    cells = [otfs.demodulate(link, frame.samples) for frame in frames]
+    assert wrong(np.array([otfs.equalize(link, each, "mmse") for each in cells]), sent) < 5e-3
+    assert "OTFS demodulate" not in caplog.text and "demodulate(link, frame.samples)" in caplog.text
+
+
+def test_transmit_frames_says_what_to_give_in_place_of_modulated_samples():
+    with pytest.raises(ValueError, match=f"link.data_cells = {B200.data_cells} symbols"):
+        otfs.transmit_frames(B200, otfs.modulate(B200, qpsk(B200, 2)))
+
+
+@pytest.mark.parametrize(
+    ("level", "options", "is_told"),
+    [
+        (1, {}, True),
+        (1, {"full_scale": 100}, False),
+        (1, {"gain_db": -12}, False),
+        (0.25, {"gain_db": 30}, False),
+    ],
+)
+def test_the_radio_model_says_that_it_clips_the_bare_modem(level, options, is_told, caplog):
+    radio = otfs.radio_model(B200.chip_rate, **options)
+    top = gr.top_block()
+    source = blocks.vector_source_c(level * otfs.modulate(B200, qpsk(B200, 4).ravel()))
+    top.connect(source, radio, blocks.null_sink(gr.sizeof_gr_complex))
+    top.run()
+    assert ("raise Full scale" in caplog.text) == bool(radio.counters["clipping"]) == is_told

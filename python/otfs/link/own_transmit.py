@@ -2,12 +2,14 @@
 """From frames whose cells are all the user's to the samples that a radio sends."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
 from .. import _kernels
+from ..common.arrays import as_rows
 from ..common.checks import whole_number
 from ..dsp.grid import as_frames
 from ..dsp.modem import modulate
@@ -55,6 +57,35 @@ def own_burst(layout: OwnLayout, frame: np.ndarray, label: Label, amplitude: flo
     return _shaped(chips, amplitude)
 
 
+def _cells_of(link: Link, frames: Any) -> np.ndarray:
+    """(F, M*N), from whole frames or from the symbols that go beside the link's pilots."""
+    grid = link.grid
+    if isinstance(frames, list | tuple) and not frames:
+        frames = np.zeros((0, grid.cells))
+    try:
+        cells = as_frames(grid, frames)
+    except ValueError as error:
+        cells = _with_pilots(link, frames, error)
+    if cells.ndim > 2:
+        raise ValueError(f"frames must have the shape (F, {grid.cells}), not {cells.shape}")
+    return np.atleast_2d(cells)
+
+
+def _with_pilots(link: Link, symbols: Any, refusal: ValueError) -> np.ndarray:
+    """`refusal` says why they are not whole frames."""
+    try:
+        length, shape = link.data_cells, np.shape(symbols)
+    except ValueError:  # the grid has no room for pilots, or the rows are ragged
+        raise refusal from None
+    if shape[1:] != (length,) and (len(shape) != 1 or shape[0] % length):
+        raise ValueError(
+            f"{refusal}. Or give rows of link.data_cells = {length} symbols, as to modulate, to "
+            "have the link's pilots added"
+        ) from None
+    rows = as_rows("frames", np.reshape(symbols, (-1, length)), length, "link.data_cells")
+    return link.frame_layout.to_grid(rows)
+
+
 def transmit_frames(
     link: Link,
     frames: ArrayLike,
@@ -66,8 +97,10 @@ def transmit_frames(
     """The samples, at `link.sample_rate`, that carry frames of one's own in bursts back to back.
 
     Args:
-        link: an `otfs.Link` with any grid and guard. Its waveform is used, and its pilots are not.
-        frames: (F, M*N), or one frame (M*N,). Every cell is sent as it is.
+        link: an `otfs.Link` with any grid and guard. Its waveform is used.
+        frames: (F, M*N), or one frame (M*N,): every cell is sent as it is, with no pilots. Or your
+            symbols as for `modulate`, (F, link.data_cells) or flat: the link's pilots are added,
+            for `demodulate(link, frame.samples)` and `equalize`.
         amplitude: the root mean square of the preamble, and of cells of mean power 1; up to 0.35.
             A frame that would then be clipped is scaled down, and the receiver scales it up again.
         first_number: of the first frame.
@@ -80,13 +113,10 @@ def transmit_frames(
     layout, amplitude = own_layout(link), check_amplitude(amplitude)
     first_number = whole_number("first_number", first_number, 0, NUMBERS - 1)
     lead_in = LeadIn(lead_in_s, link.sample_rate)
-    empty = isinstance(frames, list | tuple) and not frames
-    cells = as_frames(link.grid, np.zeros((0, link.grid.cells)) if empty else frames)
-    if cells.ndim > 2:
-        raise ValueError(f"frames must have the shape (F, {link.grid.cells}), not {cells.shape}")
+    cells = _cells_of(link, frames)
     if link.grid.guard == "zp":
         modulate(link.grid, cells)  # refuses data in the guard's rows, whatever the waveform
-    waveform, cells = make_waveform(link.parts[0], link.grid), np.atleast_2d(cells)
+    waveform = make_waveform(link.parts[0], link.grid)
     out = np.empty((len(cells), layout.burst_len), np.complex64)
     for i in range(len(cells)):
         with np.errstate(all="ignore"):

@@ -37,6 +37,10 @@ TOO_FAST = (
     "the Modulator, the Demodulator and the Equalizer the Link in place of its grid, so that they "
     "follow it by its pilots"
 )
+_PATHS_TOO_SLOW = (
+    "the channel fades within a frame, which `frame.paths` cannot follow. The link's pilots can: "
+    "send rows of link.data_cells symbols, and equalize demodulate(link, frame.samples)"
+)
 _FAULTS = {
     "refused": (
         "a burst has no frame number that passes its CRC: it holds packets, or was sent with "
@@ -338,7 +342,7 @@ def receive_frames(
     receiver = FrameReceiver(link, margin, sample_rate, note, counters)
     frames = receiver.push(samples) + receiver.close()
     if too_fast := sum(frame.paths_error > MOST_PATHS_ERROR for frame in frames):
-        faults["too_fast"], counters["too_fast"] = f"for `paths`, {TOO_FAST}", too_fast
+        faults["too_fast"], counters["too_fast"] = _PATHS_TOO_SLOW, too_fast
     for name, message in faults.items():
         logging.getLogger("gnuradio.otfs").warning(
             "OTFS receive_frames: %s (%s: %d)", message, name, counters[name]
