@@ -5,7 +5,6 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs.blocks.messages import channel_from_fields, read_fields
 from support import oracle
 from support.companion import draw, generate, load_platform
 from support.flowgraph import run, tag
@@ -72,9 +71,7 @@ def test_tags_describe_each_frame_of_a_changing_channel(profile, more):
         assert [each.offset for each in sink.tags()] == list(range(0, sent.size, grid.frame_len))
         for each in sink.tags():
             frame = slice(each.offset, each.offset + grid.frame_len)
-            told = otfs.apply_channel(
-                sent[0, frame], channel_from_fields(grid, read_fields(each.value))
-            )
+            told = otfs.apply_channel(sent[0, frame], otfs.Paths(**pmt.to_python(each.value)))
             assert oracle.error(told[16:], antenna[frame][16:]) < 0.02
 
 

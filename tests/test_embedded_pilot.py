@@ -88,7 +88,7 @@ def test_known_cells_that_cannot_be_used_are_refused():
         (case.truth, {"pilot": case.pilot}, "pilot needs known"),
         (case.truth, {"known": case.pilot}, "true or false"),
         (case.truth, {"known": case.known[:-1]}, "known must"),
-        (otfs.PathMatrix(np.ones((2, 1, 1)), [0], [0]), {"known": case.known}, "one antenna"),
+        (otfs.PathMatrix(np.ones((1, 2, 1)), [0], [0]), {"known": case.known}, "one stream"),
     ):
         with pytest.raises(ValueError, match=cause):
             case.estimates(channel, "ep", **cells)

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.detectors.equalizer import DEFAULT_MAX_GAIN_DB
+from gnuradio.otfs.detectors.linear import DEFAULT_MAX_GAIN_DB
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import oracle

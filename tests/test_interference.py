@@ -91,9 +91,9 @@ def test_without_interference_it_loses_no_frame_that_arrives_without_it(link, mc
 def test_what_is_left_is_the_signal(name, most_error):
     rng = np.random.default_rng(0)
     signal = otfs.transmit(DEFAULT, [b""])
-    assert suppress(DEFAULT.layout, signal, 0, Effort.LAST_RESORT)[1] is None
+    assert suppress(DEFAULT.layout, signal[None], 0, Effort.LAST_RESORT)[1] is None
     added = INTERFERERS[name][2](rng, signal.size).astype(np.complex64)
-    cleaned, found = suppress(DEFAULT.layout, signal + added, 0, Effort.THOROUGH)
+    [cleaned], found = suppress(DEFAULT.layout, (signal + added)[None], 0, Effort.THOROUGH)
     assert np.var(cleaned - signal) < most_error * np.var(signal)
     assert found.power == pytest.approx(np.var(added) / np.var(cleaned), rel=0.05)
 

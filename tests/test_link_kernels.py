@@ -6,12 +6,12 @@ import pytest
 from gnuradio import otfs
 from gnuradio.otfs import _kernels
 from gnuradio.otfs.channels.series import legendre_basis, legendre_fit
-from gnuradio.otfs.csi.estimate import ChannelEstimate, node_times
+from gnuradio.otfs.csi.banded import BandedChannel, node_times
 from gnuradio.otfs.dsp.modem import demodulate_view
 from gnuradio.otfs.estimators import smoother
 from gnuradio.otfs.link.transmit import shape_bursts
+from gnuradio.otfs.sync.body import likeliest_hypotheses, read_bodies
 from gnuradio.otfs.sync.search import Search
-from gnuradio.otfs.sync.synchronize import synchronizer_of
 from support import air
 from support.oracle import error, gaussian
 
@@ -61,16 +61,15 @@ def test_the_synchronizer_returns_the_body_that_was_sent(delay, cycles):
     frame = otfs.modulate(layout.grid, layout.to_grid(single(rng, 1, layout.cells.size)))
     [samples] = air.delayed(np.pad(shape_bursts(layout, frame, 0.1), 300), [delay])
     samples = 0.3 * samples * np.exp(2j * np.pi * cycles * np.arange(samples.size)) + 0.01j
-    real, bodies, [arrival] = synchronizer_of(layout)(
-        Search(layout).push(samples.astype(np.complex64))
-    )
-    assert real == [0]
-    assert arrival.offset == pytest.approx(300 + delay, abs=0.1)
-    assert arrival.frequency == pytest.approx(2 * cycles, abs=1e-7)
+    [burst] = Search(layout).push(samples.astype(np.complex64))
+    bodies = read_bodies(layout, likeliest_hypotheses(layout, [burst]))
+    assert burst.trained
+    assert bodies.offsets == pytest.approx([300 + delay], abs=0.1)
+    assert bodies.frequencies == pytest.approx([2 * cycles], abs=1e-7)
     # Timing that is a twentieth of a sample off, which the equalizer takes for channel, gives 4%.
     sent, body = (
-        layout.to_body(frame)[0, : -arrival.strongest_tap],
-        bodies[0, 0, arrival.strongest_tap :],
+        layout.to_body(frame)[0, : -burst.alignment.strongest_tap],
+        bodies.samples[0, 0, burst.alignment.strongest_tap :],
     )
     gain = np.vdot(sent, body) / np.vdot(sent, sent)
     assert abs(gain) == pytest.approx(1, abs=0.02)
@@ -116,7 +115,7 @@ def test_iterated_mmse_is_within_its_tolerance_of_the_dense_solution(rows, cycle
     grid, rng = otfs.Grid(rows, 19, taps - 1), np.random.default_rng(rows)
     shifts = rng.uniform(-cycles, cycles, taps) / rows
     paths = otfs.Paths(gaussian(rng, taps) / np.sqrt(taps), np.arange(taps), shifts)
-    channel = ChannelEstimate.from_paths(grid, paths, noise_var)
+    channel = BandedChannel.smooth_from_paths(grid, paths)
     h = legendre_basis(channel.terms.shape[2], rows).T @ channel.terms[0]
     systems = sum(h[..., lag, None] * np.roll(np.eye(rows), lag, axis=0) for lag in range(taps))
     received = systems @ gaussian(rng, 19, rows, 1) + np.sqrt(noise_var) * gaussian(
@@ -125,9 +124,9 @@ def test_iterated_mmse_is_within_its_tolerance_of_the_dense_solution(rows, cycle
     adjoint = systems.conj().swapaxes(1, 2)
     normal = adjoint @ systems + noise_var * np.eye(rows)
     exact = np.linalg.solve(normal, adjoint @ received)
-    solution = channel.solver(grid).solve(received[None, ..., 0], channel.noise_var, True)
+    solution = channel.solve(received[None, None, ..., 0], np.array([[noise_var]]), True, 0.02)
     least_error = noise_var * np.trace(np.linalg.inv(normal), axis1=1, axis2=2).real.mean() / rows
-    excess = np.mean(abs(solution.symbols[0] - exact[..., 0]) ** 2) / least_error
+    excess = np.mean(abs(solution.values[0, 0] - exact[..., 0]) ** 2) / least_error
     assert excess < 0.1
     if rows >= 30:
         assert solution.gains.mean() == pytest.approx(1 - least_error, abs=0.02)
@@ -185,11 +184,13 @@ def test_a_train_of_bursts_is_read_as_each_is_alone(suppress):
     bursts[12, 4000:4010] += 8
     samples = np.pad(bursts.ravel(), 3000)
     samples = (samples + air.noise(rng, samples.size, 1e-3)).astype(np.complex64)
-    synchronizer, search = synchronizer_of(link.layout), Search(link.layout, suppress)
+    search = Search(link.layout, suppress)
     pieces = np.array_split(samples, 50)
-    alone = [synchronizer.first_attempt(b) for x in pieces for b in search.push(x) if b.alignment]
+    alone = [
+        h for x in pieces for b in search.push(x) for h in likeliest_hypotheses(link.layout, [b])
+    ]
     train = [burst for burst in Search(link.layout, suppress).push(samples) if burst.alignment]
-    together = synchronizer.first_attempts(train)
+    together = likeliest_hypotheses(link.layout, train)
     assert len(together) == len(alone) == 20
     for one, other in zip(together, alone, strict=True):
         assert (one.alignment, one.interference) == (other.alignment, other.interference)

@@ -230,5 +230,5 @@ def test_frames_received_and_lost_add_up_when_a_busy_flowgraph_is_locked(tmp_pat
     top.unlock()
     top.wait()
     assert set(losses(block)) <= {"overrun"}
-    heard = block.core.latest.outcome.header.sequence + 1
+    heard = block.core.latest.header.sequence + 1
     assert block.counters["frames"] + block.counters["overrun"] == heard

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs.coding.mcs import Mcs
-from gnuradio.otfs.estimators.periodic import periodic
 from gnuradio.otfs.link.framing import Frame, Header, checked_payload, data_code, encode_frames
 from gnuradio.otfs.reception import turbo
 from gnuradio.otfs.reception.decoder import FrameDecoder
@@ -23,9 +22,9 @@ def receiver_of(mcs, snr_db, count=FRAMES):
     for body in bodies:
         paths = otfs.fading_paths("eva", LINK.chip_rate, 500, 4e9, rng)
         body[:] = otfs.apply_channel(body, paths, 10 ** (-snr_db / 10), rng)
-    cells = otfs.demodulate(LINK.grid, layout.frames_of(bodies))[:, None]
-    channel = periodic(bodies[:, None], layout.pilots).channel
-    return payloads, lambda *args, **options: FrameDecoder(layout, *args, **options)(cells, channel)
+    channel = otfs.estimators.periodic(bodies[:, None], layout.pilots).channel
+    batch = FrameDecoder(layout).demodulate(bodies[:, None], channel)
+    return payloads, lambda *args, **options: FrameDecoder(layout, *args, **options).decode(batch)
 
 
 def lost(outcomes):
@@ -80,19 +79,19 @@ def test_with_all_the_rounds_giving_up_costs_hardly_a_frame(monkeypatch):
 @pytest.mark.parametrize("detector", ["turbo", "ep"])
 def test_no_frame_is_lost_that_the_decoder_could_read_in_its_last_round(detector, monkeypatch):
     payloads, decode = receiver_of("16qam-1/2", 9.5, 200)
-    last, soft_frames = {}, turbo.soft_frames
+    last, calibrated = {}, turbo.calibrated
 
     def watched(*args):
-        found = soft_frames(*args)
-        last.update({soft.header.sequence: soft for soft in found})
+        found = calibrated(*args)
+        last.update({it.sequence: (it, found.llrs(it.mcs, i)) for i, it in enumerate(args[-1])})
         return found
 
-    monkeypatch.setattr(turbo, "soft_frames", watched)
+    monkeypatch.setattr(turbo, "calibrated", watched)
     failed, code = lost(decode(detector)), data_code(LINK.layout, Mcs.parse("16qam-1/2"))
     readable = {
         i
-        for i, soft in last.items()
-        if checked_payload(soft.header, code.decode(soft.llrs())[0]) == payloads[i]
+        for i, (header, llrs) in last.items()
+        if checked_payload(header, code.decode(llrs)[0]) == payloads[i]
     }
     assert failed and readable
     assert not failed & readable
@@ -126,10 +125,9 @@ def test_a_frame_ends_in_a_batch_of_mixed_mcs_as_it_does_alone(settings, antenna
     for body, each in zip(bodies, sent / link.streams**0.5, strict=True):
         paths = otfs.fading_paths("eva", link.chip_rate, 120, 4e9, rng, **shape)
         body[:] = otfs.apply_channel(each, paths, 10 ** (-snr_db / 10), rng)
-    decoder, cells = FrameDecoder(layout), layout.pilots.cells_of(bodies)
-    channel = decoder.estimate(bodies, layout.pilots).channel
-    together = decoder(cells, channel)
-    alone = [decoder(cells[i : i + 1], channel[i : i + 1])[0] for i in range(len(frames))]
+    decoder = FrameDecoder(layout)
+    together = decoder.decode(decoder.demodulate(bodies))
+    alone = [decoder.decode(decoder.demodulate(body[None]))[0] for body in bodies]
     assert [(o.payload, o.rounds) for o in together] == [(o.payload, o.rounds) for o in alone]
     assert len({o.rounds for o in together}) > 2
     assert lost(together) and any(o.rounds and o.payload for o in together)

@@ -6,7 +6,7 @@ Blocks have lower-case names, as elsewhere in GNU Radio. `otfs.analysis` has the
 
 from typing import Any
 
-from . import _kernels, _moved, analysis  # noqa: F401 (_moved acts on import)
+from . import _kernels, _moved, analysis, detectors, estimators, pilots, waveforms  # noqa: F401 (_moved acts on import)
 from .blocks.channel import channel_model
 from .blocks.equalizer import equalizer
 from .blocks.messages import channel_from_pmt, channel_to_pmt
@@ -31,11 +31,11 @@ from .channels.path_files import save_paths
 from .channels.paths import Paths
 from .channels.profiles import fading_paths
 from .csi.state import ChannelState
-from .detectors.equalizer import SingularChannelWarning
 from .dsp.grid import Grid
 from .dsp.windows import window_weights
 from .estimators.known_frame import extract_paths
 from .link.own_transmit import transmit_frames
+from .link.packet_report import Packet
 from .link.settings import Link
 from .link.transmit import transmit
 from .modem import demodulate, equalize, modulate
@@ -43,7 +43,7 @@ from .pilots.base import Pilots
 from .receivers.own_frames import ReceivedFrame, receive_frames
 from .receivers.packets import receive
 from .receivers.sounding import sound_channel
-from .reception.bursts import Packet
+from .reception.equalizer import SingularChannelWarning
 from .waveforms.base import Waveform
 
 __version__: str = _kernels.version
@@ -69,9 +69,11 @@ __all__ = [
     "channel_to_pmt",
     "demodulate",
     "demodulator",
+    "detectors",
     "equalize",
     "equalizer",
     "error_counter",
+    "estimators",
     "extract_paths",
     "fading_paths",
     "frame_receiver",
@@ -84,6 +86,7 @@ __all__ = [
     "packet_encoder",
     "packets_to_stream",
     "pattern_source",
+    "pilots",
     "radio_model",
     "receive",
     "receive_frames",
@@ -97,6 +100,7 @@ __all__ = [
     "transmit",
     "transmit_frames",
     "transmitter",
+    "waveforms",
     "window_weights",
 ]
 

@@ -11,7 +11,7 @@ from typing import Any
 _PACKAGE = __name__.rpartition(".")[0]
 # Old folder, new folder, and the modules that went from one to the other, as name or old>new.
 _MOVES = (
-    ("dsp", "channels", "paths profiles channel>model series systems estimate one_tap"),
+    ("dsp", "channels", "paths profiles channel>model series systems one_tap"),
     ("dsp", "estimators", "smoother path_fit sounding>known_frame"),
     ("dsp", "detectors", "equalizer ep"),
     ("dsp", "coding", "constellation"),
@@ -22,12 +22,13 @@ _MOVES = (
     ("link", "reception", "level workers diagnose>mistakes sounding"),
     ("sim", "experiment", "counts document plot progress results schedule settings sweep trial"),
     ("sim", "experiment", "values workers"),
-    ("channels", "csi", "state systems>banded estimate joint joint_solver one_tap aligned"),
-    ("reception", "sync", "search synchronize interference level matched earliest probes"),
+    ("channels", "csi", "state systems>banded joint_solver one_tap aligned"),
+    ("reception", "sync", "search synchronize>preamble interference level matched earliest probes"),
     ("reception", "sync", "pilot_check"),
     ("reception", "diagnosis", "causes>rules symptoms verdict>monitor"),
     ("reception", "receivers", "receiver>packets own_frames sounding load workers liveness"),
     ("reception", "receivers", "mistakes"),
+    ("detectors", "reception", "equalizer"),
     ("waveforms", "waveforms", "beside_rows>pilot_rows"),
 )
 _NEW_NAMES = {"sim": "experiment", "radio.recording": "recordings"} | {

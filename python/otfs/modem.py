@@ -7,23 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common.arrays import as_rows, as_vector
+from .channels.matrix import PathMatrix
+from .common.arrays import as_given, as_rows, as_vector
+from .common.checks import numeric_array
 from .common.terminal import log
+from .csi.known import FramePaths, KnownChannel, check_channel
 from .csi.state import ChannelState, concatenated
-from .detectors import equalizer
 from .dsp import modem
-from .dsp.grid import Grid
+from .dsp.grid import Grid, as_frames
 from .dsp.windows import Window, window_weights
-from .link.settings import Link
+from .link.settings import Link, grid_of
 from .receivers.link_modem import (
     NO_ESTIMATOR,
     NO_KNOWN_CHANNEL,
     LinkDemodulator,
-    LinkEqualizer,
     ceiling_for,
+    equalizer_for,
     has_pilots,
     modem_layout,
 )
+from .reception.equalizer import SINGULAR_MESSAGE, Equalizer, SingularChannelWarning, frames_at_once
 
 
 class _Pair(NamedTuple):
@@ -123,7 +126,8 @@ def equalize(
             `extract_paths` gives; or taps h(t, l) of shape (frame_len, L), with the leading axes of
             `frames` if each frame has its own; or a `PathMatrix`, for `frames` of shape
             (..., antennas, M*N). Two streams give (..., 2, M*N). With a Link it is the
-            channel that `demodulate` returned, and may be left out if `frames` holds it.
+            channel that `demodulate` returned, and may be left out if `frames` holds it. The
+            `paths` of a `ReceivedFrame` go with its `cells`, whatever their waveform.
         method: "zf" is H^-1 y and "mmse" is (H^H H + noise_var I)^-1 H^H y, both exact. "one_tap"
             divides each subcarrier, as if the channel were still within a symbol. "ep" is
             expectation propagation, which is unbiased and makes the fewest errors. "mp" is
@@ -141,7 +145,7 @@ def equalize(
             "one_tap" while `noise_var` is 0. None is the exact inverse, which is useless on a
             channel that moves fast. "usual" is None with a Grid, and 30 with a Link.
         known: true for the cells that hold no data, (M*N,) or (N, M), as for `extract_paths`.
-            "ep", "mp" and "mrc" then do not decide them. It is for a Grid and one antenna.
+            Their echoes are then taken out, and they are not decided. It is for a Grid.
         pilot: what those cells hold, of the same shape. None is zeros.
 
     Returns:
@@ -151,28 +155,78 @@ def equalize(
     Warns:
         SingularChannelWarning: if a null in the channel makes the inverse meaningless.
     """
-    ceiling_db = ceiling_for(grid, max_gain_db)
-    if not isinstance(grid, Link):
-        options = {"unbiased": unbiased, "constellation": constellation, "max_gain_db": ceiling_db}
-        return equalizer.equalize(
-            grid, frames, paths, method, noise_var, window, **options, known=known, pilot=pilot
-        )
-    if known is not None or pilot is not None:
-        raise ValueError("known and pilot are for a Grid: a Link knows its own pilots")
     if isinstance(frames, Demodulated):
         if isinstance(paths, str) or callable(paths):  # as in equalize(link, heard, "mmse")
             paths, method = None, paths
         window = frames.window if isinstance(window, str) and window == "rect" else window
         frames, paths = frames.cells, frames.channel if paths is None else paths
-    detect = LinkEqualizer(grid, method, noise_var, window, unbiased, constellation, ceiling_db)
-    cells, shape = _as_frames("frames", frames, grid.grid.cells, "grid.cells")
-    estimates, is_singular = np.empty((len(cells), grid.data_cells), np.complex64), False
-    for rows in _batches(grid, len(cells)):
-        estimates[rows], singular = detect(cells[rows], _channel_of(grid, paths, rows, len(cells)))
-        is_singular |= bool(singular.any())
+    options: dict[str, Any] = {"method": method, "noise_var": noise_var, "window": window}
+    options |= {"unbiased": unbiased, "constellation": constellation}
+    options["max_gain_db"] = ceiling_for(grid, max_gain_db)
+    if isinstance(paths, FramePaths) and paths.waveform.grid == grid_of(grid):
+        grid, equalizer = grid_of(grid), Equalizer(paths.waveform, None, **options)
+    else:
+        equalizer = equalizer_for(grid, **options)
+    if known is not None or pilot is not None:
+        equalizer.take_as_known(known, pilot)
+    if isinstance(grid, Link):
+        return _equalize_link(grid, equalizer, frames, paths)
+    return _equalize_grid(grid, equalizer, frames, paths)
+
+
+def _equalize_grid(grid: Grid, equalizer: Equalizer, frames: Any, paths: Any) -> np.ndarray:
+    if not isinstance(paths, PathMatrix):
+        cells = as_frames(grid, frames)
+        channel = check_channel(equalizer.waveform, paths, cells.shape[:-1])
+        estimates = _equalize(equalizer, cells.reshape(-1, 1, grid.cells), channel)
+        return as_given(estimates.reshape(cells.shape), frames)
+    cells, (antennas, streams) = numeric_array("frames", frames, np.complex64), paths.shape
+    if antennas == 1 and cells.shape[-2:] != (1, grid.cells):
+        cells = cells[..., None, :]
+    if cells.shape[-2:] != (antennas, grid.cells):
+        raise ValueError(
+            f"frames must end in the axes ({antennas}, {grid.cells}), a row for each of the "
+            f"channel's antennas; not have shape {cells.shape}"
+        )
+    channel = check_channel(equalizer.waveform, paths)
+    estimates = _equalize(equalizer, cells.reshape(-1, antennas, grid.cells), channel)
+    return estimates.reshape(*cells.shape[:-2], *([streams] if streams > 1 else []), grid.cells)
+
+
+def _equalize_link(link: Link, equalizer: Equalizer, frames: Any, paths: Any) -> np.ndarray:
+    layout = link.frame_layout
+    cells, shape = _as_frames("frames", frames, link.grid.cells, "grid.cells")
+    if not isinstance(paths, ChannelState):
+        if has_pilots(layout):
+            raise ValueError(f"give equalize all that demodulate returned: {NO_KNOWN_CHANNEL}")
+    elif len(paths) != len(cells) or paths.waveform is not layout.waveform:
+        raise ValueError(
+            f"paths must be the channel that demodulate gave for these {len(cells)} frames, with "
+            f"this link; it has {len(paths)} frames on a grid of {paths.grid}"
+        )
+    channel = check_channel(layout.waveform, paths, (len(cells),))
+    estimates = _equalize(equalizer, cells[:, None], channel)
+    return layout.from_grid(estimates[:, 0]).reshape(shape(link.data_cells))
+
+
+def _equalize(equalizer: Equalizer, cells: np.ndarray, channel: KnownChannel) -> np.ndarray:
+    """(F, antennas, M*N) -> (F, streams, M*N), a few frames at a time. Each starts at t = 0."""
+    step, is_singular = frames_at_once(equalizer.waveform.grid, channel), False
+    each = channel if isinstance(channel, ChannelState) and len(channel) > 1 else None
+    if each and len(each) != len(cells):
+        raise ValueError(f"paths has the channel of {len(each)} frames, not of {len(cells)}")
+    estimates = np.empty((len(cells), channel.shape[1], cells.shape[2]), np.complex64)
+    state = None
+    for start in range(0, len(cells), step):
+        rows = slice(start, start + step)
+        if each or not state or len(state) != len(cells[rows]):
+            starts = np.zeros(len(cells[rows]))
+            state, align = equalizer.prepare(each[rows] if each else channel, starts)
+        estimates[rows] = equalizer(cells[rows], state, align)
+        is_singular |= bool(state.singular.any())
     if is_singular:
-        warnings.warn(equalizer.SINGULAR_MESSAGE, equalizer.SingularChannelWarning, stacklevel=2)
-    return estimates.reshape(shape(grid.data_cells))
+        warnings.warn(SINGULAR_MESSAGE, SingularChannelWarning, stacklevel=4)
+    return estimates
 
 
 def _as_frames(name: str, values: Any, length: int, meaning: str) -> tuple[np.ndarray, Any]:
@@ -207,20 +261,3 @@ def _with_channel(
     for message in faults.values():
         log.warning("OTFS demodulate: %s", message)
     return np.concatenate(symbols), concatenated(channels)
-
-
-def _channel_of(link: Link, given: Any, rows: slice, frames: int) -> ChannelState:
-    """The state of some of so many frames. A link with no pilots may be told its channel."""
-    layout = link.frame_layout
-    if isinstance(given, ChannelState):
-        if len(given) != frames or given.waveform is not layout.waveform:
-            raise ValueError(
-                f"paths must be the channel that demodulate gave for these {frames} frames, with "
-                f"this link; it has {len(given)} frames on a grid of {given.grid}"
-            )
-        return given[rows]
-    if has_pilots(layout):
-        raise ValueError(f"give equalize all that demodulate returned: {NO_KNOWN_CHANNEL}")
-    starts = np.zeros(rows.stop - rows.start)
-    source = equalizer.solver_for(link.grid, equalizer.check_channel(link.grid, given), starts)
-    return ChannelState(layout.waveform, source, starts)

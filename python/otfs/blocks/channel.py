@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..channels.changing import AnyPaths, ChangingPaths, shape_of
+from ..channels.changing import AnyPaths, ChangingPaths
 from ..channels.model import Channel, check_is_paths
-from ..channels.paths import Paths
 from ..csi.banded import check_paths
 from ..dsp.grid import Grid
 from ..link.settings import Link, grid_of
@@ -129,14 +128,14 @@ class channel_model(StreamBlock, gr.basic_block):
             paths.at(time, frame_len) if isinstance(paths, ChangingPaths) else paths.advanced(time)
         )
         for antenna in range(self._channel.shape[0]):
-            state = channel_to_pmt(now if isinstance(now, Paths) else now[antenna, 0])
+            state = channel_to_pmt(now.pairs[antenna])
             self.add_item_tag(antenna, self.nitems_written(0) + offset, CHANNEL_KEY, state)
 
 
 def check_can_tag(grid: Grid, paths: Any) -> None:
     """Refuse a channel whose frames no `Paths` can describe to the equalizer."""
     check_paths(grid, paths)
-    if shape_of(paths)[1] > 1:
+    if paths.shape[1] > 1:
         raise ValueError("grid must be None for two streams: a tag describes one")
     if isinstance(paths, ChangingPaths) and paths.scales_clock:
         raise ValueError(

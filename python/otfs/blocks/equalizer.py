@@ -4,6 +4,7 @@
 import itertools
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +13,14 @@ from gnuradio import gr
 
 from ..common.checks import one_of, real_number
 from ..common.parts import inert
-from ..csi.estimate import ChannelEstimate
+from ..csi.known import KnownChannel, check_channel
 from ..csi.state import ChannelState, concatenated
-from ..detectors.equalizer import (
-    SINGULAR_MESSAGE,
-    Detector,
-    check_channel,
-    frames_at_once,
-    solver_for,
-)
 from ..dsp.grid import Grid
 from ..dsp.windows import Window
 from ..link.settings import Link, grid_of
-from ..receivers.link_modem import NO_KNOWN_CHANNEL, LinkEqualizer, ceiling_for
+from ..receivers.link_modem import NO_KNOWN_CHANNEL, ceiling_for, equalizer_for
 from ..receivers.own_frames import MOST_PATHS_ERROR, TOO_FAST
+from ..reception.equalizer import SINGULAR_MESSAGE, frames_at_once
 from .base import ends_on_error
 from .frame_ports import FrameBlock, frame_port
 from .messages import CHANNEL_KEY, channel_from_fields, read_fields
@@ -52,8 +47,8 @@ _PILOTS_AS_DATA = (
 _WINDOW_GRACE_S = 0.5  # in which a change reaches both blocks
 
 
-class _State(NamedTuple):
-    channel: Any
+class _Current(NamedTuple):
+    channel: KnownChannel | None
     origin: int = 0  # the frame at whose start t = 0
     noise_var: float = 0.0  # that came with it
 
@@ -125,7 +120,7 @@ class equalizer(FrameBlock, gr.sync_block):
         """Change the `channel`. Its t = 0 is the stream's first sample."""
         if channel is not None and self._has_pilots:
             raise ValueError(NO_KNOWN_CHANNEL)
-        self._state = _State(None if channel is None else self._checked(channel))
+        self._state = _Current(None if channel is None else self._checked(channel))
 
     def set_method(self, method: str) -> None:
         """Change the `method`, to any that the block takes."""
@@ -154,21 +149,18 @@ class equalizer(FrameBlock, gr.sync_block):
 
     def _configure(self, **changes: Any) -> None:
         with self._lock:
-            kind: Any = LinkEqualizer if self.link else Detector
-            self._detector = kind(self.link or self.grid, **(self._settings | changes))
+            self._equalizer = equalizer_for(self.link or self.grid, **self._settings | changes)
             self._settings |= changes
 
-    def _checked(self, channel: Any) -> Any:
-        channel = check_channel(self.grid, channel)
-        if isinstance(channel, np.ndarray):
-            if channel.ndim != 2:
-                raise ValueError(f"channel must be one frame's taps, not of shape {channel.shape}")
-            return channel.copy()
+    def _checked(self, given: Any) -> KnownChannel:
+        channel = check_channel(self._equalizer.waveform, given)
+        if channel.shape != (1, 1) or (isinstance(channel, ChannelState) and len(channel) > 1):
+            raise ValueError("channel must be that of one antenna, one stream and one frame")
         return channel
 
     def _on_channel(self, message: Any) -> None:
         try:
-            self.set_channel(channel_from_fields(self.grid, read_fields(message)))
+            self.set_channel(channel_from_fields(self._equalizer.waveform, read_fields(message)))
         except ValueError as error:
             self.report("bad_messages", f"ignored a channel message: {error}")
 
@@ -184,11 +176,11 @@ class equalizer(FrameBlock, gr.sync_block):
     def _on_tag(self, tag: Any, frame: int) -> None:
         try:
             fields = read_fields(tag.value)
-            channel = self._checked(channel_from_fields(self.grid, fields))
+            channel = self._checked(channel_from_fields(self._equalizer.waveform, fields))
             noise_var = real_number("noise_var", fields.get("noise_var", 0), 0, 1e30)
             if real_number("paths_error", fields.get("paths_error", 0)) > MOST_PATHS_ERROR:
                 self.report("too_fast", TOO_FAST)
-            self._state = _State(channel, frame, noise_var)
+            self._state = _Current(channel, frame, noise_var)
         except ValueError as error:
             self.report("bad_tags", f"ignored the channel tag on frame {frame}: {error}")
 
@@ -198,77 +190,59 @@ class equalizer(FrameBlock, gr.sync_block):
         out = output_items[0].reshape(len(frames), -1)
         frames = frames[: frames_at_once(self.grid, self._state.channel)]
         self._check_window(len(frames))
-        runs = self._runs(len(frames))
-        for rows, channel in self._batches(runs) if self.link else runs:
-            out[rows] = self._equalize(frames[rows], rows.start, channel)
+        for rows, state in _joined(self._runs(len(frames))):
+            estimates = self._equalize(frames[rows], rows.start, state)
+            out[rows] = self.link.frame_layout.from_grid(estimates) if self.link else estimates
         if self.link:
             self.move_tags(len(frames))
         return len(frames) * self._interp
 
     def _check_window(self, frames: int) -> None:
-        mine, now = self._detector.weights, time.monotonic()
+        mine, now = self._equalizer.weights, time.monotonic()
         theirs = [it._weights for it in self._demodulators if it._weights.size == mine.size]
         if not theirs or any(each is mine or np.allclose(each, mine, rtol=1e-4) for each in theirs):
             self._windows_met = now
         elif now - self._windows_met > _WINDOW_GRACE_S:
             self.report("other_window", _OTHER_WINDOW, frames)
 
-    def _runs(self, frames: int) -> list[tuple[slice, Any]]:
-        """This call's frames, cut where a tag brings another channel; each with its `_State`."""
+    def _runs(self, frames: int) -> list[tuple[slice, _Current]]:
+        """This call's frames, cut where a tag brings another channel; each with its `_Current`."""
         first, tags = self.nitems_read(0) // self._decim, self.tags_by_frame(frames, CHANNEL_KEY)
         cuts = {0, frames, *(range(frames) if self._has_pilots else (frame for frame, _ in tags))}
         runs = []
         for start, end in itertools.pairwise(sorted(cuts)):
             if self._has_pilots:  # an estimate holds for its own frame only
-                self._state = _State(None)
+                self._state = _Current(None)
             for frame, tag in tags:
                 if frame == start:
                     self._on_tag(tag, first + frame)
             runs.append((slice(start, end), self._state))
         return runs
 
-    def _batches(self, runs: list[tuple[slice, _State]]) -> list[tuple[slice, Any]]:
-        """A link's runs with their `ChannelState`. Those with estimates are joined, for speed."""
-        batches = []
-        for is_estimate, group in itertools.groupby(
-            runs, lambda run: isinstance(run[1].channel, ChannelEstimate)
-        ):
-            each: list[Any] = [(rows, self._channel_state(rows, state)) for rows, state in group]
-            if is_estimate:
-                rows = slice(each[0][0].start, each[-1][0].stop)
-                each = [(rows, concatenated([channel for _, channel in each]))]
-            batches += each
-        return batches
-
-    def _channel_state(self, rows: slice, state: _State) -> ChannelState | None:
-        assert self.link
+    def _equalize(self, frames: np.ndarray, row: int, state: _Current) -> np.ndarray:
+        equalizer, count = self._equalizer, len(frames)
         if state.channel is None:
-            return None
-        starts = self._starts(rows.start, rows.stop - rows.start, state)
-        if isinstance(state.channel, ChannelEstimate):
-            source: Any = state.channel[np.zeros(len(starts), int)]
-            return ChannelState(self.link.frame_layout.waveform, source, source.noise_var)
-        source, noise = solver_for(self.grid, state.channel, starts), state.noise_var
-        return ChannelState(self.link.frame_layout.waveform, source, np.full(len(starts), noise))
-
-    def _starts(self, row: int, count: int, state: _State) -> np.ndarray:
-        """The channel's time at the start of so many frames, from this call's `row` on."""
-        first = self.nitems_read(0) // self._decim + row
-        return (first - state.origin + np.arange(count)) * self.grid.frame_len
-
-    def _equalize(self, frames: np.ndarray, row: int, given: Any) -> np.ndarray:
-        detector, channel = self._detector, given if self.link else given.channel
-        if channel is None:
-            self.report(
-                "no_channel", _NO_ESTIMATE if self._has_pilots else _NO_CHANNEL, len(frames)
-            )
-            return self.link.frame_layout.from_grid(frames) if self.link else frames
-        if self.link:
-            estimates, singular = detector(frames, channel)
-        else:
-            noise_var = channel.noise_var if isinstance(channel, ChannelEstimate) else None
-            solver = detector.prepare(channel, self._starts(row, len(frames), given))
-            estimates, singular = detector(frames, *solver, noise_var)
-        if singular.any():
-            self.report("singular_frames", SINGULAR_MESSAGE, int(singular.sum()))
+            self.report("no_channel", _NO_ESTIMATE if self._has_pilots else _NO_CHANNEL, count)
+            return frames
+        first = self.nitems_read(0) // self._decim + row - state.origin
+        starts = (first + np.arange(count)) * self.grid.frame_len
+        channel, align = equalizer.prepare(state.channel, starts, state.noise_var)
+        estimates = equalizer(frames[:, None], channel, align)[:, 0]
+        if channel.singular.any():
+            self.report("singular_frames", SINGULAR_MESSAGE, int(channel.singular.sum()))
         return estimates
+
+
+def _joined(runs: list[tuple[slice, _Current]]) -> Iterator[tuple[slice, _Current]]:
+    """Frames that each have an estimate of their own go together, for speed."""
+
+    def is_estimate(run: tuple[slice, Any]) -> bool:
+        channel, is_one = run[1].channel, run[0].stop - run[0].start == 1
+        return is_one and isinstance(channel, ChannelState) and channel.source.is_smooth
+
+    for together, group in itertools.groupby(runs, is_estimate):
+        each: list[Any] = list(group)
+        if together:
+            channel = concatenated([state.channel for _, state in each])
+            each = [(slice(each[0][0].start, each[-1][0].stop), _Current(channel))]
+        yield from each

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Channels and settings as PMT messages and tags."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..channels.matrix import MAX_ANTENNAS, MAX_STREAMS, SteadyPaths, steady_paths
 from ..channels.measured import MeasuredPaths, as_measured
-from ..channels.paths import Paths
+from ..channels.paths import MAX_PATHS
 from ..common.checks import numeric_array, real_number, whole_number
 from ..common.errors import PartError
-from ..csi.banded import MAX_TAPS
-from ..csi.estimate import MAX_ORDER, ChannelEstimate
+from ..csi.banded import MAX_ORDER, MAX_TAPS, BandedChannel, as_tap_array
+from ..csi.known import FramePaths, KnownChannel, check_channel, state_of
 from ..csi.state import ChannelState
-from ..detectors.equalizer import check_channel, solver_for
 from ..dsp.grid import Grid
 from ..link.clock import later
 from ..link.settings import Link, check_link
@@ -29,35 +30,17 @@ def channel_to_pmt(channel: Any) -> Any:
     """Turn a channel into the value of an `otfs_channel` tag, or a message for the equalizer.
 
     Args:
-        channel: `otfs.Paths`, the result of `otfs.extract_paths`, taps h(t, l) of shape
-            (grid.frame_len, L), or the `otfs.ChannelState` of one frame.
+        channel: `otfs.Paths`, an `otfs.PathMatrix`, the result of `otfs.extract_paths`, taps
+            h(t, l) of shape (grid.frame_len, L), or the `otfs.ChannelState` of one frame.
 
     Returns:
         A PMT dictionary, whose keys docs/blocks.md lists.
     """
     channel = as_measured(channel)
-    if isinstance(channel, MeasuredPaths):
-        count = channel.gains.size
-        return pmt_dict(
-            gains=pmt.init_c64vector(count, channel.gains.tolist()),
-            measured_delays=pmt.init_f64vector(count, channel.delays.tolist()),
-            dopplers=pmt.init_f64vector(count, channel.dopplers.tolist()),
-            pulse=pmt.intern(channel.pulse),
-        )
-    if isinstance(channel, Paths):
-        return pmt_dict(
-            gains=pmt.init_c64vector(len(channel), channel.gains.tolist()),
-            delays=pmt.init_f64vector(len(channel), channel.delays.tolist()),
-            dopplers=pmt.init_f64vector(len(channel), channel.dopplers.tolist()),
-        )
     if isinstance(channel, ChannelState):
-        return _state_to_pmt(channel)
-    if isinstance(channel, ChannelEstimate):
-        return pmt_dict(
-            terms=complex_vector(channel.terms[0]),
-            order=pmt.from_long(channel.terms.shape[2]),
-            noise_var=pmt.from_double(float(channel.noise_var[0])),
-        )
+        return pmt_dict(**_state_fields(channel), **_shape_fields(channel.shape))
+    if isinstance(channel, MeasuredPaths | SteadyPaths):
+        return pmt_dict(**_path_fields(channel), **_shape_fields(channel.shape))
     taps = numeric_array("channel", channel, np.complex64)
     if taps.ndim > 1 and (
         taps.size > math.prod(taps.shape[-2:]) or 1 < taps.shape[-2] < taps.shape[-1]
@@ -69,20 +52,45 @@ def channel_to_pmt(channel: Any) -> Any:
     return pmt_dict(taps=complex_vector(taps))
 
 
-def _state_to_pmt(channel: ChannelState) -> Any:
-    grid = channel.grid
+def _shape_fields(shape: tuple[int, int]) -> dict[str, Any]:
+    antennas, streams = map(pmt.from_long, shape)
+    return {} if shape == (1, 1) else {"antennas": antennas, "streams": streams}
+
+
+def _path_fields(paths: MeasuredPaths | SteadyPaths) -> dict[str, Any]:
+    gains, (delays, dopplers) = (
+        paths.gains.ravel().tolist(),
+        map(_reals, (paths.delays, paths.dopplers)),
+    )
+    fields = {"gains": pmt.init_c64vector(len(gains), gains), "dopplers": dopplers}
+    if isinstance(paths, MeasuredPaths):
+        return fields | {"measured_delays": delays, "pulse": pmt.intern(paths.pulse)}
+    return (
+        fields
+        | {"delays": delays}
+        | ({"own_frame": pmt.PMT_T} if isinstance(paths, FramePaths) else {})
+    )
+
+
+def _reals(values: np.ndarray) -> Any:
+    return pmt.init_f64vector(values.size, values.tolist())
+
+
+def _state_fields(channel: ChannelState) -> dict[str, Any]:
+    grid, source = channel.grid, channel.source
     if len(channel) != 1:
         raise ValueError(
             f"channel must be that of one frame, not of {len(channel)}: give [i:i + 1]"
         )
-    if isinstance(channel.source, ChannelEstimate):
-        return channel_to_pmt(ChannelEstimate(channel.source.terms, channel.noise_var))
-    taps = channel.taps()[0, 0, 0]
-    every = np.zeros((grid.frame_len, taps.shape[-1]), np.complex64)
-    every[grid.symbol_starts[:, None] + np.arange(grid.delay_bins)] = taps
-    return pmt_dict(
-        taps=complex_vector(every), noise_var=pmt.from_double(float(channel.noise_var[0]))
-    )
+    fields = {"noise_var": pmt.from_double(float(channel.noise_var[0]))}
+    if channel.combiner is not None:
+        fields["combiner"] = complex_vector(channel.combiner)
+    if source.is_smooth:
+        order = pmt.from_long(source.terms.shape[2])
+        return fields | {"terms": complex_vector(source.terms), "order": order}
+    every = np.zeros((*channel.shape, grid.frame_len, source.series.taps), np.complex64)
+    every[:, :, grid.symbol_starts[:, None] + np.arange(grid.delay_bins)] = channel.taps()[0]
+    return fields | {"taps": complex_vector(every)}
 
 
 def channel_from_pmt(value: Any, link: Link | Grid, noise_var: float | None = None) -> ChannelState:
@@ -99,15 +107,14 @@ def channel_from_pmt(value: Any, link: Link | Grid, noise_var: float | None = No
     if isinstance(value, gr.tag_t):
         raise ValueError("give the tag's value, as in channel_from_pmt(tag.value, link)")
     link = Link(link) if isinstance(link, Grid) else check_link(link)
-    grid, fields = link.grid, read_fields(value)
-    channel = check_channel(grid, channel_from_fields(grid, fields))
-    noise = real_number(
-        "noise_var", fields.get("noise_var", 0) if noise_var is None else noise_var, 0, 1e30
+    fields = read_fields(value)
+    waveform = (
+        make_waveform(link.parts[0], link.grid) if "own_frame" in fields else _waveform_of(link)
     )
-    source = (
-        channel if isinstance(channel, ChannelEstimate) else solver_for(grid, channel, np.zeros(1))
-    )
-    return ChannelState(_waveform_of(link), source, np.array([noise]))
+    state = state_of(waveform, channel_from_fields(waveform, fields), np.zeros(1))
+    given = fields.get("noise_var", 0) if noise_var is None else noise_var
+    state.noise_var = np.array([real_number("noise_var", given, 0, 1e30)])
+    return state
 
 
 def _waveform_of(link: Link) -> Waveform:
@@ -120,34 +127,55 @@ def _waveform_of(link: Link) -> Waveform:
         return make_waveform(link.parts[0], link.grid)
 
 
-def channel_from_fields(grid: Grid, fields: dict[str, Any]) -> Any:
-    """Undo `channel_to_pmt`, given the dictionary's `fields`."""
+def channel_from_fields(waveform: Waveform, fields: dict[str, Any]) -> KnownChannel:
+    """Undo `channel_to_pmt`, given the dictionary's `fields`, and check it against the grid."""
+    antennas = whole_number("antennas", fields.get("antennas", 1), 1, MAX_ANTENNAS)
+    shape = antennas, whole_number("streams", fields.get("streams", 1), 1, MAX_STREAMS)
     measured = "gains", "measured_delays", "dopplers", "pulse"
     if set(measured) <= fields.keys():
-        return MeasuredPaths.checked(*(fields[name] for name in measured))
+        return check_channel(waveform, MeasuredPaths.checked(*(fields[name] for name in measured)))
     if {"gains", "delays", "dopplers"} <= fields.keys():
-        return Paths(fields["gains"], fields["delays"], fields["dopplers"])
+        gains = _rows("gains", fields, shape, "antennas * streams", MAX_PATHS, complex)
+        return check_channel(waveform, steady_paths(gains, fields["delays"], fields["dopplers"]))
+    combiner = None
+    if "combiner" in fields:
+        combiner = _rows("combiner", fields, (1, antennas), "antennas", antennas)
+    source, noise_var = _source(waveform.grid, fields, shape), fields.get("noise_var", 0)
+    noise = np.array([real_number("noise_var", noise_var, 0, 1e30) if source.is_smooth else 0.0])
+    return ChannelState(waveform, source, noise, combiner=combiner)
+
+
+def _source(grid: Grid, fields: dict[str, Any], shape: tuple[int, int]) -> BandedChannel:
+    pairs = math.prod(shape)
     if "taps" in fields:
-        taps = numeric_array("taps", fields["taps"], np.complex64)
-        whole_number("the length of taps over grid.frame_len", taps.size / grid.frame_len, 1, 2**20)
-        return taps.reshape(grid.frame_len, -1)
-    if {"terms", "order", "noise_var"} <= fields.keys():
-        return _estimate(grid, fields)
-    raise ValueError(
-        "a channel must be a dictionary of gains, delays and dopplers; of taps; "
-        "or of terms, order and noise_var"
-    )
-
-
-def _estimate(grid: Grid, fields: dict[str, Any]) -> ChannelEstimate:
-    terms = numeric_array("terms", fields["terms"], np.complex64)
-    shape = (1, grid.doppler_bins, whole_number("order", fields["order"], 1, MAX_ORDER))
-    name, most = "the length of terms over doppler_bins * order", min(grid.delay_bins, MAX_TAPS)
-    taps = whole_number(name, terms.size / math.prod(shape), 1, most)
+        taps = _rows("taps", fields, (pairs, grid.frame_len), "grid.frame_len", 2**20)
+        return dataclasses.replace(
+            BandedChannel.from_taps(grid, as_tap_array(grid, taps)), shape=shape
+        )
+    if not {"terms", "order", "noise_var"} <= fields.keys():
+        raise ValueError(
+            "a channel must be a dictionary of gains, delays and dopplers; of taps; "
+            "or of terms, order and noise_var"
+        )
+    axes = pairs, grid.doppler_bins, whole_number("order", fields["order"], 1, MAX_ORDER)
+    terms = _rows("terms", fields, axes, "doppler_bins * order", min(grid.delay_bins, MAX_TAPS))
     if grid.guard != "cp" or not np.isfinite(terms).all():
         raise ValueError("terms must be finite, and are for guard 'cp' only")
-    noise_var = real_number("noise_var", fields["noise_var"], 0, 1e30)
-    return ChannelEstimate(terms.reshape(*shape, taps), np.array([noise_var]))
+    return BandedChannel.from_terms(grid, terms, shape)
+
+
+def _rows(
+    name: str,
+    fields: dict[str, Any],
+    axes: tuple[int, ...],
+    meaning: str,
+    most: int,
+    dtype: type = np.complex64,
+) -> np.ndarray:
+    """A flat field, with those leading `axes` and a last one of at most `most`."""
+    values = numeric_array(name, fields[name], dtype)
+    whole_number(f"the length of {name} over {meaning}", values.size / math.prod(axes), 1, most)
+    return values.reshape(*axes, -1)
 
 
 def complex_vector(values: np.ndarray) -> Any:

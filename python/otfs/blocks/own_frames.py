@@ -247,8 +247,8 @@ class frame_receiver(_OutboxBlock, gr.basic_block):
             self.report("no_transmitter", _NO_TRANSMITTER)
         core = self._core
         if self._runs.start() == "resumed":
-            core.clock.interrupt(core.pushed)
-        elif core.pushed:
+            core.finder.clock.interrupt(core.finder.pushed)
+        elif core.finder.pushed:
             self._core = FrameReceiver(
                 self.link, core.margin, core.sample_rate, self.warn, self.counters
             )
@@ -263,9 +263,11 @@ class frame_receiver(_OutboxBlock, gr.basic_block):
                 input_items[0][:_SAMPLES_AT_ONCE],
                 self.nitems_read(0),
             )
-            tags = read_radio_tags(self, core.clock, core.sample_rate, first, first + samples.size)
+            tags = read_radio_tags(
+                self, core.finder.clock, core.sample_rate, first, first + samples.size
+            )
             for at, time in tags.times:
-                core.set_time(core.pushed + at - first, time)
+                core.set_time(core.finder.pushed + at - first, time)
             for frame in core.push(samples):
                 channel = (0, CHANNEL_KEY, _channel_tag(frame))
                 self._outbox.put(frame.samples, [(0, FRAME_KEY, _frame_tag(frame)), channel])

@@ -15,7 +15,7 @@ from gnuradio import gr
 
 from ..common.checks import real_number, whole_number
 from ..estimators import estimator_part, make_estimator
-from ..link.clock import Place, clock_of
+from ..link.clock import Place
 from ..link.framing import (
     Frame,
     Header,
@@ -25,12 +25,12 @@ from ..link.framing import (
 )
 from ..link.packets import Joiner
 from ..link.settings import Link
-from ..receivers.packets import count_gap
-from ..reception.bursts import arrival_measures, quality_measures
-from ..reception.soft_frame import soft_frames
+from ..reception.batch import quality_measures
+from ..reception.soft_symbols import calibrated
+from ..sync.body import Bodies, likeliest_hypotheses, read_bodies
+from ..sync.finder import BurstFinder
 from ..sync.pilot_check import NO_PILOTS, arrived_without_pilots
-from ..sync.search import Search
-from ..sync.synchronize import Arrival, synchronizer_of
+from ..sync.preamble import Burst
 from .base import StreamBlock, ends_on_error, vector
 from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt, read_fields
 from .pdus import OUT
@@ -61,13 +61,8 @@ class synchronizer(StreamBlock, gr.basic_block):
         bodies = vector(link.layout.body_len)
         gr.basic_block.__init__(self, "otfs_synchronizer", [np.complex64], [bodies])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._found: deque[tuple[np.ndarray, Arrival]] = deque()
-        self._runs, self._search, self._pushed = (
-            RunWatch(self),
-            Search(link.layout, self._suppress),
-            0,
-        )
-        self._clock = clock_of(link, link.sample_rate)
+        self._found: deque[tuple[Bodies, int]] = deque()
+        self._runs, self._finder = RunWatch(self), self._new_finder()
         self.enlarge_buffers()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -79,9 +74,10 @@ class synchronizer(StreamBlock, gr.basic_block):
             self._find(input_items[0])
         count = min(len(self._found), len(output_items[0]))
         for i in range(count):
-            output_items[0][i], arrival = self._found.popleft()
-            rx_time, place = self._clock.locate(arrival.offset)
-            at, fields = self.nitems_written(0) + i, arrival_measures(self.link, arrival)
+            bodies, row = self._found.popleft()
+            output_items[0][i] = bodies.samples[row, 0]
+            rx_time, place = self._finder.clock.locate(bodies.offsets.item(row))
+            at, fields = self.nitems_written(0) + i, bodies.measures(row, self.link.chip_rate)
             self.add_item_tag(0, at, FRAME_KEY, plain_dict({**fields, "rx_time": rx_time}))
             self.add_item_tag(0, at, PLACE_KEY, plain_dict(place._asdict()))
         return count
@@ -89,25 +85,33 @@ class synchronizer(StreamBlock, gr.basic_block):
     def start(self) -> bool:
         """Called by the scheduler."""
         if self._runs.start() == "resumed":
-            self._clock.interrupt(self._pushed)
+            self._finder.clock.interrupt(self._finder.pushed)
         else:
-            self._search, self._pushed = Search(self.link.layout, self._suppress), 0
-            self._clock = clock_of(self.link, self.link.sample_rate)
+            self._finder = self._new_finder()
         return super().start()
 
+    def _new_finder(self) -> BurstFinder:
+        return BurstFinder(self.link, self.link.layout, suppress_interference=self._suppress)
+
     def _find(self, samples: np.ndarray) -> None:
-        first, rate = self.nitems_read(0), self.link.sample_rate
-        for at, time in read_radio_tags(self, self._clock, rate, first, first + samples.size).times:
-            count_gap(self.counters, self._clock.mark(self._pushed + at - first, time), self.warn)
-        self._pushed += samples.size
-        if bursts := self._search.push(samples):
-            with np.errstate(all="ignore"):
-                real, bodies, arrivals = synchronizer_of(self.link.layout)(bursts)
-                for i, body in zip(real, bodies[:, 0], strict=True):
-                    if arrived_without_pilots(self.link.layout, bursts[i], body):
-                        self.report("no_pilots", f"unless samples were lost, {NO_PILOTS}")
-            self._found.extend(zip(bodies[:, 0], arrivals, strict=True))
+        first, finder, rate = self.nitems_read(0), self._finder, self.link.sample_rate
+        for at, time in read_radio_tags(
+            self, finder.clock, rate, first, first + samples.size
+        ).times:
+            finder.set_time(finder.pushed + at - first, time, self.counters, self.warn)
+        for piece in finder.push(samples):
+            if bursts := [burst for burst in piece.bursts if burst.trained]:
+                with np.errstate(all="ignore"):
+                    self._read(bursts)
         self.consume_each(samples.size)
+
+    def _read(self, bursts: list[Burst]) -> None:
+        layout = self.link.layout
+        bodies = read_bodies(layout, likeliest_hypotheses(layout, bursts))
+        for row, burst in enumerate(bursts):
+            self._found.append((bodies, row))
+            if arrived_without_pilots(layout, burst, bodies.samples[row, 0]):
+                self.report("no_pilots", f"unless samples were lost, {NO_PILOTS}")
 
 
 class channel_estimator(StreamBlock, gr.interp_block):
@@ -132,11 +136,12 @@ class channel_estimator(StreamBlock, gr.interp_block):
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         bodies, layout = input_items[0], self.link.layout
         with np.errstate(all="ignore"):
-            channel, _, qualities = self._estimate(bodies[:, None], layout.pilots)
-        for i, quality in enumerate(qualities):
+            channel, _, quality = self._estimate(bodies[:, None], layout.pilots)
+        for i, snr in enumerate(quality.snr.tolist()):
             at = self.nitems_written(0) + i * layout.grid.frame_len
             self.add_item_tag(0, at, CHANNEL_KEY, channel_to_pmt(channel[i : i + 1]))
-            self.add_item_tag(0, at, FRAME_KEY, plain_dict(quality_measures(self.link, quality)))
+            measures = quality_measures(quality, i, self.link.chip_rate, snr)
+            self.add_item_tag(0, at, FRAME_KEY, plain_dict(measures))
         output_items[0].reshape(len(bodies), -1)[:] = layout.frames_of(bodies)
         return len(output_items[0])
 
@@ -184,17 +189,16 @@ class soft_demapper(StreamBlock, gr.sync_block):
         symbols, out, layout = input_items[0], output_items[0], self._layout
         out[:] = 0
         headers = decode_headers(layout, symbols)
-        for i, (header, soft) in enumerate(
-            zip(headers, soft_frames(layout, symbols, None, headers), strict=True)
-        ):
-            if soft is None:
+        soft = calibrated(layout, symbols, None, headers)
+        for i, header in enumerate(headers):
+            if not isinstance(header, Header):
                 self.report("header", f"a header was refused: {header}")
                 continue
-            llrs = soft.llrs()
+            llrs = soft.llrs(header.mcs, i)
             out[i, : llrs.size] = llrs
-            at, packed = self.nitems_written(0) + i, list(soft.header.pack())
+            at, packed = self.nitems_written(0) + i, list(header.pack())
             self.add_item_tag(0, at, HEADER_KEY, pmt.init_u8vector(len(packed), packed))
-            self.add_item_tag(0, at, FRAME_KEY, plain_dict({"evm": soft.evm}))
+            self.add_item_tag(0, at, FRAME_KEY, plain_dict({"evm": soft.evm.item(i)}))
         return len(out)
 
 

@@ -10,10 +10,11 @@ import pmt
 from gnuradio import gr
 
 from ..channels.matrix import MAX_ANTENNAS
+from ..link.packet_report import Packet
 from ..link.settings import Link, check_link
 from ..receivers.liveness import SourceWatch
 from ..receivers.packets import Receiver, check_antennas
-from ..reception.bursts import Packet, Reception
+from ..reception.batch import FrameResult
 from ..reception.decoder import DEFAULT_ROUNDS
 from ..sync.level import ADVICE
 from .base import StreamBlock, ends_on_error, log
@@ -102,7 +103,7 @@ class receiver(StreamBlock, gr.basic_block):
             "overload",
             *ADVICE,
         }  # or need not be
-        self._sounded: Reception | None = None
+        self._sounded: FrameResult | None = None
         self._marks = {"crc_ok": True} if deliver_failed else {}
         for port in (OUT, STATUS, SOUNDING):
             self.message_port_register_out(port)
@@ -136,7 +137,7 @@ class receiver(StreamBlock, gr.basic_block):
         rows = [items[self._kept_back : count] for items in input_items]
         samples = rows[0]
         if samples.size:
-            self._push(samples if len(rows) == 1 else np.stack(rows))
+            self._push(samples[None] if len(rows) == 1 else np.stack(rows))
         elif not self._tried and time.monotonic() > self._pushed_at + _PAUSE_S:
             self._tried = True
             core.try_unfinished()
@@ -149,7 +150,7 @@ class receiver(StreamBlock, gr.basic_block):
         hold = busy or owes_report or time.monotonic() < self._delivered_at + _LINGER_S
         self._kept_back = int(bool(hold))
         self.consume_each(count - self._kept_back)
-        trickles = (core.live or core.load.prompt) and samples.size < self._few_samples
+        trickles = (core.live or core.load.may_be_radio) and samples.size < self._few_samples
         if trickles or (hold and not samples.size):
             self._nap(began)
         return 0
@@ -163,7 +164,7 @@ class receiver(StreamBlock, gr.basic_block):
             self.core = self._new_core()
         if run != "resumed":
             self.core.live = bool(self._live)
-            self.core.load.prompt = self.core.load.has_held_up = False
+            self.core.load.may_be_radio = self.core.load.has_held_up = False
         self._source = SourceWatch(time.monotonic())
         self._kept_back, self._tags_from = 0, self.core.pushed
         return super().start()
@@ -197,7 +198,7 @@ class receiver(StreamBlock, gr.basic_block):
         if lost and load.has_held_up:
             source.lost(lost / rate, now)
         source.delivered(samples / rate, now)
-        load.prompt = (load.prompt or bool(tags.times)) and not source.can_wait
+        load.may_be_radio = (load.may_be_radio or bool(tags.times)) and not source.can_wait
         load.live = load.live or tags.from_usrp or source.can_wait is False
 
     def _nap(self, began: float) -> None:
@@ -217,7 +218,9 @@ class receiver(StreamBlock, gr.basic_block):
             self._sounded, count = latest, self.core.antennas
             each = map(complex_vector, latest.snapshots.reshape(count, -1))
             taps = dict(zip(SNAPSHOT_KEYS[:count], each, strict=True))
-            offset = pmt.from_double(latest.arrival.frequency * self.link.chip_rate)
+            offset = pmt.from_double(
+                latest.bodies.frequencies.item(latest.row) * self.link.chip_rate
+            )
             self.message_port_pub(SOUNDING, pmt_dict(**taps, frequency_offset_hz=offset))
             self._delivered_at = time.monotonic()
 

@@ -69,7 +69,7 @@ class SpoolSink(StreamBlock, gr.sync_block):
         self.spool: Spool[list[tuple[int, int]]] = Spool()
         self.samples = 0
         self.error: SpoolFull | None = None
-        self._clock, self._rate = clock_of(link, sample_rate), sample_rate
+        self._clock, self._rate = clock_of(link, link.layout, sample_rate), sample_rate
         self.enlarge_buffers(_BUFFER_BYTES)
 
     @ends_on_error

@@ -53,11 +53,6 @@ class ChangingPaths(abc.ABC):
 AnyPaths = SteadyPaths | ChangingPaths
 
 
-def shape_of(paths: AnyPaths) -> tuple[int, int]:
-    """The numbers of receiving and of transmitting antennas."""
-    return getattr(paths, "shape", (1, 1))
-
-
 def random_moment(paths: AnyPaths, rng: np.random.Generator) -> AnyPaths:
     """`ChangingPaths.somewhere`. A steady channel is returned as it is, and draws nothing."""
     return paths.somewhere(rng) if isinstance(paths, ChangingPaths) else paths

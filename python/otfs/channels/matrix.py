@@ -66,6 +66,11 @@ class PathMatrix:
         return self.gains.shape[0], self.gains.shape[1]
 
     @property
+    def pairs(self) -> tuple[Paths, ...]:
+        """The paths to the first antenna from each stream, then those to the second, and so on."""
+        return tuple(pair for row in self._pairs for pair in row)
+
+    @property
     def latency(self) -> int:
         """Samples by which interpolation delays the output: 3, or 0 if all delays are whole."""
         return self[0, 0].latency

@@ -6,19 +6,17 @@ Unlike those of `Paths`, these delays hold no latency and may be a little negati
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..common.checks import numeric_array, one_of
-from ..csi.banded import Systems, check_length
 from ..dsp.grid import Grid
 from ..dsp.pulse import HALF_SPAN, raised_cosine
 from .paths import KERNEL_LATENCY, KERNEL_TAPS, MAX_DELAY, MAX_PATHS, Paths, phasors
 
 _KAISER_BETA = 4.0
 _NEGLIGIBLE = 1e-5  # of the channel's power: the taps left out at each end
-_NOTABLE = 0.05  # of the channel's power: what may not lie out of a solver's reach
 _LONGEST_TAIL = 64  # taps on each side of the paths
 _TAIL_VALUES = 2**21  # that length times the cells of a frame
 
@@ -72,6 +70,7 @@ class MeasuredPaths:
     delays: np.ndarray
     dopplers: np.ndarray
     pulse: str
+    shape: ClassVar = (1, 1)
 
     @classmethod
     def checked(cls, gains: Any, delays: Any, dopplers: Any, pulse: Any) -> "MeasuredPaths":
@@ -110,18 +109,6 @@ class MeasuredPaths:
             first = np.argmax(before[count:] - before[:-count])
         return lags[first : first + count]
 
-    def check_fits(self, grid: Grid) -> None:
-        """Refuse paths that the guard does not cover."""
-        powers = abs(self.gains) ** 2
-        if powers[self.delays > grid.guard_len + 1].sum() > _NOTABLE * powers.sum():
-            check_length(grid, int(np.ceil(self.delays.max())) + 1)
-        if powers[self.delays < -KERNEL_LATENCY].sum() > _NOTABLE * powers.sum():
-            raise ValueError(
-                f"a path arrives {-self.delays.min():.1f} samples before the frame starts, and at "
-                f"most {KERNEL_LATENCY} can be equalized: cut the frame that much earlier"
-            )
-        check_length(grid, min(self.lags(grid).size, grid.guard_len + 1))
-
     def causal(self, grid: Grid) -> tuple[Paths, float]:
         """The taps from delay 0 on, as paths of whole delays; and the power that they lack."""
         lags = self.lags(grid)
@@ -133,16 +120,6 @@ class MeasuredPaths:
         path, lag = np.unravel_index(kept, gains.shape)
         early = self.profile(np.arange(-_LONGEST_TAIL, 0))
         return Paths(gains[path, lag], lags[lag], self.dopplers[path]), float(early.sum())
-
-    def causal_solver(self, grid: Grid, frame_starts: np.ndarray) -> Systems:
-        """The systems of `causal`, for samples as they are. Refuses a channel that is not."""
-        paths, lacking = self.causal(grid)
-        if lacking > _NOTABLE * self.power:
-            raise ValueError(
-                "much of this channel arrives before the frame starts, which only otfs.equalize "
-                "and the equalizer block can undo: cut the frame a few samples earlier"
-            )
-        return Systems.from_paths(grid, paths, frame_starts)
 
 
 def as_measured(channel: Any) -> Any:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import as_given, as_signals, as_stream
 from ..common.checks import numeric_array, random_generator, real_number
-from .changing import AnyPaths, TracedPaths, TraceFilter, shape_of
+from .changing import AnyPaths, TracedPaths, TraceFilter
 from .filters import Filter, filter_for
 from .matrix import PathMatrix, static_gains
 from .paths import Paths
@@ -30,7 +30,7 @@ class Channel:
     def __init__(self, paths: AnyPaths, noise_var: float = 0.0, seed: Any = None) -> None:
         check_is_paths(paths)
         self.time = 0
-        self.shape = shape_of(paths)
+        self.shape = paths.shape
         self._history: np.ndarray = np.zeros((self.shape[1], 0), np.complex64)
         self._long_path: LongPath | None = None
         self._rng = random_generator(seed)
@@ -178,10 +178,10 @@ def check_is_paths(paths: Any, shape: tuple[int, int] | None = None) -> None:
         raise ValueError(
             f"paths must be an otfs.Paths, such as otfs.fading_paths gives, not {paths!r:.40}"
         )
-    if shape not in (None, shape_of(paths)):
+    if shape not in (None, paths.shape):
         raise ValueError(
             f"paths must keep the shape {shape} of receiving and transmitting antennas, "
-            f"not change it to {shape_of(paths)}"
+            f"not change it to {paths.shape}"
         )
 
 
@@ -206,7 +206,7 @@ def _filter(paths: AnyPaths, pair: tuple[int, int]) -> Filter:
     if isinstance(paths, TracedPaths):
         return TraceFilter(paths, static_gains(paths.shape)[pair])
     steady: Any = paths.fading if isinstance(paths, Satellite) else paths
-    return filter_for(steady[pair] if isinstance(steady, PathMatrix) else steady)
+    return filter_for(steady.pairs[pair[0] * steady.shape[1] + pair[1]])
 
 
 def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> np.ndarray:

@@ -4,7 +4,7 @@
 import copy
 import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,7 @@ class Paths:
     gains: np.ndarray
     delays: np.ndarray
     dopplers: np.ndarray
+    shape: ClassVar = (1, 1)  # antennas and streams
 
     def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
         given = (
@@ -77,6 +78,11 @@ class Paths:
             np.array_equal(getattr(self, name), getattr(other, name))
             for name in ("gains", "delays", "dopplers")
         )
+
+    @property
+    def pairs(self) -> tuple["Paths", ...]:
+        """The paths to each antenna from each stream, as in a `PathMatrix`: only these."""
+        return (self,)
 
     @functools.cached_property
     def latency(self) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _kernels
 from ..common.checks import real_number
 from ..dsp.resample import filter_bank
-from .changing import ChangingPaths, shape_of
+from .changing import ChangingPaths
 from .matrix import SteadyPaths, steady_paths
 from .motion import Orbit, Ramp
 from .paths import phasors
@@ -47,7 +47,7 @@ class Satellite(ChangingPaths):
     def __post_init__(self) -> None:
         still = self.motion == Ramp(0, 0, MAX_PPM * 1e-6)
         scales_clock = not still if self.clock_ppm is None else self.clock_ppm != 0
-        object.__setattr__(self, "shape", shape_of(self.fading))
+        object.__setattr__(self, "shape", self.fading.shape)
         object.__setattr__(self, "length", self.fading.length)
         object.__setattr__(self, "latency", self.fading.latency)
         object.__setattr__(self, "scales_clock", scales_clock)

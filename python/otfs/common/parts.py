@@ -8,16 +8,18 @@ import contextlib
 import functools
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from .checks import one_of
 from .errors import PartError
 from .scalars import plain
 from .text import read_text
 from .user_files import compiled, describe, digest_of, place_in, place_of, run_file
+
+Code = TypeVar("Code")
 
 _FILE_END = ".py:"
 _WORDS = {"true": True, "false": False, "none": None}
@@ -101,6 +103,13 @@ class Part:
             return part, (self.kind, self.name, {})
         return Part, (self.kind, self.name, self.code, self.options, self.is_users)
 
+    def declared(self, name: str, default: Any = False) -> Any:
+        """What the part says of itself, in an attribute of its function or class."""
+        code = self.code
+        while isinstance(code, functools.partial) and not hasattr(code, name):
+            code = code.func
+        return getattr(code, name, default)
+
     def build(self, *arguments: Any) -> Any:
         """An instance of a class, or a function with its options."""
         options = dict(self.options)
@@ -145,6 +154,16 @@ class Part:
         if not self.is_users:
             return contextlib.nullcontext()
         return _LOCKS.setdefault((self.kind, str(self.name)), threading.RLock())
+
+
+def declare(**traits: Any) -> Callable[[Code], Code]:
+    """A decorator that sets attributes, by which a part says what it is and what it needs."""
+
+    def decorate(code: Code) -> Code:
+        vars(code).update(traits)
+        return code
+
+    return decorate
 
 
 def part(kind: str, given: Any, built_in: Mapping[str, Any]) -> Part:

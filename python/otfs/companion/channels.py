@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from ..blocks.channel import check_can_tag
-from ..channels.changing import AnyPaths, shape_of
+from ..channels.changing import AnyPaths
 from ..channels.path_files import is_path_file
 from ..channels.profiles import LIGHT_KMH, channel_name, depends_on_speed, fading_paths
 from ..channels.tables import NTN
@@ -134,7 +134,7 @@ def check_antennas(paths: Any, antennas: int, streams: int) -> bool:
     """The assertion that the block has a port for each of the channel's antennas."""
 
     def has_ports() -> None:
-        if is_channel(paths) and (shape := shape_of(paths)) != (antennas, streams):
+        if is_channel(paths) and (shape := paths.shape) != (antennas, streams):
             raise ValueError(f"the paths need {shape[0]} and {shape[1]}")
 
     return check("Receive antennas and Transmit antennas", has_ports)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..coding.constellation import as_points
 from ..common.units import CARRIER, SPACING, frequency, quantity
-from ..detectors.equalizer import check_max_gain_db
+from ..detectors.linear import check_max_gain_db
 from ..dsp.windows import window_weights
 from .editor import variables
 

@@ -9,8 +9,7 @@ from typing import Any
 from ..common.parts import Part, names_code, part, split_name
 from ..common.text import read_text
 from ..common.user_files import describe, place_in
-from ..detectors import DETECTORS
-from ..detectors.equalizer import METHODS
+from ..detectors import DETECTORS, METHODS
 from ..dsp.grid import Grid
 from ..estimators import ESTIMATORS, estimator_part
 from ..link.settings import PRESETS, Link

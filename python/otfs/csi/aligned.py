@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channels.measured import MeasuredPaths
-from ..channels.paths import phasors
+from ..channels.paths import KERNEL_LATENCY, phasors
 from ..channels.series import TapSeries, legendre_basis
 from ..dsp.grid import Grid
-from .banded import Systems, system_starts
+from .banded import BandedChannel, check_length, system_starts
 
 _PADDING_SUFFICES = 0.999  # of the channel's power
+_NOTABLE = 0.05  # of the channel's power: what may not lie out of a solver's reach
 
 
-class Alignment(NamedTuple):
+class Realignment(NamedTuple):
     """What to do to received samples before they are solved for."""
 
     shift: int  # samples later
@@ -34,13 +35,37 @@ class Alignment(NamedTuple):
         return (rows.reshape(-1, self.weights.size) * self.weights).reshape(symbols.shape)
 
 
+def check_measured(grid: Grid, paths: MeasuredPaths) -> None:
+    """Refuse paths that the guard does not cover."""
+    powers, delays = abs(paths.gains) ** 2, paths.delays
+    if powers[delays > grid.guard_len + 1].sum() > _NOTABLE * powers.sum():
+        check_length(grid, int(np.ceil(delays.max())) + 1)
+    if powers[delays < -KERNEL_LATENCY].sum() > _NOTABLE * powers.sum():
+        raise ValueError(
+            f"a path arrives {-delays.min():.1f} samples before the frame starts, and at "
+            f"most {KERNEL_LATENCY} can be equalized: cut the frame that much earlier"
+        )
+    check_length(grid, min(paths.lags(grid).size, grid.guard_len + 1))
+
+
+def causal_solver(grid: Grid, paths: MeasuredPaths, frame_starts: np.ndarray) -> BandedChannel:
+    """The systems for samples as they are. Refuses a channel that is not causal."""
+    causal, lacking = paths.causal(grid)
+    if lacking > _NOTABLE * paths.power:
+        raise ValueError(
+            "much of this channel arrives before the frame starts, which only otfs.equalize "
+            "and the equalizer block can undo: cut the frame a few samples earlier"
+        )
+    return BandedChannel.from_paths(grid, causal, frame_starts)
+
+
 def aligned_solver(
     grid: Grid, paths: MeasuredPaths, frame_starts: np.ndarray, noise_var: float
-) -> tuple[Systems, Alignment | None]:
+) -> tuple[BandedChannel, Realignment | None]:
     """The systems of the frames that start at those times, and what their samples need first."""
     lags = paths.lags(grid)
     if lags[0] >= 0 and lags[-1] <= grid.guard_len:
-        return paths.causal_solver(grid, frame_starts), None
+        return causal_solver(grid, paths, frame_starts), None
     shift, is_cyclic = min(max(-int(lags[0]), 0), grid.delay_bins - 1), True
     if grid.guard == "zp":
         within, share = _shift_within_padding(grid, paths, shift)
@@ -65,19 +90,19 @@ def aligned_solver(
         grid = replace(grid, guard="cp" if grid.guard in ("cp", "zp") else "rcp")
     else:
         taps[:, 0, :shift] = 0
-    return Systems(grid, TapSeries.from_array(taps)), Alignment(shift, is_cyclic, weights)
+    return BandedChannel(grid, TapSeries.from_array(taps)), Realignment(shift, is_cyclic, weights)
 
 
 def still_solver(
     grid: Grid, paths: MeasuredPaths, frame_starts: np.ndarray
-) -> tuple[Systems, Alignment]:
+) -> tuple[BandedChannel, Realignment]:
     """The same for a one-tap equalizer, which takes each symbol to be cyclic and its taps still."""
     rows, lags = grid.delay_bins, paths.lags(grid)
     within = phasors(paths.dopplers * (np.arange(rows)[:, None] - paths.delays)).mean(axis=0)
     starts = frame_starts[:, None, None] + grid.symbol_starts[:, None]
     taps = (paths.gains * within * phasors(starts * paths.dopplers)) @ paths.filters(lags)
     series = TapSeries(taps[:, :, None, None].astype(np.complex64), legendre_basis(1, rows))
-    return Systems(grid, series), Alignment(-int(lags[0]), True, np.ones(rows, np.float32))
+    return BandedChannel(grid, series), Realignment(-int(lags[0]), True, np.ones(rows, np.float32))
 
 
 def _shift_within_padding(grid: Grid, paths: MeasuredPaths, most: int) -> tuple[int, float]:

@@ -4,30 +4,25 @@
 With a guard for each symbol there are N systems of size M; with one for the frame, one of size MN.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .. import _kernels
+from ..channels.matrix import SteadyPaths
 from ..channels.paths import Paths
-from ..channels.series import PathSeries, TapSeries
+from ..channels.series import PathSeries, TapSeries, legendre_basis, legendre_fit
+from ..common.arrays import joined
 from ..common.checks import numeric_array
 from ..dsp.grid import Grid
+from .joint_solver import solve_jointly
+from .solution import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, Solution
 
 MAX_TAPS = 1025
 MAX_BAND = 2**25  # samples in one system, times taps
-ON_THE_CEILING = 1 - 1e-5  # a direction that meets the ceiling, to rounding, is inverted
-CEILING_LOADING = 2.0  # with 1, QPSK on EVA at 20 dB has 1.6 times the errors; 4 costs 64-QAM more
-LEAST_GAIN = (4 * CEILING_LOADING) ** -0.5  # to divide by less would pass the ceiling
-
-
-class Solution(NamedTuple):
-    """What a linear solver finds for F frames."""
-
-    symbols: np.ndarray  # (F, N, M) estimates of the samples sent
-    gains: np.ndarray | None  # (F, M or 1): how much of a cell of each delay row its estimate holds
-    singular: np.ndarray  # (F,) bool
+MAX_ORDER = 16  # of a smooth channel's series
 
 
 def system_starts(grid: Grid) -> tuple[np.ndarray, int]:
@@ -49,7 +44,12 @@ def check_length(grid: Grid, taps: int, note: str = "") -> None:
         raise ValueError(f"channel has {taps} taps; the limit on this grid is {most}")
 
 
-def check_paths(grid: Grid, paths: Paths) -> None:
+def node_times(grid: Grid, order: int) -> np.ndarray:
+    """The times at which `legendre_fit` samples each symbol, shape (N, order)."""
+    return grid.symbol_starts[:, None] + (legendre_fit(order)[0] + 1) * grid.delay_bins / 2 - 0.5
+
+
+def check_paths(grid: Grid, paths: SteadyPaths) -> None:
     """Refuse paths that are too long for the grid."""
     note = " (fractional delays add up to 7)" if paths.latency else ""
     check_length(grid, paths.length, note)
@@ -76,31 +76,99 @@ def as_tap_array(grid: Grid, channel: Any) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Systems:
-    """The exact solver. `series` has the leading axes (F, systems)."""
+class BandedChannel:
+    """The taps of F frames, and their solvers.
+
+    Attributes:
+        series: with the leading axes (F * antennas * streams, systems).
+        shape: the numbers of antennas and of streams.
+        is_smooth: whether the taps are one Legendre series over each symbol, under guard "cp".
+            MMSE then iterates until what remains is far below the noise, at a fraction of the cost.
+    """
 
     grid: Grid
     series: TapSeries
+    shape: tuple[int, int] = (1, 1)
+    is_smooth: bool = False
 
     @classmethod
-    def from_paths(cls, grid: Grid, paths: Paths, frame_starts: np.ndarray) -> "Systems":
-        """The systems of the frames that start at the given sample times."""
+    def from_paths(
+        cls, grid: Grid, paths: SteadyPaths, frame_starts: np.ndarray
+    ) -> "BandedChannel":
+        """The frames that start at the given sample times."""
         starts, length = system_starts(grid)
         repeats = len(frame_starts) if np.ptp(frame_starts) == 0 else 1
-        series = PathSeries(paths, length).at(frame_starts[::repeats, None] + starts)
-        if repeats > 1:
-            series = TapSeries(np.repeat(series.coefficients, repeats, axis=0), series.basis)
-        return cls(grid, series)
+        pairs = [
+            PathSeries(pair, length).at(frame_starts[::repeats, None] + starts)
+            for pair in paths.pairs
+        ]
+        values = np.stack([pair.coefficients for pair in pairs], axis=1)
+        values = np.repeat(values, repeats, axis=0) if repeats > 1 else values
+        series = TapSeries(values.reshape(-1, *values.shape[2:]), pairs[0].basis)
+        return cls(grid, series, paths.shape)
 
     @classmethod
-    def from_taps(cls, grid: Grid, taps: np.ndarray) -> "Systems":
-        """The systems of h(t, l) of shape (F, frame_len, L)."""
+    def from_taps(cls, grid: Grid, taps: np.ndarray) -> "BandedChannel":
+        """From h(t, l) of shape (F, frame_len, L)."""
         starts, length = system_starts(grid)
         rows = np.take(taps, starts[:, None] + np.arange(length), axis=1)
         return cls(grid, TapSeries.from_array(rows))
 
-    def __getitem__(self, frames: Any) -> "Systems":
-        return replace(self, series=TapSeries(self.series.coefficients[frames], self.series.basis))
+    @classmethod
+    def from_terms(
+        cls, grid: Grid, terms: np.ndarray, shape: tuple[int, int] = (1, 1)
+    ) -> "BandedChannel":
+        """A smooth channel, from its `terms`."""
+        basis = legendre_basis(terms.shape[2], grid.delay_bins)
+        return cls(grid, TapSeries(terms[:, :, None], basis), shape, True)
+
+    @classmethod
+    def smooth_from_paths(cls, grid: Grid, paths: Paths) -> "BandedChannel":
+        """One frame that starts at t = 0, with Doppler shifts of up to two subcarriers."""
+        cycles = float(np.abs(paths.dopplers).max()) * grid.delay_bins
+        order = min(MAX_ORDER, 4 + int(5 * cycles))
+        terms = legendre_fit(order)[1] @ paths.taps(node_times(grid, order))
+        return cls.from_terms(grid, terms[None].astype(np.complex64))
+
+    @classmethod
+    def joined(cls, parts: Sequence["BandedChannel"], shape: tuple[int, int]) -> "BandedChannel":
+        """The pairs of several in turn, as frames of that `shape`."""
+        grid = parts[0].grid
+        if all(part.is_smooth for part in parts):
+            return cls.from_terms(grid, joined([part.terms for part in parts]), shape)
+        return cls(grid, TapSeries.from_array(joined([part.taps() for part in parts])), shape)
+
+    def __getitem__(self, frames: Any) -> "BandedChannel":
+        values = self.by_pair(self.series.coefficients)[frames]
+        return self._with(values.reshape(-1, *values.shape[3:]))
+
+    def by_pair(self, values: np.ndarray) -> np.ndarray:
+        """(F * antennas * streams, ...) -> (F, antennas, streams, ...)."""
+        return values.reshape(-1, *self.shape, *values.shape[1:])
+
+    def scaled(self, weights: np.ndarray) -> "BandedChannel":
+        """With each antenna's taps times `weights` (F, antennas). A zero clears even a NaN."""
+        weights = np.repeat(weights.ravel(), self.shape[1]).astype(np.float32)
+        values = self.series.coefficients * weights[:, None, None, None, None]
+        values[weights == 0] = 0
+        return self._with(values)
+
+    def _with(self, coefficients: np.ndarray) -> "BandedChannel":
+        series = TapSeries(coefficients, self.series.basis)
+        return BandedChannel(self.grid, series, self.shape, self.is_smooth)
+
+    @property
+    def terms(self) -> np.ndarray:
+        """Of a smooth channel: (pairs, N, order, L).
+
+        h(t, l) in symbol n is the sum over q of P_q(x) * terms[pair, n, q, l], where x runs from
+        -1 to 1 over the symbol's M samples.
+        """
+        return self.series.coefficients[:, :, 0]
+
+    def taps(self) -> np.ndarray:
+        """h(t, l) at each sample of each system: (pairs, systems, samples, L)."""
+        return self.series.evaluate(system_starts(self.grid)[1])
 
     @property
     def _cyclic(self) -> bool:
@@ -117,7 +185,7 @@ class Systems:
         return np.ascontiguousarray(terms).reshape(-1, *terms.shape[2:])
 
     def apply(self, symbols: np.ndarray) -> np.ndarray:
-        """H x, for samples of shape (F, N, M)."""
+        """Each pair's channel on its own samples, (pairs, N, M)."""
         rows = self._rows(symbols)
         terms = self._coefficients(rows.shape[1])
         history = rows[:, rows.shape[1] - terms.shape[-1] + 1 :]
@@ -126,16 +194,24 @@ class Systems:
         _kernels.apply_channel(terms, self.series.basis, padded, padded.shape[1], out)
         return out.reshape(symbols.shape)
 
-    def solve(self, received: np.ndarray, noise_var: np.ndarray, gains: bool) -> Solution:
-        """(H^H H + noise_var I)^-1 H^H y, for samples of shape (F, N, M)."""
+    def solve(
+        self, received: np.ndarray, loading: np.ndarray, gains: bool, tolerance: float
+    ) -> Solution:
+        """(H^H H + loading I)^-1 H^H y: samples (F, antennas, N, M) -> (F, streams, N, M).
+
+        `loading` is (F, streams). The gains are (F, streams, 1 or M), for each delay row.
+        """
+        if self.is_smooth and loading.min() > 0 and _kernels.can_iterate(self.grid.delay_bins):
+            return self._iterate(received, loading, tolerance)
+        if self.shape != (1, 1):
+            return self._solve_jointly(received, loading, None)
         rows = self._rows(received)
-        loading = np.repeat(noise_var, len(rows) // len(received))
-        terms = self._coefficients(rows.shape[1])
-        estimates, diagonal, singular = self._solve_rows(terms, rows, loading, gains)
+        terms, each = self._coefficients(rows.shape[1]), len(rows) // len(received)
+        values, diagonal, singular = self._solve_rows(terms, rows, loading.repeat(each), gains)
         return Solution(
-            estimates.reshape(received.shape),
-            None if diagonal is None else diagonal.reshape(received.shape).mean(axis=1),
-            np.asarray(singular.reshape(len(received), -1).any(axis=1)),
+            values.reshape(received.shape),
+            None if diagonal is None else diagonal.reshape(received.shape).mean(axis=2),
+            singular.reshape(len(received), -1).any(axis=1),
         )
 
     def zero_force(self, received: np.ndarray, max_gain: float, unbiased: bool) -> Solution:
@@ -146,6 +222,8 @@ class Systems:
         room for `unbiased` to scale the estimates up.
         """
         rows, frames = self._rows(received), len(received)
+        if self.shape != (1, 1):
+            return self._solve_jointly(received, np.zeros((frames, self.shape[1])), max_gain)
         terms = self._coefficients(rows.shape[1])
         power: np.ndarray = _mean_power(terms, self.series.basis, rows.shape[1]).reshape(frames, -1)
         power = np.repeat(power.mean(axis=1), power.shape[1])
@@ -160,6 +238,34 @@ class Systems:
             estimates /= np.maximum(diagonal, LEAST_GAIN)
         singular = (singular | (power == 0)).reshape(frames, -1).any(axis=1)
         return Solution(estimates.reshape(received.shape), None, np.asarray(singular))
+
+    def _iterate(self, received: np.ndarray, loading: np.ndarray, tolerance: float) -> Solution:
+        values = np.empty((*loading.shape, *received.shape[2:]), np.complex64)
+        gains = np.empty(loading.shape, np.float32)
+        _kernels.solve_iteratively(
+            self._coefficients(self.grid.delay_bins),
+            self.series.basis,
+            np.ascontiguousarray(received, np.complex64),
+            np.ascontiguousarray(loading, np.float32),
+            tolerance,
+            values,
+            gains,
+        )
+        return Solution(values, gains[..., None], np.zeros(len(received), bool))
+
+    def _solve_jointly(
+        self, received: np.ndarray, loading: np.ndarray, max_gain: float | None
+    ) -> Solution:
+        values = np.empty((*loading.shape, *received.shape[2:]), np.complex64)
+        singular = np.empty(len(received), bool)
+        for i, heard in enumerate(received):
+            [taps] = self.by_pair(self[i : i + 1].taps())
+            blocks = heard.reshape(len(heard), *taps.shape[2:4])
+            solved, singular[i] = solve_jointly(
+                self.grid, taps, blocks, np.nan_to_num(loading[i]), max_gain
+            )
+            values[i] = solved.reshape(values.shape[1:])
+        return Solution(values, None, singular)
 
     def _solve_rows(
         self, terms: np.ndarray, rows: np.ndarray, loading: np.ndarray, gains: bool
@@ -184,11 +290,11 @@ class Systems:
         return estimates, diagonal, singular
 
     def mean_taps(self) -> np.ndarray:
-        """The taps averaged over each symbol, shape (F, N, L)."""
+        """The taps averaged over each symbol, shape (pairs, N, L)."""
         grid, series = self.grid, self.series
         if series.coefficients.shape[1:3] == (grid.doppler_bins, 1):
             return series.basis.mean(axis=1) @ series.coefficients[:, :, 0]
-        taps = series.evaluate(system_starts(grid)[1])
+        taps = self.taps()
         return taps.reshape(len(taps), grid.doppler_bins, grid.delay_bins, -1).mean(axis=2)
 
 

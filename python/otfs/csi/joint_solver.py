@@ -7,9 +7,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from ..dsp.grid import Grid
-from .banded import CEILING_LOADING, ON_THE_CEILING
-
-_SINGULAR_POWER = 1e-10  # of the mean: a null 100 dB deep
+from .solution import CEILING_LOADING, ON_THE_CEILING, SINGULAR_POWER
 
 
 def solve_jointly(
@@ -18,7 +16,7 @@ def solve_jointly(
     """(H^H H + loading)^-1 H^H y for one frame, and whether it is singular.
 
     Shapes: taps (antennas, streams, guards, length, L), received (antennas, guards, length) and
-    loading (streams,) -> (streams, guards, length). `max_gain` is as for `Systems.zero_force`.
+    loading (streams,) -> (streams, guards, length). `max_gain` is as for `zero_force`.
     """
     _, streams, guards, length, _ = taps.shape
     unknowns = grid.data_rows if grid.guard == "zp" else length
@@ -28,12 +26,12 @@ def solve_jointly(
         places = np.where(2 * places < length, 2 * places, 2 * (length - places) - 1)
     power = float(np.sum(abs(taps.astype(complex)) ** 2)) / (streams * guards * length)
     solved, singular = np.zeros((streams, guards, length), np.complex64), not 0 < power < np.inf
-    for guard in range(guards * (not singular)):
+    for guard in range(0 if singular else guards):
         matrix = _sparse(grid, taps[:, :, guard], places)[:, : streams * unknowns]
         adjoint = matrix.conj().T
         band = _lower_band(adjoint @ matrix)
         band[0] += np.tile(loading, unknowns)
-        least = power * (ON_THE_CEILING / max_gain if max_gain else _SINGULAR_POWER)
+        least = power * (ON_THE_CEILING / max_gain if max_gain else SINGULAR_POWER)
         if loading.min() < least and not _is_above(band, least):
             band[0] += CEILING_LOADING * least
             singular |= not max_gain

@@ -4,9 +4,7 @@
 import numpy as np
 import scipy.fft
 
-from .banded import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, Solution
-
-_SINGULAR_POWER = 1e-10  # as in the exact solver: 100 dB under the mean
+from .solution import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, SINGULAR_POWER, Solution
 
 
 def frequency_response(taps: np.ndarray, subcarriers: int) -> np.ndarray:
@@ -17,29 +15,49 @@ def frequency_response(taps: np.ndarray, subcarriers: int) -> np.ndarray:
     return response
 
 
-def solve_one_tap(mean_taps: np.ndarray, received: np.ndarray, noise_var: np.ndarray) -> Solution:
-    """Divide (F, N, M) samples by the response of (F, N, L) taps: MMSE, or ZF if no noise."""
-    response = frequency_response(mean_taps.astype(complex), received.shape[-1])
-    power = np.abs(response) ** 2
-    loaded = power + noise_var[:, None, None]
-    null = loaded <= _SINGULAR_POWER * power.mean(axis=-1, keepdims=True)
-    loaded[null] = np.inf
-    weights = (response.conj() / loaded).astype(np.complex64)
-    symbols = scipy.fft.ifft(scipy.fft.fft(received) * weights, overwrite_x=True)
-    return Solution(symbols, (power / loaded).mean(axis=(1, 2))[:, None], null.any(axis=(1, 2)))
+def unshared_power(powers: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """What each of two streams' `powers` (F, 2, ...) keeps, less what the other covers.
+
+    `overlap` (F, ...) is |h0^H h1|^2.
+    """
+    return np.maximum(powers - overlap[:, None] / (powers[:, ::-1] + 1e-30), 1e-6 * powers)
 
 
-def zero_force_one_tap(
-    mean_taps: np.ndarray, received: np.ndarray, max_gain: float, unbiased: bool
+def solve_one_tap(
+    response: np.ndarray,
+    spectra: np.ndarray,
+    loading: np.ndarray,
+    max_gain: float | None,
+    unbiased: bool,
 ) -> Solution:
-    """`Systems.zero_force`, with the subcarriers' gains for singular values."""
-    response = frequency_response(mean_taps.astype(complex), received.shape[-1])
-    power = np.abs(response) ** 2
-    least = power.mean(axis=(1, 2), keepdims=True) / max_gain
-    weak = power.min(axis=2, keepdims=True) < ON_THE_CEILING * least
-    loaded = power + CEILING_LOADING * least * weak + (least == 0)
-    if unbiased:
-        loaded *= np.maximum((power / loaded).mean(axis=2, keepdims=True), LEAST_GAIN)
-    weights = (response.conj() / loaded).astype(np.complex64)
-    symbols = scipy.fft.ifft(scipy.fft.fft(received) * weights, overwrite_x=True)
-    return Solution(symbols, None, least.ravel() == 0)
+    """(H^H H + loading)^-1 H^H y on each subcarrier.
+
+    Shapes: response (F, antennas, streams, symbols, M), spectra (F, antennas, symbols, M) and
+    loading (F, streams) -> values and gains (F, streams, symbols, M). A `max_gain` takes the place
+    of the loading, as in `BandedChannel.zero_force`, and leaves no gains.
+    """
+    matched = response.conj()
+    power = np.sum(response.real**2 + response.imag**2, axis=1)
+    cross = np.sum(matched[:, :, 0] * response[:, :, 1], axis=1) if power.shape[1] == 2 else None
+
+    def alone(powers: np.ndarray) -> np.ndarray:
+        return powers if cross is None else unshared_power(powers, abs(cross) ** 2)
+
+    loading = loading[..., None, None].astype(power.dtype)
+    if max_gain:
+        least = power.mean(axis=(1, 2, 3), keepdims=True) / max_gain
+        weak = alone(power).min(axis=(1, 3), keepdims=True) < ON_THE_CEILING * least
+        loading = CEILING_LOADING * least * weak
+    loaded = power + loading
+    kept = alone(loaded)
+    null = kept <= SINGULAR_POWER * power.mean(axis=-1, keepdims=True)
+    inverse = np.divide(1, kept, out=np.zeros_like(kept), where=~null)
+    gains = (kept - loading if cross is not None else power) * inverse
+    if max_gain and unbiased:
+        inverse /= np.maximum(gains.mean(axis=-1, keepdims=True), LEAST_GAIN)
+    if cross is not None:
+        shares = np.stack([cross, cross.conj()], axis=1) / (loaded[:, ::-1] + 1e-30)
+        matched = matched - shares[:, None] * matched[:, :, ::-1]
+    weights = (matched * inverse[:, None]).astype(np.complex64, copy=False)
+    values = np.sum(weights * spectra[:, :, None], axis=1)
+    return Solution(values, None if max_gain else gains, null.any(axis=(1, 2, 3)))

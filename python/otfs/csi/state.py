@@ -2,21 +2,24 @@
 """A channel as detectors see it: a linear map from the cells sent to the cells received."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.matrix import MAX_ANTENNAS, MAX_STREAMS
 from ..channels.paths import Paths
 from ..channels.series import TapSeries, legendre_basis
-from ..common.arrays import joined
+from ..common.arrays import scaled
 from ..common.checks import numeric_array
 from ..waveforms.base import Waveform
-from .banded import Systems, check_paths, system_starts
-from .estimate import TOLERANCE, ChannelEstimate
-from .one_tap import frequency_response
+from .banded import BandedChannel, check_paths
+from .one_tap import frequency_response, unshared_power
+from .solution import Solution
 
+TOLERANCE = 0.02  # of the noise power: what an iterative solver may leave unsolved
 MAX_MATRIX_CELLS = 4096
 _INSTANTS = 8  # under one guard, at which the subcarriers' gains are sampled
 _TINY = 1e-12
@@ -33,55 +36,63 @@ class ChannelState:
         grid: the link's `Grid`.
         antennas: how many receive.
         streams: how many are sent at once.
+        shape: those two numbers.
         noise_var: (F,), of one received cell, where data cells are sent with unit power.
         singular: (F,), whether `solve` has met a null that it could not invert.
         tolerance: where `solve` iterates, the error that it may leave, as a share of the noise's.
         source: the taps in an internal form. Read them with `taps`.
+        combiner: (F, antennas, antennas) or None: what `combined` does to the antennas.
+        refinable: whether turbo rounds go on to improve the taps from the data.
     """
-
-    antennas = streams = 1
-    antenna_snrs: np.ndarray | None = None  # (F, antennas), if there are several
 
     def __init__(
         self,
         waveform: Waveform,
-        source: Systems | ChannelEstimate,
+        source: BandedChannel,
         noise_var: np.ndarray,
         tolerance: float = TOLERANCE,
+        combiner: np.ndarray | None = None,
+        refinable: bool = False,
     ) -> None:
-        self.waveform, self.grid, self.noise_var = waveform, waveform.grid, noise_var
+        self.waveform, self.grid, self.noise_var = waveform, source.grid, noise_var
         self.source, self.singular = source, np.zeros(len(noise_var), bool)
-        self.tolerance = tolerance
+        self.tolerance, self.combiner, self.refinable = tolerance, combiner, refinable
+        self.antennas, self.streams = self.shape = source.shape
+        if not (0 < self.antennas <= MAX_ANTENNAS and 0 < self.streams <= MAX_STREAMS):
+            raise ValueError(
+                f"a channel has 1 to {MAX_ANTENNAS} antennas and 1 or {MAX_STREAMS} streams, "
+                f"not {self.antennas} and {self.streams}"
+            )
 
     @classmethod
     def from_paths(cls, waveform: Waveform, paths: Any, noise_var: float) -> "ChannelState":
         """The state of one frame, from a list of paths.
 
         Args:
-            waveform: a `Waveform`, such as `pilots.waveform` in an estimator.
+            waveform: a `Waveform`, such as `pilots.waveform` in an estimator; or a `Link`.
             paths: an `otfs.Paths` or `otfs.PathMatrix`. The frame starts at its t = 0.
             noise_var: of one received cell.
 
         Returns:
             A `ChannelState` with F = 1.
         """
-        if not isinstance(paths, Paths):
-            from .joint import JointState
-
-            return JointState.of_paths(waveform, rows_of(paths), noise_var)
-        grid = waveform.grid
-        check_paths(grid, paths)
-        noise = _noise(noise_var, 1)
-        if grid.guard == "cp" and abs(paths.dopplers).max() * grid.delay_bins <= 2:
-            return cls(waveform, ChannelEstimate.from_paths(grid, paths, noise[0]), noise)
-        return cls(waveform, Systems.from_paths(grid, paths, np.zeros(1)), noise)
+        waveform, (pairs, shape) = _as_waveform(waveform), _pairs_of(paths)
+        grid, parts = waveform.grid, []
+        for pair in pairs:
+            check_paths(grid, pair)
+            if grid.guard == "cp" and abs(pair.dopplers).max() * grid.delay_bins <= 2:
+                parts.append(BandedChannel.smooth_from_paths(grid, pair))
+            else:
+                parts.append(BandedChannel.from_paths(grid, pair, np.zeros(1)))
+        source = parts[0] if len(parts) == 1 else BandedChannel.joined(parts, shape)
+        return cls(waveform, source, _noise(noise_var, 1))
 
     @classmethod
     def from_taps(cls, waveform: Waveform, taps: ArrayLike, noise_var: ArrayLike) -> "ChannelState":
         """The state of F frames, from their taps h(t, l).
 
         Args:
-            waveform: a `Waveform`, such as `pilots.waveform` in an estimator.
+            waveform: a `Waveform`, such as `pilots.waveform` in an estimator; or a `Link`.
             taps: (F, antennas, streams, N, M, L), with L at most M. The axis of the M samples may
                 have length 1, for a channel that is still within a symbol.
             noise_var: of one received cell, as a number, (F,) or (F, antennas).
@@ -89,6 +100,7 @@ class ChannelState:
         Returns:
             A `ChannelState`.
         """
+        waveform = _as_waveform(waveform)
         grid, taps = waveform.grid, numeric_array("taps", taps, np.complex64)
         symbols, samples = grid.doppler_bins, grid.delay_bins
         if (
@@ -105,32 +117,25 @@ class ChannelState:
         for name, values in (("taps", taps), ("noise_var", noise)):
             if not np.isfinite(values).all():
                 raise ValueError(f"{name} must be finite, and holds NaN or infinity")
-        if taps.shape[1:3] != (1, 1):
-            from .joint import JointState
-
-            combiner = None
-            if by_antenna:  # weight each, so that all have the noise of the quietest
-                each = noise.reshape(taps.shape[:2]) + 1e-30
-                noise = each.min(axis=1)
-                weights = np.sqrt(noise[:, None] / each).astype(np.float32)
-                taps = taps * weights.reshape(*weights.shape, 1, 1, 1, 1)
-                combiner = weights[..., None] * np.eye(taps.shape[1], dtype=np.complex64)
-            pairs = cls.from_taps(waveform, taps.reshape(-1, 1, 1, *taps.shape[3:]), 0)
-            return JointState(pairs, taps.shape[1], taps.shape[2], noise, combiner)
-        taps = taps[:, 0, 0].copy()
-        if grid.guard == "cp" and taps.shape[2] == 1:
-            return cls(waveform, ChannelEstimate(taps, noise), noise)
-        every = np.broadcast_to(taps, (len(taps), symbols, samples, taps.shape[-1]))
-        rows = every.reshape(len(taps), -1, waveform.block_len, taps.shape[-1])
-        return cls(waveform, Systems(grid, TapSeries.from_array(rows)), noise)
+        pairs, shape = taps.reshape(-1, *taps.shape[3:]).copy(), (taps.shape[1], taps.shape[2])
+        if grid.guard == "cp" and pairs.shape[2] == 1:
+            source = BandedChannel.from_terms(grid, pairs, shape)
+        else:
+            every = np.broadcast_to(pairs, (len(pairs), symbols, samples, taps.shape[-1]))
+            rows = every.reshape(len(pairs), -1, waveform.block_len, taps.shape[-1])
+            source = BandedChannel(grid, TapSeries.from_array(rows), shape)
+        if not by_antenna:
+            return cls(waveform, source, noise)
+        each = noise.reshape(taps.shape[:2]) + 1e-30  # weighted to have the noise of the quietest
+        return weighted(waveform, source, np.sqrt(each.min(axis=1)[:, None] / each), each.min(1))
 
     def __len__(self) -> int:
         return len(self.noise_var)
 
     def __getitem__(self, frames: Any) -> "ChannelState":
-        return ChannelState(
-            self.waveform, self.source[frames], self.noise_var[frames], self.tolerance
-        )
+        combiner = None if self.combiner is None else self.combiner[frames]
+        taken = self.source[frames], self.noise_var[frames], self.tolerance, combiner
+        return ChannelState(self.waveform, *taken, self.refinable)
 
     def changed(
         self, *, more_noise: Any = 0.0, tolerance: float | None = None, source: Any = None
@@ -145,10 +150,8 @@ class ChannelState:
         Returns:
             A `ChannelState`.
         """
-        noise_var = self.noise_var + more_noise
-        return ChannelState(
-            self.waveform, source or self.source, noise_var, tolerance or self.tolerance
-        )
+        new = source or self.source, self.noise_var + more_noise, tolerance or self.tolerance
+        return ChannelState(self.waveform, *new, self.combiner, self.refinable)
 
     def iterative(self) -> "ChannelState":
         """Choose the fast, iterative solver, if the taps' form allows it.
@@ -156,15 +159,11 @@ class ChannelState:
         Returns:
             A `ChannelState` of the same channel.
         """
-        series, grid = self.systems.series, self.grid
-        is_smooth = (
-            grid.guard == "cp"
-            and series.coefficients.shape[2] == 1
-            and series.basis.shape[1] == grid.delay_bins
-        )
-        if isinstance(self.source, ChannelEstimate) or not (is_smooth and self.noise_var.min() > 0):
+        source, grid = self.source, self.grid
+        is_one_series = grid.guard == "cp" and source.series.basis.shape[1] == grid.delay_bins
+        if source.is_smooth or not (is_one_series and self.noise_var.min() > 0):
             return self
-        return self.changed(source=ChannelEstimate(series.coefficients[:, :, 0], self.noise_var))
+        return self.changed(source=BandedChannel.from_terms(grid, source.terms, source.shape))
 
     def frozen(self) -> "ChannelState":
         """Take an estimated channel to stand still within each symbol.
@@ -172,14 +171,13 @@ class ChannelState:
         Returns:
             A `ChannelState` in which the change within a symbol counts as noise.
         """
-        assert isinstance(self.source, ChannelEstimate)
+        assert self.source.is_smooth
         terms = self.source.terms
         moving = terms[:, :, 1:].view(np.float32)
         powers = np.einsum("fnql,fnql->fq", moving, moving) / (2 * np.arange(1, terms.shape[2]) + 1)
         leak = powers.reshape(len(self), -1).sum(axis=1) / (terms.shape[1] * self.antennas)
-        return self.changed(
-            more_noise=leak, source=ChannelEstimate(terms[:, :, :1], self.source.noise_var)
-        )
+        still = BandedChannel.from_terms(self.grid, terms[:, :, :1], self.source.shape)
+        return self.changed(more_noise=leak, source=still)
 
     def combined(self, received: np.ndarray) -> np.ndarray:
         """Weight the antennas so that their noise is white, as this channel expects.
@@ -190,13 +188,12 @@ class ChannelState:
         Returns:
             y, of the same shape. A detector is given it with this already done.
         """
-        return received
+        return received if self.combiner is None else combine(self.combiner, received)
 
-    @functools.cached_property
-    def systems(self) -> Systems:
-        """The same map on the samples, with the kernels behind it."""
-        source = self.source
-        return source if isinstance(source, Systems) else source.solver(self.grid, self.tolerance)
+    @property
+    def systems(self) -> BandedChannel:
+        """Another name for `source`."""
+        return self.source
 
     def apply(self, cells: np.ndarray) -> np.ndarray:
         """Pass cells through the channel, with no noise.
@@ -207,7 +204,8 @@ class ChannelState:
         Returns:
             H x, complex64 (F, antennas, M*N).
         """
-        return self._to_cells(self.systems.apply(self._to_symbols(cells, "cells")))
+        symbols = self._to_symbols(cells, "cells", self.streams)
+        return self.waveform.from_symbols(self.apply_to_symbols(symbols))
 
     def apply_to_symbols(self, symbols: np.ndarray) -> np.ndarray:
         """Pass samples through the channel, with no noise.
@@ -218,7 +216,7 @@ class ChannelState:
         Returns:
             complex64 (F, antennas, N, M).
         """
-        return self.systems.apply(symbols[:, 0])[:, None]
+        return self._through(self.source, symbols[:, None], 2)
 
     def adjoint(self, received: np.ndarray) -> np.ndarray:
         """Apply the channel's conjugate transpose, which is the matched filter.
@@ -229,10 +227,10 @@ class ChannelState:
         Returns:
             H^H y, complex64 (F, streams, M*N).
         """
-        symbols = self._to_symbols(received, "received")
-        rows = symbols.reshape(-1, self.waveform.block_len)[:, ::-1]
-        backwards = self._reversed.apply(rows).reshape(rows.shape)
-        return self._to_cells(backwards[:, ::-1].reshape(symbols.shape))
+        symbols = self._to_symbols(received, "received", self.antennas)
+        rows = symbols.reshape(len(self), self.antennas, 1, -1, self.waveform.block_len)
+        backwards = self._through(self._reversed, rows[..., ::-1], 1)[..., ::-1]
+        return self.waveform.from_symbols(backwards.reshape(len(self), -1, *symbols.shape[2:]))
 
     def solve(self, received: np.ndarray, loading: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Equalize: (H^H H + loading I)^-1 H^H y.
@@ -246,19 +244,34 @@ class ChannelState:
             Those cells (F, streams, M*N), and a gain that broadcasts to them. Each cell is the gain
             times the cell that was sent, plus an error.
         """
-        loading = _noise(loading, len(self), "loading")
-        evenly = self.waveform.spread == "frame"
-        solved, gains, singular = self.systems.solve(
-            self._to_symbols(received, "received"), loading, evenly
-        )
-        self.singular |= singular
-        if gains is None or not evenly:
-            gain = 1 - loading.astype(np.float32)[:, None, None] * self.inverse_powers(loading)
-        elif gains.shape[1] > 1:
-            gain = gains[:, None, : self.grid.data_rows].mean(axis=2, keepdims=True)
-        else:
-            gain = gains[:, None]
-        return self._to_cells(solved), np.maximum(gain, np.float32(1e-6))
+        loading, evenly = self._loading(loading), self.waveform.spread == "frame"
+        symbols = self._to_symbols(received, "received", self.antennas)
+        solution = self.source.solve(symbols, loading, evenly, self.tolerance)
+        return self._cells_of(solution), self._gain(solution, loading, by_rows=False)
+
+    def equalize(
+        self, received: np.ndarray, loading: ArrayLike, max_gain: float | None, unbiased: bool
+    ) -> np.ndarray:
+        """`solve` as the paper has it, with no gain worked out unless it is needed.
+
+        Args:
+            received: y, (F, antennas, M*N).
+            loading: as for `solve`.
+            max_gain: with no loading, a ceiling on the gain of the noise's power; or None.
+            unbiased: whether to divide each cell by its gain.
+
+        Returns:
+            The cells, (F, streams, M*N).
+        """
+        loading = self._loading(loading)
+        symbols = self._to_symbols(received, "received", self.antennas)
+        if max_gain and not loading.any():
+            return self._cells_of(self.source.zero_force(symbols, max_gain, unbiased))
+        solution = self.source.solve(symbols, loading, unbiased, self.tolerance)
+        if not unbiased:
+            return self._cells_of(solution)
+        gain = self._gain(solution, loading, self.waveform.keeps_rows)
+        return scaled(self._cells_of(solution), 1 / gain)
 
     def taps(self) -> np.ndarray:
         """The taps h(t, l) at each sample t of each symbol.
@@ -268,8 +281,8 @@ class ChannelState:
         Returns:
             complex64 (F, antennas, streams, N, M, L).
         """
-        grid, taps = self.grid, self.systems.series.evaluate(self.waveform.block_len)
-        return taps.reshape(len(self), 1, 1, grid.doppler_bins, grid.delay_bins, taps.shape[-1])
+        taps, grid = self.source.by_pair(self.source.taps()), self.grid
+        return taps.reshape(*taps.shape[:3], grid.doppler_bins, grid.delay_bins, taps.shape[-1])
 
     def matrix(self) -> np.ndarray:
         """H itself, for frames of up to 4096 cells.
@@ -287,18 +300,22 @@ class ChannelState:
         sent = self.waveform.to_symbols(np.eye(cells, dtype=np.complex64)).reshape(
             cells, -1, length
         )
-        matrices = np.empty((len(self), cells, cells), np.complex64)
+        matrices = np.empty((len(self) * self.antennas * self.streams, cells, cells), np.complex64)
         for matrix, taps in zip(matrices, self._blocks_of_taps(), strict=True):
             heard = sum(np.roll(sent, lag, -1) * taps[..., lag] for lag in range(taps.shape[-1]))
             matrix[:] = self.waveform.from_symbols(
                 np.reshape(heard, (cells, self.grid.doppler_bins, -1))
             ).T
-        return matrices
+        return (
+            self.source.by_pair(matrices)
+            .swapaxes(2, 3)
+            .reshape(len(self), -1, self.streams * cells)
+        )
 
     @functools.cached_property
     def subcarrier_responses(self) -> np.ndarray:
-        """H(f) of one antenna at some instants under each guard: (F, guards, instants, f)."""
-        series, length = self.systems.series, self.waveform.block_len
+        """H(f) at some instants under each guard: (F * antennas * streams, guards, instants, f)."""
+        series, length = self.source.series, self.waveform.block_len
         if series.coefficients.shape[2] == 1:  # transforming the few terms is quicker
             terms = frequency_response(series.coefficients[:, :, 0], length)
             basis = legendre_basis(terms.shape[2], _INSTANTS).T
@@ -309,20 +326,31 @@ class ChannelState:
     @functools.cached_property
     def subcarrier_powers(self) -> np.ndarray:
         """The power of H(f), summed over antennas: (F, streams, guards, instants, subcarriers)."""
-        response = self.subcarrier_responses[:, None]
-        return response.real**2 + response.imag**2 + np.float32(_TINY)
+        response = self.subcarrier_responses
+        powers = self.source.by_pair(response.real**2 + response.imag**2 + np.float32(_TINY))
+        return _summed(powers, 1)
+
+    @functools.cached_property
+    def overlap(self) -> np.ndarray:
+        """|h0^H h1|^2 of two streams, shaped as one stream's `subcarrier_powers`."""
+        responses = self.source.by_pair(self.subcarrier_responses)
+        cross = np.sum(responses[:, :, 0] * responses[:, :, 1].conj(), axis=1)
+        return cross.real**2 + cross.imag**2
 
     def inverse_powers(self, loading: ArrayLike) -> np.ndarray:
         """Approximate the diagonal of (H^H H + loading I)^-1 from the subcarriers' powers.
 
         Args:
-            loading: a number or (F,).
+            loading: as for `solve`.
 
         Returns:
             A real array that broadcasts to (F, streams, M*N).
         """
-        loading = _noise(loading, len(self), "loading").astype(np.float32)
-        return self.cell_means(1 / (self.subcarrier_powers + loading[:, None, None, None, None]))
+        loading = self._loading(loading).astype(np.float32)
+        loaded = self.subcarrier_powers + loading[..., None, None, None]
+        if self.streams == 2:
+            loaded = unshared_power(loaded, self.overlap)
+        return self.cell_means(1 / loaded)
 
     def cell_means(self, values: np.ndarray) -> np.ndarray:
         """Average a quantity over the times and subcarriers in which each cell's energy lies.
@@ -340,70 +368,114 @@ class ChannelState:
             means = self.waveform.over_cells(means)
         return means.reshape(*values.shape[:2], -1)
 
+    def _gain(self, solution: Solution, loading: np.ndarray, by_rows: bool) -> np.ndarray:
+        """The solver's own, for the frame or for each delay row; or else the subcarriers'."""
+        gain = solution.gains
+        if gain is None or self.waveform.spread != "frame":
+            gain = 1 - loading[..., None].astype(np.float32) * self.inverse_powers(loading)
+        elif gain.shape[-1] > 1 and by_rows:
+            gain = np.tile(gain, self.grid.doppler_bins)
+        elif gain.shape[-1] > 1:
+            gain = gain[..., : self.grid.data_rows].mean(axis=2, keepdims=True)
+        return np.maximum(gain, np.float32(1e-6))
+
+    def _through(self, source: BandedChannel, samples: np.ndarray, summed_axis: int) -> np.ndarray:
+        """Each pair's channel on `samples`, which broadcast to (F, antennas, streams, ...)."""
+        shape = len(self), self.antennas, self.streams, *samples.shape[3:]
+        every = samples if samples.shape == shape else np.broadcast_to(samples, shape)
+        return _summed(source.apply(every), summed_axis)
+
     def _blocks_of_taps(self) -> np.ndarray:
-        """(F, guards, samples, L), with zeros where a tap would reach before a guard of zeros."""
-        length = self.waveform.block_len
-        taps = self.systems.series.evaluate(length)
+        """The taps, with zeros where one would reach before a guard of zeros."""
+        taps = self.source.taps()
         if self.grid.guard in ("zp", "rzp"):
-            taps = taps * (np.arange(length)[:, None] >= np.arange(taps.shape[-1]))
+            taps = taps * (np.arange(taps.shape[-2])[:, None] >= np.arange(taps.shape[-1]))
         return taps
 
     @functools.cached_property
-    def _reversed(self) -> Systems:
+    def _reversed(self) -> BandedChannel:
         """H^H is a channel too, for samples that run backwards."""
-        taps, length = self._blocks_of_taps(), system_starts(self.grid)[1]
+        taps, length = self._blocks_of_taps(), self.waveform.block_len
         lags = np.arange(taps.shape[-1])
         times = (length - 1 - np.arange(length)[:, None] + lags) % length
-        return Systems(self.grid, TapSeries.from_array(taps[:, :, times, lags].conj()))
+        return BandedChannel(self.grid, TapSeries.from_array(taps[:, :, times, lags].conj()))
 
-    def _check(self, cells: np.ndarray, name: str, rows: int) -> None:
+    def _loading(self, loading: ArrayLike) -> np.ndarray:
+        values, shape = numeric_array("loading", loading, np.float64), (len(self), self.streams)
+        if values.size not in (1, len(self), len(self) * self.streams) or (values < 0).any():
+            raise ValueError(
+                f"loading must be one value of at least 0, or one for each of {len(self)} frames, "
+                "or for each of their streams"
+            )
+        values = values.reshape(min(values.size, len(self)), -1)
+        return values if values.shape == shape else np.broadcast_to(values, shape)
+
+    def _to_symbols(self, cells: np.ndarray, name: str, rows: int) -> np.ndarray:
         if np.shape(cells) != (shape := (len(self), rows, self.grid.cells)):
             raise ValueError(f"{name} must have shape {shape}, not {np.shape(cells)}")
+        return self.waveform.to_symbols(np.asarray(cells))
 
-    def _to_symbols(self, cells: np.ndarray, name: str) -> np.ndarray:
-        self._check(cells, name, 1)
-        return self.waveform.to_symbols(np.asarray(cells)[:, 0])
+    def _cells_of(self, solution: Solution) -> np.ndarray:
+        self.singular |= solution.singular
+        return self.waveform.from_symbols(solution.values)
 
-    def _to_cells(self, symbols: np.ndarray) -> np.ndarray:
-        return self.waveform.from_symbols(symbols)[:, None]
+
+def combine(combiner: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Mix the antennas of `values` (F, antennas, n) by matrices (F, antennas, antennas)."""
+    mixed = values * np.diagonal(combiner, axis1=1, axis2=2)[..., None]
+    for row, column in zip(*np.nonzero(combiner.any(axis=0)), strict=True):
+        if row != column:  # and not by a product of matrices, which would start BLAS's threads
+            mixed[:, row] += combiner[:, row, column, None] * values[:, column]
+    return mixed
+
+
+def weighted(
+    waveform: Waveform, source: BandedChannel, weights: np.ndarray, noise_var: np.ndarray
+) -> ChannelState:
+    """The state behind antennas that `weights` (F, antennas) bring to one `noise_var` (F,)."""
+    combiner = weights.astype(np.float32)[..., None] * np.eye(weights.shape[1], dtype=np.complex64)
+    return ChannelState(waveform, source.scaled(weights), noise_var, combiner=combiner)
 
 
 def concatenated(channels: Sequence[ChannelState]) -> ChannelState:
-    """The frames of several states of one antenna and one waveform, in turn."""
+    """The frames of several states of one waveform, which have no combiner, in turn."""
+    first, noise_var = channels[0], np.concatenate([each.noise_var for each in channels])
     if len(channels) == 1:
-        return channels[0]
-    waveform, noise_var = channels[0].waveform, np.concatenate([it.noise_var for it in channels])
-    terms = [it.source.terms for it in channels if isinstance(it.source, ChannelEstimate)]
-    if len(terms) == len(channels):
-        return ChannelState(waveform, ChannelEstimate(joined(terms), noise_var), noise_var)
-    taps = joined([it.systems.series.evaluate(waveform.block_len) for it in channels])
-    return ChannelState(waveform, Systems(waveform.grid, TapSeries.from_array(taps)), noise_var)
+        return first
+    source = BandedChannel.joined([each.source for each in channels], first.source.shape)
+    return ChannelState(first.waveform, source, noise_var, refinable=first.refinable)
 
 
-def rows_of(paths: Any) -> list[list[Paths]]:
-    """A matrix of paths, or nested lists of them, as [antenna][stream]."""
-    if len(getattr(paths, "shape", ())) == 2:
-        rows = [[paths[a, s] for s in range(paths.shape[1])] for a in range(paths.shape[0])]
-    elif isinstance(paths, list | tuple):
-        rows = [list(row) if isinstance(row, list | tuple) else [row] for row in paths]
-    else:
-        rows = []
-    if not (
-        rows
-        and rows[0]
-        and all(
-            len(row) == len(rows[0]) and all(isinstance(each, Paths) for each in row)
-            for row in rows
+def _summed(values: np.ndarray, axis: int) -> np.ndarray:
+    return values.squeeze(axis) if values.shape[axis] == 1 else values.sum(axis=axis)
+
+
+def _as_waveform(given: Any) -> Waveform:
+    waveform = given.frame_layout.waveform if hasattr(type(given), "frame_layout") else given
+    if not isinstance(waveform, Waveform):
+        raise ValueError(
+            "waveform must be the link itself, or pilots.waveform in an estimator; "
+            f"not {given!r:.40}. link.waveform is only a name, which knows no grid"
         )
-    ):
+    return waveform
+
+
+def _pairs_of(paths: Any) -> tuple[Sequence[Paths], tuple[int, int]]:
+    """Each antenna's and stream's in turn, also from nested lists; and the numbers of those."""
+    if not isinstance(paths, list | tuple):
+        pairs, shape = getattr(paths, "pairs", ()), getattr(paths, "shape", (1, 1))
+    else:
+        rows = [row if isinstance(row, list | tuple) else [row] for row in paths]
+        pairs, shape = [it for row in rows for it in row], (len(rows), max(map(len, [(), *rows])))
+    if not (0 < len(pairs) == math.prod(shape) and all(isinstance(it, Paths) for it in pairs)):
         raise ValueError("paths must be an otfs.Paths, or one for each antenna and stream")
-    return rows
+    return pairs, shape
 
 
-def _noise(values: ArrayLike, frames: int, name: str = "noise_var") -> np.ndarray:
-    noise = numeric_array(name, values, np.float64).ravel()
+def _noise(values: ArrayLike, frames: int) -> np.ndarray:
+    noise = numeric_array("noise_var", values, np.float64).ravel()
     if noise.size not in (1, frames) or (noise < 0).any():
         raise ValueError(
-            f"{name} must be one value of at least 0, or one for each of {frames} frames"
+            f"noise_var must be one value of at least 0, or one for each of {frames} frames"
         )
     return noise if noise.size == frames else np.repeat(noise, frames)

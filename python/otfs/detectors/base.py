@@ -48,11 +48,17 @@ class Prior:
         return np.broadcast_to(self.variance == 0, self.mean.shape)
 
 
+def blank_prior(frames: int, streams: int) -> Prior:
+    """The prior that knows nothing."""
+    ones = np.ones((frames, streams, 1), np.float32)
+    return Prior(np.zeros((1, 1, 1), np.complex64), ones, is_blank=True)
+
+
 def pilots_alone(pilots: Pilots, frames: int) -> Prior:
     """The prior of a linear detector, which knows of nothing but the pilots."""
-    ones = np.ones((frames, pilots.streams, 1), np.float32)
     if pilots.is_weak and pilots.waveform.spread == "frame":
-        return Prior(np.zeros((1, 1, 1), np.complex64), ones, is_blank=True)
+        return blank_prior(frames, pilots.streams)
+    ones = np.ones((frames, pilots.streams, 1), np.float32)
     return Prior(np.broadcast_to(pilots.values, (*ones.shape[:2], pilots.known.size)), ones)
 
 

@@ -1,14 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Expectation propagation: block LMMSE and a denoiser for single symbols, in turn."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from .. import _kernels
 from ..common.arrays import scaled
+from ..common.parts import declare
 from ..csi.state import ChannelState
-from .base import Detection, Prior
+from .base import Detect, Detection, Prior
 from .linear import mmse
 from .real_ep import real_ep, suits
 
@@ -20,12 +22,17 @@ _LAST_TOLERANCE = 1e-3  # the usual one would cost 0.1 dB
 _LEAST_SHARE = 1e-6
 
 
+def _own_loop(channel: ChannelState, points: np.ndarray, rounds: int) -> Detect | None:
+    return functools.partial(real_ep, rounds=rounds) if suits(channel, points) else None
+
+
+@declare(needs_constellation=True, iterative="constellation", step=mmse, own_loop=_own_loop)
 def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
     """A detector for symbols from `prior.points`, with no code in the loop."""
     assert prior.points is not None
     channel = channel.iterative()
-    if suits(channel, prior.points):
-        return real_ep(received, channel, prior, ROUNDS)
+    if detect := _own_loop(channel, prior.points, ROUNDS):
+        return detect(received, channel, prior)
     points, unknown, given = prior.points, ~prior.known, prior.mean
     belief = Prior(given, np.full((*given.shape[:2], 1), points.var(), np.float32))
     for done in range(ROUNDS):
@@ -40,6 +47,12 @@ def ep(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
                 posterior[row][cells], variance[row] = denoise(estimate[row][cells], noise, points)
             belief = next_prior(belief, estimate, error, posterior, variance)
     return estimate, error
+
+
+@declare(needs_constellation=True, iterative=True, step=mmse)
+def turbo(received: np.ndarray, channel: ChannelState, prior: Prior) -> Detection:
+    """`ep`, with the channel decoder in its loop wherever there is one."""
+    return ep(received, channel, prior)
 
 
 def next_prior(

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _kernels
 from ..common.checks import real_number, whole_number
+from ..common.parts import declare
 from ..csi.state import ChannelState
 from ..waveforms.otfs import Otfs
 from .base import Detection, Prior
@@ -18,6 +19,7 @@ _SURE = 0.99  # the paper's 1 - gamma
 _SETBACK = 0.2  # the paper's epsilon
 
 
+@declare(needs_constellation=True)
 def mp(
     received: np.ndarray,
     channel: ChannelState,

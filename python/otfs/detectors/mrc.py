@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _kernels
 from ..common.checks import one_of, real_number, whole_number
+from ..common.parts import declare
 from ..csi.state import ChannelState
 from .base import Detection, Prior
 from .framewise import MAX_ITERATIONS, each_frame, power_of, unit_scale
@@ -29,6 +30,7 @@ class _Rake(NamedTuple):
     unknown: np.ndarray
 
 
+@declare(needs_constellation=True)
 def mrc(
     received: np.ndarray,
     channel: ChannelState,

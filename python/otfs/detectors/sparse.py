@@ -38,7 +38,7 @@ def echoes_of(channel: ChannelState) -> Echoes:
     """The taps that are not zero, by the row that they carry."""
     grid, block_len = channel.grid, channel.waveform.block_len
     links, size = channel.antennas * channel.streams, grid.delay_bins
-    _check_entries(links * grid.cells, channel.systems.mean_taps().shape[-1], "taps")
+    _check_entries(links * grid.cells, channel.source.series.taps, "taps")
     taps = channel.taps()[0]
     if grid.guard in ("zp", "rzp"):
         times = np.arange(grid.cells).reshape(-1, size, 1) % block_len
@@ -133,7 +133,7 @@ def _probes(channel: ChannelState) -> tuple[int, _Probes]:
     waveform, size = channel.waveform, channel.grid.delay_bins
     index = np.arange(channel.grid.cells).reshape(-1, size)
     if waveform.keeps_rows:
-        lags = np.arange(min(channel.systems.mean_taps().shape[-1], size))
+        lags = np.arange(min(channel.source.series.taps, size))
 
         def along_delay() -> Iterator[tuple[np.ndarray, np.ndarray]]:
             runs = np.array_split(np.arange(size), size // lags.size)

@@ -7,7 +7,7 @@ from collections import Counter, deque
 import numpy as np
 
 from ..link.settings import Link
-from ..reception.bursts import Reception
+from ..reception.batch import FrameResult
 from ..reception.decoder import FrameDecoder
 from .rules import NOTHING_WRONG, Finding, examine, examine_band
 from .symptoms import SPECTRUM_BINS, occupied_band, spectrum_of
@@ -56,7 +56,7 @@ class _Findings:
         return self._latest.get(winner)
 
 
-class Verdict:
+class CauseMonitor:
     """Examines a few frames a second, and names the commonest cause.
 
     One thread may give it the stream, and another the frames. Any may ask.
@@ -78,16 +78,15 @@ class Verdict:
             self._glanced_at, middle = self._samples, max(samples.size - _GLANCE, 0) // 2
             self._spectrum = 0.95 * self._spectrum + spectrum_of(samples[middle:][:_GLANCE])
 
-    def watch_frame(self, reception: Reception) -> None:
+    def watch_frame(self, frame: FrameResult) -> None:
         """Take a frame that was whole and had the receiver's full effort."""
         self._frames += 1
-        now = self._frame_at = self._time(reception.arrival.offset)
-        if reception.outcome.header:
+        now = self._frame_at = self._time(frame.offset)
+        if frame.header:
             self._header_at = now
-        findings = self._lost if reception.outcome.payload is None else self._arrived
+        findings = self._lost if frame.payload is None else self._arrived
         if findings.book(now):
-            with np.errstate(all="ignore"):
-                findings.add(now, examine(self._link, self._decoder, reception))
+            findings.add(now, examine(self._link, self._decoder, frame))
 
     def note_pause(self, seconds: float) -> None:
         """Let time pass in which no samples came."""

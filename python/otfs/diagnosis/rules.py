@@ -1,21 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What spoiled a frame, and the cure."""
+"""What spoiled a frame, and the cure: a table of rules, of which the first that applies wins."""
 
+import logging
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common.units import with_prefix
-from ..csi.joint import JointState
+from ..link.framing import OtherFormatError
 from ..link.settings import Link
-from ..reception.bursts import Reception
+from ..reception.batch import FrameResult
+from ..reception.bursts import first_pass
 from ..reception.decoder import FrameDecoder
-from ..reception.readings import read_frames
 from ..sync.interference import Effort, Interference, suppress
 from ..sync.level import ADVICE
-from ..sync.synchronize import MAX_OFFSET
-from .symptoms import Band, Symptoms, occupied_band, spectrum_of
+from ..sync.preamble import MAX_OFFSET
+from .evidence import FrameEvidence
+from .symptoms import Band, occupied_band, spectrum_of
 
 MAX_DOPPLER = {1: 0.343, 2: 0.143}  # cycles a symbol, on either side of the centre, by streams
 PULSE_TAILS = 5  # chips of the prefix that the pulses' own length takes
@@ -24,7 +27,6 @@ _GOOD_SNR = 100.0  # above which a frame that arrived is not worth a word
 _WEAK_ANTENNA = 0.05  # of the best antenna's SNR
 _RANK_ONE = 0.03  # the determinant of H^H H, over its largest for that power
 _MOVE = "lower the MCS, or move to another frequency"
-_OWN_NOISE = 4.0  # times the noise of the silence: the error then comes with the signal
 
 
 class Finding(NamedTuple):
@@ -37,68 +39,17 @@ class Finding(NamedTuple):
 NOTHING_WRONG = Finding("none", "")
 
 
-def examine(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding:
-    """Why a frame was lost or, if it arrived, what holds its SNR down."""
-    arrival, outcome, snr = reception.arrival, reception.outcome, reception.quality.snr
-    lost, found = outcome.payload is None, arrival.interference
-    if found and _is_own_leak(link, found, arrival.frequency):
-        found = None
-    if arrival.level.clipped(link.burst_len):
-        return Finding("clipping", ADVICE["clipping"])
-    if several := _antennas(link, reception):
-        return several
-    if not lost and (found or snr > _GOOD_SNR):
-        return _interference(link, found, "it is being suppressed") if found else NOTHING_WRONG
-    if outcome.fault.startswith("it is of air format"):
-        return Finding("format", f"a header was refused, since {outcome.fault}: upgrade gr-otfs")
-    if not outcome.header and (off := _off_centre(link, reception)):
-        return off
-    if reception.attempt.burst.effort == Effort.OFF:
-        _, left = suppress(
-            link.layout, reception.attempt.samples, arrival.frequency, Effort.THOROUGH
-        )
-        if left and not _is_own_leak(link, left, arrival.frequency):
-            return _interference(link, left, "turn its suppression on")
-    if found and found.lost_share * snr > 0.25:
-        return _interference(link, found, _MOVE)
-    if lost and (part := _weak_part(link, decoder, reception)):
-        return part
-    attempt, snrs = reception.attempt, reception.antenna_snrs
-    if attempt.samples.ndim == 2:  # judge by the best antenna
-        best = int(np.argmax(snrs or [0]))
-        attempt = attempt._replace(samples=attempt.samples[best])
-        snr *= snrs[best] / max(sum(snrs), 1e-9) if snrs else 1
-    symptoms = Symptoms(link.layout, attempt)
-    silence = symptoms.silence
-    if silence.is_narrow and silence.snr < 20 * max(snr, 1):
-        where = _hertz(link, silence.frequency, "+")
-        return Finding("interference", f"interference around {where}: {_MOVE}")
-    self_made = silence.snr > 8
-    if outcome.header:
-        self_made = symptoms.has_silence and silence.snr > _OWN_NOISE * snr
-    if not (lost or self_made):
-        return NOTHING_WRONG
-    if channel := _past_the_limits(link, reception, symptoms, self_made):
-        return channel
-    if not self_made:
-        return _noise(reception)
-    if found:
-        return _interference(link, found, _MOVE)
-    if not outcome.header:
-        return Finding(
-            "grid",
-            "bursts are strong, but no header decodes: both ends need the same grid, spacing, "
-            "waveform, pilots and streams. In a simulation, the channel's sample rate must be the "
-            f"link's, {with_prefix(link.sample_rate, 'Hz')}",
-        )
-    if abs(arrival.frequency) > MAX_OFFSET:
-        return _offset(link, arrival.frequency)
-    return Finding(
-        "distortion",
-        f"distortion: the noise would allow an SNR of {_db(silence.snr):.0f} dB, and frames have "
-        f"{_db(snr):.0f}. Lower the transmit gain or the amplitude, since an amplifier may be "
-        "compressing; if that does not help, set an LO offset against IQ imbalance",
-    )
+def examine(link: Link, decoder: FrameDecoder, frame: FrameResult) -> Finding:
+    """Why a frame was lost or, if it arrived, what holds its SNR down. It never raises."""
+    evidence = FrameEvidence(link, decoder, frame)
+    for rule in RULES:
+        try:
+            with np.errstate(all="ignore"):
+                if finding := rule(evidence):
+                    return finding
+        except Exception:  # a user's part may raise anything, and a cause is not worth a packet
+            logging.getLogger(__name__).debug("the rule %s failed", rule.__name__, exc_info=True)
+    return NOTHING_WRONG
 
 
 def examine_band(link: Link, band: Band | None) -> Finding:
@@ -114,78 +65,118 @@ def examine_band(link: Link, band: Band | None) -> Finding:
     return Finding("no_signal", advice)
 
 
-def _antennas(link: Link, reception: Reception) -> Finding | None:
-    """An antenna that is of no use, streams that cannot be told apart, or a nulled interferer."""
-    snrs, first = reception.antenna_snrs, reception.first
-    if not snrs or max(snrs) < 1:
-        return _nulled(reception) if snrs else None
-    worst, lost = int(np.argmin(snrs)), reception.outcome.payload is None
-    useful = sum(snr > _WEAK_ANTENNA * max(snrs) for snr in snrs)
-    if useful < len(snrs) and not (lost and useful >= link.streams):
-        level, loudest = reception.arrival.antenna_levels[worst].dbfs, reception.arrival.level.dbfs
-        what = "is noisy" if level > loudest - 6 else "hears little or nothing"
-        need = (
-            f", and {link.streams} streams need as many antennas" if useful < link.streams else ""
-        )
-        return Finding(
-            "antenna",
-            f"antenna {worst} {what}{need}: its SNR is {_db(snrs[worst]):.0f} dB beside "
-            f"{_db(max(snrs)):.0f}. Check its cable, port and gain",
-        )
-    channel = first.channel[first.row : first.row + 1]
-    if isinstance(channel, JointState) and channel.streams == 2:
-        powers = channel.subcarrier_powers[0]
-        independent = np.mean(powers[0] * powers[1] - channel.overlap[0]) / np.mean(
-            powers.mean(axis=0) ** 2
-        )
-        if (
-            independent < _RANK_ONE + 2 * channel.noise_var[0]
-            and (lost or independent < _RANK_ONE)
-            and max(snrs) > 5
-        ):
-            return Finding(
-                "rank",
-                "the channel has rank one, so the two streams cannot be told apart: check both "
-                "transmit antennas, move or cross the antennas, or send one stream",
-            )
-    return _nulled(reception)
+def _clipping(it: FrameEvidence) -> Finding | None:
+    return Finding("clipping", ADVICE["clipping"]) if it.level.clipped(it.link.burst_len) else None
 
 
-def _nulled(reception: Reception) -> Finding | None:
-    if reception.outcome.payload is not None and reception.quality.snr > 3 * sum(
-        reception.antenna_snrs
-    ):
-        return Finding("interference", "interference from another direction; it is being nulled")
+def _useless_antenna(it: FrameEvidence) -> Finding | None:
+    snrs, streams = it.frame.antenna_snrs, it.link.streams
+    useful, worst = sum(snr > _WEAK_ANTENNA * max(snrs) for snr in snrs), int(np.argmin(snrs))
+    if max(snrs) < 1 or useful == len(snrs) or (it.is_lost and useful >= streams):
+        return None
+    level = it.frame.bodies.antenna_levels(it.frame.row)[worst]
+    what = "is noisy" if level.dbfs > it.level.dbfs - 6 else "hears little or nothing"
+    need = f", and {streams} streams need as many antennas" if useful < streams else ""
+    return Finding(
+        "antenna",
+        f"antenna {worst} {what}{need}: its SNR is {_db(snrs[worst]):.0f} dB beside "
+        f"{_db(max(snrs)):.0f}. Check its cable, port and gain",
+    )
+
+
+def _rank_one(it: FrameEvidence) -> Finding | None:
+    if it.link.streams == 1 or not max(it.frame.antenna_snrs) > 5:
+        return None
+    channel = it.frame.channel
+    powers = channel.subcarrier_powers[0]
+    rank = np.mean(powers[0] * powers[1] - channel.overlap[0]) / np.mean(powers.mean(axis=0) ** 2)
+    if not rank < _RANK_ONE + (2 * channel.noise_var[0] if it.is_lost else 0):
+        return None
+    return Finding(
+        "rank",
+        "the channel has rank one, so the two streams cannot be told apart: check both "
+        "transmit antennas, move or cross the antennas, or send one stream",
+    )
+
+
+def _nulled(it: FrameEvidence) -> Finding | None:
+    if it.is_lost or not it.frame.snr > 3 * sum(it.frame.antenna_snrs):
+        return None
+    return Finding("interference", "interference from another direction; it is being nulled")
+
+
+def _arrived_well(it: FrameEvidence) -> Finding | None:
+    if not it.is_lost and it.interference:
+        return _interference(it.link, it.interference, "it is being suppressed")
+    return NOTHING_WRONG if not it.is_lost and it.frame.snr > _GOOD_SNR else None
+
+
+def _other_format(it: FrameEvidence) -> Finding | None:
+    if not isinstance(fault := it.frame.header_fault, OtherFormatError):
+        return None
+    return Finding("format", f"a header was refused, since {fault}: upgrade gr-otfs")
+
+
+def _off_centre(it: FrameEvidence) -> Finding | None:
+    if it.frame.header:
+        return None
+    burst, alignment = it.frame.hypothesis[:2]
+    band = occupied_band(spectrum_of(burst.samples[:, round(alignment.start) :].ravel()))
+    return band and _signal_off_centre(it.link, band)
+
+
+def _not_suppressed(it: FrameEvidence) -> Finding | None:
+    hypothesis = it.frame.hypothesis
+    if hypothesis.burst.effort != Effort.OFF:
+        return None
+    _, left = suppress(it.link.layout, hypothesis.samples, it.frequency, Effort.THOROUGH)
+    left = it.if_foreign(left)
+    return left and _interference(it.link, left, "turn its suppression on")
+
+
+def _costly_suppression(it: FrameEvidence) -> Finding | None:
+    if (found := it.interference) and found.lost_share * it.frame.snr > 0.25:
+        return _interference(it.link, found, _MOVE)
     return None
 
 
-def _past_the_limits(
-    link: Link, reception: Reception, symptoms: Symptoms, self_made: bool
-) -> Finding | None:
-    """An echo past the prefix, or a channel too fast for the pilots."""
-    layout, snr = link.layout, reception.quality.snr
-    delays, shares = symptoms.paths()
-    spread = symptoms.doppler_spread(delays.max())
+def _weak_detector(it: FrameEvidence) -> Finding | None:
+    decoder = it.decoder
+    if it.is_lost and not decoder.follows_tolerance and _mmse_decodes(it, decoder.estimator):
+        name = decoder.detector.name
+        return Finding("detector", f"{name} loses frames that mmse decodes: use mmse or turbo")
+    return None
+
+
+def _weak_estimator(it: FrameEvidence) -> Finding | None:
+    chosen, usual = it.decoder.estimator, it.link.layout.pilots.estimator
+    if it.is_lost and chosen and chosen.name != usual and _mmse_decodes(it, None):
+        advice = f"the estimator {chosen.name} loses frames that the usual one saves"
+        return Finding("detector", advice)
+    return None
+
+
+def _narrow_noise(it: FrameEvidence) -> Finding | None:
+    silence = it.symptoms.silence
+    if not (silence.is_narrow and silence.snr < 20 * max(it.best_snr, 1)):
+        return None
+    where = _hertz(it.link, silence.frequency, "+")
+    return Finding("interference", f"interference around {where}: {_MOVE}")
+
+
+def _arrived_in_noise(it: FrameEvidence) -> Finding | None:
+    return None if it.is_lost or it.is_self_made else NOTHING_WRONG
+
+
+def _late_echo(it: FrameEvidence) -> Finding | None:
+    link, (delays, shares) = it.link, it.symptoms.paths
     # The chirp takes a Doppler shift for delay, which only short symbols notice.
-    span = np.ptp(delays) - min(3 * spread * 256, 8)
-    room = layout.clean_taps - PULSE_TAILS + 1
+    span = float(np.ptp(delays))
+    sure_span = span - min(3 * it.symptoms.doppler_spread * 256, 8)
+    room = link.layout.clean_taps - PULSE_TAILS + 1
     held = max(shares[(delays >= first) & (delays <= first + room)].sum() for first in delays)
-    if span > room and (1 - held) * snr > 0.1:
-        return _echo(link, float(np.ptp(delays)))
-    if reception.outcome.header:
-        spread = max(spread, reception.quality.doppler_spread)
-    if self_made and spread * layout.grid.symbol_len * layout.streams > _FAST:
-        limit = _hertz(link, MAX_DOPPLER[link.streams] / layout.grid.symbol_len)
-        return Finding(
-            "doppler",
-            f"the Doppler spread is too wide: this link follows shifts of up to {limit}, and less "
-            "with a dense constellation. Shorten the symbols: halve the delay bins and double the "
-            "spacing. In a simulation, check first that the channel has the link's sample rate",
-        )
-    return None
-
-
-def _echo(link: Link, span: float) -> Finding:
+    if not (sure_span > room and (1 - held) * it.frame.snr > 0.1):
+        return None
     prefix = max(math.ceil(span) + PULSE_TAILS, 8)
     cure = f"use a prefix (guard_len) of {prefix}"
     if 4 * prefix > link.grid.delay_bins:  # the pilot is no longer than a quarter of a symbol
@@ -198,10 +189,74 @@ def _echo(link: Link, span: float) -> Finding:
     )
 
 
-def _off_centre(link: Link, reception: Reception) -> Finding | None:
-    burst, alignment = reception.attempt[:2]
-    band = occupied_band(spectrum_of(burst.samples[..., round(alignment.start) :].ravel()))
-    return band and _signal_off_centre(link, band)
+def _too_fast(it: FrameEvidence) -> Finding | None:
+    link, spread = it.link, it.symptoms.doppler_spread
+    if it.frame.header:
+        spread = max(spread, it.frame.batch.quality.doppler_spread[it.frame.row])
+    if not (it.is_self_made and spread * link.grid.symbol_len * link.streams > _FAST):
+        return None
+    limit = _hertz(link, MAX_DOPPLER[link.streams] / link.grid.symbol_len)
+    return Finding(
+        "doppler",
+        f"the Doppler spread is too wide: this link follows shifts of up to {limit}, and less "
+        "with a dense constellation. Shorten the symbols: halve the delay bins and double the "
+        "spacing. In a simulation, check first that the channel has the link's sample rate",
+    )
+
+
+def _noise(it: FrameEvidence) -> Finding | None:
+    if it.is_self_made:
+        return None
+    what = "any header: raise the gains"
+    if header := it.frame.header:
+        what = f"{header.mcs.name}: raise the gains, or lower the MCS"
+    return Finding("noise", f"an SNR of {_db(it.frame.snr):.0f} dB is too low for {what}")
+
+
+def _any_interference(it: FrameEvidence) -> Finding | None:
+    return it.interference and _interference(it.link, it.interference, _MOVE)
+
+
+def _other_link(it: FrameEvidence) -> Finding | None:
+    if it.frame.header:
+        return None
+    return Finding(
+        "grid",
+        "bursts are strong, but no header decodes: both ends need the same grid, spacing, "
+        "waveform, pilots and streams. In a simulation, the channel's sample rate must be the "
+        f"link's, {with_prefix(it.link.sample_rate, 'Hz')}",
+    )
+
+
+def _large_offset(it: FrameEvidence) -> Finding | None:
+    return _offset(it.link, it.frequency) if abs(it.frequency) > MAX_OFFSET else None
+
+
+def _distortion(it: FrameEvidence) -> Finding:
+    return Finding(
+        "distortion",
+        f"distortion: the noise would allow an SNR of {_db(it.symptoms.silence.snr):.0f} dB, and "
+        f"frames have {_db(it.best_snr):.0f}. Lower the transmit gain or the amplitude, since an "
+        "amplifier may be compressing; if that does not help, set an LO offset against IQ "
+        "imbalance",
+    )
+
+
+RULES: tuple[Callable[[FrameEvidence], Finding | None], ...] = (
+    *(_clipping, _useless_antenna, _rank_one, _nulled, _arrived_well),
+    *(_other_format, _off_centre, _not_suppressed, _costly_suppression),
+    *(_weak_detector, _weak_estimator, _narrow_noise, _arrived_in_noise),
+    *(_late_echo, _too_fast, _noise),
+    *(_any_interference, _other_link, _large_offset, _distortion),  # the error is self-made
+)
+
+
+def _mmse_decodes(it: FrameEvidence, estimator: Any) -> bool:
+    try:
+        decoder = FrameDecoder(it.link.layout, "mmse", estimator=estimator)
+    except ValueError:  # the link has no usual estimator
+        return False
+    return first_pass(decoder, [it.frame.hypothesis])[0].payload is not None
 
 
 def _signal_off_centre(link: Link, band: Band) -> Finding | None:
@@ -215,16 +270,6 @@ def _offset(link: Link, frequency: float) -> Finding:
         f"the frequency offset is about {_hertz(link, frequency, '+')}, past this link's limit of "
         f"{_hertz(link, MAX_OFFSET)}: move the receiver's frequency by that much",
     )
-
-
-def _noise(reception: Reception) -> Finding:
-    header = reception.outcome.header
-    what = (
-        f"{header.mcs.name}: raise the gains, or lower the MCS"
-        if header
-        else "any header: raise the gains"
-    )
-    return Finding("noise", f"an SNR of {_db(reception.quality.snr):.0f} dB is too low for {what}")
 
 
 def _interference(link: Link, found: Interference, cure: str) -> Finding:
@@ -244,37 +289,9 @@ def _interference(link: Link, found: Interference, cure: str) -> Finding:
     )
 
 
-def _is_own_leak(link: Link, found: Interference, carrier: float) -> bool:
-    """The transmitter's oscillator leaks a weak tone at its carrier."""
-    near = abs(found.tone_frequency - carrier) * link.grid.symbol_len < 1
-    return near and 0.9 * found.power < found.tone_power < 1
-
-
-def _weak_part(link: Link, decoder: FrameDecoder, reception: Reception) -> Finding | None:
-    """A detector or an estimator that loses a frame which the usual one decodes."""
-    layout, detector, estimator = link.layout, decoder.detector, decoder.estimator
-    if not decoder.can_be_rough and _decodes(
-        FrameDecoder(layout, "mmse", estimator=estimator), reception
-    ):
-        return Finding(
-            "detector", f"{detector.name} loses frames that mmse decodes: use mmse or turbo"
-        )
-    if estimator and estimator.name != layout.pilots.estimator and layout.pilots.known.any():
-        usual = FrameDecoder(layout, "mmse")
-        if _decodes(usual, reception):
-            return Finding(
-                "detector", f"the estimator {estimator.name} loses frames that the usual one saves"
-            )
-    return None
-
-
-def _decodes(decoder: FrameDecoder, reception: Reception) -> bool:
-    return read_frames(decoder, [reception.attempt])[0].first.outcome.payload is not None
-
-
 def _hertz(link: Link, cycles: float, sign: str = "") -> str:
     """Cycles a chip as a frequency of two digits, so that messages repeat."""
-    return sign * (cycles > 0) + with_prefix(float(f"{cycles * link.chip_rate:.2g}"), "Hz")
+    return (sign if cycles > 0 else "") + with_prefix(float(f"{cycles * link.chip_rate:.2g}"), "Hz")
 
 
 def _db(ratio: float) -> float:

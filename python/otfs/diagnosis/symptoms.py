@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Measures of a burst that do not lean on the pilots, and so hold when those have failed."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ from scipy.ndimage import maximum_filter1d
 
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, Layout
-from ..sync.synchronize import Attempt, shaped
+from ..sync.body import SyncHypothesis
+from ..sync.preamble import shaped
 
 _PERIOD = SAMPLES_PER_CHIP * TRAINING_PERIOD
 _LATEST_ECHO = 1024  # chips
@@ -34,16 +36,16 @@ class Band(NamedTuple):
 
 
 class Symptoms:
-    """Of one burst, as an attempt has cleaned and aligned it."""
+    """Of one burst, at one antenna, as a hypothesis has cleaned and aligned it."""
 
-    def __init__(self, layout: Layout, attempt: Attempt) -> None:
-        self._layout, (start, _, self._frequency) = layout, attempt.alignment
-        self._start = round(start)
-        self._samples = np.nan_to_num(attempt.samples - np.nanmean(attempt.samples))
+    def __init__(self, layout: Layout, hypothesis: SyncHypothesis, antenna: int) -> None:
+        self._layout, (start, _, self._frequency) = layout, hypothesis.alignment
+        self._start, samples = round(start), hypothesis.samples[antenna]
+        self._samples = np.nan_to_num(samples - np.nanmean(samples))
         self._power = float(self._samples[self._start :].var()) + 1e-30
         self.silence = self._listen_to_silence()
         # Before a stream's first sample there are only the search's own zeros.
-        self.has_silence = attempt.burst.offset + start >= SAMPLES_PER_CHIP * layout.silence
+        self.has_silence = hypothesis.burst.offset + start >= SAMPLES_PER_CHIP * layout.silence
 
     def _listen_to_silence(self) -> Silence:
         """Echoes fill its start and early paths its end, so take its quietest third."""
@@ -60,6 +62,7 @@ class Symptoms:
         samples = self._samples[first : first + count]
         return samples * np.exp(-1j * np.pi * self._frequency * np.arange(samples.size))
 
+    @functools.cached_property
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         """The delays in chips from the burst's start, and the shares of the power, by the chirp."""
         preamble, chirp = shaped(self._layout.preamble), shaped(self._layout.preamble[:CHIRP_LEN])
@@ -75,13 +78,14 @@ class Symptoms:
         lags = lags[power[lags] >= _FAINTEST_ECHO * power[lags].max()]
         return (lags - self._start) / SAMPLES_PER_CHIP, power[lags] / (power[lags].sum() + 1e-30)
 
-    def doppler_spread(self, latest_delay: float) -> float:
+    @functools.cached_property
+    def doppler_spread(self) -> float:
         """Root mean square, in cycles a chip, from how fast the training's periods grow unlike.
 
         The pilots come once a symbol, so a spread past their limit may look small to them.
         """
         layout = self._layout
-        skipped = math.ceil(max(latest_delay, 0) / TRAINING_PERIOD) + 1
+        skipped = math.ceil(max(self.paths[0].max(), 0) / TRAINING_PERIOD) + 1
         periods = layout.training_len // TRAINING_PERIOD - skipped - 1
         lag = _PERIOD * min(
             max(round(layout.grid.symbol_len / 4 / TRAINING_PERIOD), 1), periods // 2

@@ -6,10 +6,8 @@ from typing import Any
 
 from ..common.parts import Part, part
 from ..pilots.base import NoPilots, Pilots
-from ..pilots.comb import Comb
-from ..pilots.impulse import Impulse
-from ..pilots.periodic import Periodic
-from ..waveforms.otfs import Otfs
+from ..waveforms.base import Waveform
+from .antennas import for_each_antenna
 from .base import Estimate
 from .checked import checked
 from .comb import comb
@@ -17,37 +15,39 @@ from .paths import paths
 from .periodic import periodic
 from .threshold import threshold
 
-ESTIMATORS: dict[str, Any] = {
-    "periodic": periodic,
-    "comb": comb,
-    "paths": paths,
-    "threshold": threshold,
-}
-SMOOTHING = (periodic, comb)  # whose channel the turbo loop goes on to refine
-_NEEDS: dict[Any, type[Pilots]] = {periodic: Periodic, comb: Comb, threshold: Impulse}
+__all__ = ["comb", "paths", "periodic", "threshold"]
+
+ESTIMATORS: dict[str, Any] = {it.__name__: it for it in (periodic, comb, paths, threshold)}
 
 
 def estimator_part(given: Any, pilots: Pilots) -> Part:
-    """Look up a name, a user's `file.py:name`, or a function; for None, the pilots' own."""
+    """Look up a name, a user's `file.py:name`, or a function; for None, the pilots' own.
+
+    Refuses one that declares a need which the link does not meet.
+    """
     if given is None and isinstance(pilots, NoPilots):
         raise ValueError(
             "a frame without pilots needs a known channel, or an estimator of your own"
         )
     found = part("estimator", pilots.estimator if given is None else given, ESTIMATORS)
-    if not found.is_users and not isinstance(pilots, needed := _NEEDS.get(found.code, Pilots)):
-        raise found.fault(f"needs {needed.__name__.lower()} pilots, and the link has others")
-    if found.code in (paths, threshold):
-        if not isinstance(pilots.waveform, Otfs):
-            raise found.fault(
-                "reads the Doppler-delay cells of the waveform otfs, and the link has another: "
-                "use that waveform's usual pilots, or an estimator of your own"
-            )
-        if not pilots.values.any():
-            raise found.fault("needs pilots that are not all zero")
+    scheme, waveform = found.declared("pilots", None), found.declared("waveform", Waveform)
+    if scheme and not isinstance(pilots, scheme):
+        raise found.fault(f"needs {scheme.__name__.lower()} pilots, and the link has others")
+    if not isinstance(pilots.waveform, waveform):
+        raise found.fault(
+            f"reads the cells of the waveform {waveform.__name__.lower()}, and the link has "
+            "another: use that waveform's usual pilots, or an estimator of your own"
+        )
+    if scheme and not pilots.values.any():
+        raise found.fault("needs pilots that are not all zero")
+    if pilots.streams > found.declared("streams", pilots.streams):
+        raise found.fault("cannot tell two streams apart: use the pilots' usual estimator")
     return found
 
 
 def make_estimator(chosen: Part) -> Estimate:
     """The function, which always gives an `Estimation`. A user's is named in any error."""
     estimate = chosen.build()
-    return estimate if estimate in SMOOTHING else functools.partial(checked, chosen, estimate)
+    if chosen.is_users or chosen.options:
+        estimate = functools.partial(checked, chosen, estimate)
+    return for_each_antenna(estimate) if chosen.declared("one_antenna") else estimate

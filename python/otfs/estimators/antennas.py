@@ -6,64 +6,57 @@ into one combination of them, which leaves the others clean.
 """
 
 import dataclasses
+import functools
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from ..channels.series import TapSeries
-from ..csi.estimate import ChannelEstimate
-from ..csi.joint import JointState, combine
-from ..csi.state import ChannelState
+from ..csi.state import combine, weighted
 from ..pilots.base import Pilots
-from .base import Estimate, Estimation, Quality
-from .streams import separately
+from .base import Estimation, Quality
 
 _SHARED = 0.45  # the correlation of two antennas' noise from which it counts as shared
 _MOST_SNR = 1e8
 
 
-def on_each_antenna(estimate: Estimate, samples: np.ndarray, pilots: Pilots) -> Estimation:
-    """Its snapshots are (F, antennas, N + 1, taps), and a frame's SNR is the sum over antennas."""
-    frames, antennas, _ = samples.shape
-    if antennas == pilots.streams == 1:
-        return estimate(samples, pilots)
-    pairs, snapshots, qualities, snrs = _each(estimate, samples, pilots)
-    combiner, antenna_snrs = np.eye(antennas, dtype=np.complex64)[None], snrs
-    if antennas > pilots.streams == 1 and (turn := _separating_noise(samples, pilots)) is not None:
-        combiner = turn
-        pairs, _, qualities, snrs = _each(estimate, combine(turn, samples), pilots)
+def for_each_antenna(estimate: Any) -> Any:
+    """A decorator that lets an estimator of one antenna take several."""
 
-    noise_var = pairs.noise_var.reshape(frames, antennas, -1).mean(axis=2)
+    @functools.wraps(estimate)
+    def of_all(samples: np.ndarray, pilots: Pilots, **options: Any) -> Estimation:
+        alone = functools.partial(estimate, pilots=pilots, **options)
+        return alone(samples) if samples.shape[1] == 1 else _jointly(alone, samples, pilots)
+
+    return of_all
+
+
+def _jointly(alone: Any, samples: np.ndarray, pilots: Pilots) -> Estimation:
+    """A frame's SNR is the sum over the antennas, once their noise is independent."""
+    frames, antennas, _ = samples.shape
+    each, snapshots, quality = _each(alone, samples)
+    antenna_snrs, turn = quality.antenna_snrs, None
+    if antennas > pilots.streams == 1 and (turn := _separating_noise(samples, pilots)) is not None:
+        each, _, quality = _each(alone, combine(turn, samples))
+    snrs, noise_var = quality.antenna_snrs, each.noise_var.reshape(frames, antennas)
     usable = np.isfinite(noise_var) & (snrs > 0)
     powers = np.where(usable, snrs * noise_var, 0)  # roughly: the first has no estimation error
     noise_var = np.where(usable, np.maximum(noise_var, powers / _MOST_SNR) + 1e-30, np.inf)
     common = pilots.streams / np.maximum((powers / noise_var).sum(axis=1), 1e-3)
-    weights = np.sqrt(common[:, None] / noise_var).astype(np.float32)
-    pairs = _scaled(pairs, np.repeat(weights.ravel(), pilots.streams))
-    state = JointState(
-        pairs, antennas, pilots.streams, common, weights[..., None] * combiner, antenna_snrs
-    )
-    best = [
-        qualities[(i * antennas + a) * pilots.streams] for i, a in enumerate(snrs.argmax(axis=1))
-    ]
-    totals = [
-        each._replace(snr=total)
-        for each, total in zip(best, snrs.sum(axis=1).tolist(), strict=True)
-    ]
-    return Estimation(state, snapshots, totals)
+    source = dataclasses.replace(each.source, shape=(antennas, pilots.streams))
+    channel = weighted(pilots.waveform, source, np.sqrt(common[:, None] / noise_var), common)
+    channel.refinable = each.refinable
+    if turn is not None:
+        channel.combiner = channel.combiner @ turn
+    return Estimation(channel, snapshots, quality._replace(antenna_snrs=antenna_snrs))
 
 
-def _each(
-    estimate: Estimate, samples: np.ndarray, pilots: Pilots
-) -> tuple[ChannelState, np.ndarray, list[Quality], np.ndarray]:
-    """The pairs' channels and qualities, and each antenna's snapshots and SNR."""
-    axes, bodies = (*samples.shape[:2], pilots.streams), samples.reshape(-1, 1, samples.shape[2])
-    pairs, snapshots, qualities = (estimate if pilots.streams == 1 else separately)(bodies, pilots)
-    snrs = np.reshape([each.snr if each.snr < np.inf else 0 for each in qualities], axes).sum(
-        axis=2
-    )
-    snrs[~samples[..., :: samples.shape[2] // 8 + 1].any(axis=2)] = 0
-    return pairs, snapshots.reshape(*axes, *snapshots.shape[1:])[:, :, 0], qualities, snrs
+def _each(alone: Any, samples: np.ndarray) -> Estimation:
+    """Its channel has the antennas as frames of their own."""
+    channel, snapshots, quality = alone(samples.reshape(-1, 1, samples.shape[2]))
+    is_live = samples[..., :: samples.shape[2] // 8 + 1].any(axis=2).ravel()
+    quality = Quality.of_pairs((samples.shape[1], 1), quality.snr * is_live, *quality[1:3])
+    return Estimation(channel, snapshots.reshape(*samples.shape[:2], *snapshots.shape[2:]), quality)
 
 
 def _separating_noise(samples: np.ndarray, pilots: Pilots) -> np.ndarray | None:
@@ -91,15 +84,3 @@ def _separating_noise(samples: np.ndarray, pilots: Pilots) -> np.ndarray | None:
         * (scale / scale.max(axis=1, keepdims=True))[:, None]
     )
     return np.where(shared[:, None, None], turn, identity).astype(np.complex64)
-
-
-def _scaled(pairs: ChannelState, weights: np.ndarray) -> ChannelState:
-    source = pairs.source
-    values = source.terms if isinstance(source, ChannelEstimate) else source.series.coefficients
-    values = values * weights.reshape(-1, *[1] * (values.ndim - 1))
-    values[weights == 0] = 0
-    if isinstance(source, ChannelEstimate):
-        return pairs.changed(source=dataclasses.replace(source, terms=values))
-    return pairs.changed(
-        source=dataclasses.replace(source, series=TapSeries(values, source.series.basis))
-    )

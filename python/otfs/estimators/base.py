@@ -2,58 +2,80 @@
 """What every estimator is given, and what it returns.
 
 An estimator is `estimate(samples, pilots) -> ChannelState`, where `samples` are bodies of shape
-(F, antennas, pilots.body_len), a sample a delay bin, and `pilots` is the link's `Pilots`.
+(F, antennas, pilots.body_len), a sample a delay bin, and `pilots` is the link's `Pilots`. It may
+return an `Estimation` instead, as the built-in ones do.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..csi.estimate import ChannelEstimate
+from ..csi.banded import BandedChannel
 from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 from .smoother import Smoothed
 
 _ERROR_MARGIN = 1.3  # the smoother's own figure for its error leaves out its misjudged powers
+_TWO_STREAMS_NOISE = 1.15  # each holds its own estimation error, and a detector meets that of both
 
 
 class Quality(NamedTuple):
-    """A frame's channel in three figures."""
+    """The channels of F frames in a few figures."""
 
-    snr: float  # linear
-    delay_spread: float  # root mean square, in chips
-    doppler_spread: float  # root mean square, in cycles per chip
+    snr: np.ndarray  # (F,), linear, of all antennas together
+    delay_spread: np.ndarray  # (F,), root mean square, in chips
+    doppler_spread: np.ndarray  # (F,), root mean square, in cycles a chip
+    antenna_snrs: np.ndarray  # (F, antennas), of each alone
+
+    @classmethod
+    def of_pairs(cls, shape: tuple[int, int], *figures: np.ndarray) -> "Quality":
+        """From the first three figures of each antenna and stream. The spreads are the best's."""
+        snrs, *spreads = (each.reshape(-1, *shape) for each in figures)
+        snrs = np.where(snrs < np.inf, snrs, 0).sum(axis=2)
+        best = np.arange(len(snrs)), snrs.argmax(axis=1), 0
+        return cls(snrs.sum(axis=1), spreads[0][best], spreads[1][best], snrs)
 
 
 class Estimation(NamedTuple):
     """A channel state, with what a receiver reports of each frame."""
 
     channel: ChannelState
-    snapshots: np.ndarray  # (F, N + 1, pilots.taps): the taps between symbols
-    qualities: list[Quality]
+    snapshots: np.ndarray  # (F, antennas, N + 1, pilots.taps): the first stream's between symbols
+    quality: Quality
 
 
 Estimate = Callable[[np.ndarray, Pilots], Estimation]
 
 
-def smoothed_channel(smoothed: Smoothed, pilots: int) -> ChannelEstimate:
-    """The channel, from snapshots that each averaged the noise of so many pilots."""
-    noise_var = pilots * smoothed.snapshot_noise + _ERROR_MARGIN * smoothed.error
-    return ChannelEstimate(smoothed.terms, noise_var)
+def smoothed_noise(smoothed: Smoothed, pilots: int) -> np.ndarray:
+    """The noise with the estimate's error, from snapshots that each averaged so many pilots."""
+    return pilots * smoothed.snapshot_noise + _ERROR_MARGIN * smoothed.error
 
 
-def smoothed_qualities(smoothed: Smoothed, noise_var: np.ndarray, delay_bins: int) -> list[Quality]:
-    """The figures of frames whose samples have that much noise."""
+def smoothed_estimation(
+    pilots: Pilots,
+    smoothed: Smoothed,
+    snapshots: np.ndarray,
+    noise_var: np.ndarray,
+    heard_noise: np.ndarray,
+) -> Estimation:
+    """Of one antenna. The arrays have a row for each stream of each frame.
+
+    `noise_var` is for the detector, and `heard_noise`, that of the samples alone, for the SNR.
+    """
+    shape = 1, pilots.streams
+    if pilots.streams > 1:
+        noise_var = _TWO_STREAMS_NOISE * noise_var.reshape(-1, pilots.streams).mean(axis=1)
+    source = BandedChannel.from_terms(pilots.grid, smoothed.terms, shape)
     # A Doppler shift of v makes the linear term j pi v M times the constant one.
-    per_slope = 1 / (math.pi * delay_bins)
-    rows: Any = np.array(
-        (smoothed.power, noise_var, smoothed.delay_spread, smoothed.slope)
-    ).T.tolist()
-    return [
-        Quality(power / noise, spread, slope * per_slope) for power, noise, spread, slope in rows
-    ]
+    dopplers = smoothed.slope / (math.pi * pilots.grid.delay_bins)
+    return Estimation(
+        ChannelState(pilots.waveform, source, noise_var, refinable=True),
+        snapshots[:: pilots.streams, None],
+        Quality.of_pairs(shape, smoothed.power / heard_noise, smoothed.delay_spread, dopplers),
+    )
 
 
 def snapshots_between(taps: np.ndarray, count: int) -> np.ndarray:
@@ -65,20 +87,18 @@ def snapshots_between(taps: np.ndarray, count: int) -> np.ndarray:
 
 def described(channel: ChannelState, pilots: Pilots) -> Estimation:
     """The figures of a channel state that came without any."""
-    taps = channel.systems.mean_taps()
-    powers, delays = np.mean(abs(taps) ** 2, axis=1), np.arange(taps.shape[-1])
-    qualities = []
-    for frame, profile, noise_var in zip(taps, powers, channel.noise_var, strict=True):
-        power = float(profile.sum()) + 1e-30
-        centre = profile @ delays / power
-        turn = np.sum(frame[1:] * frame[:-1].conj())
-        change = np.sum(abs(frame[1:] - frame[:-1] * np.exp(1j * np.angle(turn))) ** 2)
-        radians = math.sqrt(change / power / max(len(frame) - 1, 1))
-        qualities.append(
-            Quality(
-                power / max(float(noise_var), 1e-10 * power),
-                math.sqrt(profile @ (delays - centre) ** 2 / power),
-                radians / (2 * math.pi * pilots.grid.symbol_len),
-            )
-        )
-    return Estimation(channel, snapshots_between(taps, pilots.taps), qualities)
+    source = channel.source
+    taps, delays = source.mean_taps(), np.arange(source.series.taps)
+    profile = np.mean(abs(taps) ** 2, axis=1, dtype=float)
+    power = profile.sum(axis=1) + 1e-30
+    shares = profile / power[:, None]
+    delay_spread = np.sum(shares * (delays - np.sum(shares * delays, 1)[:, None]) ** 2, 1) ** 0.5
+    turn = np.angle(np.sum(taps[:, 1:] * taps[:, :-1].conj(), axis=(1, 2), keepdims=True))
+    change = np.sum(abs(taps[:, 1:] - taps[:, :-1] * np.exp(1j * turn)) ** 2, axis=(1, 2))
+    radians = np.sqrt(change / power / max(taps.shape[1] - 1, 1))
+    snr = power / np.maximum(channel.noise_var.repeat(math.prod(source.shape)), 1e-10 * power)
+    dopplers = radians / (2 * math.pi * pilots.grid.symbol_len)
+    snapshots = source.by_pair(snapshots_between(taps, pilots.taps))[:, :, 0]
+    return Estimation(
+        channel, snapshots, Quality.of_pairs(source.shape, snr, delay_spread, dopplers)
+    )

@@ -1,53 +1,73 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Calling an estimator that gives only a channel, such as a user's."""
+"""Calling a user's estimator, so that it is given what the manual says and can spoil nothing."""
 
 import copy
 from typing import Any
 
 import numpy as np
 
+from ..channels.series import legendre_basis
+from ..common.arrays import scaled
 from ..common.parts import Part
-from ..csi.joint import JointState
+from ..csi.banded import BandedChannel
 from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 from .base import Estimation, described
+from .smoother import ORDER
 
 
 def checked(chosen: Part, estimate: Any, samples: np.ndarray, pilots: Pilots) -> Estimation:
-    """`estimate` on finite samples of its own. Any fault in it or in its result names the part."""
-    given = _own_copy(pilots) if chosen.is_users else pilots
+    """`estimate` on finite samples of power 1. Any fault in it or in its result names the part."""
+    finite = np.where(np.isfinite(samples), samples, 0)
+    with np.errstate(all="ignore"):
+        scale = np.nan_to_num(np.mean(abs(finite) ** 2, axis=2) ** -0.5, posinf=1)
+    scale = np.where((scale > 0) & chosen.is_users, scale, 1).astype(np.float32)
     with chosen.blamed():
-        result = estimate(np.where(np.isfinite(samples), samples, 0), given)
-        if isinstance(result, Estimation):
-            return result
-        if not isinstance(result, ChannelState):
-            raise chosen.fault(f"must return an otfs.ChannelState, not {type(result).__name__}")
-        if len(result) != len(samples):
-            raise chosen.fault(
-                f"must return the channel of all {len(samples)} frames, not of {len(result)}"
-            )
-        if result.waveform is not pilots.waveform:
-            raise chosen.fault("must return a channel for pilots.waveform")
-        if (sizes := (result.antennas, result.streams)) != (samples.shape[1], pilots.streams):
-            raise chosen.fault(
-                f"must return a channel whose antennas and streams are {samples.shape[1]} and "
-                f"{pilots.streams}, not {sizes[0]} and {sizes[1]}"
-            )
-        channel = result.changed()  # with a noise variance that no later call can overwrite
-    return (_jointly_described if isinstance(channel, JointState) else described)(channel, pilots)
+        given = _own_copy(pilots) if chosen.is_users else pilots
+        result = estimate(scaled(finite, scale[..., None]), given)
+        channel = result.channel if isinstance(result, Estimation) else result
+        _check(chosen, channel, samples, pilots)
+        channel = channel.changed()  # with a noise variance that no later call can overwrite
+    _, snapshots, quality = result if isinstance(result, Estimation) else described(channel, pilots)
+    channel.refinable = chosen.declared("refinable", channel.refinable)
+    if channel.refinable and not channel.source.is_smooth:
+        channel = _smoothed(channel)
+    return Estimation(_unscaled(channel, scale), snapshots / scale[..., None, None], quality)
 
 
-def _jointly_described(channel: Any, pilots: Pilots) -> Estimation:
-    """By the first stream: each antenna's snapshots, their total SNR, the best one's spreads."""
-    noise_var = np.repeat(channel.noise_var, channel.antennas)
-    source = channel.pairs[:: channel.streams].source
-    _, snapshots, qualities = described(ChannelState(channel.waveform, source, noise_var), pilots)
-    snrs = channel.antenna_snrs = np.reshape([each.snr for each in qualities], (len(channel), -1))
-    totals = [
-        qualities[i * channel.antennas + row.argmax()]._replace(snr=float(row.sum()))
-        for i, row in enumerate(snrs)
-    ]
-    return Estimation(channel, snapshots.reshape(*snrs.shape, *snapshots.shape[1:]), totals)
+def _check(chosen: Part, channel: Any, samples: np.ndarray, pilots: Pilots) -> None:
+    if not isinstance(channel, ChannelState):
+        raise chosen.fault(f"must return an otfs.ChannelState, not {type(channel).__name__}")
+    if len(channel) != len(samples):
+        raise chosen.fault(
+            f"must return the channel of all {len(samples)} frames, not of {len(channel)}"
+        )
+    if channel.waveform is not pilots.waveform:
+        raise chosen.fault("must return a channel for pilots.waveform")
+    if (sizes := channel.source.shape) != (samples.shape[1], pilots.streams):
+        raise chosen.fault(
+            f"must return a channel whose antennas and streams are {samples.shape[1]} and "
+            f"{pilots.streams}, not {sizes[0]} and {sizes[1]}"
+        )
+
+
+def _smoothed(channel: ChannelState) -> ChannelState:
+    """In the form that can be refined, which only guard "cp" has."""
+    grid, source = channel.grid, channel.source
+    if grid.guard != "cp":
+        return channel
+    terms = np.linalg.pinv(legendre_basis(ORDER, grid.delay_bins).T) @ source.taps()
+    return channel.changed(source=BandedChannel.from_terms(grid, terms, source.shape))
+
+
+def _unscaled(channel: ChannelState, scale: np.ndarray) -> ChannelState:
+    """The channel of the samples as they were, before each antenna's `scale` (F, antennas)."""
+    if channel.antennas == 1:
+        channel.noise_var = channel.noise_var / scale[:, 0] ** 2
+        return channel.changed(source=channel.source.scaled(1 / scale))
+    identity = np.eye(channel.antennas, dtype=np.complex64)
+    channel.combiner = (identity if channel.combiner is None else channel.combiner) * scale[:, None]
+    return channel
 
 
 def _own_copy(pilots: Pilots) -> Pilots:

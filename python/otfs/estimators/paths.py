@@ -5,11 +5,14 @@ import numpy as np
 
 from ..channels.measured import MeasuredPaths
 from ..channels.paths import Paths
-from ..csi.state import ChannelState
+from ..common.parts import declare
 from ..pilots.base import Pilots
 from ..pilots.impulse import Impulse
+from ..waveforms.otfs import Otfs
+from .antennas import for_each_antenna
+from .base import Estimation
 from .embedded import EmbeddedPilot, fit_embedded
-from .from_paths import channel_of, only_antenna
+from .from_paths import frame_by_frame
 from .path_fit import Limits
 
 # A path that is missed costs a detector more than one that is not there.
@@ -18,13 +21,14 @@ _RANGE_DB = 45
 _ROUNDS = 4
 
 
-def paths(samples: np.ndarray, pilots: Pilots, max_paths: int = 64) -> ChannelState:
+@declare(pilots=Pilots, waveform=Otfs, streams=1, partial_frames=True)
+@for_each_antenna
+def paths(samples: np.ndarray, pilots: Pilots, max_paths: int = 64) -> Estimation:
     """Fit up to `max_paths` paths to each frame, as `extract_paths` does with `known`."""
     grid, limits = pilots.grid, Limits(max_paths, _ROUNDS, _RANGE_DB, _FALSE_ALARMS)
     longest = pilots.guard if isinstance(pilots, Impulse) else max(pilots.taps - 1, grid.guard_len)
     pilot = EmbeddedPilot(grid, pilots.values, pilots.known, longest)
-    frames = pilots.cells_of(only_antenna("paths", samples))
-    return channel_of(pilots, [_paths(pilot, frame, limits) for frame in frames])
+    return frame_by_frame(lambda frame: _paths(pilot, frame, limits), samples, pilots)
 
 
 def _paths(pilot: EmbeddedPilot, frame: np.ndarray, limits: Limits) -> tuple[Paths, float]:

@@ -7,41 +7,39 @@ import numpy as np
 from scipy.linalg import circulant
 
 from .. import _kernels
-from ..csi.state import ChannelState
+from ..common.parts import declare
 from ..pilots.periodic import Periodic
-from .base import Estimation, smoothed_channel, smoothed_qualities
+from .antennas import for_each_antenna
+from .base import Estimation, smoothed_estimation, smoothed_noise
 from .smoother import Smoother
+from .streams import separated
 
 
+@declare(pilots=Periodic, batched=True, partial_frames=True)
+@for_each_antenna
 def periodic(samples: np.ndarray, pilots: Periodic) -> Estimation:
     """The estimator. Its snapshots are the unsmoothed measurements."""
-    starts, to_taps, _ = _tables(pilots)
-    snapshots = np.empty((len(samples), len(starts), pilots.taps), np.complex64)
-    _kernels.measure_taps(np.ascontiguousarray(samples[:, 0]), starts, to_taps, snapshots)
-    return _smoothed(snapshots, pilots)
+    starts, to_taps, smoother = _tables(pilots)
+    if pilots.streams == 1:
+        snapshots, noise = np.empty((len(samples), len(starts), pilots.taps), np.complex64), None
+        _kernels.measure_taps(np.ascontiguousarray(samples[:, 0]), starts, to_taps, snapshots)
+    else:
+        snapshots, noise = _of_two_streams(samples[:, 0], pilots, to_taps)
+    smoothed = smoother(snapshots, noise)
+    noises = smoothed_noise(smoothed, pilots.taps), pilots.taps * smoothed.snapshot_noise + 1e-30
+    return smoothed_estimation(pilots, smoothed, snapshots, *noises)
 
 
-def from_periods(periods: np.ndarray, pilots: Periodic, noise_var: np.ndarray) -> Estimation:
-    """From the periods (F, 2, N + 1, taps) of two streams, once they have been separated."""
+def _of_two_streams(
+    bodies: np.ndarray, pilots: Periodic, to_taps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The snapshots (2 F, N + 1, taps) of each stream in turn, and their noise."""
+    periods, noise_var = separated(pilots.repeats(bodies))
     periods[:, 1] *= pilots.half_turn.conj()
     snapshots = np.empty_like(periods)
-    rows = periods.reshape(-1, pilots.taps)
-    _kernels.measure_taps(rows, [0], _tables(pilots)[1], snapshots)
+    _kernels.measure_taps(periods.reshape(-1, pilots.taps), [0], to_taps, snapshots)
     snapshots[:, 1] *= pilots.half_turn
-    return _smoothed(snapshots.reshape(-1, *periods.shape[2:]), pilots, noise_var / pilots.taps)
-
-
-def _smoothed(
-    snapshots: np.ndarray, pilots: Periodic, noise: np.ndarray | None = None
-) -> Estimation:
-    smoothed = _tables(pilots)[2](snapshots, noise)
-    estimate = smoothed_channel(smoothed, pilots.taps)
-    noise_var = pilots.taps * smoothed.snapshot_noise
-    return Estimation(
-        ChannelState(pilots.waveform, estimate, estimate.noise_var),
-        snapshots,
-        smoothed_qualities(smoothed, noise_var, pilots.grid.delay_bins),
-    )
+    return snapshots.reshape(-1, *periods.shape[2:]), noise_var / pilots.taps
 
 
 def snapshot_times(pilots: Periodic) -> np.ndarray:

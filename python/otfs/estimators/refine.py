@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _kernels
 from ..channels.series import legendre_basis
-from ..csi.estimate import ChannelEstimate
+from ..csi.banded import BandedChannel
 from ..csi.state import ChannelState
 from ..dsp.grid import Grid
 from .smoother import Smoother
@@ -20,7 +20,7 @@ def refine(channel: ChannelState, received: np.ndarray, sent: np.ndarray) -> Cha
     snapshot: the present taps, plus what remains correlated with what was sent.
     """
     grid = channel.grid
-    if not isinstance(channel.source, ChannelEstimate):
+    if not channel.source.is_smooth:
         return channel
     terms, symbols = channel.source.terms, channel.waveform.to_symbols(sent)
     residual = channel.waveform.to_symbols(received) - channel.apply_to_symbols(symbols)
@@ -32,7 +32,8 @@ def refine(channel: ChannelState, received: np.ndarray, sent: np.ndarray) -> Cha
     parts *= np.float32(2 / grid.delay_bins)
     parts += _half_means(terms.shape[2], grid.delay_bins) @ terms.view(np.float32)
     smoothed = _half_symbol_smoother(grid)(snapshots.reshape(len(terms), 2 * grid.doppler_bins, -1))
-    return channel.changed(source=ChannelEstimate(smoothed.terms, channel.source.noise_var))
+    source = BandedChannel.from_terms(grid, smoothed.terms, channel.source.shape)
+    return channel.changed(source=source)
 
 
 @functools.lru_cache(maxsize=16)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _kernels
 from ..channels.series import legendre_fit
-from ..csi.estimate import node_times
+from ..csi.banded import node_times
 from ..dsp.grid import Grid
 
 ORDER = 3
@@ -25,7 +25,7 @@ _WIDE = len(_WIDTHS) - 2
 class Smoothed(NamedTuple):
     """What the snapshots of F frames say."""
 
-    terms: np.ndarray  # (F, N, ORDER, L), as in ChannelEstimate
+    terms: np.ndarray  # (F, N, ORDER, L), as `BandedChannel.terms`
     tap_powers: np.ndarray  # (F, L)
     snapshot_noise: np.ndarray  # (F,) variance of one tap of one snapshot
     error: np.ndarray  # (F,) expected squared error of the result, summed over taps

@@ -10,13 +10,6 @@ import itertools
 
 import numpy as np
 
-from ..pilots.base import Pilots
-from ..pilots.comb import Comb
-from ..pilots.periodic import Periodic
-from .base import Estimation
-from .comb import from_subcarriers
-from .periodic import from_periods
-
 _WIDTHS = (0.002, 0.015, 0.035, 0.06, 0.085, 0.11, 0.135, 0.16, 0.2)  # cycles a symbol, each side
 _NOISE_SHARES = (0.3, 0.03, 3e-3, 3e-4, 3e-5, 3e-6)
 _FIRST_WIDE = _WIDTHS.index(0.11) * len(_NOISE_SHARES)
@@ -24,21 +17,8 @@ _CENTRES = np.array([0, -0.015, 0.015, -0.03, 0.03])
 _STRONG_TAP = 10  # over the mean: the filters must not blur the taps that matter
 
 
-def separately(bodies: np.ndarray, pilots: Pilots) -> Estimation:
-    """From bodies (F, 1, body_len), an estimation of 2 F frames: each stream in turn."""
-    both, noise = _separated(pilots.repeats(bodies[:, 0]))
-    noise = np.repeat(noise, 2)
-    if isinstance(pilots, Periodic):
-        found = from_periods(both, pilots, noise)
-    else:
-        assert isinstance(pilots, Comb)
-        found = from_subcarriers(both.reshape(-1, *both.shape[2:]), pilots, noise)
-    # Each stream's noise holds its own estimation error, and a detector meets that of both.
-    return found._replace(channel=found.channel.changed(more_noise=0.15 * found.channel.noise_var))
-
-
-def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(F, R, P) repeats of both pilots -> those of each alone (F, 2, R, P), and their noise."""
+def separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(F, R, P) repeats of both pilots -> each alone (F, 2, R, P), and its noise (2 F,)."""
     inverses, volumes, filters = _bank(repeats.shape[1])
     repeats = repeats if np.isfinite(repeats).all() else np.nan_to_num(repeats, posinf=0, neginf=0)
     precise, count = repeats.astype(complex), repeats.shape[1]
@@ -53,7 +33,7 @@ def _separated(repeats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         best[i], turns[i, :, 0] = near.start + width * near.step, _shifts(count)[centre]
     parts = filters[best] @ (repeats * turns.conj()).view(np.float32)[:, None]
     noise = np.einsum("fip,fip->f", parts[:, 2], parts[:, 2]) / repeats.shape[2]
-    return parts[:, :2].view(np.complex64) * turns[:, None], noise + 1e-20
+    return parts[:, :2].view(np.complex64) * turns[:, None], noise.repeat(2) + 1e-20
 
 
 def _costs(inverses: np.ndarray, volumes: np.ndarray, grams: np.ndarray) -> np.ndarray:

@@ -8,32 +8,36 @@ import scipy.fft
 
 from ..channels.paths import MAX_PATHS, Paths, phasors
 from ..common.checks import real_number
-from ..csi.state import ChannelState
+from ..common.parts import declare
 from ..dsp.grid import as_matrix
 from ..pilots.impulse import Impulse
-from .from_paths import channel_of, only_antenna
+from ..waveforms.otfs import Otfs
+from .antennas import for_each_antenna
+from .base import Estimation
+from .from_paths import frame_by_frame
 
 _CUT = 4.0  # times the noise: cells above it may hold a path
 _MEAN_UNDER_CUT = 1 - _CUT / math.expm1(_CUT)  # of noise of power 1
 
 
-def threshold(samples: np.ndarray, pilots: Impulse, sigmas: float = 3.0) -> ChannelState:
+@declare(pilots=Impulse, waveform=Otfs, streams=1, partial_frames=True)
+@for_each_antenna
+def threshold(samples: np.ndarray, pilots: Impulse, sigmas: float = 3.0) -> Estimation:
     """Each cell after the impulse that passes `sigmas` standard deviations of the noise is a path.
 
     Its delay and Doppler shift are whole bins, so a shift between bins becomes several paths.
     """
     sigmas = real_number("sigmas", sigmas, 0, 100)
-    frames = as_matrix(pilots.grid, pilots.cells_of(only_antenna("threshold", samples)))
-    return channel_of(pilots, [_paths(frame, pilots, sigmas) for frame in frames])
+    return frame_by_frame(lambda frame: _paths(frame, pilots, sigmas), samples, pilots)
 
 
 def _paths(frame: np.ndarray, pilots: Impulse, sigmas: float) -> tuple[Paths, float]:
-    """One frame's (N, M) paths, and its noise with their error added."""
+    """One frame's paths, and its noise with their error added."""
     grid, (doppler, delay) = pilots.grid, pilots.cell
     shifts = np.arange(grid.doppler_bins) - doppler
     is_full = pilots.doppler_guard >= doppler
     clear = is_full | (abs(shifts) <= pilots.doppler_guard // 2)
-    cells = frame[:, delay : delay + pilots.taps].astype(complex)
+    cells = as_matrix(grid, frame)[:, delay : delay + pilots.taps].astype(complex)
     noise_var = _noise_var(_tapered(cells) if is_full else cells[clear])
     sizes = (abs(cells) * clear[:, None]).ravel()
     count = np.count_nonzero(sizes > sigmas * math.sqrt(noise_var))

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.changing import shape_of
 from ..channels.matrix import SteadyPaths
 from ..channels.model import Channel, complex_noise
 from ..channels.paths import KERNEL_TAPS, Paths
@@ -79,12 +78,11 @@ def through_channel(
 
 def known_channel(waveform: Waveform, paths: SteadyPaths, noise_var: float) -> ChannelState:
     """The true channel. What arrives from beyond the guard is of other symbols, and so noise."""
-    grid, shape = waveform.grid, shape_of(paths)
+    grid, shape = waveform.grid, paths.shape
     if paths.length - 1 <= grid.guard_len:
         return ChannelState.from_paths(waveform, paths, noise_var)
     starts, length = system_starts(grid)
-    pairs = [paths] if isinstance(paths, Paths) else [paths[a, s] for a, s in np.ndindex(shape)]
-    taps = np.array([pair.taps(starts[:, None] + np.arange(length)) for pair in pairs])
+    taps = np.array([pair.taps(starts[:, None] + np.arange(length)) for pair in paths.pairs])
     lags = np.arange(paths.length)
     modelled = (lags <= grid.guard_len + np.arange(length)[:, None]) & (lags < grid.delay_bins)
     interference = np.sum(abs(taps * ~modelled) ** 2) / (grid.cells * shape[0])
@@ -99,7 +97,7 @@ def known_channel(waveform: Waveform, paths: SteadyPaths, noise_var: float) -> C
 def through_air(settings: Settings, point: Point, burst: np.ndarray, draws: Draws) -> np.ndarray:
     """A burst as a radio receives it: between silences, at any instant, and with every fault.
 
-    Several streams or antennas have a row each. Antennas share their oscillator and interferers.
+    Each stream and antenna has a row. Antennas share their oscillator and interferers.
     """
     paths = paths_on_air(settings, point.speed_kmh, draws.channel, point.shape)
     seed, clock = draws.noise.integers(2**63), Resampler(1.0, 1 + 1e-6 * settings.clock_offset_ppm)
@@ -115,4 +113,4 @@ def through_air(settings: Settings, point: Point, burst: np.ndarray, draws: Draw
         samples += complex_noise(draws.noise, samples.shape, settings.link.noise_var(point.snr_db))
         rows.append(np.empty_like(samples))
         settings.front_end(seed).receive(samples, rows[-1])
-    return rows[0] if len(rows) == 1 else np.stack(rows)
+    return np.stack(rows)

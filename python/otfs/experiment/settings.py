@@ -19,7 +19,7 @@ from ..common.names import folded
 from ..common.parts import UserCode
 from ..common.units import CARRIER, SPACING, frequency
 from ..detectors import DETECTORS, detector_part
-from ..detectors.equalizer import DEFAULT_MAX_GAIN_DB
+from ..detectors.linear import DEFAULT_MAX_GAIN_DB
 from ..dsp.grid import GUARDS, MAX_BINS, Grid
 from ..dsp.windows import invertible_weights
 from ..estimators import ESTIMATORS

@@ -7,23 +7,19 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .. import _kernels
-from ..coding.constellation import points, soft_bits
+from ..coding.constellation import soft_bits
 from ..coding.mcs import Mcs
 from ..common.memory import keep_freed_memory
-from ..csi.state import ChannelState
-from ..detectors import make_detector
-from ..detectors.base import Prior
 from ..dsp.modem import demodulate, from_symbols, to_symbols
 from ..dsp.windows import invertible_weights
-from ..estimators import SMOOTHING
 from ..link.framing import Frame, scramble
 from ..link.layout import FrameLayout, Layout
 from ..link.settings import DEFAULT_AMPLITUDE
 from ..link.transmit import make_bursts
+from ..reception.batch import FrameBatch, FrameResult
 from ..reception.bursts import receive_bursts
-from ..reception.decoder import FrameDecoder, Outcome
-from ..reception.readings import read_frames
-from ..sync.search import Search
+from ..reception.decoder import FrameDecoder
+from ..sync.search import find_bursts
 from .counts import Score
 from .points import Point, given_part, is_bare, layout_of
 from .propagation import Draws, known_channel, through_air
@@ -44,10 +40,10 @@ def score_frames(settings: Settings, point: Point, numbers: range, version: str)
         return [score for batch in batches for score in trial.packets(batch)]
 
 
-def decoder_of(settings: Settings, point: Point) -> FrameDecoder:
+def decoder_of(settings: Settings, point: Point, layout: FrameLayout) -> FrameDecoder:
     """A point's receiver."""
     return FrameDecoder(
-        layout_of(settings, point),
+        layout,
         given_part(settings, point.detector),
         settings.turbo_rounds,
         estimator=given_part(settings, point.estimator),
@@ -66,41 +62,27 @@ class _Trial:
 
     def __init__(self, settings: Settings, point: Point, numbers: range) -> None:
         self._settings, self._point, self._mcs = settings, point, Mcs.parse(point.mcs)
-        self._decoder = decoder_of(settings, point)
-        self._layout = self._decoder.layout
+        self._layout = layout_of(settings, point)
+        self._decoder = decoder_of(settings, point, self._layout)
         self._sender = Sender(settings, point, self._layout, numbers)
-        self._detect = make_detector(self._decoder.detector, settings.max_gain_db)
-        # Frames go in batches only through parts that are known to treat each on its own.
-        estimator = self._decoder.estimator
-        is_plain = estimator and estimator.code in SMOOTHING and self._decoder.can_be_rough
-        self.batch = 2 * self._layout.batch if is_plain else 1
+        self.batch = 2 * self._layout.batch if self._decoder.batched else 1
 
     def bare(self, number: int) -> Score:
         """Uncoded bits in every data cell, decided one by one from the detector's result."""
-        layout, modulation = self._layout, self._mcs.modulation
-        faded = self._sender.bits(range(number, number + 1))
-        bits, (received, channel) = faded.contents, self._hear(faded)
-        shape = 1, layout.streams, layout.grid.cells
-        given = layout.to_grid(np.zeros((1, layout.cells.size), np.complex64)).reshape(shape)
-        prior = Prior.of_frames(given, layout.known_cells, points(modulation))
-        mean, _ = self._detect(channel.combined(received), channel, prior)
-        decided = soft_bits(modulation, np.take(mean, layout.cells), 1.0) < 0
-        errors = int(np.count_nonzero(decided != bits))
-        return Score(errors > 0, False, bits.size, errors, 0)
+        decoder, faded = self._decoder, self._sender.bits(range(number, number + 1))
+        mean, _ = decoder.detect(decoder.detector, self._hear(faded), self._mcs)
+        decided = soft_bits(self._mcs.modulation, np.take(mean, self._layout.cells), 1.0) < 0
+        errors = int(np.count_nonzero(decided != faded.contents))
+        return Score(errors > 0, False, decided.size, errors, 0)
 
     def packets(self, numbers: range) -> list[Score]:
         """Frames of the packet link, at the chip rate and with perfect synchronization."""
         faded = self._sender.packets(numbers)
-        frames, (received, channel) = faded.contents, self._hear(faded)
-        told = None if self._settings.header else [frame.header for frame in frames]
-        scores = []
-        for i, outcome in enumerate(self._decoder(received, channel, told)):
-            header, one = frames[i].header, slice(i, i + 1)
-            header_lost = outcome.header != header
-            if header_lost:  # and so is the frame; but its bits are still counted
-                [outcome] = self._decoder(received[one], channel[one], [header])
-            scores.append(score_of(frames[i], outcome, header_lost))
-        return scores
+        told = None if self._settings.header else [frame.header for frame in faded.contents]
+        results = self._decoder.decode(self._hear(faded), told)
+        return [
+            scored(self._decoder, *each)[0] for each in zip(faded.contents, results, strict=True)
+        ]
 
     def burst(self, number: int) -> Score:
         """The same frame from the real transmitter, which the real receiver must first find."""
@@ -108,42 +90,43 @@ class _Trial:
         assert isinstance(layout, Layout)
         frame = numbered_frame(layout, self._mcs, number, draws)
         sent = make_bursts(layout, [frame], DEFAULT_AMPLITUDE)
-        search = Search(layout, antennas=self._point.antennas)
-        bursts = search.push(through_air(self._settings, self._point, sent, draws)) + search.peek()
-        found = [each for each in receive_bursts(self._decoder, bursts) if each]
-        if ours := [each.outcome for each in found if each.outcome.header == frame.header]:
-            return score_of(frame, max(ours, key=lambda each: each.payload is not None), False)
-        if not found:
-            return score_of(frame, Outcome(), False)._replace(missed=True)
-        first = read_frames(self._decoder, [found[0].attempt])[0].first
-        [outcome] = self._decoder(first.received, first.channel, [frame.header])
-        return score_of(frame, outcome, True)
+        bursts = find_bursts(layout, through_air(self._settings, self._point, sent, draws))
+        found = filter(None, receive_bursts(self._decoder, bursts))
+        best = max(
+            found, key=lambda it: (it.header == frame.header, bool(it.payload)), default=None
+        )
+        return scored(self._decoder, frame, best)[0] if best else missed(frame)
 
-    def _hear(self, faded: Faded) -> tuple[np.ndarray, ChannelState]:
-        """The cells (F, antennas, M*N) that arrive, and their channel."""
-        layout, point, noise_var = self._layout, self._point, 10 ** (-self._point.snr_db / 10)
-        bodies = faded.heard(noise_var)
-        if point.csi == "ideal":
+    def _hear(self, faded: Faded) -> FrameBatch:
+        noise_var, channel = 10 ** (-self._point.snr_db / 10), None
+        if self._point.csi == "ideal":
             [paths] = faded.paths
-            channel = known_channel(layout.waveform, paths, noise_var)
-        else:
-            channel = self._decoder.estimate(bodies, layout.pilots).channel
-        return _demodulated(layout, bodies, point.window), channel
+            channel = known_channel(self._layout.waveform, paths, noise_var)
+        batch = self._decoder.demodulate(bodies := faded.heard(noise_var), channel)
+        if (window := self._point.window) == "rect":
+            return batch
+        grid = self._layout.grid  # the demodulator applies the window, and the equalizer undoes it
+        symbols = to_symbols(grid, demodulate(grid, self._layout.frames_of(bodies), window))
+        cells = from_symbols(grid, symbols / invertible_weights(window, grid.doppler_bins)[:, None])
+        return FrameBatch(batch.channel.combined(cells), batch.channel)
 
 
-def _demodulated(layout: FrameLayout, body: np.ndarray, window: str) -> np.ndarray:
-    """The cells that a detector is given: it first undoes any window of the demodulator."""
-    if window == "rect":
-        return layout.pilots.cells_of(body)
-    grid = layout.grid
-    symbols = to_symbols(grid, demodulate(grid, layout.frames_of(body), window))
-    return from_symbols(grid, symbols / invertible_weights(window, grid.doppler_bins)[:, None])
+def scored(decoder: FrameDecoder, frame: Frame, result: FrameResult) -> tuple[Score, FrameResult]:
+    """Compare a result with the frame that was sent. Also returns the result that was counted.
+
+    A frame whose header is lost is lost too. Its bits are still counted, by decoding it again.
+    """
+    if header_lost := result.header != frame.header:
+        result = decoder.decode_as(result, frame.header)
+    assert result.block is not None
+    sent = np.frombuffer(frame.payload, np.uint8)
+    wrong = sent ^ scramble(result.block, frame.header.sequence)[: sent.size]
+    lost = header_lost or result.payload != frame.payload
+    errors = int(np.unpackbits(wrong).sum())
+    return Score(lost, header_lost, 8 * sent.size, errors, result.rounds), result
 
 
-def score_of(frame: Frame, outcome: Outcome, header_lost: bool) -> Score:
-    """A frame that was never decoded is taken for zeros, so that about half its bits are wrong."""
-    wrong = np.frombuffer(frame.payload, np.uint8)
-    if outcome.block is not None:
-        wrong = wrong ^ scramble(outcome.block, frame.header.sequence)[: wrong.size]
-    lost = header_lost or outcome.payload != frame.payload
-    return Score(lost, header_lost, 8 * wrong.size, int(np.unpackbits(wrong).sum()), outcome.rounds)
+def missed(frame: Frame) -> Score:
+    """A frame that was never found is taken for zeros, so that about half its bits are wrong."""
+    sent = np.unpackbits(np.frombuffer(frame.payload, np.uint8))
+    return Score(True, False, sent.size, int(sent.sum()), 0, missed=True)

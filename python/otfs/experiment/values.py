@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.checks import one_of, real_number, whole_number
 from ..common.units import quantity
-from ..detectors.equalizer import check_max_gain_db
+from ..detectors.linear import check_max_gain_db
 from .lists import split_names, split_numbers
 
 MAX_VALUES = 1000

@@ -6,6 +6,7 @@ from collections import deque
 from typing import NamedTuple
 
 from ..dsp.pulse import SAMPLES_PER_CHIP
+from .layout import BurstLayout
 from .settings import Link
 
 Time = tuple[int, float]  # whole and fractional seconds, as in UHD's tags
@@ -103,7 +104,7 @@ class StreamClock:
         return self._current
 
 
-def clock_of(link: Link, sample_rate: float) -> StreamClock:
-    """The clock of a stream that carries `link` at `sample_rate`."""
-    step, silence = sample_rate / link.sample_rate, SAMPLES_PER_CHIP * link.layout.silence
-    return StreamClock(sample_rate, step * link.burst_len, step * (link.burst_len - silence))
+def clock_of(link: Link, layout: BurstLayout, sample_rate: float) -> StreamClock:
+    """The clock of a stream that carries bursts of `link` at `sample_rate`."""
+    step, silence = sample_rate / link.sample_rate, SAMPLES_PER_CHIP * layout.silence
+    return StreamClock(sample_rate, step * layout.burst_len, step * (layout.burst_len - silence))

@@ -23,6 +23,10 @@ _HEADER_MODULATION = "qpsk"
 _SCRAMBLER_SKIP = 4096
 
 
+class OtherFormatError(ValueError):
+    """A sound header of another air format."""
+
+
 class Header(NamedTuple):
     """What a frame says about itself."""
 
@@ -46,7 +50,7 @@ class Header(NamedTuple):
             raise ValueError("its CRC is wrong")
         fields = int.from_bytes(data[:6], "big")
         if fields >> 44 != layout.version:
-            raise ValueError(f"it is of air format {fields >> 44}, not {layout.version}")
+            raise OtherFormatError(f"it is of air format {fields >> 44}, not {layout.version}")
         mcs, length = Mcs.from_id(fields >> 36 & 63), fields >> 16 & 0xFFFFF
         if length > payload_capacity(layout, mcs):
             raise ValueError(f"its length of {length} bytes does not fit the frame")
@@ -143,7 +147,7 @@ def encode_frames(layout: FrameLayout, frames: Sequence[Frame]) -> np.ndarray:
 
 def decode_headers(
     layout: FrameLayout, symbols: np.ndarray, error_var: np.ndarray | None = None
-) -> list[Header | str]:
+) -> list[Header | ValueError]:
     """The header of each of F frames of symbols, or why it has none.
 
     `error_var` is used if there is one for each symbol. One for a whole frame is measured instead.
@@ -154,10 +158,10 @@ def decode_headers(
     else:
         error_var = error_var[:, : layout.header_len]
     llrs = soft_bits(_HEADER_MODULATION, received, error_var)
-    headers: list[Header | str] = []
+    headers: list[Header | ValueError] = []
     for packed in scramble(_header_code(layout).decode(llrs)[0], 0):
         try:
             headers.append(Header.unpack(packed.tobytes(), layout))
         except ValueError as error:
-            headers.append(str(error))
+            headers.append(error.with_traceback(None))
     return headers

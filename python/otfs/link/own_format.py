@@ -66,8 +66,6 @@ class OwnLayout(BurstLayout):
         cells: (probes, probe_len), before the label multiplies every other one in the head.
     """
 
-    lead, pilot_rows, streams = 0, 0, 1
-
     def __init__(self, frame_grid: Grid) -> None:
         self.frame_grid, frame_len = frame_grid, frame_grid.frame_len
         self.taps = self.reach = min(max(frame_grid.guard_len, LEAST_REACH), MOST_REACH)

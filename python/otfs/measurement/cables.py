@@ -3,7 +3,7 @@
 
 from collections import defaultdict
 
-from ..reception.bursts import Reception
+from ..reception.batch import FrameResult
 from .means import Mean, decibels
 
 _MOST_CROSSTALK = 0.01  # of an antenna's own signal
@@ -15,10 +15,9 @@ class CableCheck:
     def __init__(self) -> None:
         self._powers: defaultdict[tuple[int, int], Mean] = defaultdict(Mean)
 
-    def add(self, output: int, probe: Reception) -> None:
+    def add(self, output: int, probe: FrameResult) -> None:
         """Take a probe from that channel. What lies under the noise counts as nothing."""
-        levels = probe.arrival.antenna_levels or [probe.arrival.level]
-        snrs = probe.antenna_snrs or [probe.quality.snr]
+        levels, snrs = probe.bodies.antenna_levels(probe.row), probe.antenna_snrs
         for antenna, (level, snr) in enumerate(zip(levels, snrs, strict=False)):
             self._powers[antenna, output].add(level.power * snr / (1 + snr) if snr > 1 else 0.0)
 

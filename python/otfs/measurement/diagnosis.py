@@ -4,8 +4,6 @@
 from collections import Counter
 from typing import Any
 
-import numpy as np
-
 from ..diagnosis.rules import Finding, examine
 from .means import decibels
 from .plan import NO_NOISE_DB, Plan
@@ -40,9 +38,7 @@ class Diagnosis:
         plan, detail = self._plan, frame.detail
         is_real = not plan.emulates(frame.point) and frame.gain_db == plan.gains[0]
         if detail and is_real and frame.fate != "ok" and self._causes.total() < _MOST_EXAMINED:
-            with np.errstate(all="ignore"):
-                link = plan.settings.link_of(frame.point)
-                found = examine(link, detail.decoder, detail.reception)
+            found = examine(plan.settings.link_of(frame.point), detail.decoder, detail.heard)
             self._causes[found.cause] += 1
             self._findings[found.cause] = found
 

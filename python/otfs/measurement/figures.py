@@ -74,8 +74,7 @@ def doppler_delay_maps(gallery: Gallery, link: Link) -> Figure:
     figure, panels = _panels(gallery, 4.2, 3.1)
     reach_khz = link.chip_rate / link.grid.symbol_len / 2e3
     for axes, point in panels:
-        snapshots = gallery.exhibits[point].snapshots
-        snapshots = snapshots.reshape(-1, *snapshots.shape[-2:])[0]
+        snapshots = gallery.exhibits[point].snapshots[0]
         periods, taps = snapshots.shape
         tapered = snapshots * np.hanning(periods + 2)[1:-1, None]
         power = abs(np.fft.fftshift(np.fft.fft(tapered, _DOPPLER_STEPS * periods, 0), 0)) ** 2

@@ -18,7 +18,7 @@ _FRAMES, _SYMBOLS_A_FRAME = 16, 200
 class Exhibit:
     """Of the first frames that were found at a point."""
 
-    snapshots: np.ndarray  # of the channel in the very first, (N + 1, taps)
+    snapshots: np.ndarray  # of the channel in the very first, (antennas, N + 1, taps)
     symbols: list[np.ndarray] = field(default_factory=list)
     spectra: list[np.ndarray] = field(default_factory=list)  # full scale spread evenly is 1
 
@@ -45,10 +45,12 @@ class Gallery:
         detail, point = frame.detail, frame.point
         if not (detail and frame.gain_db == self._gain and any(point in row for row in self.rows)):
             return
-        exhibit = self.exhibits.setdefault(point, Exhibit(detail.reception.snapshots.copy()))
+        exhibit = self.exhibits.setdefault(point, Exhibit(detail.heard.snapshots.copy()))
         if len(exhibit.symbols) < _FRAMES:
-            exhibit.symbols.append(detail.symbols[:_SYMBOLS_A_FRAME].copy())
-            exhibit.spectra.append(_spectrum(detail.reception.attempt.burst.samples))
+            exhibit.symbols.append(
+                detail.counted.decisions.soft.symbols[0, :_SYMBOLS_A_FRAME].copy()
+            )
+            exhibit.spectra.append(_spectrum(detail.heard.hypothesis.burst.samples))
 
 
 def _spectrum(samples: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..csi.estimate import ChannelEstimate
+from ..csi.banded import BandedChannel
 from ..csi.state import ChannelState
 from ..estimators.refine import refine
 from ..estimators.smoother import ORDER
@@ -17,10 +17,9 @@ def fit_channel(layout: Layout, received: np.ndarray, sent: np.ndarray) -> Chann
     if received.shape[1] > 1 or sent.shape[1] > 1:
         raise ValueError("csi 'ideal' is measured with one antenna and one stream only")
     terms = np.zeros((1, layout.grid.doppler_bins, ORDER, layout.taps), np.complex64)
-    channel = ChannelState(layout.waveform, ChannelEstimate(terms, np.ones(1)), np.ones(1))
+    channel = ChannelState(
+        layout.waveform, BandedChannel.from_terms(layout.grid, terms), np.zeros(1)
+    )
     for _ in range(_STEPS):
         channel = refine(channel, received, sent)
-    assert isinstance(channel.source, ChannelEstimate)
-    noise_var = np.array([np.mean(abs(received - channel.apply(sent)) ** 2) + 1e-9], float)
-    estimate = ChannelEstimate(channel.source.terms, noise_var)
-    return ChannelState(layout.waveform, estimate, noise_var)
+    return channel.changed(more_noise=np.mean(abs(received - channel.apply(sent)) ** 2) + 1e-9)

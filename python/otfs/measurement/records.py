@@ -60,7 +60,8 @@ def dataset_row(plan: Plan, frame: Measured, point: int, step: float) -> dict[st
     assert frame.detail
     detail, layout = frame.detail, frame.detail.layout
     shape = -1, layout.grid.doppler_bins, layout.grid.delay_bins
-    taps = detail.channel.taps()[0].mean(axis=-2)
+    counted = detail.counted
+    taps = counted.channel.taps()[0].mean(axis=-2)
     delays = max(layout.grid.guard_len + 1, 8)  # alike for every estimator
     channel = np.zeros((len(taps), plan.streams, shape[1], delays), np.complex64)
     channel[:, : layout.streams, :, : taps.shape[-1]] = taps[..., :delays]
@@ -68,11 +69,11 @@ def dataset_row(plan: Plan, frame: Measured, point: int, step: float) -> dict[st
     is_data[layout.cells[layout.header_len :]] = 1
     return {
         "sent": with_silent_rows(detail.sent.reshape(shape), plan.streams),
-        "received": detail.received.reshape(shape),
-        "equalized": with_silent_rows(detail.equalized.reshape(shape), plan.streams),
+        "received": counted.batch.received.reshape(shape),
+        "equalized": with_silent_rows(counted.decisions.estimates.reshape(shape), plan.streams),
         "is_data": is_data.reshape(shape),
         "channel": channel,
-        "noise_var": float(detail.channel.noise_var[0]),
+        "noise_var": float(counted.channel.noise_var[0]),
         "point": point,
         "frame": frame.number,
         "fate": FATES.index(frame.fate),

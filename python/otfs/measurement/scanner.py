@@ -6,31 +6,31 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..diagnosis.monitor import Verdict
+from ..diagnosis.monitor import CauseMonitor
 from ..diagnosis.rules import Finding
 from ..dsp.rows import loudest_row
-from ..link.framing import Header
 from ..link.settings import Link
-from ..reception.bursts import Reception, prepare, receive_bursts
+from ..reception.batch import FrameResult
+from ..reception.bursts import first_pass, prepare, receive_bursts
 from ..reception.decoder import FrameDecoder
-from ..reception.readings import read_frames
+from ..sync.body import likeliest_hypotheses
+from ..sync.finder import BurstFinder
 from ..sync.level import ADVICE, LevelWatch
-from ..sync.search import Search
-from ..sync.synchronize import Burst, synchronizer_of
+from ..sync.preamble import Burst
 from .announcement import MAX_BYTES
 from .cables import CableCheck
 from .follower import Follower, Stream, Take
-from .history import as_searched
 from .markers import MAX_PIECES, Gatherer, Kind, Marker, marker_format
 from .means import Mean
 from .plan import Plan
 
 
 class Scanner:
-    """Takes a stream at the link's rate. It follows the first run whose whole plan it hears.
+    """Follows the first run whose whole plan it hears. Positions are at the link's rate.
 
     Args:
         link: with the usual waveform, in which markers are sent.
+        sample_rate, antennas: of the stream.
         on_plan: takes the packed plan and its run, and returns the `Plan`; None to pass it over.
         on_take: as for `Follower`.
 
@@ -43,6 +43,7 @@ class Scanner:
     def __init__(
         self,
         link: Link,
+        sample_rate: float,
         on_plan: Callable[[bytes, int], Plan | None],
         on_take: Callable[[np.ndarray, Take], None],
         antennas: int,
@@ -50,10 +51,11 @@ class Scanner:
         layout = self._layout = link.layout
         self._on_plan, self._on_take = on_plan, on_take
         self._marker_mcs, _ = marker_format(layout)
-        self._search, self._gatherer = Search(layout, antennas=antennas), Gatherer(MAX_BYTES)
+        self.finder = BurstFinder(link, layout, sample_rate, antennas)
+        self._gatherer = Gatherer(MAX_BYTES)
         self._decoder, self._glance = FrameDecoder(layout), FrameDecoder(layout, "mmse")
         self._early: deque[tuple[float, Marker]] = deque(maxlen=2 * MAX_PIECES)
-        self._verdict = Verdict(link, self._decoder)
+        self._monitor = CauseMonitor(link, self._decoder)
         self._level = LevelWatch(round(link.sample_rate))
         self._run: int | None = None
         self.stream = Stream(layout)
@@ -65,24 +67,25 @@ class Scanner:
 
     def push(self, samples: np.ndarray) -> None:
         """Take the next samples, (antennas, T)."""
-        self.stream.history.push(samples)
-        if not self.follower:
-            self._level.watch_stream(loudest := loudest_row(samples))
-            self._verdict.watch_stream(loudest)
-        self._look_at(self._search.push(as_searched(samples)))
-        if self.follower:
-            self.follower.watch()
+        for piece in self.finder.push(samples):
+            self.stream.history.push(piece.resampled)
+            if not self.follower:
+                self._level.watch_stream(loudest := loudest_row(piece.resampled))
+                self._monitor.watch_stream(loudest)
+            self._look_at(piece.bursts)
+            if self.follower:
+                self.follower.watch()
 
     def close(self) -> None:
         """For a stream that has ended."""
-        self._look_at(self._search.peek())
+        self._look_at(self.finder.finish().bursts)
         if self.follower:
             self.follower.close()
 
     def finding(self) -> Finding:
         """What is wrong with the radios, going by the markers."""
         level = self._level.verdict(final=True)
-        found = self._verdict.overall(any_lost=not self.follower)
+        found = self._monitor.overall(any_lost=not self.follower)
         if level == "clipping" or (level == "low" and not self.follower):
             return Finding(level, ADVICE[level])
         return found
@@ -91,15 +94,15 @@ class Scanner:
         bursts = [burst for burst in bursts if burst.alignment]
         for burst, may_be_marker in zip(bursts, self._may_be_markers(bursts), strict=True):
             [heard] = receive_bursts(self._decoder, [burst]) if may_be_marker else [None]
-            payload = heard and heard.outcome.payload
+            payload = heard and heard.payload
             marker = Marker.unpack(payload) if payload else None
             if heard and marker and marker.kind == Kind.PROBE:
                 if self._is_at_top_gain(marker) and marker.place < self._plan.outputs:
                     self.cables.add(marker.place, heard)
                 continue
             if heard and (marker or not self.follower):
-                self._level.watch_frame(heard.arrival.level, self._layout.burst_len)
-                self._verdict.watch_frame(heard)
+                self._level.watch_frame(heard.bodies.level(heard.row), self._layout.burst_len)
+                self._monitor.watch_frame(heard)
             if heard and marker:
                 self._take(heard, marker)
             elif burst.trained and burst.alignment:
@@ -111,9 +114,8 @@ class Scanner:
         if not self.follower:
             return [True] * len(bursts)
         with np.errstate(all="ignore"):
-            attempts = [synchronizer_of(self._layout).first_attempt(burst) for burst in bursts]
-            headers = [each.first.outcome.header for each in read_frames(self._glance, attempts)]
-        return [isinstance(each, Header) and each.mcs == self._marker_mcs for each in headers]
+            glances = first_pass(self._glance, likeliest_hypotheses(self._layout, bursts))
+        return [bool(each.header and each.header.mcs == self._marker_mcs) for each in glances]
 
     def _is_at_top_gain(self, marker: Marker) -> bool:
         """False for one of another run."""
@@ -121,9 +123,9 @@ class Scanner:
             return False
         return self._plan.round[marker.train % len(self._plan.round)][0] == self._plan.gains[0]
 
-    def _take(self, heard: Reception, marker: Marker) -> None:
+    def _take(self, heard: FrameResult, marker: Marker) -> None:
         self.markers += 1
-        self._early.append((heard.arrival.offset, marker))
+        self._early.append((heard.offset, marker))
         if not self.follower:
             packed = self._gatherer.take(marker)
             if packed is None or (plan := self._on_plan(packed, marker.run)) is None:
@@ -133,9 +135,8 @@ class Scanner:
         if marker.run != self._run:
             self.other_runs += 1
         elif self._is_at_top_gain(marker):
-            self.radio_snr.add(
-                min(heard.antenna_snrs[: self._plan.antennas], default=heard.quality.snr)
-            )
+            snrs = heard.antenna_snrs
+            self.radio_snr.add(min(snrs[: self._plan.antennas]) if len(snrs) > 1 else heard.snr)
         while self._early:
             offset, each = self._early.popleft()
             if each.run == self._run:

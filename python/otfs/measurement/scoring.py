@@ -9,23 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coding.mcs import Mcs
-from ..csi.state import ChannelState
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..experiment.counts import Score
-from ..experiment.points import Point, given_part
+from ..experiment.points import Point
 from ..experiment.propagation import Draws
 from ..experiment.sending import numbered_frame
-from ..experiment.trial import score_of
+from ..experiment.trial import decoder_of, missed, scored
 from ..link.framing import Frame, data_block, data_code, encode_frames
 from ..link.layout import Layout
 from ..link.transmit import shape_bursts
-from ..reception.bursts import Reception, antenna_measures, arrival_measures, quality_measures
-from ..reception.decoder import FrameDecoder, Outcome
-from ..reception.readings import best_reading, read_frames
-from ..sync.search import Search
-from ..sync.synchronize import Burst, synchronizer_of
+from ..reception.batch import FrameBatch, FrameResult
+from ..reception.bursts import decode_bursts
+from ..reception.decoder import FrameDecoder
+from ..sync.preamble import Burst
+from ..sync.search import find_bursts
 from .follower import MISSED, Take, jitter_of
-from .history import as_searched
 from .known_channel import fit_channel
 from .means import decibels
 from .placing import OVERRUN
@@ -43,12 +41,9 @@ class Detail(NamedTuple):
 
     layout: Layout
     decoder: FrameDecoder
-    reception: Reception
+    heard: FrameResult  # as the link's receiver had it
+    counted: FrameResult  # the same, or with the header or the channel that it lacked
     sent: np.ndarray  # (streams, M*N)
-    received: np.ndarray  # (antennas, M*N)
-    equalized: np.ndarray  # (streams, M*N)
-    channel: ChannelState  # of this frame alone
-    symbols: np.ndarray  # of the data, equalized
 
 
 class Measured(NamedTuple):
@@ -103,8 +98,7 @@ def score_take(
         layout = plan.layout_of(sent.signal)
         shape = layout.body_len, layout.silence, layout.clean_taps, *point.shape
         if shape not in found:
-            search = Search(layout, antennas=point.antennas)
-            found[shape] = search.push(as_searched(samples[: point.antennas])) + search.peek()
+            found[shape] = find_bursts(layout, samples[: point.antennas])
         burst = _burst_at(found[shape], place - take.offset, jitter_of(layout))
         if burst is None:
             return _unfound(plan, point, sent, MISSED, place)
@@ -140,69 +134,45 @@ def _truth(plan: Plan, sent: Sent) -> _Truth:
 
 
 def _unfound(plan: Plan, point: Point, sent: Sent, fate: str, place: float) -> Measured:
-    score = None
-    if fate == MISSED:
-        score = score_of(_frame(plan, sent), Outcome(), False)._replace(missed=True)
+    score = missed(_frame(plan, sent)) if fate == MISSED else None
     return Measured(point, sent.gain_db, sent.number, fate, place, score)
 
 
 @functools.lru_cache(maxsize=16 * MAX_LINKS)
-def _decoder(plan: Plan, layout: Layout, detector: str, estimator: str, csi: str) -> FrameDecoder:
-    settings = plan.settings
-    return FrameDecoder(
-        layout,
-        given_part(settings, detector),
-        settings.turbo_rounds,
-        estimator=given_part(settings, estimator),
-        channel_is_known=csi == "ideal",
-        max_gain_db=settings.max_gain_db,
-    )
+def _decoder(plan: Plan, layout: Layout, point: Point) -> FrameDecoder:
+    return decoder_of(plan.settings, point, layout)
 
 
 def _score(
     plan: Plan, point: Point, sent: Sent, truth: _Truth, burst: Burst, place: float
 ) -> Measured:
-    layout, header = plan.layout_of(sent.signal), truth.frame.header
-    decoder = _decoder(plan, layout, point.detector, point.estimator, point.csi)
-    is_ideal = point.csi == "ideal"
-    reader = _decoder(plan, layout, "mmse", point.estimator, "estimated") if is_ideal else decoder
-    [reading] = read_frames(reader, [synchronizer_of(layout).first_attempt(burst)])
-    if reading.first.outcome.payload is None:
-        reading = best_reading(reader, reading)
-    first = reading.first
-    if is_ideal:
-        [first] = decoder.first_pass(
-            first.received, fit_channel(layout, first.received, truth.cells)
-        )
-    heard = first.outcome.header
-    if heard is None and not burst.trained:
+    layout, receiver = plan.layout_of(sent.signal), point._replace(speed_kmh=0.0, snr_db=0.0)
+    decoder = finder = _decoder(plan, layout, receiver)
+    if point.csi == "ideal":  # the pilots still synchronize the frame
+        finder = _decoder(plan, layout, receiver._replace(detector="mmse", csi="estimated"))
+    result = heard = decode_bursts(finder, [burst])[0]
+    if point.csi == "ideal":
+        cells = heard.batch.received
+        [result] = decoder.decode(FrameBatch(cells, fit_channel(layout, cells, truth.cells)))
+    if result.header is None and not burst.trained:
         return _unfound(plan, point, sent, MISSED, place)
-    if heard not in (None, header):  # whole frames have gone, unnoticed: this is a later one
+    if result.header not in (None, truth.frame.header):  # whole frames have gone, unnoticed
         return _unfound(plan, point, sent, OVERRUN, place)
-    if heard is None:  # and so the frame is lost; but its bits are still counted
-        [first] = decoder.first_pass(first.received, first.channel, [header])
-    soft, [outcome] = first.soft, decoder.finish([first])
-    assert soft
-    score = score_of(truth.frame, outcome, heard is None)
-    wrong = int(np.count_nonzero((soft.llrs() < 0) != truth.bits))
-    measures = quality_measures(plan.link, reading.quality)
-    measures |= arrival_measures(plan.link, reading.arrival) | {"papr_db": truth.papr_db}
-    measures["evm"] = math.sqrt(np.mean(abs(soft.symbols - truth.symbols) ** 2))
-    told = outcome if heard else reading.first.outcome
-    reception = Reception(
-        reading.arrival, reading.quality, reading.snapshots, told, reading.attempt, first
-    )
-    each = antenna_measures(reception) or {"snr_db_0": measures["snr_db"]}
-    arrays = truth.cells[0], first.received[0], first.estimates[0], first.channel, soft.symbols
+    score, counted = scored(decoder, truth.frame, result)
+    soft, mcs = counted.decisions.soft, truth.frame.header.mcs
+    wrong = int(np.count_nonzero((soft.llrs(mcs, 0) < 0) != truth.bits))
+    measures = heard.measures(plan.link.chip_rate) | {"papr_db": truth.papr_db}
+    measures["evm"] = math.sqrt(np.mean(abs(soft.symbols[0] - truth.symbols) ** 2))
+    each = heard.antenna_measures() or {"snr_db_0": measures["snr_db"]}
     return Measured(
         point,
         sent.gain_db,
         sent.number,
-        "header" if heard is None else "crc" if score.lost else "ok",
+        "header" if result.header is None else "crc" if score.lost else "ok",
         place,
         score,
         Score(wrong > 0, False, truth.bits.size, wrong, 0),
         {name: float(measures[name]) for name in MEASURES},
-        Detail(layout, reader, reception, *arrays),
-        tuple(each.get(f"snr_db_{antenna}", math.nan) for antenna in range(point.antennas)),
+        Detail(layout, finder, heard, counted, truth.cells[0]),
+        tuple(each[f"snr_db_{antenna}"] for antenna in range(point.antennas)),
     )

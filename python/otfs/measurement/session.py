@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.resample import Resampler
 from ..experiment.results import Results
 from ..link.settings import Link
 from .announcement import read_announcement
@@ -70,10 +69,9 @@ class Session:
         self.link, self.sample_rate, self._own, self._expected = link, sample_rate, own, expected
         self.step = sample_rate / link.sample_rate  # the stream's samples for each of the link's
         self.antennas = antennas
-        self._resamplers: list[Resampler] = []
         self._takes: Spool[Take] = Spool()
         self._scoring: Iterator[list[Measured]] = iter(())
-        self.scanner = Scanner(link, self._on_plan, self._takes.put, antennas)
+        self.scanner = Scanner(link, sample_rate, self._on_plan, self._takes.put, antennas)
         self.counted: Counted | None = None
         self.radios: dict[str, dict[str, Any]] = {"transmitter": {}, "receiver": {}}
         self.notes: list[str] = []
@@ -97,11 +95,6 @@ class Session:
         """
         self.scanner.stream.gaps.extend((at / self.step, lost / self.step) for at, lost in gaps)
         self.pushed += samples.shape[1]
-        if self.step != 1:
-            rates = self.sample_rate, self.link.sample_rate, self.link.occupied_hz
-            self._resamplers = self._resamplers or [Resampler(*rates) for _ in samples]
-            pairs = zip(self._resamplers, samples, strict=True)
-            samples = np.stack([resampler.push(row) for resampler, row in pairs])
         self.scanner.push(samples)
 
     def end_stream(self) -> None:

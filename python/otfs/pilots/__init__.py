@@ -15,6 +15,8 @@ from .comb import Comb
 from .impulse import Impulse
 from .periodic import Periodic
 
+__all__ = ["Comb", "Impulse", "Periodic"]
+
 PILOTS: dict[str, type[Pilots]] = {
     "periodic": Periodic,
     "comb": Comb,
@@ -25,14 +27,14 @@ PILOTS: dict[str, type[Pilots]] = {
 
 def pilots_part(given: Any, waveform: Part) -> Part:
     """Look up a name, a user's `file.py:Class` or a subclass; for None, the waveform's usual."""
-    is_ofdm = waveform.name == "ofdm" and not waveform.is_users
-    found = part(
-        "pilot scheme", ("comb" if is_ofdm else "periodic") if given is None else given, PILOTS
-    )
+    found = part("pilot scheme", waveform.code.pilots if given is None else given, PILOTS)
     if not (isinstance(found.code, type) and issubclass(found.code, Pilots)):
         raise found.fault("must be a subclass of otfs.Pilots")
-    if found.code is Comb and waveform.code.spread != "subcarrier":
-        raise ValueError(f"comb pilots need the waveform ofdm, not {waveform.name}")
+    if found.code.spread not in (None, waveform.code.spread):
+        raise ValueError(
+            f"{found.name} pilots need a waveform whose spread is {found.code.spread!r}, as comb "
+            f"pilots need the waveform ofdm, not {waveform.name}"
+        )
     return found
 
 
@@ -50,10 +52,10 @@ def make_pilots(chosen: Part, waveform: Part, grid: Grid, streams: int = 1) -> P
         raise chosen.fault(
             f"must give two arrays of shape {shape} from place, not {shapes[0]} and {shapes[1]}"
         )
+    pilots.waveform = make_waveform(waveform, grid, pilots.own_rows)
     if not np.isfinite(pilots.values).all():
         raise chosen.fault("must have finite values")
     if chosen.is_users:
         with chosen.blamed():
             pilots.taps = whole_number("taps", pilots.taps, 1, grid.delay_bins)
-    pilots.waveform = make_waveform(waveform, grid, pilots.own_rows)
     return pilots

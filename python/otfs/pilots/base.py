@@ -2,15 +2,13 @@
 """What every pilot scheme is."""
 
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..csi.state import ChannelState
 from ..dsp.grid import Grid
 from ..waveforms.base import Waveform, without_guard
-
-if TYPE_CHECKING:
-    from ..csi.state import ChannelState
 
 
 class Repetition(NamedTuple):
@@ -34,9 +32,11 @@ class Pilots:
         waveform: the link's `Waveform`.
         streams: how many the link sends at once.
         estimator: the name of the estimator to use unless another is chosen.
+        spread: the `spread` that the waveform must have, or None if any will do.
     """
 
     estimator = "paths"
+    spread: str | None = None
     lead = tail = 0
     streams = 1
     own_rows = 0  # samples at the end of each symbol that the waveform must leave to the pilots
@@ -213,7 +213,7 @@ class Pilots:
             has_lead, has_tail: as for `without_ends`.
         """
 
-    def prefix_error(self, channel: "ChannelState", has_lead: bool) -> np.ndarray | int:
+    def prefix_error(self, channel: ChannelState, has_lead: bool) -> np.ndarray | int:
         """What the pilots add to the symbols through echoes that are longer than the prefix.
 
         Args:

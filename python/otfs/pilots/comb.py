@@ -13,6 +13,7 @@ class Comb(Pilots):
     """As many pilots as the periodic scheme has, in as long a body, spread evenly but off DC."""
 
     estimator = "comb"
+    spread = "subcarrier"
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)

@@ -4,17 +4,14 @@
 import copy
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _kernels
+from ..csi.state import ChannelState
 from ..dsp.grid import Grid
 from ..dsp.pulse import zadoff_chu
 from .base import Pilots, Repetition
-
-if TYPE_CHECKING:
-    from ..csi.state import ChannelState
 
 
 class Periodic(Pilots):
@@ -50,10 +47,10 @@ class Periodic(Pilots):
     def second_stream(self) -> np.ndarray:
         """The sequence moved up by half a line, so that changing its sign keeps it continuous."""
         signs = (-1.0) ** (np.arange(self.grid.doppler_bins) + (not self.tail))
-        values = np.zeros((self.grid.doppler_bins, self.grid.delay_bins), np.complex64)
+        samples = np.zeros((self.grid.doppler_bins, self.grid.delay_bins), np.complex64)
         rows = self._second if self.tail else np.concatenate([-self._second, self._second])
-        values[:, self._rows] = np.fft.fft(signs, norm="ortho")[:, None] * rows
-        return values
+        samples[:, self._rows] = signs[:, None] * rows
+        return self.waveform.from_time(samples)
 
     @property
     def line_power(self) -> float:
@@ -106,7 +103,7 @@ class Periodic(Pilots):
                     2 * heard[..., end, :] - heard[..., beside, :]
                 )
 
-    def prefix_error(self, channel: "ChannelState", has_lead: bool) -> np.ndarray | int:
+    def prefix_error(self, channel: ChannelState, has_lead: bool) -> np.ndarray | int:
         """Before a short prefix comes the end of the sequence, where its middle would be cyclic."""
         grid, lacking = self.grid, self.taps - self.grid.guard_len
         if lacking <= 0:

@@ -15,9 +15,9 @@ from ..blocks.trains import SpoolSink
 from ..blocks.transmitter import transmitter
 from ..common import interrupts
 from ..link.clock import Time, later
+from ..link.packet_report import Packet
 from ..link.settings import Link
 from ..receivers.packets import check_antennas
-from ..reception.bursts import Packet
 from .base import Gaps, Heard, Input, Limits, LinkChoice, Listener, Output, Radio, Tick
 from .device import Device, Tuning
 from .faults import TransmitFaults

@@ -7,21 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..coding.constellation import as_points
-from ..common.checks import real_number
-from ..common.parts import part
 from ..csi.state import ChannelState, concatenated
-from ..detectors import LINEAR, make_detector
-from ..detectors.base import Prior, pilots_alone
-from ..detectors.equalizer import METHODS, check_max_gain_db
-from ..detectors.linear import DEFAULT_MAX_GAIN_DB
-from ..dsp.grid import Grid
-from ..dsp.windows import Window, invertible_weights
+from ..detectors.linear import DEFAULT_MAX_GAIN_DB, check_max_gain_db
+from ..dsp.grid import Grid, check_grid
 from ..estimators import estimator_part, make_estimator
 from ..link.layout import FrameLayout
 from ..link.settings import Link
 from ..pilots.base import NoPilots
+from ..reception.equalizer import Equalizer
 from ..sync.frame_timing import FrameTiming
+from ..waveforms.otfs import Otfs
 
 _OWN_FRAMES = (
     "Put the OTFS Frame Transmitter after the Modulator and the OTFS Frame Receiver before the "
@@ -63,6 +58,14 @@ def ceiling_for(settings: Grid | Link, max_gain_db: Any) -> float | None:
     return check_max_gain_db(max_gain_db)
 
 
+def equalizer_for(settings: Grid | Link, **options: Any) -> Equalizer:
+    """The equalizer of a link's frames, or of OTFS on a bare grid."""
+    if isinstance(settings, Link):
+        layout = modem_layout(settings)
+        return Equalizer(layout.waveform, layout.pilots, **options)
+    return Equalizer(Otfs(check_grid(settings)), None, **options)
+
+
 class LinkDemodulator:
     """Finds the timing of a link's frames, and estimates their channel.
 
@@ -77,7 +80,8 @@ class LinkDemodulator:
     ) -> None:
         self._layout, self._on_fault = modem_layout(link), on_fault
         chosen = estimator_part(estimator, self._layout.pilots)
-        self._estimate, self._needs_ends = make_estimator(chosen), chosen.is_users
+        self._estimate = make_estimator(chosen)
+        self._needs_ends = not chosen.declared("partial_frames")
         self.restart()
         self.after = self._timing.after  # samples of a stream that must follow a frame
 
@@ -143,7 +147,7 @@ class LinkDemodulator:
                 pilots.guess_ends(bodies, has_lead, has_tail)
             channel, snapshots, _ = self._estimate(bodies, pilots)
             symbols = pilots.symbols_of(bodies) - pilots.prefix_error(channel, has_lead)
-            self._check_fit(shifts + np.sum(abs(snapshots) ** 2, axis=1).argmax(axis=1))
+            self._check_fit(shifts + np.sum(abs(snapshots) ** 2, axis=(1, 2)).argmax(axis=1))
         return symbols[:, 0], channel
 
     def _check_fit(self, strongest_delays: np.ndarray) -> None:
@@ -172,49 +176,3 @@ class LinkDemodulator:
 
 def _power(samples: np.ndarray) -> float:
     return float(np.vdot(samples, samples).real) / samples.size
-
-
-class LinkEqualizer:
-    """The receiver's detectors, on frames of a user's symbols.
-
-    The arguments are those of `equalize`. These detectors leave no bias, whatever `unbiased` is.
-    """
-
-    def __init__(
-        self,
-        link: Link,
-        method: Any,
-        noise_var: float,
-        window: Window,
-        unbiased: bool,
-        constellation: Any,
-        max_gain_db: float | None,
-    ) -> None:
-        self._layout = modem_layout(link)
-        chosen = part("method", method, METHODS)
-        self._is_linear = chosen.base_name in LINEAR and not chosen.is_users
-        self._detect = make_detector(chosen, check_max_gain_db(max_gain_db))
-        self._least_noise = real_number("noise_var", noise_var, 0, 1e30)
-        self.weights = invertible_weights(window, link.grid.doppler_bins)
-        needed = not (self._is_linear or chosen.is_users) or constellation is not None
-        self._points = as_points(constellation) if needed else None
-
-    def __call__(self, cells: np.ndarray, channel: ChannelState) -> tuple[np.ndarray, np.ndarray]:
-        """Cells (F, M*N) -> the user's symbols (F, data_cells), and which frames were singular."""
-        layout = self._layout
-        channel = channel.changed(more_noise=np.maximum(self._least_noise - channel.noise_var, 0))
-        with np.errstate(all="ignore"):
-            if (self.weights != 1).any():
-                symbols = layout.waveform.to_symbols(cells) / self.weights[:, None]
-                cells = layout.waveform.from_symbols(symbols)
-            estimates, _ = self._detect(cells[:, None], channel, self._prior(len(cells)))
-        return layout.from_grid(estimates[:, 0]).astype(np.complex64, copy=False), channel.singular
-
-    def _prior(self, frames: int) -> Prior:
-        layout = self._layout
-        if self._is_linear:
-            return pilots_alone(layout.pilots, frames)
-        known = np.ones(layout.grid.cells, bool)
-        known[layout.cells] = False
-        values = np.broadcast_to(layout.pilots.values, (frames, 1, known.size))
-        return Prior.of_frames(values, known, self._points)

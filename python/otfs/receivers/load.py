@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from ..link.settings import Link
-from ..reception.bursts import Reception, receive_bursts
+from ..reception.batch import FrameResult
+from ..reception.bursts import receive_bursts
 from ..reception.decoder import FrameDecoder
-from ..sync.synchronize import Burst
+from ..sync.preamble import Burst
 from .workers import Workers, thread_count
 
 Shortcut = Literal["rough", "rounds_skipped"]
@@ -26,22 +27,22 @@ class Dropped(NamedTuple):
     preambles: int = 0  # that came alone, and may be strays
 
 
-_Result = tuple[Dropped | None, Reception | None, Shortcut | None]
+_Result = tuple[Dropped | None, FrameResult | None, Shortcut | None]
 
 
 class Dispatcher:
-    """Decodes bursts, and hands over their receptions in order.
+    """Decodes bursts, and hands over their frames in order.
 
     Args:
         link, decoder: what was asked for.
         threads: as for `otfs.receiver`.
-        on_reception: takes each `Reception`, and the shortcut that it suffered, if any.
+        on_frame: takes each `FrameResult`, and the shortcut that it suffered, if any.
         on_drop: takes the number of bursts that have just been dropped.
-        on_hole: takes the same as a `Dropped`, later, at their place among the receptions.
+        on_hole: takes the same as a `Dropped`, later, at their place among the frames.
 
     Attributes:
         live: whether the source cannot wait. Only then is any shortcut taken or burst dropped.
-        prompt: whether it may be a radio. It is then held up as late as memory allows.
+        may_be_radio: if so, it is held up as late as memory allows.
         has_held_up: whether a source that may be a radio has been made to wait.
     """
 
@@ -50,13 +51,13 @@ class Dispatcher:
         link: Link,
         decoder: FrameDecoder,
         threads: int,
-        on_reception: Callable[[Reception, Shortcut | None], None],
+        on_frame: Callable[[FrameResult, Shortcut | None], None],
         on_drop: Callable[[int], None],
         on_hole: Callable[[Dropped], None],
     ) -> None:
-        self.live = self.prompt = self.has_held_up = False
+        self.live = self.may_be_radio = self.has_held_up = False
         self._link, self._decoder, layout = link, decoder, link.layout
-        self._on_reception, self._on_drop, self._on_hole = on_reception, on_drop, on_hole
+        self._on_frame, self._on_drop, self._on_hole = on_frame, on_drop, on_hole
         self._first_pass = decoder.without_rounds()
         self._rough = decoder.without_rounds(_ROUGH_TOLERANCE)
         self._dropped, self._last_dropped_at = Dropped(), -2 * link.burst_len
@@ -71,7 +72,7 @@ class Dispatcher:
         """Take the next bursts. Unless `live`, this waits for room."""
         pending = self.workers.pending
         few = len(bursts) * self._link.burst_len <= _AT_ONCE_SAMPLES
-        if is_patient := not (self.live or self.prompt):
+        if is_patient := not (self.live or self.may_be_radio):
             self.workers.wait(self._patient_queue)
         elif few and not (pending or any(self._dropped) or self._is_at_the_edge):
             bursts = self._decode_at_once(bursts)
@@ -102,7 +103,7 @@ class Dispatcher:
     @property
     def _has_seen_easy_frames(self) -> bool:
         """Until some are decoded, frames may be hard ones that are worth sharing out."""
-        is_quick = self._decoder.can_be_rough and not self._is_at_the_edge
+        is_quick = self._decoder.follows_tolerance and not self._is_at_the_edge
         return is_quick and self.workers.delivered > 0
 
     def _drop(self, bursts: list[Burst]) -> None:
@@ -121,35 +122,35 @@ class Dispatcher:
     def _decode_at_once(self, bursts: list[Burst]) -> list[Burst]:
         """While the receiver keeps up, waking a thread would only add delay. Returns the bursts
         from the first that failed: more effort here would hold the search up."""
-        rough = self.live and self._decoder.can_be_rough and len(bursts) > self._keeping_up
+        rough = self.live and self._decoder.follows_tolerance and len(bursts) > self._keeping_up
         decoder = self._rough if rough else self._first_pass
-        for i, reception in enumerate(receive_bursts(decoder, bursts) if bursts else ()):
-            if reception:
-                if reception.outcome.payload is None and (rough or self._decoder.rounds):
+        for i, frame in enumerate(receive_bursts(decoder, bursts) if bursts else ()):
+            if frame:
+                if frame.payload is None and (rough or self._decoder.rounds):
                     return bursts[i:]
                 self._hard_share *= 1 - _FORGETTING
-                self._on_reception(reception, "rough" if rough else None)
+                self._on_frame(frame, "rough" if rough else None)
         return []
 
     def _decode(self, items: list[tuple[Dropped | None, Burst]]) -> list[_Result]:
         is_behind = self.live and self.workers.pending > self._live_queue // 4
         holes, bursts = zip(*items, strict=True)
-        receptions = receive_bursts(self._first_pass if is_behind else self._decoder, bursts)
+        frames = receive_bursts(self._first_pass if is_behind else self._decoder, bursts)
         return [
             (hole, each, "rounds_skipped" if is_behind and self._needed_rounds(each) else None)
-            for hole, each in zip(holes, receptions, strict=True)
+            for hole, each in zip(holes, frames, strict=True)
         ]
 
-    def _needed_rounds(self, reception: Reception | None) -> bool:
-        if not (reception and self._decoder.rounds):
+    def _needed_rounds(self, frame: FrameResult | None) -> bool:
+        if not (frame and self._decoder.rounds):
             return False
-        return reception.outcome.header is not None and reception.outcome.payload is None
+        return frame.header is not None and frame.payload is None
 
     def _deliver(self, results: list[_Result]) -> None:
-        for hole, reception, shortcut in results:
+        for hole, frame, shortcut in results:
             if hole and any(hole):
                 self._on_hole(hole)
-            if reception:
-                is_hard = reception.outcome.rounds > 0 or shortcut == "rounds_skipped"
+            if frame:
+                is_hard = frame.rounds > 0 or shortcut == "rounds_skipped"
                 self._hard_share += _FORGETTING * (is_hard - self._hard_share)
-                self._on_reception(reception, shortcut)
+                self._on_frame(frame, shortcut)

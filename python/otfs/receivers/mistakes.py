@@ -18,7 +18,7 @@ from ..dsp.rows import Chunks, loudest_row, on_each_channel
 from ..dsp.spectrum import find_bands
 from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
-from ..sync.search import Search
+from ..sync.search import find_bursts
 from ..waveforms import WAVEFORMS
 from .packets import Receiver
 
@@ -89,8 +89,7 @@ class Reading(NamedTuple):
         if not self._can_hold(samples):
             return None
         stream = np.hstack([samples[..., :0], *self._chunks(samples)])
-        search = Search(self.link.layout, antennas=_rows(samples))
-        starts = [each.offset for each in search.push(stream) + search.peek() if each.trained]
+        starts = [each.offset for each in find_bursts(self.link.layout, stream) if each.trained]
         if not starts:
             return None
         return stream[..., max(starts[0], 0) :][..., : (_BURSTS_TRIED + 1) * self.link.burst_len]

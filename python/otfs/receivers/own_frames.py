@@ -5,7 +5,7 @@ import dataclasses
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,21 +15,19 @@ from numpy.typing import ArrayLike
 from ..channels.paths import Paths
 from ..common.arrays import as_received
 from ..common.checks import real_number
+from ..csi.known import FramePaths
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
-from ..dsp.resample import Resampler
-from ..link.clock import StreamClock, Time
+from ..link.clock import Time
 from ..link.own_format import NUMBERS, Label, OwnLayout, own_layout
 from ..link.settings import Link
 from ..link.transmit import check_radio_rate
+from ..sync.finder import BurstFinder, OnFault
 from ..sync.level import ADVICE, Level, LevelWatch, level_of
 from ..sync.matched import MatchedFilter
+from ..sync.preamble import Alignment, Burst, preamble_of
 from ..sync.probes import Sounding, probe_spectra, read_label
-from ..sync.search import Search
-from ..sync.synchronize import Alignment, Burst, synchronizer_of
 from ..waveforms import make_waveform
-from .packets import count_gap
 
-_CHUNK = 2**18
 _MOST_SMEAR = 0.05  # chips that the clocks may drift apart within the head, before it is read anew
 MOST_PATHS_ERROR = 0.02
 TOO_FAST = (
@@ -97,7 +95,7 @@ class ReceivedFrame:
     paths_error: float = 0.0
 
 
-class _Reading(NamedTuple):
+class _Labelled(NamedTuple):
     """A burst whose label passed its CRC."""
 
     offset: int  # of the reader's samples, in the stream
@@ -125,7 +123,7 @@ class FrameReceiver:
         link: Link,
         margin: float,
         sample_rate: float | None,
-        on_fault: Callable[[str, str, int], None],
+        on_fault: OnFault,
         counters: Counter[str],
     ) -> None:
         layout = self._layout = own_layout(link)
@@ -133,84 +131,73 @@ class FrameReceiver:
         self.sample_rate = check_radio_rate(link, sample_rate)
         self._on_fault, self._counters = on_fault, counters
         self._waveform = make_waveform(link.parts[0], link.grid)
-        self._resampler = Resampler(self.sample_rate, link.sample_rate, link.occupied_hz)
-        self._step = float(self._resampler.step)
         # Suppression would take a strong cell for a pulse, and a lone subcarrier for a tone.
-        self._search = Search(layout, suppress_interference=False)
-        self._preamble = synchronizer_of(layout).preamble
+        self.finder = BurstFinder(link, layout, self.sample_rate, suppress_interference=False)
+        self._preamble = preamble_of(layout)
         self._signal_len = SAMPLES_PER_CHIP * (layout.end_at + 2 * HALF_SPAN)
-        self.clock = StreamClock(
-            self.sample_rate, self._step * layout.burst_len, self._step * self._signal_len
-        )
         self._level = LevelWatch(round(self.sample_rate))
-        self.pushed = self._searched = 0  # samples, at the radio's rate and at the link's
         self._last_number: int | None = None
         self._busy_until = -math.inf  # where the last burst ends
 
     def set_time(self, offset: int, time: Time) -> None:
         """Give the radio's time of a sample that is about to be pushed."""
-        count_gap(self._counters, self.clock.mark(offset, time), self._on_fault)
+        self.finder.set_time(offset, time, self._counters, self._on_fault)
 
     def push(self, samples: np.ndarray) -> list[ReceivedFrame]:
         """Take the next complex64 samples, and return the frames that they complete."""
-        frames, chunk_len = [], int(_CHUNK * min(self._step, 1))
-        for start in range(0, samples.size, chunk_len):
-            frames += self._take(self._resampler.push(samples[start : start + chunk_len]))
-        self.pushed += samples.size
-        return frames
+        frames: list[ReceivedFrame | None] = []
+        with np.errstate(all="ignore"):
+            for piece in self.finder.push(samples):
+                frames += [self._account(burst, self._read(burst)) for burst in piece.bursts]
+                frames.append(self._overdue())
+        return list(filter(None, frames))
 
     def close(self) -> list[ReceivedFrame]:
         """For a stream that has ended: count the burst that it cut short."""
-        frames = self._take(self._resampler.flush())
         with np.errstate(all="ignore"):
-            last = [self._account(burst, self._read(burst)) for burst in self._search.peek()]
-        self._search.forget(self._search.unfinished)
-        return frames + [frame for frame in last if frame]
-
-    def _take(self, samples: np.ndarray) -> list[ReceivedFrame]:
-        self._searched += samples.size
-        with np.errstate(all="ignore"):
-            bursts = self._search.push(samples)
-            frames = [self._account(burst, self._read(burst)) for burst in bursts]
-            return [frame for frame in (*frames, self._overdue()) if frame]
+            bursts = self.finder.finish().bursts
+            return list(filter(None, (self._account(each, self._read(each)) for each in bursts)))
 
     def _overdue(self) -> ReceivedFrame | None:
         """The search waits for as long as any plausible offset needs, but no more may come."""
-        search = self._search
-        if not search.unfinished or search.settled + self._signal_len > self._searched:
+        search, searched = self.finder.search, self.finder.searched
+        if not search.unfinished or search.settled + self._signal_len > searched:
             return None
         burst = search.peek()[0]
-        reading = self._read(burst)
-        if not reading or burst.offset + reading.reader.start + self._signal_len > self._searched:
+        labelled = self._read(burst)
+        if not labelled or burst.offset + labelled.reader.start + self._signal_len > searched:
             return None
         search.forget(1)
-        return self._account(burst, reading)
+        return self._account(burst, labelled)
 
     def _alignments(self, burst: Burst) -> Iterator[Alignment]:
         if burst.alignment:
             yield burst.alignment
             for frequency in burst.other_frequencies:
-                yield Alignment(*self._preamble.realign(burst.samples, frequency))
+                yield self._preamble.realigned(burst.samples, frequency)
 
-    def _read(self, burst: Burst) -> _Reading | None:
+    def _read(self, burst: Burst) -> _Labelled | None:
         """By whichever of the plausible offsets gives a label that passes its CRC."""
         layout = self._layout
         for start, _, frequency in self._alignments(burst):
-            reader = MatchedFilter(burst.samples, start, frequency)
+            reader = MatchedFilter(burst.samples[0], start, frequency)
             reader = dataclasses.replace(
                 reader, dc=_dc(reader.raw(layout.quiet_at, layout.quiet_len))
             )
             head = probe_spectra(layout, reader, layout.head_at, layout.heads)
             if label := read_label(layout, head):
-                return _Reading(burst.offset, label, *_sound(layout, reader, head, label))
+                return _Labelled(burst.offset, label, *_sound(layout, reader, head, label))
         return None
 
-    def _account(self, burst: Burst, reading: _Reading | None) -> ReceivedFrame | None:
-        if reading is None:  # a user's frame may well hold something like a preamble
-            if burst.trained and burst.offset + self._preamble.lead_samples > self._busy_until:
+    def _account(self, burst: Burst, labelled: _Labelled | None) -> ReceivedFrame | None:
+        if labelled is None:  # a user's frame may well hold something like a preamble
+            if (
+                burst.trained
+                and burst.offset + self._preamble.kernel.lead_samples > self._busy_until
+            ):
                 self._count("refused")
             return None
-        number, start = reading.label.number, reading.offset + reading.reader.start
+        number, start = labelled.label.number, labelled.offset + labelled.reader.start
         if self._last_number is not None:
             ahead = (number - self._last_number + NUMBERS // 2) % NUMBERS - NUMBERS // 2
             if not ahead and start < self._busy_until:  # the same burst, by a far echo
@@ -221,20 +208,20 @@ class FrameReceiver:
             else:
                 self._count("restarts")
         self._last_number, self._busy_until = number, start + self._signal_len
-        offset = (start + SAMPLES_PER_CHIP * reading.sounding.earliest) * self._step
-        rx_time, place = self.clock.locate(offset)
-        if place.cut or not reading.sounding.is_whole:
+        offset = (start + SAMPLES_PER_CHIP * labelled.sounding.earliest) * self.finder.step
+        rx_time, place = self.finder.clock.locate(offset)
+        if place.cut or not labelled.sounding.is_whole:
             self._count("cut")
             self._counters["lost"] += 1
             return None
         self._counters["frames"] += 1
-        return self._frame(reading, number=number, sample_offset=offset, rx_time=rx_time)
+        return self._frame(labelled, number=number, sample_offset=offset, rx_time=rx_time)
 
-    def _frame(self, reading: _Reading, **place: Any) -> ReceivedFrame:
+    def _frame(self, labelled: _Labelled, **place: Any) -> ReceivedFrame:
         layout, rate = self._layout, self.link.chip_rate
-        _, label, reader, sounding = reading
+        _, label, reader, sounding = labelled
         first_delay = sounding.earliest - self.margin
-        samples, scale = _frame_samples(layout, reading, first_delay)
+        samples, scale = _frame_samples(layout, labelled, first_delay)
         noise = float(np.mean(abs(reader.read(layout.quiet_at, layout.quiet_len)) ** 2))
         taps = min(self.link.grid.guard_len + 1, self.link.grid.delay_bins, layout.reach + 1)
         paths, paths_error = sounding.paths(first_delay, taps, layout.frame_at)
@@ -242,7 +229,7 @@ class FrameReceiver:
         return ReceivedFrame(
             cells=self._waveform.demodulate(samples[None])[0],
             samples=samples,
-            paths=paths,
+            paths=FramePaths(paths, self._waveform),
             paths_error=paths_error,
             noise_var=noise * scale**2,
             gain=sounding.gain / math.sqrt(SAMPLES_PER_CHIP),
@@ -294,10 +281,10 @@ def _sound(
 
 
 def _frame_samples(
-    layout: OwnLayout, reading: _Reading, first_delay: float
+    layout: OwnLayout, labelled: _Labelled, first_delay: float
 ) -> tuple[np.ndarray, float]:
     """The frame's chips, free of all that the probes measured, and by how much they were scaled."""
-    _, label, reader, sounding = reading
+    _, label, reader, sounding = labelled
     drift = sounding.clock_offset * (layout.frame_at - sounding.head_time)
     reader = dataclasses.replace(reader, frequency=reader.frequency + sounding.frequency)
     samples = reader.read(

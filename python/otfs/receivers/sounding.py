@@ -14,11 +14,10 @@ from ..estimators.path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, SoundedPath, fit
 from ..estimators.periodic import periodic, snapshot_times
 from ..link.settings import Link, check_link
 from ..pilots.periodic import Periodic
-from ..reception.bursts import arrival_measures
-from ..sync.search import Search, burst_span
-from ..sync.synchronize import Arrival, Burst, synchronizer_of
+from ..sync.body import Bodies, likeliest_hypotheses, read_bodies
+from ..sync.finder import BurstFinder
+from ..sync.preamble import Burst
 
-_CHUNK = 2**18
 _EDGE = 2  # chips from the end of the prefix, within which the tails of a pulse meet data
 
 
@@ -111,44 +110,46 @@ def sound_channel(
     if link.streams > 1:
         raise ValueError("sound_channel takes a link of one stream")
     periodic_pilots(link)
-    samples = as_received("samples", samples)
-    chunks = [samples[start : start + _CHUNK] for start in range(0, samples.size, _CHUNK)]
-    search = Search(layout)
-    soundings: list[Sounding] = []
-    for chunk in [*chunks, np.zeros(burst_span(layout), np.complex64)]:
-        soundings += filter(None, (_sound(link, burst, max_paths) for burst in search.push(chunk)))
-    return soundings
+    finder = BurstFinder(link, layout)
+    soundings: list[Sounding | None] = []
+    for piece in finder.push(as_received("samples", samples)):
+        soundings += [_sound(link, burst, max_paths) for burst in piece.bursts]
+    soundings += [_sound(link, burst, max_paths) for burst in finder.finish().bursts]
+    return list(filter(None, soundings))
 
 
 def _sound(link: Link, burst: Burst, max_paths: int) -> Sounding | None:
     """Fit the paths; and again with them in the middle of the prefix, if one lies at its edge."""
-    layout, synchronizer = link.layout, synchronizer_of(link.layout)
     if not burst.trained:
         return None
-    attempt, sounding = synchronizer.first_attempt(burst), None
+    layout, sounding = link.layout, None
+    [hypothesis] = likeliest_hypotheses(layout, [burst])
     for _ in range(2):
         with np.errstate(all="ignore"):  # samples that are not finite spoil their own burst
-            bodies, [arrival] = synchronizer.read([attempt])
-            snapshots = periodic(bodies, periodic_pilots(link)).snapshots
+            bodies, strongest = (
+                read_bodies(layout, [hypothesis]),
+                hypothesis.alignment.strongest_tap,
+            )
+            snapshots = periodic(bodies.samples, periodic_pilots(link)).snapshots
         if not (
             np.isfinite(snapshots).all()
             and (paths := fit_paths(Snapshots(link, snapshots), max_paths))
         ):
             break
-        sounding = _sounding(link, arrival, paths)
+        sounding = _sounding(link, bodies, paths)
         delays = [path.delay_s * link.chip_rate for path in paths]
         before, after = min(delays), layout.clean_taps - 1 - max(delays)
-        tap = arrival.strongest_tap + round((after - before) / 2)
-        if min(before, after) > _EDGE or tap == arrival.strongest_tap or tap < 0:
+        tap = strongest + round((after - before) / 2)
+        if min(before, after) > _EDGE or tap == strongest or tap < 0:
             break
-        attempt = attempt._replace(alignment=attempt.alignment._replace(strongest_tap=tap))
+        hypothesis = hypothesis._replace(alignment=hypothesis.alignment._replace(strongest_tap=tap))
     return sounding
 
 
-def _sounding(link: Link, arrival: Arrival, paths: list[SoundedPath]) -> Sounding:
+def _sounding(link: Link, bodies: Bodies, paths: list[SoundedPath]) -> Sounding:
     """Put back the timing and the frequency that the synchronizer took out."""
     first_s = min(path.delay_s for path in paths)
-    offset_hz = arrival_measures(link, arrival)["frequency_offset_hz"]
+    offset_hz = bodies.frequencies.item() * link.chip_rate
     whole = [
         SoundedPath(
             delay_s - first_s,
@@ -157,5 +158,7 @@ def _sounding(link: Link, arrival: Arrival, paths: list[SoundedPath]) -> Soundin
         )
         for delay_s, doppler_hz, gain in paths
     ]
-    early = SAMPLES_PER_CHIP * (arrival.strongest_tap - first_s * link.chip_rate)
-    return Sounding(whole, arrival.offset - early, arrival.level.dbfs)
+    early = SAMPLES_PER_CHIP * (
+        bodies.hypotheses[0].alignment.strongest_tap - first_s * link.chip_rate
+    )
+    return Sounding(whole, bodies.offsets.item() - early, bodies.level(0).dbfs)

@@ -1,75 +1,50 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From demodulated frames and their channel to payloads, for every waveform and detector."""
+"""From frames' bodies to their payloads, for every waveform, estimator and detector."""
 
 import copy
-import functools
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..coding.constellation import points
 from ..coding.mcs import Mcs
 from ..common.checks import whole_number
-from ..csi.estimate import ChannelEstimate
 from ..csi.state import ChannelState
-from ..detectors import LINEAR, detector_part, make_detector
-from ..detectors.base import Detect, Prior, pilots_alone
-from ..detectors.linear import DEFAULT_MAX_GAIN_DB, mmse
-from ..detectors.real_ep import real_ep, suits
-from ..estimators import SMOOTHING, estimator_part, make_estimator
-from ..estimators.antennas import on_each_antenna
-from ..estimators.base import Estimate
+from ..detectors import Detector, detector_part
+from ..detectors.base import Detect, Detection, Prior, pilots_alone
+from ..detectors.linear import DEFAULT_MAX_GAIN_DB
+from ..estimators import estimator_part, make_estimator
 from ..link.framing import Header, checked_payload, data_code, decode_headers, header_symbols
 from ..link.layout import FrameLayout
-from .leak import without_leak
-from .soft_frame import SoftFrame, in_order, soft_frames
-from .turbo import Ending, TurboLoop
+from .batch import Decisions, FrameBatch, FrameResult
+from .leak import remove_leak
+from .soft_symbols import calibrated, decision_error, in_order, rows_by_mcs
+from .turbo import TurboLoop
 
 DEFAULT_ROUNDS = 6
 MAX_ROUNDS = 50
 _WORTH_FREEZING = 1.02  # under this rise of the noise, the solver does no more than that anyway
 
 
-class Outcome(NamedTuple):
-    """What became of a frame. Without a header it has only `fault`."""
-
-    header: Header | None = None
-    payload: bytes | None = None  # None unless the CRC holds
-    block: np.ndarray | None = None  # as `data_block` gives it, right or wrong
-    evm: float = math.nan  # root mean square, after the first equalization
-    rounds: int = 0  # beyond the first
-    fault: str = ""  # why the header was refused
-
-
-class FirstPass(NamedTuple):
-    """A frame after one detection, as one `row` of its batch."""
-
-    outcome: Outcome
-    soft: SoftFrame | None  # None without a header
-    row: int
-    received: np.ndarray
-    channel: ChannelState
-    estimates: np.ndarray
-    is_shared: bool  # whether all cells of a stream have one variance
-
-
 class FrameDecoder:
-    """Detector, soft demapper and decoder. It holds no state, so threads may share it.
+    """Estimator, detector, soft demapper and decoder. It holds no state, so threads may share it.
+
+    A linear detector equalizes the whole frame once. Any other is called once "mmse" has found the
+    header. An iterative one is called again in each round of a frame that fails its CRC.
 
     Args:
         layout: of the link.
-        detector: "mmse", "zf" and "one_tap" equalize once. "turbo" is "mmse", and then for a frame
-            that fails its CRC, rounds of expectation propagation with the decoder in the loop.
-            "ep" has only the constellation in that loop. Any other is called once "mmse" has found
-            the header, and in the loop too if it has a true attribute `iterative`.
+        detector, estimator: as for `otfs.receiver`.
         rounds: the most extra rounds that a frame may have.
-        estimator: as for `otfs.receiver`.
         channel_is_known: if so, there is no estimator, and the rounds leave the channel alone.
-        thrifty: whether to try first with one division a subcarrier. The same frames arrive, in a
-            fraction of the time, but one that needed no more has a higher EVM.
+        coarse_first: whether to try first with one division a subcarrier. The same frames arrive,
+            in a fraction of the time, but one that needed no more has a higher EVM.
         max_gain_db: the ceiling on the noise gain of "zf", as for `equalize`.
+
+    Attributes:
+        follows_tolerance: whether a looser solver makes it faster.
+        batched: whether its parts treat each frame of a batch as they would alone.
     """
 
     def __init__(
@@ -80,39 +55,23 @@ class FrameDecoder:
         *,
         estimator: Any = None,
         channel_is_known: bool = False,
-        thrifty: bool = False,
+        coarse_first: bool = False,
         max_gain_db: float | None = DEFAULT_MAX_GAIN_DB,
     ) -> None:
         self.layout = layout
         self._tolerance: float | None = None
         self.estimator = None if channel_is_known else estimator_part(estimator, layout.pilots)
-        if self.estimator and self.estimator.is_users:
-            _ = self.estimate  # one instance for all copies of this decoder, and its faults now
-        refines = self.estimator is not None and self.estimator.code in SMOOTHING
-        self.detector = chosen = detector_part(detector)
-        name = "" if chosen.is_users else chosen.base_name
-        if name in ("turbo", "ep") and chosen.options:
-            raise chosen.fault("takes no options")
-        detect = mmse if name in ("turbo", "ep") else make_detector(chosen, max_gain_db)
-        is_linear = detect is mmse or name in LINEAR
-        self._linear: Detect = detect if is_linear else mmse
-        self._nonlinear: Detect | None = None if is_linear else detect
-        self._thrifty = thrifty and self.can_be_rough and layout.waveform.spread == "frame"
-        iterative = name in ("turbo", "ep") or bool(getattr(chosen.code, "iterative", False))
-        self.rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS) * iterative
-        self._loop = TurboLoop(layout, detect, self.rounds, name != "ep", refines)
-
-    @functools.cached_property
-    def estimate(self) -> Estimate:
-        """The estimator's function."""
-        assert self.estimator
-        estimate = make_estimator(self.estimator)
-        return estimate if self.estimator.is_users else functools.partial(on_each_antenna, estimate)
-
-    @property
-    def can_be_rough(self) -> bool:
-        """Whether a tolerance changes the result."""
-        return self._linear is mmse and not self._nonlinear
+        self.estimate: Any = self.estimator and make_estimator(self.estimator)
+        self.detector = Detector(detector_part(detector), max_gain_db=max_gain_db)
+        step = self._step = self.detector.step()
+        self._linear = step if step.linear else Detector(detector_part("mmse"))
+        self.follows_tolerance = step.linear and step.coarse_first
+        self.batched = step.batched and bool(self.estimator and self.estimator.declared("batched"))
+        is_even = layout.waveform.spread == "frame"
+        self._coarse_first = coarse_first and self.follows_tolerance and is_even
+        rounds = whole_number("turbo_rounds", rounds, 0, MAX_ROUNDS)
+        self.rounds = rounds if self.detector.iterative else 0
+        self._loop = TurboLoop(layout, step, self.rounds, self.detector.iterative is True)
 
     def without_rounds(self, tolerance: float | None = None) -> "FrameDecoder":
         """A quicker one, whose equalizer may leave that share of the noise unsolved."""
@@ -120,140 +79,134 @@ class FrameDecoder:
         quick.rounds, quick._tolerance = 0, tolerance
         return quick
 
-    def __call__(
-        self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
-    ) -> list[Outcome]:
-        """Decode cells (F, antennas, M*N). `headers`, if given, are not decoded."""
-        return self.finish(self.first_pass(received, channel, headers))
+    def demodulate(self, bodies: np.ndarray, channel: ChannelState | None = None) -> FrameBatch:
+        """Bodies (F, antennas, body_len), with their channel estimated unless it is given."""
+        pilots, measures = self.layout.pilots, []
+        if channel is None:
+            channel, *measures = self.estimate(bodies, pilots)
+        assert channel is not None
+        return FrameBatch(channel.combined(pilots.cells_of(bodies)), channel, *measures)
+
+    def decode(
+        self, batch: FrameBatch, headers: Sequence[Header] | None = None
+    ) -> list[FrameResult]:
+        """The first pass and any rounds. `headers`, if given, are not decoded."""
+        results = self.first_pass(batch, headers)
+        self.finish(results)
+        return results
+
+    def decode_as(self, result: FrameResult, header: Header) -> FrameResult:
+        """Decode a frame again, knowing the header that was sent, so as to count its bits."""
+        received = result.batch.received[result.row : result.row + 1]
+        return self.decode(FrameBatch(received, result.channel), [header])[0]
 
     def first_pass(
-        self, received: np.ndarray, channel: ChannelState, headers: Sequence[Header] | None = None
-    ) -> list[FirstPass]:
+        self, batch: FrameBatch, headers: Sequence[Header] | None = None
+    ) -> list[FrameResult]:
         """Detect and decode once."""
-        received = channel.combined(received)
+        received, channel = batch.received, batch.channel
         solving = channel.changed(tolerance=self._tolerance) if self._tolerance else channel
-        if not (self._thrifty and isinstance(channel.source, ChannelEstimate)) or headers:
-            return self._pass(received, channel, solving, headers)
+        frozen = None if headers else self._frozen(channel)
+        found = self._pass(received, frozen or solving, headers, only_easy=bool(frozen))
+        if frozen and (rows := [i for i, each in enumerate(found.payloads) if each is None]):
+            found.put(rows, self._pass(received[rows], solving[rows], None))
+        return [FrameResult(batch, found, row) for row in range(len(received))]
+
+    def finish(self, results: Sequence[FrameResult]) -> None:
+        """Give the extra rounds to those frames of one batch that failed only their CRC."""
+        failed = [each for each in results if each.header and each.payload is None]
+        if not (self.rounds and failed):
+            return
+        batch, found, _ = failed[0]
+        refines = batch.channel.refinable and self.estimator is not None
+        for mcs, places in rows_by_mcs([found.headers[each.row] for each in failed]).items():
+            rows = [failed[place].row for place in places]
+            # A loop of the detector's own is one that neither decoder nor estimator can join.
+            own = self.detector.own_loop(batch.channel, points(mcs.modulation), self.rounds + 1)
+            if own and not (refines or self._loop.uses_decoder):
+                self._detect_data(own, batch, found, mcs, [[row] for row in rows])
+                self._decode(found, mcs, rows)
+                for row in rows:
+                    found.rounds[row] = self.rounds
+            else:
+                for group in self._groups(rows):
+                    self._loop(batch, found, group, refines)
+
+    def detect(
+        self, detect: Detect, batch: FrameBatch, mcs: Mcs, headers: Sequence[Header] = ()
+    ) -> Detection:
+        """Run a detector that is told the constellation, the pilots and the headers."""
+        layout, channel = self.layout, batch.channel
+        given = np.zeros((len(channel), layout.cells.size), np.complex64)
+        given[:, : layout.header_len] = header_symbols(layout, headers) if headers else 0
+        values = layout.to_grid(given).reshape(len(channel), layout.streams, -1)
+        prior = Prior.of_frames(values, layout.known_cells, points(mcs.modulation))
+        return detect(batch.received, channel, prior)
+
+    def _frozen(self, channel: ChannelState) -> ChannelState | None:
+        """The channel for a coarse pass, if one is worth trying."""
+        if not (self._coarse_first and channel.source.is_smooth):
+            return None
         frozen = channel.frozen()
-        if not (frozen.noise_var > _WORTH_FREEZING * channel.noise_var).any():
-            return self._pass(received, channel, solving, None)
-        passes = self._pass(received, channel, frozen, None, only_easy=True)
-        if left := [i for i, each in enumerate(passes) if each.outcome.payload is None]:
-            for i, again in zip(
-                left, self._pass(received[left], channel[left], solving[left], None), strict=True
-            ):
-                passes[i] = again
-        return passes
+        return frozen if (frozen.noise_var > _WORTH_FREEZING * channel.noise_var).any() else None
 
     def _pass(
         self,
         received: np.ndarray,
         channel: ChannelState,
-        solving: ChannelState,
         headers: Sequence[Header] | None,
         only_easy: bool = False,
-    ) -> list[FirstPass]:
-        layout = self.layout
-        estimates, variance = self._linear(
-            received, solving, pilots_alone(layout.pilots, len(received))
-        )
+    ) -> Decisions:
+        layout, count = self.layout, len(received)
+        estimates, variance = self._linear(received, channel, pilots_alone(layout.pilots, count))
         symbols, variances = in_order(layout, estimates, variance)
+        heard: list[Any] = [*headers] if headers else decode_headers(layout, symbols, variances)
+        soft = calibrated(layout, symbols, variances, heard)
         is_shared = variance is None or variance.shape[-1] == 1
-        found = headers or decode_headers(layout, symbols, variances)
-        softs = soft_frames(layout, symbols, variances, found)
-        wanted = {}
-        for i, soft in enumerate(softs):
-            if soft and (soft.difficulty < 1 or not only_easy):
-                if self._nonlinear:
-                    one = slice(i, i + 1)
-                    soft = self._detect_data(
-                        self._nonlinear, soft, received[one], channel[one], estimates[one]
-                    )
-                wanted[i] = without_leak(layout, soft) if self.estimator else soft
-        blocks = self._decode(wanted)
-        passes = []
-        for i, header in enumerate(found):
-            soft = wanted.get(i, softs[i])
-            if soft is None:
-                outcome = Outcome(fault=str(header))
-            elif (block := blocks.get(i)) is None:
-                outcome = Outcome(soft.header)
-            else:
-                outcome = Outcome(soft.header, checked_payload(soft.header, block), block, soft.evm)
-            passes.append(FirstPass(outcome, soft, i, received, channel, estimates, is_shared))
-        return passes
+        found = Decisions.undecoded(estimates, soft, is_shared, heard)
+        if not self._step.linear:
+            soft.variance = soft.variance[:, :1].copy()  # that detector gives its own
+        for mcs, rows in rows_by_mcs(heard).items():
+            is_easy = (soft.difficulty(mcs) < 1).tolist()
+            if not self._step.linear:
+                batch = FrameBatch(received, channel)
+                self._detect_data(self._step, batch, found, mcs, self._groups(rows))
+            if self.estimator:
+                remove_leak(layout, soft, mcs, rows)
+            self._decode(found, mcs, [row for row in rows if is_easy[row]])
+            if not only_easy:
+                self._decode(found, mcs, [row for row in rows if not is_easy[row]], self.rounds > 0)
+        return found
 
-    def _decode(self, softs: dict[int, SoftFrame]) -> dict[int, np.ndarray]:
-        """The block of each frame. One that may need rounds also has its decoded LLRs put in."""
-        blocks: dict[int, np.ndarray] = {}
-        by_mcs: dict[Mcs, list[int]] = {}
-        for i, soft in softs.items():
-            if self.rounds and not soft.difficulty < 1:
-                code = data_code(self.layout, soft.header.mcs)
-                blocks[i], _, decoded = code.decode_soft(soft.llrs())
-                softs[i] = soft._replace(decoded=decoded)
-            else:
-                by_mcs.setdefault(soft.header.mcs, []).append(i)
-        for mcs, rows in by_mcs.items():
-            symbols, variances = [softs[i].symbols for i in rows], [softs[i].variance for i in rows]
-            decoded_blocks = data_code(self.layout, mcs).decode_symbols(
-                mcs.modulation, symbols, variances
-            )
-            blocks.update(zip(rows, decoded_blocks, strict=True))
-        return blocks
+    def _decode(self, found: Decisions, mcs: Mcs, rows: list[int], keep_llrs: bool = False) -> None:
+        code, soft = data_code(self.layout, mcs), found.soft
+        if not rows:
+            return
+        if keep_llrs:
+            blocks: Any = []
+            for row in rows:
+                block, _, found.decoded_llrs[row] = code.decode_soft(soft.llrs(mcs, row))
+                blocks.append(block)
+        else:
+            symbols, variances = [soft.symbols[i] for i in rows], [soft.variance[i] for i in rows]
+            blocks = code.decode_symbols(mcs.modulation, symbols, variances)
+        for row, block in zip(rows, blocks, strict=True):
+            header: Any = found.headers[row]
+            found.blocks[row], found.payloads[row] = block, checked_payload(header, block)
 
-    def finish(self, firsts: Sequence[FirstPass]) -> list[Outcome]:
-        """Give the frames that have a header and failed their CRC the extra rounds."""
-        outcomes = [first.outcome for first in firsts]
-        groups: dict[tuple[Any, ...], list[int]] = {}
-        for i, first in enumerate(firsts):
-            if self.rounds and first.soft and first.outcome.payload is None:
-                alone = i if self._nonlinear else None
-                groups.setdefault((id(first.channel), first.soft.header.mcs, alone), []).append(i)
-        for group in groups.values():
-            endings = self._rounds([firsts[i] for i in group])
-            for i, (payload, block, rounds) in zip(group, endings, strict=True):
-                outcomes[i] = outcomes[i]._replace(payload=payload, block=block, rounds=rounds)
-        return outcomes
-
-    def _rounds(self, firsts: list[FirstPass]) -> list[Ending]:
-        """For frames of one batch and one MCS."""
-        batch, loop, rows = firsts[0], self._loop, [first.row for first in firsts]
-        softs = [first.soft for first in firsts if first.soft]
-        if not (loop.uses_decoder or loop.refines_channel) and suits(
-            batch.channel, points(softs[0].header.mcs.modulation)
-        ):
-            return [self._real_rounds(*each) for each in zip(firsts, softs, strict=True)]
-        return loop(
-            softs, batch.received[rows], batch.channel[rows], batch.estimates[rows], batch.is_shared
-        )
-
-    def _real_rounds(self, first: FirstPass, soft: SoftFrame) -> Ending:
-        """`real_ep` has a loop of its own, which neither the decoder nor the estimator can join."""
-        one = slice(first.row, first.row + 1)
-        detect = functools.partial(real_ep, rounds=self.rounds + 1)
-        soft = self._detect_data(
-            detect, soft, first.received[one], first.channel[one], first.estimates[one]
-        )
-        block = data_code(self.layout, soft.header.mcs).decode(soft.llrs())[0]
-        return Ending(checked_payload(soft.header, block), block, self.rounds)
+    def _groups(self, rows: list[int]) -> list[list[int]]:
+        return [rows] if self._step.batched else [[row] for row in rows]
 
     def _detect_data(
-        self,
-        detect: Detect,
-        soft: SoftFrame,
-        received: np.ndarray,
-        channel: ChannelState,
-        estimates: np.ndarray,
-    ) -> SoftFrame:
-        """Run the detector that needs the constellation, with the header among the known cells."""
-        layout, header = self.layout, soft.header
-        given = np.zeros((1, layout.cells.size), np.complex64)
-        given[..., : layout.header_len] = header_symbols(layout, [header])
-        prior = Prior.of_frames(
-            layout.to_grid(given).reshape(estimates.shape),
-            layout.known_cells,
-            points(header.mcs.modulation),
-        )
-        estimates[...], variance = detect(received, channel, prior)
-        return soft.with_data(*in_order(layout, estimates, variance))
+        self, detect: Detect, batch: FrameBatch, found: Decisions, mcs: Mcs, groups: list[list[int]]
+    ) -> None:
+        """Put in the result of a detector that needs the constellation."""
+        length = self.layout.data_len
+        for rows in groups:
+            some = FrameBatch(batch.received[rows], batch.channel[rows])
+            headers: Any = [found.headers[row] for row in rows]
+            estimates, variance = self.detect(detect, some, mcs, headers)
+            symbols, variances = in_order(self.layout, estimates, variance)
+            found.estimates[rows], symbols = estimates, symbols[:, -length:]
+            errors = decision_error(mcs, symbols) if variances is None else variances[:, -length:]
+            found.soft.put(rows, symbols, errors)

@@ -6,22 +6,24 @@ that cell of every symbol. At -30 dBc among 512 subcarriers, it has half a cell'
 """
 
 import functools
+import itertools
 
 import numpy as np
 
 from ..coding.constellation import nearest, points
+from ..coding.mcs import Mcs
 from ..link.layout import FrameLayout
-from .soft_frame import SoftFrame
+from .soft_symbols import SoftSymbols
 
 _LEAST_CELLS = 4
 _LEAST_EVIDENCE = 12  # the rise in log-likelihood that chance seldom gives
 
 
-def without_leak(layout: FrameLayout, soft: SoftFrame) -> SoftFrame:
+def remove_leak(layout: FrameLayout, soft: SoftSymbols, mcs: Mcs, rows: list[int]) -> None:
     """Subtract the constant that puts those cells on the constellation, if one clearly does."""
-    for places in _places(layout):
-        values, name = soft.symbols[places], soft.header.mcs.modulation
-        weights = 1 / np.broadcast_to(soft.variance, soft.symbols.shape)[places]
+    for places, row in itertools.product(_places(layout), rows):
+        values, name = soft.symbols[row, places], mcs.modulation
+        weights = 1 / np.broadcast_to(soft.variance[row], layout.data_len)[places]
         if not (unmoved := abs(values - nearest(name, values)) ** 2 @ weights) > _LEAST_EVIDENCE:
             continue
         # The surest cell is some point. The mean of the errors then corrects each guess.
@@ -31,10 +33,7 @@ def without_leak(layout: FrameLayout, soft: SoftFrame) -> SoftFrame:
         costs = np.sum(abs(errors - leaks[:, None]) ** 2 * weights, axis=1)
         best = np.argmin(costs + abs(leaks) ** 2)  # of those that fit as well, the weakest
         if unmoved > 2 * costs[best] + _LEAST_EVIDENCE:
-            symbols = soft.symbols.copy()
-            symbols[places] -= leaks[best]
-            soft = soft._replace(symbols=symbols)
-    return soft
+            soft.symbols[row, places] -= leaks[best]
 
 
 @functools.lru_cache(maxsize=16)

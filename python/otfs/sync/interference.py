@@ -44,24 +44,17 @@ class Interference(NamedTuple):
 def suppress(
     layout: BurstLayout, samples: np.ndarray, frequency: float, effort: Effort
 ) -> tuple[np.ndarray, Interference | None]:
-    """Clean the samples of a burst centred on `frequency`. With none found they stay."""
-    if samples.ndim == 2:
-        return _suppress_each(layout, samples, frequency, effort)
-    if effort >= 0 and (found := _kernels.suppress(samples, frequency, layout.line_power, effort)):
-        return found[0], Interference(*found[1:])
-    return samples, None
+    """Clean a burst (antennas, T) that is centred on `frequency`. With none found it stays.
 
-
-def _suppress_each(
-    layout: BurstLayout, samples: np.ndarray, frequency: float, effort: Effort
-) -> tuple[np.ndarray, Interference | None]:
-    """Gives the strongest that any antenna had, with the loss of the one that suffered least."""
-    rows, findings = zip(
-        *(suppress(layout, row, frequency, effort) for row in samples), strict=True
-    )
-    if not (found := [each for each in findings if each]):
+    Gives the strongest that any antenna had, with the loss of the one that suffered least.
+    """
+    if effort == Effort.OFF:
+        return samples, None
+    results = [_kernels.suppress(row, frequency, layout.line_power, effort) for row in samples]
+    if not (found := [Interference(*each[1:]) for each in results if each]):
         return samples, None
     mildest = min(found, key=lambda each: each.lost_share)
-    shares = (mildest.band_share, mildest.pulse_share) if all(findings) else (0.0, 0.0)
+    shares = (mildest.band_share, mildest.pulse_share) if all(results) else (0.0, 0.0)
     strongest = max(found, key=lambda each: each.power)
+    rows = [each[0] if each else row for each, row in zip(results, samples, strict=True)]
     return np.stack(rows), strongest._replace(band_share=shares[0], pulse_share=shares[1])

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, Layout
-from .synchronize import Burst
+from .preamble import Burst
 
 NO_PILOTS = (
     "a frame lacks the link's pilots, so it cannot be synchronized and will come back on the wrong "
@@ -45,7 +45,7 @@ def arrived_without_pilots(layout: Layout, burst: Burst, body: np.ndarray) -> bo
         return False
     likeness = max(likeness, _likeness(second[taps - 1 :], second[: 1 - taps]))
     start = round(burst.alignment.start) + SAMPLES_PER_CHIP * (HALF_SPAN + CHIRP_LEN)
-    training = burst.samples[start : start + SAMPLES_PER_CHIP * layout.training_len]
+    training = burst.samples[0, start : start + SAMPLES_PER_CHIP * layout.training_len]
     training, period = training - training.mean(), SAMPLES_PER_CHIP * TRAINING_PERIOD
     clarity = _likeness(training[period:], training[:-period])
     return bool(clarity > _CLEAR_TRAINING and likeness < _LEAST_RECEIVED * clarity)

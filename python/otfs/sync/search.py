@@ -11,7 +11,7 @@ from .. import _kernels
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
 from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, BurstLayout
 from .interference import Effort, suppress
-from .synchronize import FEW_BURSTS, Alignment, Burst, padded_by, synchronizer_of
+from .preamble import FEW_BURSTS, Alignment, Burst, padded_by, preamble_of
 
 # Noise passes once in some ten million chips; the synchronizer then rejects it by the training.
 _THRESHOLD = 16.0
@@ -32,7 +32,7 @@ class _Match(NamedTuple):
 
 def burst_span(layout: BurstLayout) -> int:
     """The most samples that a `Burst` has."""
-    return 2 * synchronizer_of(layout).preamble.lead_samples + layout.burst_len
+    return 2 * preamble_of(layout).kernel.lead_samples + layout.burst_len
 
 
 class Search:
@@ -51,8 +51,8 @@ class Search:
             TRAINING_PERIOD,
             layout.preamble.size + layout.body_len,
         )
-        self._layout, self._synchronizer = layout, synchronizer_of(layout).preamble
-        self._beam = synchronizer_of(layout).beam
+        self._layout, self._synchronizer = layout, preamble_of(layout).kernel
+        self._combined = preamble_of(layout).combined
         self._efforts = (
             (Effort.QUICK, Effort.THOROUGH) if suppress_interference else 2 * (Effort.OFF,)
         )
@@ -64,7 +64,7 @@ class Search:
         self._from_start = SAMPLES_PER_CHIP * chips
         self._scanned = -SAMPLES_PER_CHIP * layout.silence
         self._kept_from = self._scanned - self._before
-        self._kept = np.zeros((antennas,) * (antennas > 1) + (-self._kept_from,), np.complex64)
+        self._kept = np.zeros((antennas, -self._kept_from), np.complex64)
         self._matches: deque[_Match] = deque()  # waiting for the rest of their preamble
         self._begun: deque[tuple[Burst, int]] = deque()  # and the samples that each needs
         self._glance = 0  # chips that remain of a strong burst
@@ -87,13 +87,11 @@ class Search:
         """Take the next samples, (T,) or (antennas, T), and return the bursts now complete."""
         first = self.settled
         kept = self._kept = np.concatenate(
-            [self._kept[..., first - self._kept_from :], samples], axis=-1
+            [self._kept[..., first - self._kept_from :], np.atleast_2d(samples)], axis=-1
         )
         self._kept_from, end = first, first + kept.shape[-1]
         rows = kept[..., self._scanned - first :]
-        chips, matches, self._glance = self._correlator.scan(
-            list(rows) if rows.ndim == 2 else [rows], self._glance
-        )
+        chips, matches, self._glance = self._correlator.scan(list(rows), self._glance)
         for chip, *measures in matches:
             self._note(_Match(self._scanned + SAMPLES_PER_CHIP * chip - self._before, *measures))
         self._scanned += SAMPLES_PER_CHIP * chips
@@ -135,7 +133,7 @@ class Search:
     def _acquire_train(self, kept: np.ndarray, end: int) -> Iterator[_Acquisition]:
         """What the synchronizer finds at the first matches, as far as they need no cleaning."""
         starts = []
-        for match in self._matches if kept.ndim == 1 else ():
+        for match in self._matches if len(kept) == 1 else ():
             if match.disturbed or match.offset + self._preamble_span > end:
                 break
             starts.append(match.offset - self._kept_from)
@@ -144,7 +142,7 @@ class Search:
         wary = self._efforts[0] != Effort.OFF
         return iter(
             self._synchronizer.acquire_train(
-                kept, starts, self._preamble_span, self._frequency, wary
+                kept[0], starts, self._preamble_span, self._frequency, wary
             )
         )
 
@@ -153,9 +151,10 @@ class Search:
     ) -> tuple[Burst, int, bool]:
         """The burst with its first samples, how many it needs, and whether its offset is sure."""
         start, effort = match.offset - self._kept_from, self._efforts[match.disturbed]
-        cleaned = samples = kept[..., start : start + self._preamble_span]
+        samples = kept[:, start : start + self._preamble_span]
+        cleaned = samples[0]
         if found is None:
-            cleaned = self._beam(suppress(self._layout, samples, self._frequency, effort)[0])
+            cleaned = self._combined(suppress(self._layout, samples, self._frequency, effort)[0])
             found = self._synchronizer(cleaned, self._frequency)
         likeliest, frequencies, certain = found
         trained, others = bool(frequencies), frequencies[1:]
@@ -186,3 +185,9 @@ class Search:
     def _cut(self, burst: Burst, length: int, kept: np.ndarray) -> Burst:
         start = burst.offset - self._kept_from
         return Burst(burst.offset, kept[..., start : start + length], *burst[2:])
+
+
+def find_bursts(layout: BurstLayout, samples: np.ndarray) -> list[Burst]:
+    """All that begin in a short stream, (T,) or (antennas, T), which ends there."""
+    search = Search(layout, antennas=len(np.atleast_2d(samples)))
+    return search.push(samples) + search.peek()

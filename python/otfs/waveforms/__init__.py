@@ -15,6 +15,8 @@ from .otfs import Otfs
 from .otsm import Otsm
 from .pilot_rows import WithPilotRows
 
+__all__ = ["Afdm", "Ocdm", "Ofdm", "Otfs", "Otsm"]
+
 WAVEFORMS: dict[str, type[Waveform]] = {
     "otfs": Otfs,
     "ofdm": Ofdm,

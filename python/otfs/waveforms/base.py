@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every waveform is."""
 
+from typing import Any
+
 import numpy as np
 
 from ..dsp.grid import Grid, as_matrix
@@ -19,9 +21,11 @@ class Waveform:
         spread: over what one cell's energy is spread evenly: the whole "frame", one "symbol", or
             one "subcarrier" of one symbol. Detectors take each cell's variance from it.
         keeps_rows: whether delay row m reaches only sample m of each symbol.
+        pilots: the pilot scheme to use unless another is chosen.
     """
 
     spread = "frame"
+    pilots: Any = "periodic"
     keeps_rows = False
 
     def __init__(self, grid: Grid) -> None:

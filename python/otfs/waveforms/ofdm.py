@@ -11,6 +11,7 @@ class Ofdm(Waveform):
     """Cell (m, n) is subcarrier m of symbol n. With one guard for the frame, that is one symbol."""
 
     spread = "subcarrier"
+    pilots = "comb"
 
     def to_time(self, cells: np.ndarray) -> np.ndarray:
         return scipy.fft.ifft(cells.reshape(-1, self.block_len), norm="ortho").reshape(cells.shape)

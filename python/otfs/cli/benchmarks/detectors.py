@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from ...channels.model import apply_channel
 from ...channels.paths import Paths
 from ...channels.profiles import fading_paths
-from ...detectors.equalizer import equalize
 from ...dsp.constellation import points
 from ...dsp.grid import Grid
 from ...dsp.modem import demodulate, modulate
 from ...experiment.sweep import simulate
+from ...modem import equalize
 from .timing import Row, best_seconds
 
 _FRAMES = 4

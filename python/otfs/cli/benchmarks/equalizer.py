@@ -14,9 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from ...channels.model import complex_noise
 from ...channels.paths import Paths
-from ...detectors.equalizer import SingularChannelWarning, equalize
 from ...dsp.grid import Grid
 from ...dsp.modem import demodulate, modulate
+from ...modem import equalize
+from ...reception.equalizer import SingularChannelWarning
 from .modem import UNIT
 from .timing import Row, best_seconds, label
 

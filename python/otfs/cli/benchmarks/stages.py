@@ -10,15 +10,16 @@ from ...channels.model import complex_noise
 from ...coding.code import ChannelCode
 from ...coding.constellation import map_bits, soft_bits
 from ...coding.mcs import Mcs
-from ...detectors.base import Prior
+from ...detectors.base import blank_prior
 from ...detectors.linear import mmse
-from ...link.framing import checked_payload, data_code, decode_headers
+from ...link.framing import Header, checked_payload, data_code, decode_headers
 from ...link.settings import Link
 from ...reception.bursts import receive_bursts
 from ...reception.decoder import FrameDecoder
-from ...reception.soft_frame import soft_frames
+from ...reception.soft_symbols import calibrated
+from ...sync.body import likeliest_hypotheses, read_bodies
+from ...sync.preamble import Burst
 from ...sync.search import Search
-from ...sync.synchronize import synchronizer_of
 from .link import faded_frames
 from .timing import Row, best_seconds, run_timed
 
@@ -32,23 +33,24 @@ def receiver_stages(budget_s: float) -> Iterator[Row]:
     samples = faded_frames(link)[: count * link.burst_len]
     found = Search(layout).push(samples)
     bursts = [found[i : i + layout.batch] for i in range(0, count, layout.batch)]
-    synchronize, decoder, pilots = synchronizer_of(layout), FrameDecoder(layout), layout.pilots
-    bodies = [synchronize(batch)[1] for batch in bursts]
+    decoder, pilots = FrameDecoder(layout), layout.pilots
+
+    def synchronize(batch: list[Burst]) -> np.ndarray:
+        return read_bodies(layout, likeliest_hypotheses(layout, batch)).samples
+
+    bodies = [synchronize(batch) for batch in bursts]
     channels = [decoder.estimate(batch, pilots).channel for batch in bodies]
     pairs = list(zip(map(pilots.cells_of, bodies), channels, strict=True))
-    blank = Prior(np.zeros(1), np.ones(1), is_blank=True)
+    blank = blank_prior(layout.batch, 1)
 
     def decode(symbols: np.ndarray) -> list[bytes | None]:
-        payloads = []
-        for soft in filter(
-            None, soft_frames(layout, symbols, None, decode_headers(layout, symbols))
-        ):
-            payloads.append(
-                checked_payload(
-                    soft.header, data_code(layout, soft.header.mcs).decode(soft.llrs())[0]
-                )
-            )
-        return payloads
+        headers = decode_headers(layout, symbols)
+        soft = calibrated(layout, symbols, None, headers)
+        return [
+            checked_payload(it, data_code(layout, it.mcs).decode(soft.llrs(it.mcs, row))[0])
+            for row, it in enumerate(headers)
+            if isinstance(it, Header)
+        ]
 
     def equalize() -> list[np.ndarray]:
         return [mmse(cells, channel, blank)[0][:, 0] for cells, channel in pairs]

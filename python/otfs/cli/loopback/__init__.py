@@ -26,7 +26,8 @@ from ...common.draft import replaced_on_success
 from ...common.streams import is_terminal, open_input
 from ...common.terminal import escaped
 from ...common.units import CARRIER, with_prefix
-from ...detectors.equalizer import DEFAULT_MAX_GAIN_DB, METHODS
+from ...detectors import METHODS
+from ...detectors.linear import DEFAULT_MAX_GAIN_DB
 from ...dsp.grid import GUARDS, Grid
 from ...experiment.values import ceiling_db
 from ..options import (
