@@ -16,7 +16,7 @@ from ..common.units import with_prefix
 from ..dsp.rows import Chunks, on_each_channel, rows_of
 from ..link.transmit import check_radio_rate
 from ..pilots.base import NoPilots
-from ..receivers.mistakes import Excerpt, Reading, at_link_rate, likely_mistake
+from ..receivers.mistakes import Excerpt, RecordingHypothesis, at_link_rate, likely_mistake
 from ..receivers.packets import Receiver
 from ..recordings import open_recording
 from ..recordings.reader import CHUNK_LEN
@@ -183,7 +183,7 @@ class Replay(Input):
         samples, reader = self.excerpt.samples, self.reader
         if isinstance(self.link.layout.pilots, NoPilots):  # only the user's estimator can tell
             return None
-        reading = Reading(self.link, self.sample_rate, offset_hz, self.options.swap_iq)
+        reading = RecordingHypothesis(self.link, self.sample_rate, offset_hz, self.options.swap_iq)
         if reader.sample_format in _LOOKALIKES and not reader.format_is_certain:
             data, _ = FORMATS[reader.sample_format].encode(samples.T.ravel())
             for name in _LOOKALIKES:

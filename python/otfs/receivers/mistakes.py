@@ -61,7 +61,7 @@ class Excerpt:
         return np.hstack(self._chunks) if self._chunks else np.zeros(0, np.complex64)
 
 
-class Reading(NamedTuple):
+class RecordingHypothesis(NamedTuple):
     """One way to take a recording's samples."""
 
     link: Link
@@ -132,7 +132,7 @@ def likely_mistake(
     The other arguments say how they were read. A rate that is not stated follows the link's.
     Without `names_parts`, the waveform, pilots and streams may be any, as in a measurement.
     """
-    failed = Reading(link, sample_rate, offset_hz, swapped)
+    failed = RecordingHypothesis(link, sample_rate, offset_hz, swapped)
     for reading, measured in _trials(failed, samples):
         if measured is not None:
             if reading.offset_hz not in (offset_hz, 0):
@@ -147,7 +147,9 @@ def likely_mistake(
     return None
 
 
-def _trials(failed: Reading, samples: np.ndarray) -> Iterator[tuple[Reading, float | None]]:
+def _trials(
+    failed: RecordingHypothesis, samples: np.ndarray
+) -> Iterator[tuple[RecordingHypothesis, float | None]]:
     """Other readings, each with its `measured_offset_hz`. Other parts come first for the reading
     that failed, and last for the rest."""
     yield from _with_other_parts(failed, failed.first_bursts(samples))
@@ -162,8 +164,8 @@ def _trials(failed: Reading, samples: np.ndarray) -> Iterator[tuple[Reading, flo
 
 
 def _with_other_parts(
-    reading: Reading, bursts: np.ndarray | None
-) -> Iterator[tuple[Reading, float | None]]:
+    reading: RecordingHypothesis, bursts: np.ndarray | None
+) -> Iterator[tuple[RecordingHypothesis, float | None]]:
     """Every built-in waveform and pilot scheme has the same preamble, so only decoding tells."""
     if bursts is None:
         return
@@ -176,14 +178,16 @@ def _with_other_parts(
             )
             if link not in tried:
                 tried.add(link)
-                rest = Reading(link, link.sample_rate).measured_offset_hz(bursts)
+                rest = RecordingHypothesis(link, link.sample_rate).measured_offset_hz(bursts)
                 yield (
                     reading._replace(link=link),
                     None if rest is None else reading.offset_hz + rest,
                 )
 
 
-def _other_readings(failed: Reading, samples: np.ndarray) -> Iterator[Reading]:
+def _other_readings(
+    failed: RecordingHypothesis, samples: np.ndarray
+) -> Iterator[RecordingHypothesis]:
     """The likeliest first: each mistake alone, and then with an offset that the spectrum shows."""
     link, rate = failed.link, failed.sample_rate
     presets = [other for other in _presets(link).values() if other != link]
@@ -216,7 +220,7 @@ def _presets(link: Link) -> dict[str, Link]:
     return presets
 
 
-def _advice(failed: Reading, right: Reading) -> str:
+def _advice(failed: RecordingHypothesis, right: RecordingHypothesis) -> str:
     causes, options = [], []
     sizes = right.link.grid, right.link.spacing_hz
     is_other_grid = sizes != (failed.link.grid, failed.link.spacing_hz)
