@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, filter, gr, otfs
 from gnuradio.otfs.coding.mcs import Mcs
-from gnuradio.otfs.link.clock import Place
+from gnuradio.otfs.link.clock import BurstTiming
 from gnuradio.otfs.link.framing import Frame, Header
 from gnuradio.otfs.link.packets import Joiner, Splitter
 from gnuradio.otfs.link.transmit import make_bursts
@@ -33,7 +33,7 @@ def lost(heard, timed=False):
     """`heard` is of (sequence, slot)."""
     joiner = Joiner(Counter())
     for sequence, slot in heard:
-        assert joiner.take(frame(sequence), Place(slot, timed, False, False)) is not None
+        assert joiner.take(frame(sequence), BurstTiming(slot, timed, False, False)) is not None
     return joiner.counters["not_detected"]
 
 

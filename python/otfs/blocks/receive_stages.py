@@ -15,7 +15,7 @@ from gnuradio import gr
 
 from ..common.checks import real_number, whole_number
 from ..estimators import estimator_part, make_estimator
-from ..link.clock import Place
+from ..link.clock import BurstTiming
 from ..link.framing import (
     Frame,
     Header,
@@ -248,7 +248,7 @@ class packet_decoder(StreamBlock, gr.sync_block):
                 self.message_port_pub(OUT, pmt.cons(meta, pmt.cdr(pdu)))
         return len(input_items[0])
 
-    def _read_tags(self, item: int) -> tuple[Header | None, Place | None, Any]:
+    def _read_tags(self, item: int) -> tuple[Header | None, BurstTiming | None, Any]:
         header, place, measures = None, None, pmt.make_dict()
         for tag in self.get_tags_in_window(0, item, item + 1):
             try:
@@ -264,11 +264,11 @@ class packet_decoder(StreamBlock, gr.sync_block):
         return header, place, measures
 
 
-def _read_place(value: Any) -> Place:
+def _read_place(value: Any) -> BurstTiming:
     fields = read_fields(value)
     timed, after_gap, cut = (fields.get(name) is True for name in ("timed", "after_gap", "cut"))
     breaks = whole_number("breaks", fields.get("breaks"), 0, 2**62)
-    return Place(real_number("slot", fields.get("slot")), timed, after_gap, cut, breaks)
+    return BurstTiming(real_number("slot", fields.get("slot")), timed, after_gap, cut, breaks)
 
 
 def _merged(measures: Any, more: Any) -> Any:

@@ -21,7 +21,7 @@ def later(time: Time, seconds: float) -> Time:
     return (time[0] + whole, time[1] + seconds - whole) if time[0] + whole >= 0 else (0, 0.0)
 
 
-class Place(NamedTuple):
+class BurstTiming(NamedTuple):
     """Where a burst lay in time."""
 
     slot: float  # burst lengths since the stream began, with the samples that were lost
@@ -83,13 +83,13 @@ class StreamClock:
         self._add(_Mark(offset, time, last.lost + lost, last.breaks))
         return lost
 
-    def locate(self, offset: float) -> tuple[Time, Place]:
+    def locate(self, offset: float) -> tuple[Time, BurstTiming]:
         """The radio's time and the place of the next burst, which begins at `offset`."""
         before, start = self._current, self._advance(offset + 1)
         end = self._advance(offset + self._signal_len)
         slot = (offset + start.lost) / self._burst_len
         gaps = start.follows_gap(before), end.follows_gap(start)
-        return self._time_at(offset, start), Place(slot, self._timed, *gaps, start.breaks)
+        return self._time_at(offset, start), BurstTiming(slot, self._timed, *gaps, start.breaks)
 
     def _add(self, mark: _Mark) -> None:
         self._newest = mark

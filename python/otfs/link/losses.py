@@ -3,7 +3,7 @@
 
 from collections import Counter
 
-from .clock import Place
+from .clock import BurstTiming
 from .framing import SEQUENCES
 from .sequence import frames_missing
 
@@ -21,7 +21,7 @@ class LossLedger:
         self._counters = counters
         self._expected: int | None = None
         self._before_repeats: int | None = None  # what was expected when old frames came again
-        self._place: Place | None = None  # of the last header
+        self._place: BurstTiming | None = None  # of the last header
         self._pace = 1.0
         self._certain = 0  # frames counted as lost since the last header
         self._doubtful: Counter[str] = Counter()  # and bursts that may have been no frames
@@ -43,7 +43,7 @@ class LossLedger:
         """Note bursts without a header, which have been counted already under `cause`."""
         self._doubtful[cause] += bursts
 
-    def number(self, sequence: int, place: Place | None, maybe_repeat: bool) -> None:
+    def number(self, sequence: int, place: BurstTiming | None, maybe_repeat: bool) -> None:
         """Take the next header's number, and settle what was lost since the last."""
         last = self._place
         slots = place.slot - last.slot if place and last and place.breaks == last.breaks else None

@@ -4,7 +4,7 @@
 from collections import Counter, deque
 
 from ..coding.mcs import Mcs
-from .clock import Place
+from .clock import BurstTiming
 from .framing import CRC_BYTES, SEQUENCES, Frame, Header, crc32, payload_capacity
 from .layout import Layout
 from .losses import LOSSES as LOSSES
@@ -61,7 +61,9 @@ class Joiner:
         self._pieces: list[bytes] = []  # of the packet that has begun
         self._first = self._size = 0  # the number of its first frame; its bytes so far
 
-    def lose(self, cause: str, header: Header | None = None, place: Place | None = None) -> None:
+    def lose(
+        self, cause: str, header: Header | None = None, place: BurstTiming | None = None
+    ) -> None:
         """Count a frame that was seen and lost, to `cause` unless an overrun cut it."""
         cause = "overrun" if place and place.cut else cause
         self.counters[cause] += 1
@@ -69,7 +71,7 @@ class Joiner:
             self.losses.lose_unnumbered(cause, 1)
         self._follow(header, place, maybe_repeat=True)
 
-    def take(self, frame: Frame, place: Place | None = None) -> bytes | None:
+    def take(self, frame: Frame, place: BurstTiming | None = None) -> bytes | None:
         """Take a good frame, and return the packet that it completes, if any."""
         header, payload = frame
         self.counters["frames"] += 1
@@ -83,7 +85,7 @@ class Joiner:
             self.counters["bytes"] += len(packet)
         return packet
 
-    def _follow(self, header: Header | None, place: Place | None, maybe_repeat: bool) -> None:
+    def _follow(self, header: Header | None, place: BurstTiming | None, maybe_repeat: bool) -> None:
         if place and place.after_gap:
             self.losses.overrun()
         if header:

@@ -14,7 +14,7 @@ from ..common.checks import real_number, whole_number
 from ..common.memory import keep_freed_memory
 from ..diagnosis.monitor import CauseMonitor
 from ..diagnosis.rules import Finding
-from ..link.clock import Place, StreamClock, Time
+from ..link.clock import BurstTiming, StreamClock, Time
 from ..link.framing import Frame, Header, scramble
 from ..link.losses import LOSSES
 from ..link.packet_report import Packet
@@ -249,7 +249,7 @@ class Receiver:
         header: Header,
         shortcut: Shortcut | None,
         rx_time: Time,
-        place: Place,
+        place: BurstTiming,
     ) -> None:
         self._latest_end = (place.slot + 1) * self.link.burst_len * self._finder.step
         self.latest = frame
