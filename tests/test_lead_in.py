@@ -8,7 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs.blocks import bursts, pacing
-from gnuradio.otfs.measurement.sender import Sender
+from gnuradio.otfs.measurement.sender import PlanSender
 from scipy.signal import resample_poly
 from support import measure
 from support.flowgraph import run, tag
@@ -182,7 +182,7 @@ def test_an_array_is_one_burst(make, link, sent):
 
 def test_a_measurement_gets_it_once_for_each_train():
     plan, plain = measure.trains(frames=6)
-    trains = [train.samples[0] for train in Sender(plan, {"amplitude": 0.25}, LEAD_S)]
+    trains = [train.samples[0] for train in PlanSender(plan, {"amplitude": 0.25}, LEAD_S)]
     assert [train.size - LEAD for train in trains] == [train.size for train in plain]
     assert not any(train[:LEAD].any() for train in trains)
     totals = measure.totals(measure.hear(np.concatenate(trains)))

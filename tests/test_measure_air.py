@@ -12,7 +12,7 @@ from gnuradio import otfs
 from gnuradio.otfs.experiment.settings import Settings
 from gnuradio.otfs.link.transmit import make_bursts
 from gnuradio.otfs.measurement.announcement import MAX_BYTES, announce, read_announcement
-from gnuradio.otfs.measurement.markers import Gatherer, Kind, Marker, pieces_of
+from gnuradio.otfs.measurement.markers import Gatherer, Marker, MarkerKind, pieces_of
 from gnuradio.otfs.measurement.plan import MAX_LINKS, Plan
 from gnuradio.otfs.measurement.spool import Spool
 from hypothesis import given, settings
@@ -47,7 +47,9 @@ def on_air(markers):
 
 def herald(plan):
     pieces = pieces_of(plan, LAYOUT)
-    return [Marker(Kind.START, 7, 0, i, i, len(pieces), text) for i, text in enumerate(pieces)]
+    return [
+        Marker(MarkerKind.START, 7, 0, i, i, len(pieces), text) for i, text in enumerate(pieces)
+    ]
 
 
 BAIT = ["bait.py:Plain", "bait.py", "bait.csv", "otfs bait.py:Plain", "otfs,bait.py:x", "bait.PY:x"]
@@ -119,7 +121,7 @@ def test_markers_cannot_claim_more_frames_than_the_stream_could_hold():
     plan, rng = packed(frames=10**9, channel="awgn"), np.random.default_rng(1)
     markers = herald(plan)
     for train in [*np.sort(rng.integers(10**7, size=20)), *rng.integers(2**32, size=10)]:
-        kind, place = Kind(rng.integers(3)), int(rng.choice([0, 1, 255]))
+        kind, place = MarkerKind(rng.integers(3)), int(rng.choice([0, 1, 255]))
         markers.append(markers[0]._replace(kind=kind, train=int(train), place=place))
     session = hear(on_air(markers))
     assert totals(session)["frames"] == 0 and len(session.frames) <= 64 * len(markers)
@@ -127,7 +129,9 @@ def test_markers_cannot_claim_more_frames_than_the_stream_could_hold():
 
 def test_markers_that_skip_ahead_cannot_fill_the_log():
     markers = herald(packed(frames=10**9, channel="awgn"))
-    markers += [markers[0]._replace(kind=Kind.OPENING, train=200 * i, place=0) for i in range(30)]
+    markers += [
+        markers[0]._replace(kind=MarkerKind.OPENING, train=200 * i, place=0) for i in range(30)
+    ]
     assert len(hear(on_air(markers)).frames) <= 64 * (256 + len(markers))
 
 

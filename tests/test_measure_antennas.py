@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 import pytest
-from gnuradio.otfs.measurement.sender import Sender
+from gnuradio.otfs.measurement.sender import PlanSender
 from gnuradio.otfs.measurement.simulated import simulate_beside
 from scipy.stats import norm
 from support.command import gr_otfs
@@ -124,7 +124,7 @@ def test_a_train_that_is_sent_again_counts_once():
 
 def test_a_sender_that_is_cut_short_ends_the_run():
     plan, _ = trains(waveform="otfs", snr=[20, 25], frames=2)
-    sender, parts = Sender(plan, {"amplitude": 0.25}), []
+    sender, parts = PlanSender(plan, {"amplitude": 0.25}), []
     for train in sender:
         parts.append(train.samples)
         sender.is_cut_short = train.frames > 0

@@ -5,7 +5,7 @@ import numpy as np
 from gnuradio.otfs.experiment.settings import with_known_keys
 from gnuradio.otfs.measurement.history import as_searched
 from gnuradio.otfs.measurement.plan import Plan
-from gnuradio.otfs.measurement.sender import Sender
+from gnuradio.otfs.measurement.sender import PlanSender
 from gnuradio.otfs.measurement.session import Session
 
 B200 = with_known_keys({"preset": "b200"})
@@ -14,7 +14,7 @@ B200 = with_known_keys({"preset": "b200"})
 def trains(**settings):
     """The plan, and the samples of each of its trains; the first and last hold markers only."""
     plan = Plan(with_known_keys({"preset": "b200"} | settings))
-    return plan, [as_searched(train.samples) for train in Sender(plan, {"amplitude": 0.25})]
+    return plan, [as_searched(train.samples) for train in PlanSender(plan, {"amplitude": 0.25})]
 
 
 def hear(samples, gaps=(), chunk=50_000, **own):

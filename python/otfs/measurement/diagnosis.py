@@ -8,7 +8,7 @@ from ..diagnosis.rules import Finding, examine
 from .means import decibels
 from .plan import NO_NOISE_DB, Plan
 from .scanner import Scanner
-from .scoring import Measured
+from .scoring import MeasuredFrame
 
 _MOST_EXAMINED = 24
 _NOTABLE_DB = 0.3
@@ -33,7 +33,7 @@ class Diagnosis:
         self._causes: Counter[str] = Counter()
         self._findings: dict[str, Finding] = {}
 
-    def add(self, frame: Measured) -> None:
+    def add(self, frame: MeasuredFrame) -> None:
         """Look at a frame. Emulated faults need no diagnosis, nor the low end of a gain sweep."""
         plan, detail = self._plan, frame.detail
         is_real = not plan.emulates(frame.point) and frame.gain_db == plan.gains[0]

@@ -13,24 +13,24 @@ import numpy as np
 from ..dsp.pulse import SAMPLES_PER_CHIP
 from ..link.layout import CHIRP_LEN, Layout
 from .history import History
-from .markers import MOST_IN_A_ROW, Kind, Marker, markers_in_a_row
+from .markers import MOST_IN_A_ROW, Marker, MarkerKind, markers_in_a_row
 from .placing import DRIFT, OVERRUN, UNHEARD, Evidence, Gap, place_frames
-from .plan import MAX_LINKS, Plan, Sent, frames_in_a_train
+from .plan import MAX_LINKS, Plan, PlannedFrame, frames_in_a_train
 
 MISSED = "missed"  # the receiver listened, and did not find the frame
 _MOST_LOST_TRAINS = 256  # that are put down to overruns, beside those whose samples a radio reports
 _MOST_NOTED = 4096
 
 
-class Take(NamedTuple):
+class CapturedFrames(NamedTuple):
     """Test frames, and for each where in the stream it began, or else what became of it."""
 
-    frames: list[Sent]
+    frames: list[PlannedFrame]
     places: list[float | str]
     offset: int = 0  # of the samples that come with it
 
 
-class Stream:
+class StreamMemory:
     """What is remembered of a stream, whether or not its plan is known yet."""
 
     def __init__(self, layout: Layout) -> None:
@@ -52,13 +52,16 @@ def jitter_of(layout: Layout) -> int:
     return SAMPLES_PER_CHIP * (layout.silence + CHIRP_LEN // 2)
 
 
-class Follower:
-    """Gives `on_take` every test frame from the first marker heard to the last, with samples."""
+class PlanTracker:
+    """Gives `on_capture` every test frame from the first marker heard to the last, with samples."""
 
     def __init__(
-        self, plan: Plan, stream: Stream, on_take: Callable[[np.ndarray, Take], None]
+        self,
+        plan: Plan,
+        stream: StreamMemory,
+        on_capture: Callable[[np.ndarray, CapturedFrames], None],
     ) -> None:
-        self._plan, self._stream, self._on_take = plan, stream, on_take
+        self._plan, self._stream, self._on_capture = plan, stream, on_capture
         self._layout = plan.link.layout
         self._open: _Open | None = None
         self._after = -math.inf  # the end of the last marker
@@ -69,25 +72,28 @@ class Follower:
     def take(self, offset: float, marker: Marker) -> None:
         """Take a marker of this run, which began at `offset`."""
         kind, train, length = marker.kind, marker.train, self._layout.burst_len
-        row, is_of_train = markers_in_a_row(marker.pieces), kind in (Kind.OPENING, Kind.CLOSING)
+        row, is_of_train = (
+            markers_in_a_row(marker.pieces),
+            kind in (MarkerKind.OPENING, MarkerKind.CLOSING),
+        )
         is_outside = train > self._plan.trains - is_of_train or (
             is_of_train and marker.place >= row
         )
         if self.has_ended or is_outside:
             return
-        if kind == Kind.START:
+        if kind == MarkerKind.START:
             self.next_train = self.next_train or 0
         elif train >= (self._open.train if self._open else self.next_train or 0):
-            if self._open and (train > self._open.train or kind == Kind.END):
+            if self._open and (train > self._open.train or kind == MarkerKind.END):
                 self._close(self._open.train, None, offset)
             if not self._open:
                 self._skip_to(train, offset)
-            if kind == Kind.OPENING:
+            if kind == MarkerKind.OPENING:
                 self._open = _Open(train, offset + (row - marker.place) * length)
-            elif kind == Kind.CLOSING:
+            elif kind == MarkerKind.CLOSING:
                 span = self._lengths(self._plan.train(train)).sum()
                 self._close(train, offset - marker.place * length - span, offset)
-            self.has_ended = kind == Kind.END
+            self.has_ended = kind == MarkerKind.END
         self._after = offset + length
 
     def watch(self) -> None:
@@ -103,7 +109,7 @@ class Follower:
         if self._open:
             self._close(self._open.train, None, math.inf)
 
-    def _lengths(self, frames: list[Sent]) -> np.ndarray:
+    def _lengths(self, frames: list[PlannedFrame]) -> np.ndarray:
         return np.array([self._plan.layout_of(sent.signal).burst_len for sent in frames], float)
 
     def _skip_to(self, train: int, offset: float) -> None:
@@ -122,7 +128,9 @@ class Follower:
                 return
             self._may_lose -= len(skipped)
         for frames in map(self._plan.train, skipped):
-            self._on_take(np.zeros((1, 0), np.complex64), Take(frames, [cause] * len(frames)))
+            self._on_capture(
+                np.zeros((1, 0), np.complex64), CapturedFrames(frames, [cause] * len(frames))
+            )
 
     def _close(self, train: int, by_closing: float | None, before: float) -> None:
         stream, begun, layout = self._stream, self._open, self._layout
@@ -146,12 +154,18 @@ class Follower:
             self._give(held, [frames[i] for i in run], [places[i] for i in run], lengths[run[-1]])
 
     def _give(
-        self, held: History | str, frames: list[Sent], places: list[float | str], last_len: float
+        self,
+        held: History | str,
+        frames: list[PlannedFrame],
+        places: list[float | str],
+        last_len: float,
     ) -> None:
         if isinstance(held, str):
-            self._on_take(np.zeros((1, 0), np.complex64), Take(frames, [held] * len(frames)))
+            self._on_capture(
+                np.zeros((1, 0), np.complex64), CapturedFrames(frames, [held] * len(frames))
+            )
             return
         margin = self._layout.burst_len + jitter_of(self._layout)  # a marker shows the offset
         start, stop = float(places[0]) - margin, float(places[-1]) + last_len + margin / 2
         offset, samples = held.cut(round(start), round(stop))
-        self._on_take(samples, Take(frames, places, offset))
+        self._on_capture(samples, CapturedFrames(frames, places, offset))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..experiment.points import Point
 from .plan import Plan
-from .scoring import Measured
+from .scoring import MeasuredFrame
 
 SPECTRUM_BINS = 256
 _MOST_KINDS, _MOST_LINKS = 6, 4
@@ -40,7 +40,7 @@ class Gallery:
         ]
         self.exhibits: dict[Point, Exhibit] = {}
 
-    def add(self, frame: Measured) -> None:
+    def add(self, frame: MeasuredFrame) -> None:
         """Look at a frame."""
         detail, point = frame.detail, frame.point
         if not (detail and frame.gain_db == self._gain and any(point in row for row in self.rows)):

@@ -18,7 +18,7 @@ _ROBUST_FIRST = ("bpsk-1/3", "bpsk-1/2", "qpsk-1/3", "qpsk-1/2", "qpsk-3/4")
 _MOST_RUNS = 8  # whose plans are gathered at once
 
 
-class Kind(enum.IntEnum):
+class MarkerKind(enum.IntEnum):
     """Where a marker is sent."""
 
     START = 0  # before the first train
@@ -31,7 +31,7 @@ class Kind(enum.IntEnum):
 class Marker(NamedTuple):
     """The payload of one marker."""
 
-    kind: Kind
+    kind: MarkerKind
     run: int  # a random number that tells one measurement from another
     train: int  # counted from 0; in an END marker, how many there were
     place: int  # among the markers that are sent in a row
@@ -49,9 +49,9 @@ class Marker(NamedTuple):
         if len(payload) < _HEAD.size:
             return None
         magic, version, kind, run, train, place, piece, pieces = _HEAD.unpack_from(payload)
-        if (magic, version) != (_MAGIC, _VERSION) or kind > max(Kind) or piece >= pieces:
+        if (magic, version) != (_MAGIC, _VERSION) or kind > max(MarkerKind) or piece >= pieces:
             return None
-        return cls(Kind(kind), run, train, place, piece, pieces, payload[_HEAD.size :])
+        return cls(MarkerKind(kind), run, train, place, piece, pieces, payload[_HEAD.size :])
 
     def frame(self, layout: Layout) -> Frame:
         """The frame that carries it."""

@@ -25,7 +25,7 @@ from ..recordings.writer import RecordingWriter
 from .dataset import DataSet
 from .history import as_searched
 from .records import MOST_ANNOTATIONS, Log, annotation, dataset_row
-from .scoring import Measured
+from .scoring import MeasuredFrame
 from .session import Session
 
 KINDS = ("json", "csv", "png", "pdf", "html")
@@ -186,7 +186,7 @@ class Outputs(contextlib.ExitStack):
             Path(self._checkpoint).unlink(missing_ok=True)
         self._checkpoint = None
 
-    def _on_frame(self, results: list[Measured]) -> None:
+    def _on_frame(self, results: list[MeasuredFrame]) -> None:
         session = self._session
         assert session.counted
         if self._log:

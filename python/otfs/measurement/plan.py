@@ -24,7 +24,7 @@ _ANY_RECEIVER: dict[str, Any] = {
 }
 
 
-class Sent(NamedTuple):
+class PlannedFrame(NamedTuple):
     """One test frame."""
 
     signal: Point  # but for what the receiver chooses
@@ -93,12 +93,12 @@ class Plan:
         """All that are sent."""
         return self.settings.frames * sum(len(signals) for _, signals in self.round)
 
-    def train(self, index: int) -> list[Sent]:
+    def train(self, index: int) -> list[PlannedFrame]:
         """The test frames of a train."""
         turn, kind = divmod(index, len(self.round))
         gain, signals = self.round[kind]
         numbers = range(turn * self._each, min((turn + 1) * self._each, self.settings.frames))
-        return [Sent(signal, gain, number) for number in numbers for signal in signals]
+        return [PlannedFrame(signal, gain, number) for number in numbers for signal in signals]
 
     def layout_of(self, signal: Point) -> Layout:
         """The geometry of a signal's bursts."""

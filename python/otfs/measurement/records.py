@@ -11,7 +11,7 @@ import numpy as np
 from ..experiment.results import csv_cell
 from ..link.settings import Link
 from .plan import Plan
-from .scoring import MEASURES, Measured
+from .scoring import MEASURES, MeasuredFrame
 from .sender import with_silent_rows
 from .tally import axes_of
 
@@ -20,7 +20,7 @@ MOST_ANNOTATIONS = 50_000  # beyond which SigMF tools would not open the metadat
 _COUNTS = ("bits", "bit_errors", "raw_bits", "raw_bit_errors", "rounds")
 
 
-def _counts(frame: Measured) -> dict[str, int]:
+def _counts(frame: MeasuredFrame) -> dict[str, int]:
     counts: dict[str, int] = {}
     if score := frame.score:
         counts |= {"bits": score.bits, "bit_errors": score.bit_errors, "rounds": score.rounds}
@@ -29,7 +29,7 @@ def _counts(frame: Measured) -> dict[str, int]:
     return counts
 
 
-def _measures(frame: Measured, plan: Plan) -> dict[str, float]:
+def _measures(frame: MeasuredFrame, plan: Plan) -> dict[str, float]:
     found = frame.measures or {}
     named = {"measured_snr_db" if k == "snr_db" else k: found.get(k, math.nan) for k in MEASURES}
     return named | frame.antenna_fields(plan.antennas)
@@ -41,7 +41,7 @@ class Log:
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._has_head = file, False
 
-    def add(self, plan: Plan, frames: list[Measured], step: float) -> None:
+    def add(self, plan: Plan, frames: list[MeasuredFrame], step: float) -> None:
         """Write the results of one frame. `step` turns its offset into samples of the capture."""
         text = io.StringIO()
         writer = csv.writer(text)
@@ -55,7 +55,7 @@ class Log:
         self._file.write(text.getvalue().encode())
 
 
-def dataset_row(plan: Plan, frame: Measured, point: int, step: float) -> dict[str, Any]:
+def dataset_row(plan: Plan, frame: MeasuredFrame, point: int, step: float) -> dict[str, Any]:
     """The arrays and measures of a frame that was found. `point` is its place in the results."""
     assert frame.detail
     detail, layout = frame.detail, frame.detail.layout
@@ -83,7 +83,7 @@ def dataset_row(plan: Plan, frame: Measured, point: int, step: float) -> dict[st
     }
 
 
-def annotation(frame: Measured, link: Link, step: float) -> dict[str, Any]:
+def annotation(frame: MeasuredFrame, link: Link, step: float) -> dict[str, Any]:
     """A frame's place in a SigMF capture."""
     point, axes = frame.point, axes_of(frame.point, frame.gain_db)
     told = (

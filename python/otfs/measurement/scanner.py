@@ -19,8 +19,8 @@ from ..sync.level import ADVICE, LevelWatch
 from ..sync.preamble import Burst
 from .announcement import MAX_BYTES
 from .cables import CableCheck
-from .follower import Follower, Stream, Take
-from .markers import MAX_PIECES, Gatherer, Kind, Marker, marker_format
+from .follower import CapturedFrames, PlanTracker, StreamMemory
+from .markers import MAX_PIECES, Gatherer, Marker, MarkerKind, marker_format
 from .means import Mean
 from .plan import Plan
 
@@ -32,7 +32,7 @@ class Scanner:
         link: with the usual waveform, in which markers are sent.
         sample_rate, antennas: of the stream.
         on_plan: takes the packed plan and its run, and returns the `Plan`; None to pass it over.
-        on_take: as for `Follower`.
+        on_capture: as for `PlanTracker`.
 
     Attributes:
         radio_snr: of the markers at the top gain, to which nothing is added: the radios' own.
@@ -45,11 +45,11 @@ class Scanner:
         link: Link,
         sample_rate: float,
         on_plan: Callable[[bytes, int], Plan | None],
-        on_take: Callable[[np.ndarray, Take], None],
+        on_capture: Callable[[np.ndarray, CapturedFrames], None],
         antennas: int,
     ) -> None:
         layout = self._layout = link.layout
-        self._on_plan, self._on_take = on_plan, on_take
+        self._on_plan, self._on_capture = on_plan, on_capture
         self._marker_mcs, _ = marker_format(layout)
         self.finder = BurstFinder(link, layout, sample_rate, antennas)
         self._gatherer = Gatherer(MAX_BYTES)
@@ -58,8 +58,8 @@ class Scanner:
         self._monitor = CauseMonitor(link, self._decoder)
         self._level = LevelWatch(round(link.sample_rate))
         self._run: int | None = None
-        self.stream = Stream(layout)
-        self.follower: Follower | None = None
+        self.stream = StreamMemory(layout)
+        self.follower: PlanTracker | None = None
         self.cables = CableCheck()
         self.radio_snr, self.heard_at = Mean(), 0.0
         self.markers = self.packets = self.other_runs = 0
@@ -96,7 +96,7 @@ class Scanner:
             [heard] = receive_bursts(self._decoder, [burst]) if may_be_marker else [None]
             payload = heard and heard.payload
             marker = Marker.unpack(payload) if payload else None
-            if heard and marker and marker.kind == Kind.PROBE:
+            if heard and marker and marker.kind == MarkerKind.PROBE:
                 if self._is_at_top_gain(marker) and marker.place < self._plan.outputs:
                     self.cables.add(marker.place, heard)
                 continue
@@ -131,7 +131,7 @@ class Scanner:
             if packed is None or (plan := self._on_plan(packed, marker.run)) is None:
                 return
             self._run, self._plan = marker.run, plan
-            self.follower = Follower(plan, self.stream, self._on_take)
+            self.follower = PlanTracker(plan, self.stream, self._on_capture)
         if marker.run != self._run:
             self.other_runs += 1
         elif self._is_at_top_gain(marker):

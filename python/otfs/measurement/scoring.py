@@ -23,11 +23,11 @@ from ..reception.bursts import decode_bursts
 from ..reception.decoder import FrameDecoder
 from ..sync.preamble import Burst
 from ..sync.search import find_bursts
-from .follower import MISSED, Take, jitter_of
+from .follower import MISSED, CapturedFrames, jitter_of
 from .known_channel import fit_channel
 from .means import decibels
 from .placing import OVERRUN
-from .plan import MAX_LINKS, Plan, Sent
+from .plan import MAX_LINKS, Plan, PlannedFrame
 
 MEASURES = (
     *("evm", "snr_db", "papr_db", "frequency_offset_hz"),
@@ -46,7 +46,7 @@ class Detail(NamedTuple):
     sent: np.ndarray  # (streams, M*N)
 
 
-class Measured(NamedTuple):
+class MeasuredFrame(NamedTuple):
     """What one receiver made of one frame."""
 
     point: Point
@@ -80,8 +80,8 @@ class _Truth(NamedTuple):
 
 
 def score_take(
-    plan: Plan, channels: int, samples: np.ndarray, take: Take
-) -> Iterator[list[Measured]]:
+    plan: Plan, channels: int, samples: np.ndarray, take: CapturedFrames
+) -> Iterator[list[MeasuredFrame]]:
     """For each frame in turn, the result of each of its receivers.
 
     A point with n antennas has the first n of the radio's `channels`, even to find its frames.
@@ -89,8 +89,8 @@ def score_take(
     found: dict[tuple[int, ...], list[Burst]] = {}
 
     def result(
-        point: Point, sent: Sent, place: float | str, truth: Callable[[], _Truth]
-    ) -> Measured:
+        point: Point, sent: PlannedFrame, place: float | str, truth: Callable[[], _Truth]
+    ) -> MeasuredFrame:
         if point.antennas > channels:
             return _unfound(plan, point, sent, TOO_FEW_ANTENNAS, math.nan)
         if isinstance(place, str):
@@ -115,12 +115,12 @@ def _burst_at(bursts: list[Burst], place: float, jitter: float) -> Burst | None:
     return max(near, key=lambda burst: burst.trained, default=None)
 
 
-def _frame(plan: Plan, sent: Sent) -> Frame:
+def _frame(plan: Plan, sent: PlannedFrame) -> Frame:
     layout, draws = plan.layout_of(sent.signal), Draws.of(plan.settings.seed, sent.number)
     return numbered_frame(layout, Mcs.parse(sent.signal.mcs), sent.number, draws)
 
 
-def _truth(plan: Plan, sent: Sent) -> _Truth:
+def _truth(plan: Plan, sent: PlannedFrame) -> _Truth:
     layout, frame = plan.layout_of(sent.signal), _frame(plan, sent)
     bits = data_code(layout, frame.header.mcs).encode(data_block(layout, frame))
     symbols = encode_frames(layout, [frame])
@@ -133,9 +133,11 @@ def _truth(plan: Plan, sent: Sent) -> _Truth:
     return _Truth(frame, bits, symbols[0, layout.header_len :], cells, papr_db)
 
 
-def _unfound(plan: Plan, point: Point, sent: Sent, fate: str, place: float) -> Measured:
+def _unfound(
+    plan: Plan, point: Point, sent: PlannedFrame, fate: str, place: float
+) -> MeasuredFrame:
     score = missed(_frame(plan, sent)) if fate == MISSED else None
-    return Measured(point, sent.gain_db, sent.number, fate, place, score)
+    return MeasuredFrame(point, sent.gain_db, sent.number, fate, place, score)
 
 
 @functools.lru_cache(maxsize=16 * MAX_LINKS)
@@ -144,8 +146,8 @@ def _decoder(plan: Plan, layout: Layout, point: Point) -> FrameDecoder:
 
 
 def _score(
-    plan: Plan, point: Point, sent: Sent, truth: _Truth, burst: Burst, place: float
-) -> Measured:
+    plan: Plan, point: Point, sent: PlannedFrame, truth: _Truth, burst: Burst, place: float
+) -> MeasuredFrame:
     layout, receiver = plan.layout_of(sent.signal), point._replace(speed_kmh=0.0, snr_db=0.0)
     decoder = finder = _decoder(plan, layout, receiver)
     if point.csi == "ideal":  # the pilots still synchronize the frame
@@ -164,7 +166,7 @@ def _score(
     measures = heard.measures(plan.link.chip_rate) | {"papr_db": truth.papr_db}
     measures["evm"] = math.sqrt(np.mean(abs(soft.symbols[0] - truth.symbols) ** 2))
     each = heard.antenna_measures() or {"snr_db_0": measures["snr_db"]}
-    return Measured(
+    return MeasuredFrame(
         point,
         sent.gain_db,
         sent.number,

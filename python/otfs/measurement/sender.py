@@ -16,15 +16,15 @@ from ..experiment.sending import numbered_frame
 from ..link.transmit import LeadIn, check_amplitude, make_bursts
 from ..sync.search import burst_span
 from .announcement import announce
-from .markers import Kind, Marker, markers_in_a_row, pieces_of
-from .plan import NO_NOISE_DB, Plan, Sent
+from .markers import Marker, MarkerKind, markers_in_a_row, pieces_of
+from .plan import NO_NOISE_DB, Plan, PlannedFrame
 
 _PEAK = 0.98  # of full scale
 _LINEAR = 0.05  # an amplitude at which the pulse shaper limits no peak
 _LONGEST_HERALD = 32  # markers before the first train and after the last
 
 
-class Train(NamedTuple):
+class BurstTrain(NamedTuple):
     """Samples (outputs, T) at the link's rate that must reach the air in one piece."""
 
     samples: np.ndarray
@@ -32,7 +32,7 @@ class Train(NamedTuple):
     frames: int  # without the markers
 
 
-class Sender:
+class PlanSender:
     """Makes the trains of a plan.
 
     Args:
@@ -55,44 +55,46 @@ class Sender:
         self._pieces = pieces_of(announce(plan, radio), plan.link.layout)
         self._in_a_row = markers_in_a_row(len(self._pieces))
 
-    def __iter__(self) -> Iterator[Train]:
+    def __iter__(self) -> Iterator[BurstTrain]:
         for train in self._trains():
             yield train._replace(samples=self._lead_in.before(train.samples))
 
-    def _trains(self) -> Iterator[Train]:
+    def _trains(self) -> Iterator[BurstTrain]:
         plan, row, pieces = self.plan, self._in_a_row, len(self._pieces)
         herald = max(pieces, min(2 * pieces, _LONGEST_HERALD))
-        yield Train(self._markers(Kind.START, 0, 0, herald), plan.gains[0], 0)
+        yield BurstTrain(self._markers(MarkerKind.START, 0, 0, herald), plan.gains[0], 0)
         index = 0
         while index < plan.trains and not self.is_cut_short:
             frames = plan.train(index)
             parts = [
                 *self._probes(index),
-                self._markers(Kind.OPENING, index, 2 * row * index, row),
+                self._markers(MarkerKind.OPENING, index, 2 * row * index, row),
                 self._test_frames(frames),
-                self._markers(Kind.CLOSING, index, 2 * row * index + row, row),
+                self._markers(MarkerKind.CLOSING, index, 2 * row * index + row, row),
             ]
-            yield Train(np.hstack(parts), frames[0].gain_db, len(frames))
+            yield BurstTrain(np.hstack(parts), frames[0].gain_db, len(frames))
             index += 1
-        yield Train(self._markers(Kind.END, index, 0, herald), plan.gains[0], 0)
+        yield BurstTrain(self._markers(MarkerKind.END, index, 0, herald), plan.gains[0], 0)
 
     def _probes(self, train: int) -> Iterator[np.ndarray]:
         """A marker from each channel alone, by which the receiver checks the cables."""
         if self.plan.is_cabled:
             layout, outputs = self.plan.link.layout, self.plan.outputs
-            bursts: np.ndarray = self._bursts(Kind.PROBE, train, 0, outputs).reshape(outputs, -1)
+            bursts: np.ndarray = self._bursts(MarkerKind.PROBE, train, 0, outputs).reshape(
+                outputs, -1
+            )
             silence = burst_span(layout) - layout.burst_len  # that a burst's level takes in
             bursts = np.pad(bursts, [(0, 0), (silence, silence)])
             yield from map(np.outer, np.eye(outputs, dtype=np.float32), bursts)
 
-    def _markers(self, kind: Kind, train: int, first_piece: int, count: int) -> np.ndarray:
+    def _markers(self, kind: MarkerKind, train: int, first_piece: int, count: int) -> np.ndarray:
         """One stream, from every channel. On the air the second is a chip late, lest it cancel."""
         samples, outputs = self._bursts(kind, train, first_piece, count), self.plan.outputs
         if self.plan.is_cabled or outputs == 1:
             return np.tile(samples, (outputs, 1))
         return np.stack([samples, np.roll(samples, SAMPLES_PER_CHIP)]) / np.float32(math.sqrt(2))
 
-    def _bursts(self, kind: Kind, train: int, first_piece: int, count: int) -> np.ndarray:
+    def _bursts(self, kind: MarkerKind, train: int, first_piece: int, count: int) -> np.ndarray:
         layout, pieces, frames = self.plan.link.layout, self._pieces, []
         for place in range(count):
             piece = (first_piece + place) % len(pieces)
@@ -100,7 +102,7 @@ class Sender:
             frames.append(marker.frame(layout))
         return make_bursts(layout, frames, self._amplitude)
 
-    def _test_frames(self, frames: list[Sent]) -> np.ndarray:
+    def _test_frames(self, frames: list[PlannedFrame]) -> np.ndarray:
         """Emulated noise takes its share of the amplitude, and no emulated peak is clipped."""
         plan, signal = self.plan, frames[0].signal
         if not plan.emulates(signal):
@@ -111,7 +113,7 @@ class Sender:
         samples *= min(self._amplitude / expected, _PEAK / float(abs(samples).max()))
         return samples
 
-    def _emulated(self, sent: Sent) -> np.ndarray:
+    def _emulated(self, sent: PlannedFrame) -> np.ndarray:
         """The frame through the channel that the simulator draws for its number."""
         settings, signal = self.plan.settings, sent.signal
         samples, draws = burst_of(self.plan, sent), Draws.of(settings.seed, sent.number)
@@ -124,7 +126,7 @@ class Sender:
         return samples
 
 
-def burst_of(plan: Plan, sent: Sent, amplitude: float = _LINEAR) -> np.ndarray:
+def burst_of(plan: Plan, sent: PlannedFrame, amplitude: float = _LINEAR) -> np.ndarray:
     """A test frame's samples (streams, T), before any emulation."""
     layout, draws = plan.layout_of(sent.signal), Draws.of(plan.settings.seed, sent.number)
     frame = numbered_frame(layout, Mcs.parse(sent.signal.mcs), sent.number, draws)

@@ -12,12 +12,12 @@ from ..experiment.results import Results
 from ..link.settings import Link
 from .announcement import read_announcement
 from .diagnosis import Diagnosis
-from .follower import Take
+from .follower import CapturedFrames
 from .gallery import Gallery
 from .means import decibels
 from .plan import NO_NOISE_DB, Plan
 from .scanner import Scanner
-from .scoring import Measured, score_take
+from .scoring import MeasuredFrame, score_take
 from .spool import Spool
 from .tally import Tally
 
@@ -32,7 +32,7 @@ class Counted:
         self.gallery, self.diagnosis = Gallery(plan, antennas), Diagnosis(plan, antennas)
         self.fates: Counter[str] = Counter()  # by each frame's first receiver
 
-    def add(self, results: list[Measured]) -> None:
+    def add(self, results: list[MeasuredFrame]) -> None:
         """Take one frame."""
         for result in results:
             self.tally.add(result)
@@ -69,13 +69,13 @@ class Session:
         self.link, self.sample_rate, self._own, self._expected = link, sample_rate, own, expected
         self.step = sample_rate / link.sample_rate  # the stream's samples for each of the link's
         self.antennas = antennas
-        self._takes: Spool[Take] = Spool()
-        self._scoring: Iterator[list[Measured]] = iter(())
-        self.scanner = Scanner(link, sample_rate, self._on_plan, self._takes.put, antennas)
+        self._captures: Spool[CapturedFrames] = Spool()
+        self._scoring: Iterator[list[MeasuredFrame]] = iter(())
+        self.scanner = Scanner(link, sample_rate, self._on_plan, self._captures.put, antennas)
         self.counted: Counted | None = None
         self.radios: dict[str, dict[str, Any]] = {"transmitter": {}, "receiver": {}}
         self.notes: list[str] = []
-        self.on_frame: Callable[[list[Measured]], None] = lambda _: None
+        self.on_frame: Callable[[list[MeasuredFrame]], None] = lambda _: None
         self.pushed = 0  # samples
 
     @property
@@ -104,9 +104,9 @@ class Session:
     def score(self) -> bool:
         """Count the next frame that waits. Returns whether there was one."""
         while (results := next(self._scoring, None)) is None:
-            if not (self._takes and self.counted):
+            if not (self._captures and self.counted):
                 return False
-            self._scoring = score_take(self.counted.plan, self.antennas, *self._takes.get())
+            self._scoring = score_take(self.counted.plan, self.antennas, *self._captures.get())
         assert self.counted
         self.counted.add(results)
         self.on_frame(results)
@@ -114,7 +114,7 @@ class Session:
 
     def close(self) -> None:
         """Drop the frames that still wait."""
-        self._takes.close()
+        self._captures.close()
 
     def progress(self) -> str:
         """One line."""
@@ -125,7 +125,7 @@ class Session:
         line = f"{fates.total()} of {self.counted.plan.frames} frames, {failed} with errors"
         if apart := fates.total() - failed - fates["ok"]:
             line += f", {apart} set apart"
-        return line + f"; {len(self._takes)} trains wait" * (len(self._takes) > 1)
+        return line + f"; {len(self._captures)} trains wait" * (len(self._captures) > 1)
 
     def document(self) -> dict[str, Any]:
         """The results so far: what `gr_otfs ber` stores, and what only a measurement has."""

@@ -12,7 +12,7 @@ from ..experiment.results import Results
 from .means import Mean, decibels
 from .placing import OVERRUN, UNDERFLOW
 from .plan import NO_NOISE_DB, Plan
-from .scoring import TOO_FEW_ANTENNAS, Measured, antenna_keys
+from .scoring import TOO_FEW_ANTENNAS, MeasuredFrame, antenna_keys
 
 
 @dataclass
@@ -62,7 +62,7 @@ class Tally:
             key: place for place, key in enumerate((p, gain) for gain in self._sums for p in points)
         }
 
-    def add(self, frame: Measured) -> None:
+    def add(self, frame: MeasuredFrame) -> None:
         """Count one receiver's result."""
         sums = self._sums[frame.gain_db][frame.point]
         sums.fates[frame.fate] += 1

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..link.settings import Link
-from ..measurement.sender import Sender
+from ..measurement.sender import PlanSender
 from ..receivers.packets import Receiver
 from .schedule import Schedule
 
@@ -69,7 +69,7 @@ class Output(ABC):
         self.close()
 
     @abstractmethod
-    def load(self, sender: Sender, tick: Tick) -> None:
+    def load(self, sender: PlanSender, tick: Tick) -> None:
         """Take the trains. A recording writes them now; a live radio begins at the first `poll`."""
 
     @abstractmethod

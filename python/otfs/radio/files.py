@@ -14,7 +14,7 @@ from ..link.packets import Splitter
 from ..link.settings import Link
 from ..link.transmit import check_radio_rate, make_bursts
 from ..measurement.history import as_searched
-from ..measurement.sender import Sender
+from ..measurement.sender import PlanSender
 from ..recordings import create_recording
 from .base import Input, LinkChoice, Output, Radio, Tick
 from .replay import FileOptions, Replay
@@ -90,7 +90,7 @@ class FileOutput(Output):
                 tick()
         self._samples, self.ended_at = writer.samples, time.monotonic()
 
-    def load(self, sender: Sender, tick: Tick) -> None:
+    def load(self, sender: PlanSender, tick: Tick) -> None:
         def chunks() -> Iterator[np.ndarray]:
             for train in sender:
                 lower_db = (train.gain_db or 0) - (sender.plan.gains[0] or 0)

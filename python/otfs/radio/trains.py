@@ -13,7 +13,7 @@ from ..blocks.burst_times import BurstTimer
 from ..blocks.flowgraph import start
 from ..blocks.trains import TrainSource
 from ..dsp.resample import resample_chunks
-from ..measurement.sender import Sender, Train, with_silent_rows
+from ..measurement.sender import BurstTrain, PlanSender, with_silent_rows
 from .base import Output, Tick
 from .device import Device
 from .faults import TransmitFaults
@@ -35,7 +35,7 @@ class TrainPlayer(Output):
     after its time, which a receiver would take for a bad channel, so such a train is sent again.
     """
 
-    _sender: Sender
+    _sender: PlanSender
 
     def __init__(self, sink: Device) -> None:
         self._sink, self._rate, self.description = sink, sink.sample_rate, sink.describe()
@@ -51,7 +51,7 @@ class TrainPlayer(Output):
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
 
-    def load(self, sender: Sender, tick: Tick) -> None:
+    def load(self, sender: PlanSender, tick: Tick) -> None:
         lowest, highest = self._sink.gain_range_db()
         for gain in sender.plan.gains:
             if gain is not None and max(lowest - gain, gain - highest) > GAIN_TOLERANCE_DB:
@@ -145,7 +145,7 @@ class TrainPlayer(Output):
         self._reports.counts["late_bursts"] = faults + bool(self._reports.late)
         self._unconfirmed = None
 
-    def _for_the_radio(self, train: Train) -> np.ndarray:
+    def _for_the_radio(self, train: BurstTrain) -> np.ndarray:
         link, rows = self._sender.plan.link, []
         lead = np.zeros(round(_LEAD_S * self._rate), np.complex64)
         tail = np.zeros(self._sink.buffer_len, np.complex64)

@@ -11,7 +11,7 @@ from typing import Any
 from ...common import interrupts
 from ...measurement.outputs import Outputs
 from ...measurement.plan import Plan
-from ...measurement.sender import Sender
+from ...measurement.sender import PlanSender
 from ...measurement.session import Session
 from ...radio.base import Input, Limits, Output, Radio, Tick
 from ..radio_options import chosen_radio
@@ -56,7 +56,7 @@ def _progress(output: Output, plan: Plan) -> str:
 @contextlib.contextmanager
 def _sending(
     args: argparse.Namespace, radio: Radio, plan: Plan, also_receiving: int = 0
-) -> Iterator[tuple[Output, Sender]]:
+) -> Iterator[tuple[Output, PlanSender]]:
     try:
         output = radio.open_output(plan.link, plan.outputs, also_receiving)
     except ValueError as error:
@@ -68,7 +68,7 @@ def _sending(
         ) from None
     with output:
         output.description["amplitude"] = args.amplitude
-        sender = Sender(plan, output.description)
+        sender = PlanSender(plan, output.description)
         with status(args, lambda: _progress(output, plan)) as tick:
             output.load(sender, tick)
         yield output, sender
