@@ -24,13 +24,13 @@ _LARGEST = 1e30
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class PathTable:
     """Soundings in the order of time: `rows` has the shape (R, 5), with `COLUMNS`."""
 
     rows: np.ndarray
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Measurement) and np.array_equal(self.rows, other.rows)
+        return isinstance(other, PathTable) and np.array_equal(self.rows, other.rows)
 
     def __hash__(self) -> int:
         return len(self.rows)
@@ -45,7 +45,7 @@ class Measurement:
         return self.rows[self.rows[:, 3:].any(axis=1)]
 
     @classmethod
-    def checked(cls, name: str, rows: Any) -> "Measurement":
+    def checked(cls, name: str, rows: Any) -> "PathTable":
         """Sort the rows, and refuse what cannot be replayed. `name` is for messages."""
         table = numeric_array(name, rows, float)
         if not (1 <= len(table) <= MAX_ROWS and table.shape[1:] == (len(COLUMNS),)):
@@ -102,9 +102,9 @@ def save_paths(
         out.write("\n".join(lines).encode())
 
 
-def table_of(measured: Any, sample_rate: float | None, rate_name: str) -> Measurement:
+def table_of(measured: Any, sample_rate: float | None, rate_name: str) -> PathTable:
     """From (delay_s, doppler_hz, gain) for each path, a `Sounding`, or a list of soundings."""
-    if isinstance(measured, Measurement):
+    if isinstance(measured, PathTable):
         return measured
     soundings = [measured] if hasattr(measured, "level_dbfs") else measured
     try:
@@ -126,10 +126,10 @@ def table_of(measured: Any, sample_rate: float | None, rate_name: str) -> Measur
     if len(series) > 1 and sample_rate is None:
         raise ValueError(f"a series of soundings needs {rate_name}, the sounder's link.sample_rate")
     rate = math.inf if sample_rate is None else real_number(rate_name, sample_rate, 1)
-    return Measurement.checked("the measurement", [[row[0] / rate, *row[1:]] for row in rows])
+    return PathTable.checked("the measurement", [[row[0] / rate, *row[1:]] for row in rows])
 
 
-def read_table(file: str | os.PathLike[str]) -> Measurement:
+def read_table(file: str | os.PathLike[str]) -> PathTable:
     """Read a file of paths. It is read again only once it has changed."""
     try:
         status = os.stat(file)
@@ -141,13 +141,13 @@ def read_table(file: str | os.PathLike[str]) -> Measurement:
 
 
 @functools.lru_cache(maxsize=2)
-def _read(file: str, version: tuple[int, ...]) -> Measurement:
+def _read(file: str, version: tuple[int, ...]) -> PathTable:
     text = read_text(file)
     try:
         rows = _rows(text)
     except ValueError as error:
         raise StoredValueError(f"{file}: {error}") from None
-    return Measurement.checked(file, rows)
+    return PathTable.checked(file, rows)
 
 
 def _rows(text: str) -> np.ndarray:

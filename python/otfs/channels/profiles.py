@@ -17,12 +17,12 @@ from .matrix import (
     steady_paths,
 )
 from .motion import LIGHT_M_S
-from .path_files import Measurement, is_path_file, read_table, table_of
+from .path_files import PathTable, is_path_file, read_table, table_of
 from .paths import MAX_DELAY, delay_filters
 from .replay import replayed
 from .satellite import satellite
 from .tables import LTE, NTN, STEADY_PATH, TDL, V2V
-from .trains import TRAINS, Train
+from .trains import TRAINS, HighSpeedTrain
 
 LIGHT_KMH = LIGHT_M_S * 3.6
 
@@ -107,7 +107,7 @@ def fading_paths(
     correlation = one_of("correlation", correlation, CORRELATIONS)
     rays, rng = whole_number("rays", rays, 1, 128), random_generator(seed)
     motion = (orbit_km, elevation_deg, doppler_hz, doppler_rate_hz_s, clock_ppm)
-    measured = isinstance(profile, list | tuple | Measurement)
+    measured = isinstance(profile, list | tuple | PathTable)
     name = "" if measured else channel_name("profile", profile)
     top_hz = _top_doppler_hz(name, sample_rate, speed_kmh, carrier_hz)
     masts = {"mast_spacing_m": mast_spacing_m, "mast_distance_m": mast_distance_m}
@@ -159,14 +159,14 @@ def _train(
     masts: dict[str, float | None],
     whole_delays: bool,
     shape: tuple[int, int],
-) -> Train:
+) -> HighSpeedTrain:
     spacing_m, distance_m = (
         real_number(key, usual if value is None else value, least, 1e5)
         for (key, value), usual, least in zip(masts.items(), TRAINS[name], (10, 0.1), strict=True)
     )
     speed_m_s, carrier_hz = float(speed_kmh) / 3.6, float(carrier_hz)
     network = name == "hst-sfn"
-    return Train(
+    return HighSpeedTrain(
         network, sample_rate, speed_m_s, carrier_hz, spacing_m, distance_m, whole_delays, shape
     )
 

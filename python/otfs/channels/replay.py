@@ -10,7 +10,7 @@ import numpy as np
 from ..common.checks import real_number
 from .changing import AnyPaths, Trace, TracedPaths, filter_energy, taps_needed
 from .matrix import SteadyPaths, static_gains, steady_paths
-from .path_files import Measurement
+from .path_files import PathTable
 from .paths import KERNEL_LATENCY, MAX_DELAY, phasors
 
 _BLEND = 0.1  # the share of its time in which a sounding gives way to the next
@@ -18,7 +18,7 @@ _FASTEST_GLIDE = 1e-3  # samples of delay in a sample; a path that moves faster 
 
 
 @dataclass(frozen=True, eq=False)
-class Replay(TracedPaths):
+class ReplayedPaths(TracedPaths):
     """S soundings in a loop. Each holds until the next, and blends into it at the end.
 
     Attributes:
@@ -40,11 +40,11 @@ class Replay(TracedPaths):
     fastest: float
     start: float = 0.0
 
-    def advanced(self, samples: float) -> "Replay":
+    def advanced(self, samples: float) -> "ReplayedPaths":
         """See `ChangingPaths`."""
         return dataclasses.replace(self, start=self.start + real_number("samples", samples))
 
-    def somewhere(self, rng: np.random.Generator) -> "Replay":
+    def somewhere(self, rng: np.random.Generator) -> "ReplayedPaths":
         """At the start of one of the soundings."""
         return dataclasses.replace(self, start=self.times[rng.integers(self.times.size - 1)])
 
@@ -72,7 +72,7 @@ class Replay(TracedPaths):
 
 @functools.lru_cache(maxsize=4)
 def replayed(
-    table: Measurement, sample_rate: float, whole_delays: bool, shape: tuple[int, int]
+    table: PathTable, sample_rate: float, whole_delays: bool, shape: tuple[int, int]
 ) -> AnyPaths:
     """A channel of mean power 1 whose earliest path has no delay; steady for one sounding."""
     times, (gains, delays, dopplers) = _soundings(table, sample_rate, whole_delays)
@@ -92,10 +92,10 @@ def replayed(
     fastest = np.abs(dopplers).max() + np.max((1 + abs(glides.delays.T)) / (_BLEND * lasting))
     latency = KERNEL_LATENCY if (delays % 1).any() or glides.delays.any() else 0
     length = taps_needed(delays.max(), latency)
-    return Replay(loop, glides, times, turns[-1] % 1, shape, length, latency, fastest)
+    return ReplayedPaths(loop, glides, times, turns[-1] % 1, shape, length, latency, fastest)
 
 
-def _soundings(table: Measurement, rate: float, whole_delays: bool) -> tuple[np.ndarray, Trace]:
+def _soundings(table: PathTable, rate: float, whole_delays: bool) -> tuple[np.ndarray, Trace]:
     """In samples, with a row for each sounding, which paths of gain 0 fill up."""
     times = np.unique(table.rows[:, 0])
     time_s, delay_s, doppler_hz, real, imag = table.paths.T
@@ -133,7 +133,7 @@ def _line_up(loop: Trace) -> None:
 
 
 def _glides(loop: Trace, lasting: np.ndarray, fastest_move: float) -> tuple[np.ndarray, Trace]:
-    """The cycles by which to turn each sounding, (S + 1,), and `Replay.glides`.
+    """The cycles by which to turn each sounding, (S + 1,), and `ReplayedPaths.glides`.
 
     A sounder does not know the phase that all paths share, so that is chosen to go on smoothly.
     """

@@ -18,7 +18,7 @@ _MEAN_FILTER_ENERGY = float(filter_energy(np.arange(64) / 64).mean())
 
 
 @dataclass(frozen=True)
-class Train(TracedPaths):
+class HighSpeedTrain(TracedPaths):
     """A train that passes evenly spaced masts. There is no fading.
 
     Attributes:
@@ -50,12 +50,12 @@ class Train(TracedPaths):
         object.__setattr__(self, "length", taps_needed(longest if self.network else 0, latency))
         object.__setattr__(self, "fastest", cycles_per_m * self._step_m)
 
-    def advanced(self, samples: float) -> "Train":
+    def advanced(self, samples: float) -> "HighSpeedTrain":
         """See `ChangingPaths`."""
         gone_m = real_number("samples", samples) * self._step_m
         return dataclasses.replace(self, start_m=self.start_m + gone_m)
 
-    def somewhere(self, rng: np.random.Generator) -> "Train":
+    def somewhere(self, rng: np.random.Generator) -> "HighSpeedTrain":
         """See `ChangingPaths`."""
         return dataclasses.replace(self, start_m=2 * self.mast_spacing_m * rng.random())
 

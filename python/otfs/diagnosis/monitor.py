@@ -9,7 +9,7 @@ import numpy as np
 from ..link.settings import Link
 from ..reception.batch import FrameResult
 from ..reception.decoder import FrameDecoder
-from .rules import NOTHING_WRONG, Finding, examine, examine_band
+from .rules import NOTHING_WRONG, Cause, examine, examine_band
 from .symptoms import SPECTRUM_BINS, occupied_band, spectrum_of
 
 # Time goes by samples and also by frames, since a loopback has no samples between its packets.
@@ -31,7 +31,7 @@ class _Findings:
         self._weights = weights
         self._recent: deque[tuple[float, str]] = deque(maxlen=_AT_ONCE)
         self._totals: Counter[str] = Counter()
-        self._latest: dict[str, Finding] = {}
+        self._latest: dict[str, Cause] = {}
         self._free_at = -math.inf
 
     def book(self, now: float) -> bool:
@@ -41,12 +41,12 @@ class _Findings:
             self._free_at = free_at + _EXAMINE_S
         return free_at <= now
 
-    def add(self, now: float, finding: Finding) -> None:
+    def add(self, now: float, finding: Cause) -> None:
         self._latest[finding.cause] = finding
         self._recent.append((now, finding.cause))
         self._totals[finding.cause] += 1
 
-    def commonest(self, since: float | None = None) -> Finding | None:
+    def commonest(self, since: float | None = None) -> Cause | None:
         votes = self._totals.copy()
         if since is not None:
             votes = Counter(cause for at, cause in self._recent.copy() if at > since)
@@ -92,12 +92,12 @@ class CauseMonitor:
         """Let time pass in which no samples came."""
         self._paused_s += seconds
 
-    def note(self, finding: Finding) -> None:
+    def note(self, finding: Cause) -> None:
         """Take a loss whose cause is known."""
         if self._lost.book(now := self._time(self._samples)):
             self._lost.add(now, finding)
 
-    def current(self) -> Finding:
+    def current(self) -> Cause:
         """For the last second or so."""
         since = self._time(self._samples) - _MEMORY_S
         lost = self._lost.commonest(since)
@@ -107,7 +107,7 @@ class CauseMonitor:
             return self._arrived.commonest(since) or NOTHING_WRONG
         return examine_band(self._link, occupied_band(self._spectrum))
 
-    def overall(self, any_lost: bool) -> Finding:
+    def overall(self, any_lost: bool) -> Cause:
         """For the whole stream."""
         found = (any_lost and self._lost.commonest()) or self._arrived.commonest()
         return found or examine_band(self._link, occupied_band(self._spectrum))

@@ -29,17 +29,17 @@ _RANK_ONE = 0.03  # the determinant of H^H H, over its largest for that power
 _MOVE = "lower the MCS, or move to another frequency"
 
 
-class Finding(NamedTuple):
+class Cause(NamedTuple):
     """A cause's short name, and a sentence or two for the user."""
 
     cause: str
     advice: str
 
 
-NOTHING_WRONG = Finding("none", "")
+NOTHING_WRONG = Cause("none", "")
 
 
-def examine(link: Link, decoder: FrameDecoder, frame: FrameResult) -> Finding:
+def examine(link: Link, decoder: FrameDecoder, frame: FrameResult) -> Cause:
     """Why a frame was lost or, if it arrived, what holds its SNR down. It never raises."""
     evidence = FrameEvidence(link, decoder, frame)
     for rule in RULES:
@@ -52,7 +52,7 @@ def examine(link: Link, decoder: FrameDecoder, frame: FrameResult) -> Finding:
     return NOTHING_WRONG
 
 
-def examine_band(link: Link, band: Band | None) -> Finding:
+def examine_band(link: Link, band: Band | None) -> Cause:
     """What the spectrum of a stream without bursts says."""
     if band and (offset := _signal_off_centre(link, band)):
         return offset
@@ -62,14 +62,14 @@ def examine_band(link: Link, band: Band | None) -> Finding:
             f". Something {_hertz(link, band.width)} wide is heard at "
             f"{_hertz(link, band.centre, '+')}: a narrower preset, or interference"
         )
-    return Finding("no_signal", advice)
+    return Cause("no_signal", advice)
 
 
-def _clipping(it: FrameEvidence) -> Finding | None:
-    return Finding("clipping", ADVICE["clipping"]) if it.level.clipped(it.link.burst_len) else None
+def _clipping(it: FrameEvidence) -> Cause | None:
+    return Cause("clipping", ADVICE["clipping"]) if it.level.clipped(it.link.burst_len) else None
 
 
-def _useless_antenna(it: FrameEvidence) -> Finding | None:
+def _useless_antenna(it: FrameEvidence) -> Cause | None:
     snrs, streams = it.frame.antenna_snrs, it.link.streams
     useful, worst = sum(snr > _WEAK_ANTENNA * max(snrs) for snr in snrs), int(np.argmin(snrs))
     if max(snrs) < 1 or useful == len(snrs) or (it.is_lost and useful >= streams):
@@ -77,14 +77,14 @@ def _useless_antenna(it: FrameEvidence) -> Finding | None:
     level = it.frame.bodies.antenna_levels(it.frame.row)[worst]
     what = "is noisy" if level.dbfs > it.level.dbfs - 6 else "hears little or nothing"
     need = f", and {streams} streams need as many antennas" if useful < streams else ""
-    return Finding(
+    return Cause(
         "antenna",
         f"antenna {worst} {what}{need}: its SNR is {_db(snrs[worst]):.0f} dB beside "
         f"{_db(max(snrs)):.0f}. Check its cable, port and gain",
     )
 
 
-def _rank_one(it: FrameEvidence) -> Finding | None:
+def _rank_one(it: FrameEvidence) -> Cause | None:
     if it.link.streams == 1 or not max(it.frame.antenna_snrs) > 5:
         return None
     channel = it.frame.channel
@@ -92,32 +92,32 @@ def _rank_one(it: FrameEvidence) -> Finding | None:
     rank = np.mean(powers[0] * powers[1] - channel.overlap[0]) / np.mean(powers.mean(axis=0) ** 2)
     if not rank < _RANK_ONE + (2 * channel.noise_var[0] if it.is_lost else 0):
         return None
-    return Finding(
+    return Cause(
         "rank",
         "the channel has rank one, so the two streams cannot be told apart: check both "
         "transmit antennas, move or cross the antennas, or send one stream",
     )
 
 
-def _nulled(it: FrameEvidence) -> Finding | None:
+def _nulled(it: FrameEvidence) -> Cause | None:
     if it.is_lost or not it.frame.snr > 3 * sum(it.frame.antenna_snrs):
         return None
-    return Finding("interference", "interference from another direction; it is being nulled")
+    return Cause("interference", "interference from another direction; it is being nulled")
 
 
-def _arrived_well(it: FrameEvidence) -> Finding | None:
+def _arrived_well(it: FrameEvidence) -> Cause | None:
     if not it.is_lost and it.interference:
         return _interference(it.link, it.interference, "it is being suppressed")
     return NOTHING_WRONG if not it.is_lost and it.frame.snr > _GOOD_SNR else None
 
 
-def _other_format(it: FrameEvidence) -> Finding | None:
+def _other_format(it: FrameEvidence) -> Cause | None:
     if not isinstance(fault := it.frame.header_fault, OtherFormatError):
         return None
-    return Finding("format", f"a header was refused, since {fault}: upgrade gr-otfs")
+    return Cause("format", f"a header was refused, since {fault}: upgrade gr-otfs")
 
 
-def _off_centre(it: FrameEvidence) -> Finding | None:
+def _off_centre(it: FrameEvidence) -> Cause | None:
     if it.frame.header:
         return None
     burst, alignment = it.frame.hypothesis[:2]
@@ -125,7 +125,7 @@ def _off_centre(it: FrameEvidence) -> Finding | None:
     return band and _signal_off_centre(it.link, band)
 
 
-def _not_suppressed(it: FrameEvidence) -> Finding | None:
+def _not_suppressed(it: FrameEvidence) -> Cause | None:
     hypothesis = it.frame.hypothesis
     if hypothesis.burst.effort != Effort.OFF:
         return None
@@ -134,41 +134,41 @@ def _not_suppressed(it: FrameEvidence) -> Finding | None:
     return left and _interference(it.link, left, "turn its suppression on")
 
 
-def _costly_suppression(it: FrameEvidence) -> Finding | None:
+def _costly_suppression(it: FrameEvidence) -> Cause | None:
     if (found := it.interference) and found.lost_share * it.frame.snr > 0.25:
         return _interference(it.link, found, _MOVE)
     return None
 
 
-def _weak_detector(it: FrameEvidence) -> Finding | None:
+def _weak_detector(it: FrameEvidence) -> Cause | None:
     decoder = it.decoder
     if it.is_lost and not decoder.follows_tolerance and _mmse_decodes(it, decoder.estimator):
         name = decoder.detector.name
-        return Finding("detector", f"{name} loses frames that mmse decodes: use mmse or turbo")
+        return Cause("detector", f"{name} loses frames that mmse decodes: use mmse or turbo")
     return None
 
 
-def _weak_estimator(it: FrameEvidence) -> Finding | None:
+def _weak_estimator(it: FrameEvidence) -> Cause | None:
     chosen, usual = it.decoder.estimator, it.link.layout.pilots.estimator
     if it.is_lost and chosen and chosen.name != usual and _mmse_decodes(it, None):
         advice = f"the estimator {chosen.name} loses frames that the usual one saves"
-        return Finding("detector", advice)
+        return Cause("detector", advice)
     return None
 
 
-def _narrow_noise(it: FrameEvidence) -> Finding | None:
+def _narrow_noise(it: FrameEvidence) -> Cause | None:
     silence = it.symptoms.silence
     if not (silence.is_narrow and silence.snr < 20 * max(it.best_snr, 1)):
         return None
     where = _hertz(it.link, silence.frequency, "+")
-    return Finding("interference", f"interference around {where}: {_MOVE}")
+    return Cause("interference", f"interference around {where}: {_MOVE}")
 
 
-def _arrived_in_noise(it: FrameEvidence) -> Finding | None:
+def _arrived_in_noise(it: FrameEvidence) -> Cause | None:
     return None if it.is_lost or it.is_self_made else NOTHING_WRONG
 
 
-def _late_echo(it: FrameEvidence) -> Finding | None:
+def _late_echo(it: FrameEvidence) -> Cause | None:
     link, (delays, shares) = it.link, it.symptoms.paths
     # The chirp takes a Doppler shift for delay, which only short symbols notice.
     span = float(np.ptp(delays))
@@ -182,21 +182,21 @@ def _late_echo(it: FrameEvidence) -> Finding | None:
     if 4 * prefix > link.grid.delay_bins:  # the pilot is no longer than a quarter of a symbol
         rows = 2 ** math.ceil(math.log2(4 * prefix))
         cure += f" with {rows} delay bins and a spacing of {link.chip_rate / rows:.10g} Hz"
-    return Finding(
+    return Cause(
         "echo",
         f"an echo comes {1e6 * span / link.chip_rate:.3g} microseconds after the first path, "
         f"past what the prefix holds: at both ends, {cure}",
     )
 
 
-def _too_fast(it: FrameEvidence) -> Finding | None:
+def _too_fast(it: FrameEvidence) -> Cause | None:
     link, spread = it.link, it.symptoms.doppler_spread
     if it.frame.header:
         spread = max(spread, it.frame.batch.quality.doppler_spread[it.frame.row])
     if not (it.is_self_made and spread * link.grid.symbol_len * link.streams > _FAST):
         return None
     limit = _hertz(link, MAX_DOPPLER[link.streams] / link.grid.symbol_len)
-    return Finding(
+    return Cause(
         "doppler",
         f"the Doppler spread is too wide: this link follows shifts of up to {limit}, and less "
         "with a dense constellation. Shorten the symbols: halve the delay bins and double the "
@@ -204,23 +204,23 @@ def _too_fast(it: FrameEvidence) -> Finding | None:
     )
 
 
-def _noise(it: FrameEvidence) -> Finding | None:
+def _noise(it: FrameEvidence) -> Cause | None:
     if it.is_self_made:
         return None
     what = "any header: raise the gains"
     if header := it.frame.header:
         what = f"{header.mcs.name}: raise the gains, or lower the MCS"
-    return Finding("noise", f"an SNR of {_db(it.frame.snr):.0f} dB is too low for {what}")
+    return Cause("noise", f"an SNR of {_db(it.frame.snr):.0f} dB is too low for {what}")
 
 
-def _any_interference(it: FrameEvidence) -> Finding | None:
+def _any_interference(it: FrameEvidence) -> Cause | None:
     return it.interference and _interference(it.link, it.interference, _MOVE)
 
 
-def _other_link(it: FrameEvidence) -> Finding | None:
+def _other_link(it: FrameEvidence) -> Cause | None:
     if it.frame.header:
         return None
-    return Finding(
+    return Cause(
         "grid",
         "bursts are strong, but no header decodes: both ends need the same grid, spacing, "
         "waveform, pilots and streams. In a simulation, the channel's sample rate must be the "
@@ -228,12 +228,12 @@ def _other_link(it: FrameEvidence) -> Finding | None:
     )
 
 
-def _large_offset(it: FrameEvidence) -> Finding | None:
+def _large_offset(it: FrameEvidence) -> Cause | None:
     return _offset(it.link, it.frequency) if abs(it.frequency) > MAX_OFFSET else None
 
 
-def _distortion(it: FrameEvidence) -> Finding:
-    return Finding(
+def _distortion(it: FrameEvidence) -> Cause:
+    return Cause(
         "distortion",
         f"distortion: the noise would allow an SNR of {_db(it.symptoms.silence.snr):.0f} dB, and "
         f"frames have {_db(it.best_snr):.0f}. Lower the transmit gain or the amplitude, since an "
@@ -242,7 +242,7 @@ def _distortion(it: FrameEvidence) -> Finding:
     )
 
 
-RULES: tuple[Callable[[FrameEvidence], Finding | None], ...] = (
+RULES: tuple[Callable[[FrameEvidence], Cause | None], ...] = (
     *(_clipping, _useless_antenna, _rank_one, _nulled, _arrived_well),
     *(_other_format, _off_centre, _not_suppressed, _costly_suppression),
     *(_weak_detector, _weak_estimator, _narrow_noise, _arrived_in_noise),
@@ -259,20 +259,20 @@ def _mmse_decodes(it: FrameEvidence, estimator: Any) -> bool:
     return first_pass(decoder, [it.frame.hypothesis])[0].payload is not None
 
 
-def _signal_off_centre(link: Link, band: Band) -> Finding | None:
+def _signal_off_centre(link: Link, band: Band) -> Cause | None:
     is_ours = 0.8 < band.width < 1.45
     return _offset(link, band.centre) if is_ours and abs(band.centre) > MAX_OFFSET else None
 
 
-def _offset(link: Link, frequency: float) -> Finding:
-    return Finding(
+def _offset(link: Link, frequency: float) -> Cause:
+    return Cause(
         "offset",
         f"the frequency offset is about {_hertz(link, frequency, '+')}, past this link's limit of "
         f"{_hertz(link, MAX_OFFSET)}: move the receiver's frequency by that much",
     )
 
 
-def _interference(link: Link, found: Interference, cure: str) -> Finding:
+def _interference(link: Link, found: Interference, cure: str) -> Cause:
     pulses = f"pulses, {found.pulse_share:.1%} of the time"
     power, what = max(
         (found.tone_power, f"a tone at {_hertz(link, found.tone_frequency, '+')}"),
@@ -284,7 +284,7 @@ def _interference(link: Link, found: Interference, cure: str) -> Finding:
             pulses,
         ),
     )
-    return Finding(
+    return Cause(
         "interference", f"interference: {what}, at {_db(power):+.0f} dB to the signal; {cure}"
     )
 

@@ -14,7 +14,7 @@ import scipy.fft
 from ..channels.measured import PULSES
 from ..dsp.grid import Grid, as_matrix
 from ..dsp.modem import modulate
-from .path_fit import MAP_STEPS, Fit, Limits, fit_gains, revised, search, search_delays
+from .path_fit import MAP_STEPS, Fit, SearchLimits, fit_gains, revised, search, search_delays
 
 MAX_PRODUCTS = 2**24  # samples that hold some pilot, times the delays at which they are seen
 _SKIRT = 4  # delay bins beyond the search, in which a pulse still says much
@@ -119,7 +119,7 @@ class WeightedCells:
         self._filters = self._pulse(pilot.lags - self.delays[:, None])
         self._energies = pilot.energies(self._weights, self._filters)
 
-    def search(self, limits: Limits, places: np.ndarray | None = None) -> Fit:
+    def search(self, limits: SearchLimits, places: np.ndarray | None = None) -> Fit:
         """The paths, starting from any that were found with other weights."""
         start = None if places is None else revised(self, places, limits)
         return search(self, limits, self._energies, start)
@@ -153,7 +153,7 @@ class EmbeddedFit(NamedTuple):
     noise_var: float  # of a cell, if the data has power 1
 
 
-def fit_embedded(pilot: EmbeddedPilot, received: np.ndarray, limits: Limits) -> EmbeddedFit:
+def fit_embedded(pilot: EmbeddedPilot, received: np.ndarray, limits: SearchLimits) -> EmbeddedFit:
     """Fit paths to one frame (M*N,). The weights are renewed as more of them become known."""
     frame, pulse = as_matrix(pilot.grid, received), next(iter(PULSES))
     cells = frame[:, pilot.rows].astype(complex)

@@ -11,7 +11,7 @@ from ..dsp.grid import Grid, as_matrix, check_grid, known_cells, one_frame
 from ..dsp.modem import from_symbols, modulate, to_symbols
 from ..dsp.windows import Window, invertible_weights
 from .embedded import EmbeddedPilot, fit_embedded
-from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, Fit, Limits, search, search_delays
+from .path_fit import DEFAULT_MAX_PATHS, MAP_STEPS, Fit, SearchLimits, search, search_delays
 
 MAX_SOUNDING_CELLS = 2**18
 # Filters disagree on what a fractional delay does at the band's edges, so those are left out.
@@ -169,7 +169,7 @@ def extract_paths(
         the frame's first sample. The list, or any part of it, is a channel for `equalize`, the
         equalizer block and `channel_to_pmt`.
     """
-    limits = Limits(max_paths)
+    limits = SearchLimits(max_paths)
     sample_rate = real_number("sample_rate", sample_rate, 1e-3)
     mask = None if known is None else known_cells(check_sounding_grid(grid), known)
     if mask is None or as_matrix(grid, mask)[:, : grid.data_rows].all():

@@ -23,7 +23,7 @@ _LEAST_APART = 0.3  # bins; closer paths would cancel each other with huge gains
 
 
 @dataclass(frozen=True)
-class Limits:
+class SearchLimits:
     """When a search stops."""
 
     max_paths: int = DEFAULT_MAX_PATHS
@@ -97,13 +97,13 @@ def fit_paths(
     observation: ScaledObservation, max_paths: int = DEFAULT_MAX_PATHS, rounds: int = 8
 ) -> list[SoundedPath]:
     """`search`, with the result in seconds and hertz."""
-    fit = search(observation, Limits(max_paths, rounds))
+    fit = search(observation, SearchLimits(max_paths, rounds))
     return fit.paths(observation.delay_bin_s, observation.doppler_bin_hz)
 
 
 def search(
     observation: Observation,
-    limits: Limits,
+    limits: SearchLimits,
     energies: np.ndarray | float = 1.0,
     start: Fit | None = None,
 ) -> Fit:
@@ -131,7 +131,7 @@ def search(
     return fit
 
 
-def revised(observation: Observation, places: np.ndarray, limits: Limits) -> Fit:
+def revised(observation: Observation, places: np.ndarray, limits: SearchLimits) -> Fit:
     """Paths found in another observation, refined, without those that it does not need."""
     fit = fit_gains(observation, places)
     while fit.gains.size:
@@ -164,7 +164,7 @@ def _noise_var(fit: Fit) -> float:
     return fit.error / (fit.residual.size - 2 * fit.gains.size)
 
 
-def _least_energies(fit: Fit, map_size: int, limits: Limits) -> np.ndarray:
+def _least_energies(fit: Fit, map_size: int, limits: SearchLimits) -> np.ndarray:
     """What each path must explain."""
     faintest = abs(fit.gains).max() ** 2 / 10 ** (limits.range_db / 10)
     noise = max(_noise_var(fit), limits.least_noise) * math.log(map_size / limits.false_alarms)

@@ -13,7 +13,7 @@ from .antennas import for_each_antenna
 from .base import Estimation
 from .embedded import EmbeddedPilot, fit_embedded
 from .from_paths import frame_by_frame
-from .path_fit import Limits
+from .path_fit import SearchLimits
 
 # A path that is missed costs a detector more than one that is not there.
 _FALSE_ALARMS = 0.3
@@ -25,13 +25,13 @@ _ROUNDS = 4
 @for_each_antenna
 def paths(samples: np.ndarray, pilots: Pilots, max_paths: int = 64) -> Estimation:
     """Fit up to `max_paths` paths to each frame, as `extract_paths` does with `known`."""
-    grid, limits = pilots.grid, Limits(max_paths, _ROUNDS, _RANGE_DB, _FALSE_ALARMS)
+    grid, limits = pilots.grid, SearchLimits(max_paths, _ROUNDS, _RANGE_DB, _FALSE_ALARMS)
     longest = pilots.guard if isinstance(pilots, Impulse) else max(pilots.taps - 1, grid.guard_len)
     pilot = EmbeddedPilot(grid, pilots.values, pilots.known, longest)
     return frame_by_frame(lambda frame: _paths(pilot, frame, limits), samples, pilots)
 
 
-def _paths(pilot: EmbeddedPilot, frame: np.ndarray, limits: Limits) -> tuple[Paths, float]:
+def _paths(pilot: EmbeddedPilot, frame: np.ndarray, limits: SearchLimits) -> tuple[Paths, float]:
     """One frame's paths, and its noise with their error added."""
     grid = pilot.grid
     fit, pulse, noise_var = fit_embedded(pilot, frame, limits)

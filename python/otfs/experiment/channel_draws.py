@@ -13,7 +13,7 @@ from ..channels.replay import replayed
 from ..channels.satellite import Satellite, satellite
 from ..csi.banded import MAX_BAND, MAX_TAPS, system_starts
 from ..dsp.pulse import SAMPLES_PER_CHIP
-from .channel_setting import Measured
+from .channel_setting import PathFile
 from .delay_profile import DelayProfile, doppler_bin
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def draw_channel(
             correlation=settings.correlation,
             **motion,
         )
-    if isinstance(channel, Measured):
+    if isinstance(channel, PathFile):
         assert channel.table
         paths = replayed(channel.table, rate, whole_delays, shape)
     else:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..channels.path_files import Measurement, holds_measurement, read_table
+from ..channels.path_files import PathTable, holds_measurement, read_table
 from ..channels.profiles import CHANNELS
 from ..common.checks import one_of
 from .delay_profile import DelayProfile
@@ -17,18 +17,18 @@ _SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 @dataclass(frozen=True)
-class Measured:
+class PathFile:
     """Soundings to replay. Results store only the name and a digest, and so have no `table`."""
 
     file: str = field(compare=False)
     digest: str
-    table: Measurement | None = field(default=None, compare=False)
+    table: PathTable | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         return f"{self.file} ({self.digest[:8]})"
 
 
-ChannelSetting = str | DelayProfile | Measured
+ChannelSetting = str | DelayProfile | PathFile
 
 
 def names_file(value: Any) -> bool:
@@ -40,10 +40,10 @@ def names_file(value: Any) -> bool:
 
 def read_channel(name: str, value: Any) -> ChannelSetting:
     """Check the setting, and read any file that it names."""
-    if isinstance(value, DelayProfile | Measured):
+    if isinstance(value, DelayProfile | PathFile):
         return value
     if isinstance(value, Mapping) and set(value) == {"file", "digest"}:
-        return Measured(text(name, value["file"]), text(name, value["digest"]))
+        return PathFile(text(name, value["file"]), text(name, value["digest"]))
     if isinstance(value, list | tuple | Mapping):
         try:
             return DelayProfile.from_rows([value] if isinstance(value, Mapping) else value)
@@ -56,11 +56,11 @@ def read_channel(name: str, value: Any) -> ChannelSetting:
         return DelayProfile.from_file(path)
     table = read_table(path)
     digest = hashlib.sha256(table.rows.tobytes()).hexdigest()[:16]
-    return Measured(text(name, os.path.basename(path)), digest, table)
+    return PathFile(text(name, os.path.basename(path)), digest, table)
 
 
 def as_stored(channel: ChannelSetting) -> Any:
     """As JSON can hold it, and `read_channel` takes it."""
-    if isinstance(channel, Measured):
+    if isinstance(channel, PathFile):
         return {"file": channel.file, "digest": channel.digest}
     return channel.to_rows() if isinstance(channel, DelayProfile) else channel

@@ -34,7 +34,7 @@ _OF_A_PATH = re.compile(
 )
 
 
-class Row(NamedTuple):
+class ProfileTap(NamedTuple):
     """One path. The keys name the columns that gave its delay and its Doppler shift."""
 
     delay_key: str
@@ -54,7 +54,7 @@ class Row(NamedTuple):
 class DelayProfile:
     """Paths whose powers are scaled to a sum of 1 when they are drawn."""
 
-    rows: tuple[Row, ...]
+    rows: tuple[ProfileTap, ...]
 
     def __str__(self) -> str:
         return f"a table of {len(self.rows)} path{'s' * (len(self.rows) > 1)}"
@@ -177,7 +177,7 @@ def _is_column(name: str) -> bool:
     return bool(_OF_A_PATH.search(name))
 
 
-def _row(given: Any) -> Row:
+def _row(given: Any) -> ProfileTap:
     if not isinstance(given, Mapping):
         raise ValueError("it must name its values, as in {delay_ns: 300, power_db: -3}")
     values: dict[str, Any] = {}
@@ -197,4 +197,4 @@ def _row(given: Any) -> Row:
         key, delay = "delay_s", float(f"{delay * _SECONDS[key]:.12g}")
     shift = dopplers[0] if dopplers else None
     power_db, fading = values.get("power_db", 0.0), values.get("fading", True)
-    return Row(key, delay, power_db, shift, values[shift] if shift else 0.0, fading)
+    return ProfileTap(key, delay, power_db, shift, values[shift] if shift else 0.0, fading)

@@ -11,7 +11,7 @@ from .counts import Score
 from .results import Results
 from .settings import Point
 from .trial import score_frames
-from .workers import Workers
+from .workers import WorkerPool
 
 _CELLS_IN_A_TASK = 2**17
 _MOST_FRAMES_IN_A_TASK = 64
@@ -51,7 +51,7 @@ class _Queue:
         return start - self._results.counts[point].frames, start, self._places[point], point
 
 
-def advance(results: Results, workers: Workers) -> Iterator[int]:
+def advance(results: Results, workers: WorkerPool) -> Iterator[int]:
     """Run the sweep to its end, yielding the workers' capacity after each step.
 
     A point ends at the very frame that meets its stopping rule, and later frames are dropped. So

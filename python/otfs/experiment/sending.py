@@ -43,24 +43,24 @@ def numbered_frame(layout: FrameLayout, mcs: Mcs, number: int, draws: Draws) -> 
     return Frame(Header(mcs, len(payload), number % SEQUENCES, version=layout.version), payload)
 
 
-class Sender:
+class PointSender:
     """Sends the frames `numbers` of a point, in any pieces.
 
     The points of a curve take turns with the same frames, channels and noise. So each process keeps
     those of its last sender, for the next point that differs only in its SNR or its receiver.
     """
 
-    _last: "Sender | None" = None
+    _last: "PointSender | None" = None
 
     def __init__(
         self, settings: Settings, point: Point, layout: FrameLayout, numbers: range
     ) -> None:
         self._settings, self._point, self._layout = settings, point, layout
-        self._mcs, last = Mcs.parse(point.mcs), Sender._last
+        self._mcs, last = Mcs.parse(point.mcs), PointSender._last
         self._kind = numbers, point.mcs, point.speed_kmh, point.shape, layout, settings
         is_alike = last is not None and last._point != point and last._kind == self._kind
         self._kept: dict[range, Faded] = last._kept if last and is_alike else {}
-        Sender._last = self if len(numbers) * layout.grid.cells <= _MOST_KEPT_CELLS else None
+        PointSender._last = self if len(numbers) * layout.grid.cells <= _MOST_KEPT_CELLS else None
 
     def bits(self, numbers: range) -> Faded:
         """Frames with uncoded bits in every data cell."""

@@ -28,7 +28,7 @@ from ..pilots import PILOTS
 from ..reception.decoder import DEFAULT_ROUNDS, MAX_ROUNDS
 from ..waveforms import WAVEFORMS, waveform_part
 from .channel_draws import check_channel, frame_paths
-from .channel_setting import ChannelSetting, Measured, as_stored, names_file, read_channel
+from .channel_setting import ChannelSetting, PathFile, as_stored, names_file, read_channel
 from .delay_profile import DelayProfile
 from .part_names import (
     AUTO,
@@ -310,7 +310,7 @@ class Settings:
     @property
     def has_channel(self) -> bool:
         """False for measured paths of which a stored file gave only the name."""
-        return not isinstance(self.channel, Measured) or self.channel.table is not None
+        return not isinstance(self.channel, PathFile) or self.channel.table is not None
 
     @property
     def follows_speed(self) -> bool:

@@ -24,7 +24,7 @@ from .propagation import shortfalls
 from .results import Results
 from .schedule import advance
 from .settings import Settings, with_known_keys
-from .workers import Workers, open_workers
+from .workers import WorkerPool, open_workers
 
 KINDS = ("json", "csv", "png", "pdf")
 CUT_SHORT = (KeyboardInterrupt, ConnectionError, ChildProcessError, BrokenExecutor)
@@ -95,7 +95,7 @@ class Sweep:
         if file is not None:
             refuse_overlap({f"the input {file}": [file]}, outputs)
 
-    def _simulate(self, workers: Workers, progress: bool) -> None:
+    def _simulate(self, workers: WorkerPool, progress: bool) -> None:
         line, due = Progress(self.results) if progress else None, 0.0
         with contextlib.ExitStack() as ending:
             if line:

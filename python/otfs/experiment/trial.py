@@ -23,7 +23,7 @@ from ..sync.search import find_bursts
 from .counts import Score
 from .points import Point, given_part, is_bare, layout_of
 from .propagation import Draws, known_channel, through_air
-from .sending import Faded, Sender, numbered_frame
+from .sending import Faded, PointSender, numbered_frame
 from .settings import Settings
 
 
@@ -64,7 +64,7 @@ class _Trial:
         self._settings, self._point, self._mcs = settings, point, Mcs.parse(point.mcs)
         self._layout = layout_of(settings, point)
         self._decoder = decoder_of(settings, point, self._layout)
-        self._sender = Sender(settings, point, self._layout, numbers)
+        self._sender = PointSender(settings, point, self._layout, numbers)
         self.batch = 2 * self._layout.batch if self._decoder.batched else 1
 
     def bare(self, number: int) -> Score:

@@ -15,7 +15,7 @@ MAX_WORKERS = 1024
 _CONNECT_S = 10
 
 
-class Workers(NamedTuple):
+class WorkerPool(NamedTuple):
     """Somewhere to run a function."""
 
     submit: Callable[..., Future]
@@ -24,7 +24,7 @@ class Workers(NamedTuple):
 
 def open_workers(
     count: int | None, scheduler: str | None
-) -> contextlib.AbstractContextManager[Workers]:
+) -> contextlib.AbstractContextManager[WorkerPool]:
     """`count` local workers, by default one for each core; or those of a Dask scheduler."""
     if scheduler is not None:
         if count is not None:
@@ -32,7 +32,7 @@ def open_workers(
         return _cluster(scheduler)
     chosen = whole_number("workers", usable_cores() if count is None else count, 1, MAX_WORKERS)
     if chosen == 1:
-        return contextlib.nullcontext(Workers(_run_now, lambda: 1))
+        return contextlib.nullcontext(WorkerPool(_run_now, lambda: 1))
     return _processes(chosen, waits=count is not None)
 
 
@@ -43,13 +43,13 @@ def _run_now(function: Callable[..., Any], *arguments: Any) -> Future:
 
 
 @contextlib.contextmanager
-def _processes(count: int, waits: bool) -> Iterator[Workers]:
+def _processes(count: int, waits: bool) -> Iterator[WorkerPool]:
     with contextlib.closing(Processes(count, waits)) as pool:
-        yield Workers(pool.submit, pool.capacity)
+        yield WorkerPool(pool.submit, pool.capacity)
 
 
 @contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Workers]:
+def _cluster(address: str) -> Iterator[WorkerPool]:
     try:
         import distributed  # optional, and slow to import
     except ImportError:
@@ -77,4 +77,4 @@ def _cluster(address: str) -> Iterator[Workers]:
 
     with client:  # closing it cancels what is under way
         executor = client.get_executor(pure=False)
-        yield Workers(submit, capacity)
+        yield WorkerPool(submit, capacity)

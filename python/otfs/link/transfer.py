@@ -51,7 +51,7 @@ class Piece(NamedTuple):
         return cls(packet[:2] == _CHECKED, name, known, offset, data)
 
 
-class Sender:
+class FileSender:
     """Cuts a file or a pipe into packets that fill frames of `frame_bytes`."""
 
     def __init__(self, file: BinaryIO, frame_bytes: int) -> None:

@@ -4,7 +4,7 @@
 from collections import Counter
 from typing import Any
 
-from ..diagnosis.rules import Finding, examine
+from ..diagnosis.rules import Cause, examine
 from .means import decibels
 from .plan import NO_NOISE_DB, Plan
 from .scanner import Scanner
@@ -31,7 +31,7 @@ class Diagnosis:
     def __init__(self, plan: Plan, antennas: int) -> None:
         self._plan, self._antennas = plan, antennas
         self._causes: Counter[str] = Counter()
-        self._findings: dict[str, Finding] = {}
+        self._findings: dict[str, Cause] = {}
 
     def add(self, frame: MeasuredFrame) -> None:
         """Look at a frame. Emulated faults need no diagnosis, nor the low end of a gain sweep."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..diagnosis.monitor import CauseMonitor
-from ..diagnosis.rules import Finding
+from ..diagnosis.rules import Cause
 from ..dsp.rows import loudest_row
 from ..link.settings import Link
 from ..reception.batch import FrameResult
@@ -82,12 +82,12 @@ class Scanner:
         if self.follower:
             self.follower.close()
 
-    def finding(self) -> Finding:
+    def finding(self) -> Cause:
         """What is wrong with the radios, going by the markers."""
         level = self._level.verdict(final=True)
         found = self._monitor.overall(any_lost=not self.follower)
         if level == "clipping" or (level == "low" and not self.follower):
-            return Finding(level, ADVICE[level])
+            return Cause(level, ADVICE[level])
         return found
 
     def _look_at(self, bursts: list[Burst]) -> None:

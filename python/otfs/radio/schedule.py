@@ -9,7 +9,7 @@ from ..coding.mcs import Mcs
 from ..common.checks import real_number, whole_number
 from ..common.units import with_prefix
 from ..link.settings import Link
-from ..link.transfer import Sender
+from ..link.transfer import FileSender
 
 
 @dataclass
@@ -17,7 +17,7 @@ class Schedule:
     """A file's packets, `repeats` times (0 is for ever), `period_s` apart, from `start_s` on."""
 
     link: Link
-    sender: Sender
+    sender: FileSender
     mcs: Mcs
     amplitude: float
     repeats: int = 1

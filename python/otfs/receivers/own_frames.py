@@ -25,7 +25,7 @@ from ..sync.finder import BurstFinder, OnFault
 from ..sync.level import ADVICE, Level, LevelWatch, level_of
 from ..sync.matched import MatchedFilter
 from ..sync.preamble import Alignment, Burst, preamble_of
-from ..sync.probes import Sounding, probe_spectra, read_label
+from ..sync.probes import ProbeResponses, probe_spectra, read_label
 from ..waveforms import make_waveform
 
 _MOST_SMEAR = 0.05  # chips that the clocks may drift apart within the head, before it is read anew
@@ -101,7 +101,7 @@ class _Labelled(NamedTuple):
     offset: int  # of the reader's samples, in the stream
     label: Label
     reader: MatchedFilter
-    sounding: Sounding
+    sounding: ProbeResponses
 
 
 def check_margin(link: Link, margin: Any) -> float:
@@ -266,12 +266,14 @@ def _dc(quiet: np.ndarray) -> complex:
 
 def _sound(
     layout: OwnLayout, reader: MatchedFilter, head: np.ndarray, label: Label
-) -> tuple[MatchedFilter, Sounding]:
+) -> tuple[MatchedFilter, ProbeResponses]:
     """What the probes show, and the reader beside whose timing and frequency that holds."""
 
-    def measure(reader: MatchedFilter, head: np.ndarray) -> Sounding:
+    def measure(reader: MatchedFilter, head: np.ndarray) -> ProbeResponses:
         tail = probe_spectra(layout, reader, layout.tail_at, layout.tails)
-        return Sounding(layout, np.nan_to_num(np.concatenate([head, tail]), False, 0, 0, 0), label)
+        return ProbeResponses(
+            layout, np.nan_to_num(np.concatenate([head, tail]), False, 0, 0, 0), label
+        )
 
     sounding = measure(reader, head)
     if abs(sounding.clock_offset) * layout.heads * layout.probe_step > _MOST_SMEAR:

@@ -13,7 +13,7 @@ from ..common.arrays import as_received
 from ..common.checks import real_number, whole_number
 from ..common.memory import keep_freed_memory
 from ..diagnosis.monitor import CauseMonitor
-from ..diagnosis.rules import Finding
+from ..diagnosis.rules import Cause
 from ..link.clock import BurstTiming, StreamClock, Time
 from ..link.framing import Frame, Header, scramble
 from ..link.losses import LOSSES
@@ -174,7 +174,7 @@ class Receiver:
         finally:
             self.load.drain()
 
-    def finding(self, final: bool = False) -> Finding:
+    def finding(self, final: bool = False) -> Cause:
         """What has been wrong for the last second or so; if `final`, in the whole stream."""
         level = self.level.verdict(final)
         lost = any(self.counters[cause] for cause in LOSSES)
@@ -182,7 +182,7 @@ class Receiver:
         if level == "clipping" or (
             level == "low" and found.cause in ("noise", "no_signal", "clipping")
         ):
-            return Finding(level, ADVICE[level])
+            return Cause(level, ADVICE[level])
         return found
 
     def status(self, final: bool = False) -> dict[str, Any]:
@@ -217,11 +217,11 @@ class Receiver:
         self.counters[counter] += rise
         self._on_fault(counter, _UNDER_LOAD[counter], rise)
         if counter != "rough":
-            self._monitor.note(Finding("overload", _UNDER_LOAD[counter]))
+            self._monitor.note(Cause("overload", _UNDER_LOAD[counter]))
 
     def _on_gap(self, counter: str, message: str, rise: int) -> None:
         self._on_fault(counter, message, rise)
-        self._monitor.note(Finding("overrun", message))
+        self._monitor.note(Cause("overrun", message))
 
     def _note_hole(self, dropped: Dropped) -> None:
         self._joiner.losses.skip(dropped.frames)

@@ -25,7 +25,7 @@ _CURES = {
 }
 
 
-class Tuning(NamedTuple):
+class CentreFrequency(NamedTuple):
     """The frequency at the centre of a recording, from one sample on."""
 
     first_sample: int
@@ -36,7 +36,7 @@ class Tuning(NamedTuple):
         return carrier_hz - self.frequency_hz
 
 
-class Band(NamedTuple):
+class MarkedBand(NamedTuple):
     """Where the metadata marks a signal: at radio frequency, or relative to the centre."""
 
     centre_hz: float
@@ -58,8 +58,8 @@ class Dataset:
     format_is_certain: bool = False  # the file says it in a way that nobody edits by hand
     channels: int = 1  # whose samples alternate
     sample_rate: float | None = None
-    tunings: list[Tuning] = field(default_factory=list)
-    bands: list[Band] = field(default_factory=list)
+    tunings: list[CentreFrequency] = field(default_factory=list)
+    bands: list[MarkedBand] = field(default_factory=list)
     link_settings: dict[str, Any] | None = None
     sha512: str | None = None
     variable: str | None = None  # the array that is read, of a file that names its arrays
@@ -81,7 +81,7 @@ class Dataset:
         """Note the centre frequency from a sample on, if it is known and new."""
         latest = self.tunings[-1].frequency_hz if self.tunings else None
         if frequency_hz is not None and frequency_hz != latest:
-            self.tunings.append(Tuning(first_sample, frequency_hz))
+            self.tunings.append(CentreFrequency(first_sample, frequency_hz))
 
 
 def plausible_hertz(value: Any) -> float | None:

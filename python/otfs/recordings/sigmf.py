@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, TypeGuard
 from ..common.checks import real_number, whole_number
 from ..common.text import read_text
 from .container import Container
-from .dataset import MAX_CHANNELS, Band, Dataset, library
+from .dataset import MAX_CHANNELS, Dataset, MarkedBand, library
 from .sample_formats import SampleFormat, find_format
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
@@ -175,7 +175,7 @@ def _objects(items: Any) -> list[dict[str, Any]]:
     return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []
 
 
-def _bands(annotations: Any) -> list[Band]:
+def _bands(annotations: Any) -> list[MarkedBand]:
     """Annotations are only hints, so a faulty one is passed over."""
     bands = []
     for annotation in _objects(annotations):
@@ -183,7 +183,7 @@ def _bands(annotations: Any) -> list[Band]:
             low = _number(annotation, "core:freq_lower_edge", -1e12)
             high = _number(annotation, "core:freq_upper_edge", -1e12)
             if low is not None and high is not None:
-                bands.append(Band((low + high) / 2, abs(high - low)))
+                bands.append(MarkedBand((low + high) / 2, abs(high - low)))
     return bands
 
 

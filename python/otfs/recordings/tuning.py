@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dsp.mixer import Mixer
-from .dataset import Band, Tuning
+from .dataset import CentreFrequency, MarkedBand
 
 _MAX_GUESSES = 8
 _SAME_PLACE = 1 / 64  # of the link's width: the synchronizer finds a burst that is this far off
@@ -27,20 +27,23 @@ def fits(offset_hz: float, width_hz: float, sample_rate: float) -> bool:
     return abs(offset_hz) + width_hz / 2 <= sample_rate / 2
 
 
-def offsets_of(carrier_hz: float, tunings: Sequence[Tuning]) -> list[Offset]:
+def offsets_of(carrier_hz: float, tunings: Sequence[CentreFrequency]) -> list[Offset]:
     """The offsets of a link on `carrier_hz`, as the recorder was tuned and retuned."""
     return [Offset(each.first_sample, each.offset_hz(carrier_hz)) for each in tunings]
 
 
 def marked_offsets(
-    bands: Sequence[Band], tunings: Sequence[Tuning], width_hz: float, sample_rate: float
+    bands: Sequence[MarkedBand],
+    tunings: Sequence[CentreFrequency],
+    width_hz: float,
+    sample_rate: float,
 ) -> list[list[Offset]]:
     """The places worth trying, the likeliest first: the centre, and the bands that are marked.
 
     Annotations mark other signals too, so only one about as wide as the link goes first.
     """
 
-    def misfit(band: Band) -> float:
+    def misfit(band: MarkedBand) -> float:
         return abs(math.log2(max(band.width_hz, 1e-9) / width_hz))
 
     places: list[list[Offset]] = []

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .container import Container
-from .dataset import Dataset, Tuning, Unusable, library, parsing, plausible_hertz
+from .dataset import CentreFrequency, Dataset, Unusable, library, parsing, plausible_hertz
 from .sample_formats import FORMATS, PACKED_24
 
 MAX_RIFF_BYTES = 2**32 - 1  # a larger file is written as RF64
@@ -30,7 +30,7 @@ _PLAIN = {
 }
 
 
-class _WrappedTuning(Tuning):
+class _WrappedTuning(CentreFrequency):
     """A centre that was stored in 32 bits, and so may be higher by multiples of 2^32 Hz."""
 
     def offset_hz(self, carrier_hz: float) -> float:
@@ -104,7 +104,9 @@ def _mend_length(dataset: Dataset, subtype: str, chunks: dict[bytes, tuple[int, 
         )
 
 
-def _tunings(path: Path, chunks: dict[bytes, tuple[int, int]], rate: float) -> list[Tuning]:
+def _tunings(
+    path: Path, chunks: dict[bytes, tuple[int, int]], rate: float
+) -> list[CentreFrequency]:
     """From the chunk auxi, which SDR Console fills with XML; else from a name like SDR++'s."""
     start, size = chunks.get(b"auxi", (0, 0))
     with open(path, "rb") as file:
@@ -123,7 +125,7 @@ def _tunings(path: Path, chunks: dict[bytes, tuple[int, int]], rate: float) -> l
         offset = wrapped.offset_hz(named)  # small unless the field saturated: a name may be rounded
         centre = round(named - offset) if abs(offset) <= rate else named
     hertz = plausible_hertz(centre or named)
-    return [Tuning(0, hertz)] if hertz else []
+    return [CentreFrequency(0, hertz)] if hertz else []
 
 
 def _own_notes(comment: str) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def _noise_peak(measurements: int) -> float:
     return float(gammainccinv(measurements, _FALSE_ALARMS)) / measurements
 
 
-class Sounding:
+class ProbeResponses:
     """The impulse response in each probe, and what follows from them.
 
     Args:

@@ -23,7 +23,7 @@ _WARM_UP = 2**20  # samples not counted, while threads start and memory is first
 _OFFSET = pmt.intern("sample_offset")
 
 
-class _Stopwatch(Block, gr.basic_block):
+class _ArrivalTimer(Block, gr.basic_block):
     """Notes when each PDU comes, and where its burst began."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ def latency(budget_s: float) -> Iterator[Row]:
 def _delays(link: Link, samples: np.ndarray, count: int) -> np.ndarray:
     top, throttle = gr.top_block(), blocks.throttle(gr.sizeof_gr_complex, link.sample_rate)
     throttle.set_max_noutput_items(_PACKET)
-    block, stopwatch = receiver(link, live=True), _Stopwatch()
+    block, stopwatch = receiver(link, live=True), _ArrivalTimer()
     top.connect(blocks.vector_source_c(samples, True), throttle, block)
     top.msg_connect(block, OUT, stopwatch, IN)
     # When sample 0 was due: the earliest that the throttle's progress ever implies.

@@ -17,7 +17,7 @@ from ...link.transfer import Collector
 _COPY_BYTES = 2**16
 
 
-class Output(Collector):
+class Destination(Collector):
     """A collector that knows where its bytes went (`name`), and what to tell the user (`notes`)."""
 
     def __init__(self, file: BinaryIO, name: str) -> None:
@@ -30,7 +30,7 @@ class Output(Collector):
         return super().finish()
 
 
-class _FileOutput(Output):
+class _FileOutput(Destination):
     """Only a complete file replaces an earlier one."""
 
     def __init__(self, draft: Draft, name: str) -> None:
@@ -55,7 +55,7 @@ class _FileOutput(Output):
         return f"the {self.received} bytes that arrived are in {self.name}{earlier}"
 
 
-class _PipeOutput(Output):
+class _PipeOutput(Destination):
     """Gathers the pieces in a temporary file, and passes each byte on once all before it are there.
 
     A thread does that, so that a slow reader makes a radio lose nothing.
@@ -110,7 +110,7 @@ class _PipeOutput(Output):
 
 
 @contextlib.contextmanager
-def open_output(name: str) -> Iterator[Output]:
+def open_output(name: str) -> Iterator[Destination]:
     """Call `finish` within the block. If it fails before that, the error names what was kept."""
     with contextlib.ExitStack() as ending:
         draft = Draft.opened(name)

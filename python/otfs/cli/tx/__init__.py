@@ -10,7 +10,7 @@ from ...common.streams import open_input
 from ...common.terminal import escaped
 from ...common.units import with_prefix
 from ...link.settings import DEFAULT_AMPLITUDE
-from ...link.transfer import Sender
+from ...link.transfer import FileSender
 from ...link.transmit import check_amplitude
 from ...radio.schedule import Schedule
 from ..link_options import add_link_options, link_from
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> Report:
     with open_input(args.source) as file, claimed(itertools.chain(*recording.values())):
         if args.repeat != 1 and not file.seekable():
             raise ValueError("--repeat needs a file: a pipe can be read only once")
-        sender, times = Sender(file, link.payload_bytes(args.mcs)), (args.period, args.start_in)
+        sender, times = FileSender(file, link.payload_bytes(args.mcs)), (args.period, args.start_in)
         plan = Schedule(link, sender, Mcs.parse(args.mcs), args.amplitude, args.repeat, *times)
         with StatusLine(plan.progress) as line:
             details = radio_from(args, args.gain).send_packets(plan, line.tick)
