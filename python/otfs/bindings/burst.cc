@@ -41,9 +41,9 @@ auto combine(const Synchronizer& synchronizer, const std::vector<Array<cfloat>>&
     require(size(chirp) >= synchronizer.least_samples(), "the chirp must be padded");
     std::vector<const cfloat*> antennas;
     for (const auto& row : rows) antennas.push_back(preamble_in(synchronizer, row));
-    Array<cfloat> beam(synchronizer.least_samples());
-    synchronizer.combine(antennas, chirp.data(), beam.mutable_data());
-    return beam;
+    Array<cfloat> combined(synchronizer.least_samples());
+    synchronizer.combine(antennas, chirp.data(), combined.mutable_data());
+    return combined;
 }
 
 auto acquire(const Synchronizer& synchronizer, const Array<cfloat>& samples, double expected) {

@@ -19,10 +19,10 @@ from ..sync.level import ADVICE, LevelWatch
 from ..sync.preamble import Burst
 from .announcement import MAX_BYTES
 from .cables import CableCheck
-from .follower import CapturedFrames, PlanTracker, StreamMemory
 from .markers import MAX_PIECES, Gatherer, Marker, MarkerKind, marker_format
 from .means import Mean
 from .plan import Plan
+from .tracker import CapturedFrames, PlanTracker, StreamMemory
 
 
 class Scanner:
@@ -59,7 +59,7 @@ class Scanner:
         self._level = LevelWatch(round(link.sample_rate))
         self._run: int | None = None
         self.stream = StreamMemory(layout)
-        self.follower: PlanTracker | None = None
+        self.tracker: PlanTracker | None = None
         self.cables = CableCheck()
         self.radio_snr, self.heard_at = Mean(), 0.0
         self.markers = self.packets = self.other_runs = 0
@@ -69,24 +69,24 @@ class Scanner:
         """Take the next samples, (antennas, T)."""
         for piece in self.finder.push(samples):
             self.stream.history.push(piece.resampled)
-            if not self.follower:
+            if not self.tracker:
                 self._level.watch_stream(loudest := loudest_row(piece.resampled))
                 self._monitor.watch_stream(loudest)
             self._look_at(piece.bursts)
-            if self.follower:
-                self.follower.watch()
+            if self.tracker:
+                self.tracker.watch()
 
     def close(self) -> None:
         """For a stream that has ended."""
         self._look_at(self.finder.finish().bursts)
-        if self.follower:
-            self.follower.close()
+        if self.tracker:
+            self.tracker.close()
 
     def finding(self) -> Cause:
         """What is wrong with the radios, going by the markers."""
         level = self._level.verdict(final=True)
-        found = self._monitor.overall(any_lost=not self.follower)
-        if level == "clipping" or (level == "low" and not self.follower):
+        found = self._monitor.overall(any_lost=not self.tracker)
+        if level == "clipping" or (level == "low" and not self.tracker):
             return Cause(level, ADVICE[level])
         return found
 
@@ -100,7 +100,7 @@ class Scanner:
                 if self._is_at_top_gain(marker) and marker.place < self._plan.outputs:
                     self.cables.add(marker.place, heard)
                 continue
-            if heard and (marker or not self.follower):
+            if heard and (marker or not self.tracker):
                 self._level.watch_frame(heard.bodies.level(heard.row), self._layout.burst_len)
                 self._monitor.watch_frame(heard)
             if heard and marker:
@@ -111,7 +111,7 @@ class Scanner:
 
     def _may_be_markers(self, bursts: list[Burst]) -> list[bool]:
         """Once the plan is known, a burst is only worth the full effort if its header is right."""
-        if not self.follower:
+        if not self.tracker:
             return [True] * len(bursts)
         with np.errstate(all="ignore"):
             glances = first_pass(self._glance, likeliest_hypotheses(self._layout, bursts))
@@ -126,12 +126,12 @@ class Scanner:
     def _take(self, heard: FrameResult, marker: Marker) -> None:
         self.markers += 1
         self._early.append((heard.offset, marker))
-        if not self.follower:
+        if not self.tracker:
             packed = self._gatherer.take(marker)
             if packed is None or (plan := self._on_plan(packed, marker.run)) is None:
                 return
             self._run, self._plan = marker.run, plan
-            self.follower = PlanTracker(plan, self.stream, self._on_capture)
+            self.tracker = PlanTracker(plan, self.stream, self._on_capture)
         if marker.run != self._run:
             self.other_runs += 1
         elif self._is_at_top_gain(marker):
@@ -141,4 +141,4 @@ class Scanner:
             offset, each = self._early.popleft()
             if each.run == self._run:
                 self.heard_at = offset
-                self.follower.take(offset, each)
+                self.tracker.take(offset, each)

@@ -23,11 +23,11 @@ from ..reception.bursts import decode_bursts
 from ..reception.decoder import FrameDecoder
 from ..sync.preamble import Burst
 from ..sync.search import find_bursts
-from .follower import MISSED, CapturedFrames, jitter_of
 from .known_channel import fit_channel
 from .means import decibels
 from .placing import OVERRUN
 from .plan import MAX_LINKS, Plan, PlannedFrame
+from .tracker import MISSED, CapturedFrames, jitter_of
 
 MEASURES = (
     *("evm", "snr_db", "papr_db", "frequency_offset_hz"),
@@ -80,7 +80,7 @@ class _Truth(NamedTuple):
 
 
 def score_take(
-    plan: Plan, channels: int, samples: np.ndarray, take: CapturedFrames
+    plan: Plan, channels: int, samples: np.ndarray, captured: CapturedFrames
 ) -> Iterator[list[MeasuredFrame]]:
     """For each frame in turn, the result of each of its receivers.
 
@@ -99,13 +99,13 @@ def score_take(
         shape = layout.body_len, layout.silence, layout.clean_taps, *point.shape
         if shape not in found:
             found[shape] = find_bursts(layout, samples[: point.antennas])
-        burst = _burst_at(found[shape], place - take.offset, jitter_of(layout))
+        burst = _burst_at(found[shape], place - captured.offset, jitter_of(layout))
         if burst is None:
             return _unfound(plan, point, sent, MISSED, place)
         with np.errstate(all="ignore"):
             return _score(plan, point, sent, truth(), burst, place)
 
-    for sent, place in zip(take.frames, take.places, strict=True):
+    for sent, place in zip(captured.frames, captured.places, strict=True):
         truth = functools.cache(functools.partial(_truth, plan, sent))
         yield [result(point, sent, place, truth) for point in plan.receivers(sent.signal, channels)]
 

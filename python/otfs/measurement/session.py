@@ -12,7 +12,6 @@ from ..experiment.results import Results
 from ..link.settings import Link
 from .announcement import read_announcement
 from .diagnosis import Diagnosis
-from .follower import CapturedFrames
 from .gallery import Gallery
 from .means import decibels
 from .plan import NO_NOISE_DB, Plan
@@ -20,6 +19,7 @@ from .scanner import Scanner
 from .scoring import MeasuredFrame, score_take
 from .spool import Spool
 from .tally import Tally
+from .tracker import CapturedFrames
 
 FORMAT, FORMAT_VERSION = "gr-otfs-measure", 1
 
@@ -81,7 +81,7 @@ class Session:
     @property
     def has_ended(self) -> bool:
         """Whether the transmitter has said so."""
-        return bool(self.scanner.follower and self.scanner.follower.has_ended)
+        return bool(self.scanner.tracker and self.scanner.tracker.has_ended)
 
     @property
     def quiet_s(self) -> float:
