@@ -15,6 +15,7 @@ dependencies:
   - threadpoolctl
   - cloudpickle
   - pyqt=5
+  - qwt=6.3.0=*_0 # later builds are for Qt 6, and crash GNU Radio's Qt sinks
   - pysoundfile
   - h5py
   - tqdm

@@ -11,7 +11,11 @@ mapfile -t wanted < <(awk -v groups=" $* " '
     $1 == "-" && is_wanted { print $2 }' "$here/../environment.yml")
 
 # Each installed package has a record named NAME-VERSION-BUILD.json.
-installed=$(cd "$CONDA_PREFIX/conda-meta" && printf '%s\n' *.json | sed 's/-[^-]*-[^-]*$//')
+records=$CONDA_PREFIX/conda-meta
+installed=$(cd "$records" && printf '%s\n' *.json | sed 's/-[^-]*-[^-]*$//')
+if grep -qs '"qt6-main' "$records"/qwt-[0-9]*.json && grep -qs '"qt-main' "$records"/gnuradio-qtgui-*.json; then
+    installed=$(grep -vx qwt <<<"$installed") # it is for another Qt than GNU Radio
+fi
 missing=()
 for package in "${wanted[@]}"; do
     grep -qxF "${package%%[<>=]*}" <<<"$installed" || missing+=("$package")

@@ -2,6 +2,12 @@
 import pytest
 from gnuradio.otfs import _kernels
 from support.grc import compile_examples
+from support.radio import need_bridge
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("uhd_bridge"):
+        need_bridge()
 
 
 @pytest.fixture(params=_kernels.instruction_sets())

@@ -150,6 +150,7 @@ def result(process, status):
 
 
 @pytest.mark.real_time
+@pytest.mark.uhd_bridge
 def test_2_x_2_runs_in_real_time(air):
     """Two seconds of frames back to back, where the radio holds half a second."""
     data = DATA * 150
@@ -170,6 +171,7 @@ def test_2_x_2_runs_in_real_time(air):
 
 
 @pytest.mark.real_time
+@pytest.mark.uhd_bridge
 def test_an_unconnected_antenna_and_a_rank_of_one_are_named(air):
     receiver = listen(air, "--antennas", "2", unconnected=0, noise_db=-40)
     result(start(air, "tx", model="b200"), 0)
@@ -181,6 +183,7 @@ def test_an_unconnected_antenna_and_a_rank_of_one_are_named(air):
 
 
 @pytest.mark.real_time
+@pytest.mark.uhd_bridge
 def test_two_streams_recover_from_a_stall_whose_faults_count_once(air):
     (air.folder / "in").write_bytes(DATA * 80)
     sender = start(air, "tx", "--streams", "2")
@@ -203,5 +206,6 @@ def test_two_streams_recover_from_a_stall_whose_faults_count_once(air):
         ("rx", ["--antennas", "2"], {"master_clock_rate": 32e6}, "is at most 30.72e6"),
     ],
 )
+@pytest.mark.uhd_bridge
 def test_a_radio_that_cannot_is_refused(air, command, options, device, message):
     assert message in result(start(air, command, *options, **device), 2)["error"]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from gnuradio import gr
 from gnuradio.otfs import _kernels
-from gnuradio.otfs.common.packages import install_command
+from gnuradio.otfs.common.packages import install_command, is_conda
 from support.command import gr_otfs
 from support.installation import Installation
 from support.oracle import ROOT
@@ -130,10 +130,17 @@ def test_a_gnu_radio_that_is_too_old(copy, tmp_path, version, status):
     assert (found["status"], "conda env create" in found["cure"]) == (status, status == "fault")
 
 
+@pytest.mark.skipif(not is_conda(), reason="only conda mixes two versions of Qt")
+def test_qt_sinks_that_crash(copy, tmp_path):
+    aborts = "import os; from PyQt5 import QtWidgets; QtWidgets.QApplication = lambda _: os.abort()"
+    path = module(tmp_path, "sitecustomize.py", aborts)
+    assert is_fault(copy.doctor(status=1, PYTHONPATH=path)["qt sinks"], "crashed", "qwt=")
+
+
 def test_cures_are_in_the_words_of_the_system():
-    is_conda = Path(gr.__file__).parents[5].joinpath("conda-meta").is_dir()
+    in_conda = Path(gr.__file__).parents[5].joinpath("conda-meta").is_dir()
     cure = "conda install -c conda-forge pyyaml h5py"
-    expected = cure if is_conda else "sudo apt-get install python3-yaml python3-h5py"
+    expected = cure if in_conda else "sudo apt-get install python3-yaml python3-h5py"
     assert install_command("python3-yaml", "python3-h5py") == expected
 
 
@@ -144,7 +151,7 @@ def test_a_prefix_that_grc_cannot_search_is_refused(copy):
     assert not os.listdir(copy.home)
 
 
-@pytest.mark.parametrize("plugged_in", [True, False])
+@pytest.mark.parametrize("plugged_in", [pytest.param(True, marks=pytest.mark.uhd_bridge), False])
 def test_radios_are_looked_for_when_asked(tmp_path, plugged_in):
     unplugged = {"env": os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(tmp_path)}}
     with PrivateAir(tmp_path) as air:

@@ -5,7 +5,7 @@ import pytest
 from support.grc import Window
 from support.radio import PrivateAir
 
-pytestmark = pytest.mark.real_time
+pytestmark = [pytest.mark.real_time, pytest.mark.uhd_bridge]
 MAPS = "[len(each.picture.paths) for each in top.channel_map.widget.maps if each.picture]"
 
 

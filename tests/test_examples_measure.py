@@ -63,6 +63,7 @@ def rates(lines, least=30, most=10**6):
 
 
 @pytest.mark.real_time
+@pytest.mark.uhd_bridge
 def test_both_waveforms_on_one_usrp_link(examples, tmp_path):
     with PrivateAir(tmp_path) as air:
         device = air.device(noise_db=-46)  # at a gain of 0, which is 30 dB down: an SNR of 7 dB
@@ -77,6 +78,7 @@ def test_both_waveforms_on_one_usrp_link(examples, tmp_path):
 
 
 @pytest.mark.real_time
+@pytest.mark.uhd_bridge
 def test_as_it_comes_it_plays_and_the_waveforms_differ(examples, tmp_path):
     with PrivateAir(tmp_path) as air, play(examples / "usrp_measure.py", air) as window:
         otfs_ber, ofdm_ber = rates(window.until(LINES, lambda it: len(rates(it, 60)) == 2))

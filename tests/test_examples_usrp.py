@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from support.grc import Window, play
-from support.radio import PrivateAir
+from support.radio import PrivateAir, need_bridge
 
 pytestmark = pytest.mark.real_time
 
@@ -29,6 +29,7 @@ def settings(air, side, name):
     return {round(e["value"]) for e in events if (e["side"], e["name"]) == (side, name)}
 
 
+@pytest.mark.uhd_bridge
 def test_a_transmitter_reaches_a_receiver_in_another_process(examples, air):
     heard = [
         "--device",
@@ -53,6 +54,7 @@ def test_a_transmitter_reaches_a_receiver_in_another_process(examples, air):
     assert settings(air, "tx", "sample_rate") == {round(184.32e6 / 92)}
 
 
+@pytest.mark.uhd_bridge
 def test_the_transceiver_hears_itself_and_names_overruns(examples, air):
     device = air.device(model="n210", noise_db=-40, drop=60_000, drop_burst=10, drop_offset=1000)
     arguments = ["--device", device, "--tx-freq", "915M", "--rx-freq", "915M"]
@@ -107,6 +109,7 @@ def test_nothing_is_sent_without_a_frequency(
     assert not air.events("burst") and not air.events("rx_start")
 
 
+@pytest.mark.uhd_bridge
 def test_the_modem_is_free_of_errors_also_after_a_lost_frame(examples, air):
     device = air.device(model="n210", noise_db=-35, drop=3000, drop_burst=10, drop_offset=4000)
     arguments = ["--device", device, "--tx-freq", "915.02M", "--rx-freq", "915M"]
@@ -134,12 +137,15 @@ def test_play_needs_no_frequency_and_shows_the_echoes(examples, air, programs):
         shifts = sorted(doppler for _, doppler in paths[:3])
         return len(shifts) == 3 and np.allclose(np.diff(shifts), [680, 450], atol=60)
 
+    if programs[0].startswith("usrp"):
+        need_bridge()
     with contextlib.ExitStack() as stack:
         windows = [stack.enter_context(play(examples / it, air)) for it in programs]
         windows[0].until("panel()", has_packets)
         windows[0].until("circled()", has_both_echoes)
 
 
+@pytest.mark.uhd_bridge
 def test_the_modem_plays_as_it_comes(examples, air):
     with play(examples / "usrp_modem.py", air) as window:
         window.until("top.frame_receiver.counters", lambda seen: seen.get("frames", 0) >= 50)

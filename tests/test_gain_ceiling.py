@@ -58,7 +58,7 @@ def test_exact_just_inside_the_ceiling_and_loaded_just_outside(guard, ceiling, i
     received = oracle.gaussian(rng, grid.cells)
     system = oracle.system(grid, taps) * oracle.data_cells(grid)
     inside = otfs.equalize(grid, received, taps, max_gain_db=needed + 0.02)
-    assert error(inside, np.linalg.pinv(system) @ received) < 1e-4
+    assert error(inside, np.linalg.pinv(system, 1e-10) @ received) < 1e-4
     assert noise_gain_db(grid, taps, max_gain_db=needed - 0.02) < needed - 5
 
 

@@ -159,17 +159,19 @@ ENVIRONMENT = conda_names(yaml.safe_load((ROOT / "environment.yml").read_text())
 
 
 @pytest.mark.parametrize(
-    ("name", "has_gnuradio", "uses_conda"),
-    [("lab", False, True), ("base", True, True), ("base", False, False)],
+    ("name", "has_gnuradio", "qwt_needs", "uses_conda"),
+    [("lab", False, "qt-main", True), ("base", True, "qt6-main", True), ("base", False, "", False)],
 )
 def test_an_active_conda_environment_gets_what_it_lacks_and_apt_nothing(
-    tmp_path, apt_log, name, has_gnuradio, uses_conda
+    tmp_path, apt_log, name, has_gnuradio, qwt_needs, uses_conda
 ):
     prefix = tmp_path / "an environment"
     for folder in ("conda-meta", "bin"):
         (prefix / folder).mkdir(parents=True)
     for package in ENVIRONMENT - {"libhwy", "pyqt", "ninja"} | {"pyqt5-sip", "libhwy-extra"}:
         (prefix / f"conda-meta/{package}-1.0-h0_0.json").touch()
+    (prefix / "conda-meta/gnuradio-qtgui-1.0-h0_0.json").write_text('{"depends": ["qt-main >=5"]}')
+    (prefix / "conda-meta/qwt-1.0-h0_0.json").write_text(f'{{"depends": ["{qwt_needs} >=5"]}}')
     if has_gnuradio:
         (prefix / "bin/gnuradio-config-info").touch()
     (tmp_path / "missing").write_text("libhwy-dev\n")
@@ -180,7 +182,9 @@ def test_an_active_conda_environment_gets_what_it_lacks_and_apt_nothing(
     assert (apt_log.exists(), (tmp_path / "conda.log").exists()) == (not uses_conda, uses_conda)
     if uses_conda:
         asked = (tmp_path / "conda.log").read_text().splitlines()
-        assert asked[-5:] == [str(prefix), "--channel", "conda-forge", "pyqt=5", "libhwy"]
+        qwt = ["qwt=6.3.0=*_0"] if qwt_needs == "qt6-main" else []
+        expected = [str(prefix), "--channel", "conda-forge", "pyqt=5", *qwt, "libhwy"]
+        assert asked[asked.index("--prefix") + 1 :] == expected
 
 
 def test_conda_s_environment_recipe_and_cures_name_the_same_packages(monkeypatch):

@@ -105,6 +105,7 @@ def test_each_gain_lands_on_its_own_frames(air):
         assert len(levels) > 30 and levels == pytest.approx([level] * len(levels), abs=0.7)
 
 
+@pytest.mark.uhd_bridge
 def test_neither_overruns_nor_a_slow_detector_look_like_a_bad_channel(air):
     (air.folder / "slow.py").write_text(SLOW)
     options = ["--detector", "slow.py:detect", "--capture", "air.sigmf-meta"]
@@ -121,6 +122,7 @@ def test_neither_overruns_nor_a_slow_detector_look_like_a_bad_channel(air):
     assert captures[-1]["core:global_index"] - captures[-1]["core:sample_start"] >= 7000
 
 
+@pytest.mark.uhd_bridge
 def test_two_channels_follow_theory_until_ctrl_c_at_the_sender_ends_the_receiver(air):
     device = air.device(model="b210", matrix="cables")
     common = ["--preset", "b200", "--freq", "2.45G", "--usrp", device, "--antennas", 2]
@@ -138,6 +140,7 @@ def test_two_channels_follow_theory_until_ctrl_c_at_the_sender_ends_the_receiver
         assert 20 * np.log10(norm.isf(point["ber"])) == pytest.approx(snr_db, abs=0.5)
 
 
+@pytest.mark.uhd_bridge
 def test_one_b210_has_diversity_and_a_late_train_is_no_bad_channel(air):
     radio = ["--preset", "b200", "--usrp", air.device(model="b210"), "--freq", "2.45G"]
     plan = ["--antennas", 2, "--waveform", "otfs", "--frames", 6, "--json"]

@@ -30,7 +30,7 @@ def hidden(function):
         if str(path).startswith(('/proc', '/dev/fd', '/dev/std', '/dev/shm')) and is_ours():
             raise FileNotFoundError(2, 'hidden', path)
         return function(path, *arguments, **options)
-    return call
+    return staticmethod(call)  # Python 3.10's pathlib keeps these in a class
 
 def is_ours():  # a library knows that this is Linux, and may ask it
     frame = sys._getframe(2)

@@ -116,6 +116,7 @@ print(json.dumps(results))
 """
 
 
+@pytest.mark.uhd_bridge
 def test_every_preset_gets_a_clock_and_a_rate_on_every_model(air):
     cases = [  # the device, the preset, and the clock and rate in megahertz
         ({"model": "b200"}, "b200", 32, 2),
@@ -142,6 +143,7 @@ def test_every_preset_gets_a_clock_and_a_rate_on_every_model(air):
         assert len(result[2]) == ("is resampled" in said) + ("1 GbE" in said)
 
 
+@pytest.mark.uhd_bridge
 def test_an_lo_offset_gets_a_faster_clock_or_is_refused(air):
     b200, slow = air.device(model="b200"), air.device(model="b200", master_clock_rate=30.72e6)
     cases = [
@@ -160,6 +162,7 @@ def test_an_lo_offset_gets_a_faster_clock_or_is_refused(air):
     assert "would wrap" in own_clock and "the most is 5.76 MHz" in own_clock
 
 
+@pytest.mark.uhd_bridge
 def test_impossible_clocks_and_models_are_refused_by_name(air):
     cases = {
         "needs at least 12 Msamples/s": {"model": "b200", "master_clock_rate": 10e6},
@@ -195,6 +198,7 @@ print(json.dumps(results))
 """
 
 
+@pytest.mark.uhd_bridge
 def test_verify_waits_for_a_stock_block_to_lock_and_notices_a_wrap(air):
     present, absent = air.device(model="b200"), air.device(model="b200", reference="absent")
     cases = [(present, "external", 0), (absent, "internal", 0), (absent, "external", 0)]

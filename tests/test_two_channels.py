@@ -108,6 +108,7 @@ for hz in ("30.72e6", "30.73e6"):
 """
 
 
+@pytest.mark.uhd_bridge
 def test_a_b210_shares_its_oscillator_and_its_clock(air):
     done = air.run([sys.executable, "-c", B210_LIMITS, air.device()])
     for line in (

@@ -11,7 +11,7 @@ import pytest
 from gnuradio import otfs
 from support.radio import PrivateAir
 
-pytestmark = pytest.mark.real_time
+pytestmark = [pytest.mark.real_time, pytest.mark.uhd_bridge]
 
 LINK = otfs.Link.preset("b200")
 PIECE = 204 - 18

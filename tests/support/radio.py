@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
+from gnuradio.otfs.cli.doctor.probe import ask
 from gnuradio.otfs.radio import virtual
 
 _UNSHARE = ["unshare", "-n" if os.geteuid() == 0 else "-rn"]
@@ -25,6 +26,17 @@ def _obstacle():
     except (OSError, subprocess.CalledProcessError):
         return f"'{' '.join(_UNSHARE)}' is unavailable, and UHD must not reach a network"
     return None
+
+
+@functools.cache
+def _has_bridge():
+    return bool(ask(sys.executable, "uhd").get("soapy_bridges"))
+
+
+def need_bridge():
+    """Skip a test in which UHD itself opens the virtual radio, if it cannot. See `uhd_bridge`."""
+    if not _has_bridge():
+        pytest.skip("UHD has no bridge to SoapySDR here, so it cannot open the virtual radio")
 
 
 class PrivateAir:

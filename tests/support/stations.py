@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 from support import station
+from support.radio import need_bridge
 
 RATE = 1e6
 STEP = 1 / 32767
@@ -19,6 +20,7 @@ def radio(air, options=(), **settings):
 
 
 def start(air, out="rx.cf32", **plan):
+    need_bridge()
     return air.python(station.__file__, json.dumps({"out": out, **plan}), stdin=subprocess.PIPE)
 
 
@@ -52,6 +54,7 @@ print(json.dumps(results))
 
 def open_each(air, settings):
     """Open each in turn, leaving it to the package to make the plug-in findable."""
+    need_bridge()
     environment = {k: v for k, v in os.environ.items() if k != "SOAPY_SDR_PLUGIN_PATH"}
     done = air.run([sys.executable, "-c", OPEN_EACH, json.dumps(settings)], env=environment)
     assert done.returncode == 0, done.stderr

@@ -12,7 +12,14 @@ import textwrap
 from ..report import DONE, INCOMPLETE, Report
 from .probe import PACKAGE, Finding, ask, grc_python
 from .registration import register, unregister
-from .runtime import check_editor, check_libraries, check_radios, check_runtime, check_uhd
+from .runtime import (
+    check_editor,
+    check_libraries,
+    check_qt_sinks,
+    check_radios,
+    check_runtime,
+    check_uhd,
+)
 from .search_paths import check_command, check_grc, check_import
 
 
@@ -43,6 +50,7 @@ def run(args: argparse.Namespace) -> Report:
         check_import(python, paths),
         check_grc(paths),
         check_editor(python),
+        *check_qt_sinks(python),
         check_command(),
         *check_libraries(),
         *check_uhd(paths),

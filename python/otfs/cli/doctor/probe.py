@@ -20,6 +20,7 @@ PACKAGE = Path(__file__).resolve().parents[2]
 TIME_LIMIT_S = 60
 
 Answer = dict[str, Any]  # has the key "error" if the question could not be answered
+_kept: list[Any] = []  # Qt's objects, which may crash when they are destroyed
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,15 @@ def _gtk() -> Answer:
     for name in ("gi.repository.PangoCairo", "mako.template", "yaml"):
         importlib.import_module(name)
     return {"version": f"{gtk.get_major_version()}.{gtk.get_minor_version()}"}
+
+
+def _qt_sinks() -> Answer:
+    """Make one of GNU Radio's own displays, off screen."""
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    application = importlib.import_module("PyQt5.QtWidgets").QApplication([])
+    sink = importlib.import_module("gnuradio.qtgui").const_sink_c(16, "", 1, None)
+    _kept.extend([application, sink])
+    return {"version": importlib.import_module("PyQt5.QtCore").QT_VERSION_STR}
 
 
 def _paths() -> Answer:

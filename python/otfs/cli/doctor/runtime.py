@@ -37,6 +37,7 @@ OPTIONAL = {
         install_command("python3-cloudpickle"),
     ),
 }
+QWT_FOR_QT5 = "'qwt=6.3.0=*_0'"
 GRC_PACKAGES = ("gir1.2-gtk-3.0", "python3-gi-cairo", "python3-mako")
 
 
@@ -142,6 +143,17 @@ def check_editor(grc_python: str) -> Finding:
         detail = f"gnuradio-companion cannot start ({gtk['error']})"
         return Finding("grc editor", "fault", detail, install_command(*GRC_PACKAGES))
     return Finding("grc editor", "ok", f"GTK {gtk['version']}")
+
+
+def check_qt_sinks(grc_python: str) -> list[Finding]:
+    """Conda may pair GNU Radio, which is for Qt 5, with a Qwt for Qt 6."""
+    if not is_conda():
+        return []
+    sinks = ask(grc_python, "qt_sinks")
+    if "error" in sinks:
+        detail = f"flowgraphs with GNU Radio's Qt sinks cannot start ({sinks['error']})"
+        return [Finding("qt sinks", "fault", detail, install_command("gnuradio", QWT_FOR_QT5))]
+    return [Finding("qt sinks", "ok", f"Qt {sinks['version']}")]
 
 
 def check_uhd(paths: Answer) -> list[Finding]:
