@@ -12,6 +12,7 @@
 #define HWY_TARGET_INCLUDE "smoother.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
+#include <hwy/contrib/math/math-inl.h>
 
 #include "complex-inl.h"
 
@@ -128,28 +129,27 @@ private:
         return std::max(*quartile / 0.288f, floor_);
     }
 
-    // Pools the taps, strong ones counting most, into one Gaussian likelihood.
+    // Each tap has a Gaussian likelihood of its own. Pooled into one, the strong taps would outvote
+    // a weak, fast path, which would then pass for noise.
     size_t LikeliestWidth(float noise) {
-        float total = 0, pooled = 0;
-        for (size_t v = 0; v < vectors_; ++v) {
-            const V power = hn::Max(hn::Sub(powers_[v], hn::Set(d_, noise)), hn::Zero(d_));
-            powers_[v] = hn::IfThenElseZero(Used(v), hn::Add(power, hn::Set(d_, 1e-3f * noise)));
-            total += Sum(powers_[v]), pooled += Sum(hn::Mul(powers_[v], power));
-        }
-        pooled /= total;
+        const V one = hn::Set(d_, 1.f), per_noise = hn::Set(d_, 1 / noise);
+        for (size_t v = 0; v < vectors_; ++v)
+            powers_[v] = hn::Max(hn::MulSub(powers_[v], per_noise, one), hn::Zero(d_));
         size_t best = 0;
         float least = INFINITY;
         for (size_t width = 0; width < bank_.widths; ++width) {
             FindModes(width);
-            float cost = 0;
+            V costs = hn::Zero(d_);
             for (size_t s = 0; s < size_; ++s) {
-                V energy = hn::Zero(d_);
-                for (size_t v = 0; v < vectors_; ++v)
-                    energy = hn::MulAdd(Norm(modes_[v * size_ + s]), powers_[v], energy);
-                const float expected = (bank_.values[width * size_ + s] + 1e-6f) * pooled + noise;
-                cost += std::log(expected) + Sum(energy) / (total * expected);
+                const V value = hn::Set(d_, bank_.values[width * size_ + s] + 1e-6f);
+                for (size_t v = 0; v < vectors_; ++v) {
+                    const V expected = hn::MulAdd(value, powers_[v], one);  // over the noise
+                    const V energy = hn::Mul(Norm(modes_[v * size_ + s]), per_noise);
+                    costs =
+                        hn::Add(costs, hn::Add(hn::Log(d_, expected), hn::Div(energy, expected)));
+                }
             }
-            if (cost < least) least = cost, best = width;
+            if (const float cost = Sum(costs); cost < least) least = cost, best = width;
         }
         return best;
     }
@@ -186,7 +186,7 @@ private:
     const SmootherBank& bank_;
     const size_t size_, taps_, vectors_;
     Cx *snapshots_, *modes_;  // [vectors][size]
-    V* powers_;               // of the taps; while the width is chosen, their weights
+    V* powers_;               // of the taps; while the width is chosen, over the noise
     float* spare_;
     float floor_;
 };
