@@ -254,6 +254,7 @@ def test_the_symptom_table_has_a_row_for_each_cause():
         "grid",
         "antenna",
         "rank",
+        "prefix",
         "detector",
         "format",
         "overrun",
@@ -293,3 +294,60 @@ def test_clipping_is_forgotten_in_time_when_no_samples_pass_between_bursts():
 
     assert cause_after(np.clip(30 * burst.view(np.float32), -1, 1).view(np.complex64)) == "clipping"
     assert cause_after(burst) == "none"
+
+
+CLOSE_ECHOES = (0, 0, 0), (-4, 1e-6, 450), (-7, 2.5e-6, -680)  # the virtual radio's `train`
+
+
+def causes_of(link, mcs, medium):
+    """With each of six draws of the echoes' phases and timing."""
+    return [through(link, mcs, medium, 45, 8, 8, seed, detector="mmse") for seed in range(6)]
+
+
+@pytest.mark.parametrize("waveform", ["otfs", "ofdm"])
+@pytest.mark.parametrize("mcs", ["qpsk-1/2", "64qam-3/4"])
+def test_echoes_within_the_prefix_are_not_blamed_on_an_amplifier(waveform, mcs):
+    link = otfs.Link(B200.grid, B200.spacing_hz, waveform)
+    for packets, status in causes_of(link, mcs, rays(link, *CLOSE_ECHOES)):
+        assert status["cause"] in (["none"] if len(packets) == 8 else ["prefix", "noise"])
+
+
+def test_an_amplifier_is_still_blamed_among_those_echoes():
+    echoes = rays(B200, *CLOSE_ECHOES)
+    heard = causes_of(B200, "64qam-3/4", lambda rng, x: echoes(rng, air.compressed(x, 0)))
+    assert [status["cause"] for _, status in heard] == ["distortion"] * 6
+
+
+def test_the_prefix_that_is_advised_for_close_echoes_does():
+    medium = rays(B200, *CLOSE_ECHOES)
+    before = causes_of(B200, "64qam-3/4", medium)
+    advice = next(status["advice"] for _, status in before if status["cause"] == "prefix")
+    prefix = int(re.search(r"spread the pulses.*\(guard_len\) of (\d+)$", advice)[1])
+    after = causes_of(otfs.Link(otfs.Grid(64, 32, prefix), B200.spacing_hz), "64qam-3/4", medium)
+    lost = [sum(8 - len(packets) for packets, _ in each) for each in (before, after)]
+    assert lost[1] < lost[0] / 2
+
+
+def test_the_log_names_a_receiver_by_its_alias(caplog):
+    samples = np.pad(otfs.transmit(B200, [b""] * 4, "64qam-3/4"), 999)
+    top, receiver = gr.top_block(), otfs.receiver(B200)
+    receiver.set_block_alias("left")
+    noisy = air.with_noise(np.random.default_rng(0), samples, 8)
+    top.connect(blocks.vector_source_c(noisy), receiver)
+    top.run()
+    assert "OTFS receiver 'left': an SNR of" in caplog.text
+
+
+@pytest.mark.parametrize("snr_db", [18, 23, 27])
+def test_a_weak_fast_echo_does_not_pass_for_noise(snr_db):
+    def medium(rng, samples):
+        paths = (
+            (db, round(s * B200.sample_rate), hz / B200.sample_rate) for db, s, hz in CLOSE_ECHOES
+        )
+        return (
+            sum(10 ** (db / 20) * air.shifted(np.roll(samples, n), f) for db, n, f in paths) / 1.26
+        )
+
+    packets, status = through(B200, "qpsk-1/2", medium, snr_db, 16, 16)
+    assert np.median([packet.snr_db for packet in packets]) == pytest.approx(snr_db, abs=1.5)
+    assert status["cause"] == "none"

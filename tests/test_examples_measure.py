@@ -82,5 +82,11 @@ def test_both_waveforms_on_one_usrp_link(examples, tmp_path):
 def test_as_it_comes_it_plays_and_the_waveforms_differ(examples, tmp_path):
     with PrivateAir(tmp_path) as air, play(examples / "usrp_measure.py", air) as window:
         otfs_ber, ofdm_ber = rates(window.until(LINES, lambda it: len(rates(it, 60)) == 2))
-        assert "prefix" not in window.output() and "same grid" not in window.output()
+        window("slide('tx_gain', 20)")
+        window.until("top.ofdm_receiver.status()['snr_db']", lambda snr_db: snr_db > 25)
+        window("slide('tx_gain', 21)")  # counts anew, now that no weak frame waits to be decoded
+        window.until(LINES, lambda lines: rates(lines, 40) == [0, 0])
+        said = window.output()
+    assert "receiver 'OTFS': an SNR of" in said and "receiver 'OFDM': an SNR of" in said
+    assert not re.search("prefix|same grid|transmit gain", said), said
     assert 0 < otfs_ber < ofdm_ber / 1.5

@@ -143,6 +143,8 @@ def test_play_needs_no_frequency_and_shows_the_echoes(examples, air, programs):
         windows = [stack.enter_context(play(examples / it, air)) for it in programs]
         windows[0].until("panel()", has_packets)
         windows[0].until("circled()", has_both_echoes)
+        windows[0].until("panel()", lambda shown: int(shown["packets"]) >= 100)
+        assert "transmit gain" not in windows[0].output()
 
 
 @pytest.mark.uhd_bridge

@@ -42,6 +42,13 @@ class Block:
         keep_alive(self)
         return super().to_basic_block()  # type: ignore[misc]
 
+    @property
+    def log_name(self) -> str:
+        """Its kind, and the block alias that tells it from others of that kind, if it has one."""
+        block: Any = self
+        kind = type(self).__name__
+        return f"{kind} '{escaped(block.alias())}'" if block.alias_set() else kind
+
     def check_unchanged(self, settings: Grid | Link | None) -> None:
         """GRC's callback for a grid or a link, which cannot change: they size the ports."""
         if settings not in self._made_for and (settings or self._made_for):
@@ -55,9 +62,9 @@ class Block:
         """Keep and log what has stopped the block. A user's part is named without a traceback."""
         self.error = error
         if isinstance(error, PartError):
-            log.error("OTFS %s has stopped: %s", type(self).__name__, escaped(str(error)))
+            log.error("OTFS %s has stopped: %s", self.log_name, escaped(str(error)))
         else:
-            log.error("OTFS %s has stopped", type(self).__name__, exc_info=error)
+            log.error("OTFS %s has stopped", self.log_name, exc_info=error)
 
     def report(self, counter: str, message: str, times: int = 1) -> None:
         """Count a fault, and log it whenever the count has doubled."""
@@ -68,7 +75,7 @@ class Block:
         """`report`, for a fault that has just been counted."""
         count = self.counters[counter]
         if count.bit_length() > (count - times).bit_length():
-            log.warning("OTFS %s: %s (%s: %d)", type(self).__name__, message, counter, count)
+            log.warning("OTFS %s: %s (%s: %d)", self.log_name, message, counter, count)
 
 
 class StreamBlock(Block):

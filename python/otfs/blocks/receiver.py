@@ -234,4 +234,4 @@ class receiver(StreamBlock, gr.basic_block):
         cause, advice = self.core.finding(final)
         if cause not in self._logged_causes:
             self._logged_causes.add(cause)
-            log.warning("OTFS %s: %s", type(self).__name__, advice)
+            log.warning("OTFS %s: %s", self.log_name, advice)

@@ -26,6 +26,7 @@ _FAST = 0.17  # cycles a symbol, root mean square: from which the channel's spee
 _GOOD_SNR = 100.0  # above which a frame that arrived is not worth a word
 _WEAK_ANTENNA = 0.05  # of the best antenna's SNR
 _RANK_ONE = 0.03  # the determinant of H^H H, over its largest for that power
+_MOST_TAILS = 0.02  # of the power: the most that pulses within the prefix have outside it
 _MOVE = "lower the MCS, or move to another frequency"
 
 
@@ -177,11 +178,7 @@ def _late_echo(it: FrameEvidence) -> Cause | None:
     held = max(shares[(delays >= first) & (delays <= first + room)].sum() for first in delays)
     if not (sure_span > room and (1 - held) * it.frame.snr > 0.1):
         return None
-    prefix = max(math.ceil(span) + PULSE_TAILS, 8)
-    cure = f"use a prefix (guard_len) of {prefix}"
-    if 4 * prefix > link.grid.delay_bins:  # the pilot is no longer than a quarter of a symbol
-        rows = 2 ** math.ceil(math.log2(4 * prefix))
-        cure += f" with {rows} delay bins and a spacing of {link.chip_rate / rows:.10g} Hz"
+    cure = _longer_prefix(link, max(math.ceil(span) + PULSE_TAILS, 8))
     return Cause(
         "echo",
         f"an echo comes {1e6 * span / link.chip_rate:.3g} microseconds after the first path, "
@@ -232,6 +229,26 @@ def _large_offset(it: FrameEvidence) -> Cause | None:
     return _offset(it.link, it.frequency) if abs(it.frequency) > MAX_OFFSET else None
 
 
+def _pulse_tails(it: FrameEvidence) -> Cause | None:
+    """Echoes fall between delay bins, where each pulse has tails that a short prefix cuts off.
+
+    The outermost taps show how much is cut, and the equalizer amplifies that as it does noise.
+    """
+    channel, profile = it.frame.channel, np.mean(abs(it.frame.snapshots) ** 2, axis=(0, 1))
+    gain = np.mean(channel.inverse_powers(channel.noise_var)) * np.mean(channel.subcarrier_powers)
+    cut = min((profile[0] + profile[-1]) / profile.sum(), _MOST_TAILS)
+    if not cut * gain * it.best_snr > 1:
+        return None
+    if not it.is_lost:
+        return NOTHING_WRONG
+    cure = _longer_prefix(it.link, 2 * it.link.layout.taps)
+    return Cause(
+        "prefix",
+        f"echoes spread the pulses past the prefix, which holds the SNR at {_db(it.best_snr):.0f} "
+        f"dB whatever the gain: lower the MCS, or at both ends {cure}",
+    )
+
+
 def _distortion(it: FrameEvidence) -> Cause:
     return Cause(
         "distortion",
@@ -247,8 +264,17 @@ RULES: tuple[Callable[[FrameEvidence], Cause | None], ...] = (
     *(_other_format, _off_centre, _not_suppressed, _costly_suppression),
     *(_weak_detector, _weak_estimator, _narrow_noise, _arrived_in_noise),
     *(_late_echo, _too_fast, _noise),
-    *(_any_interference, _other_link, _large_offset, _distortion),  # the error is self-made
+    *(_any_interference, _other_link, _large_offset),  # from here on, the error is self-made
+    *(_pulse_tails, _distortion),
 )
+
+
+def _longer_prefix(link: Link, prefix: int) -> str:
+    cure = f"use a prefix (guard_len) of {prefix}"
+    if 4 * prefix > link.grid.delay_bins:  # the pilot is no longer than a quarter of a symbol
+        rows = 2 ** math.ceil(math.log2(4 * prefix))
+        cure += f" with {rows} delay bins and a spacing of {link.chip_rate / rows:.10g} Hz"
+    return cure
 
 
 def _mmse_decodes(it: FrameEvidence, estimator: Any) -> bool:
