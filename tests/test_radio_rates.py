@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The choice of master clock and sample rate, against the divisors that UHD offers."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
-from gnuradio.otfs.radio import rates
+from gnuradio.otfs.radio import rates, usrp
 
 DIVISORS = {cic * half_bands for cic in range(1, 129) for half_bands in (1, 2, 4)}
 
@@ -41,3 +43,44 @@ def test_the_widest_link_of_an_n210():
     assert rates.best_rate(100e6, 32e6, 20e6, 25e6) == 25e6
     with pytest.raises(ValueError, match="at most 25"):
         rates.best_rate(100e6, 32.1e6, 20.01e6, 25e6)
+
+
+@pytest.mark.parametrize(
+    ("spans", "rate", "width", "chosen"),
+    [
+        ([(n * 1e6, n * 1e6) for n in range(1, 21)], 15.36e6, 9.6e6, 16e6),
+        ([(n * 1e6, n * 1e6) for n in range(1, 21)], 25.6e6, 16e6, 20e6),
+        ([(225001, 300e3), (900001, 3.2e6)], 500e3, 312.5e3, 900001),
+        ([(65105, 61.44e6)], 2e6, 1.25e6 + 2e6, 6e6),  # with an LO offset of 1 MHz
+        ([], 2e6, 1.25e6, 2e6),
+    ],
+)
+def test_a_rate_from_the_list_of_a_soapy_driver(spans, rate, width, chosen):
+    assert rates.offered_rate(spans, rate, width) == chosen
+
+
+@pytest.fixture
+def x310(monkeypatch):
+    """gr-uhd's block, for what the bridge to SoapySDR does not pass on."""
+    block = mock.Mock()
+    block.get_num_mboards.return_value = 0
+    block.get_samp_rate.return_value, block.get_center_freq.return_value = 2e6, 1e9
+    block.get_clock_rate.return_value = 200e6
+    block.get_usrp_info.return_value = {"rx_subdev_name": "TwinRX RX0"}
+    block.get_freq_range.return_value.stop.return_value = 6e9
+    monkeypatch.setattr(usrp, "make_block", lambda *_, **__: block)
+    return block
+
+
+def test_a_subdev_is_set_before_the_rate_and_must_name_each_channel(x310):
+    usrp.open_source(usrp.RadioSettings("type=x300", 1e9, 2e6, subdev="B:0"))
+    calls = [call for call in x310.method_calls if call[0].startswith("set_")]
+    assert calls[:2] == [mock.call.set_subdev_spec("B:0", 0), mock.call.set_samp_rate(2e6)]
+    with pytest.raises(ValueError, match="each of the 2 channels"):
+        usrp.open_source(usrp.RadioSettings("type=x300", 1e9, 2e6, channels=2, subdev="B:0"))
+
+
+def test_a_twinrx_is_refused_on_the_other_clock(x310):
+    x310.get_clock_rate.return_value = 184.32e6
+    with pytest.raises(ValueError, match="master_clock_rate=200e6"):
+        usrp.open_source(usrp.RadioSettings("type=x300", 1e9, 2e6))

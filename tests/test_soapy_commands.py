@@ -82,3 +82,66 @@ def test_usrp_virtual_goes_through_gr_soapy_where_uhd_cannot_reach_it(air):
     run = result(start(air, "measure", "both", "--usrp", air.device(), *RADIO, *PLAN))
     assert run["points"][0]["frames"] == 8
     assert sum("through gr-soapy" in warning for warning in run["warnings"]) == 1
+
+
+def values(air, side, name):
+    return [e["value"] for e in air.events("setting") if (e["side"], e["name"]) == (side, name)]
+
+
+def test_plutos_get_a_filter_that_passes_the_link(air):
+    pluto = soapy(air, "pluto")
+    sent, heard = transfer(air, pluto, pluto, ["--antenna", "A"], ["--antenna", "A_BALANCED"])
+    assert values(air, "tx", "bandwidth_hz") == values(air, "rx", "bandwidth_hz") == [2e6]
+    assert heard["receiver"]["snr_db"] > 35 and not sent["warnings"]
+
+
+def test_a_hackrf_at_a_rate_that_it_offers_sends_its_whole_queue_to_an_rtl_sdr(air):
+    link = ["--spacing", "15k"]  # 1.92 Msamples/s
+    sent, heard = transfer(air, soapy(air, "hackrf"), soapy(air, "rtlsdr"), link, link)
+    assert sent["sample_rate"] == 2e6 and "is resampled" in sent["warnings"][0]
+    assert values(air, "rx", "sample_rate") == [1.92e6] and not heard["warnings"]
+    assert values(air, "tx", "bandwidth_hz") == [1.75e6]
+
+
+def test_a_half_duplex_radio_measures_with_a_second_one(air):
+    radios = ["--soapy", soapy(air, "hackrf"), "--rx-soapy", soapy(air, "rtlsdr")]
+    run = result(start(air, "measure", "both", *radios, *RADIO, *PLAN, "--rx-gain", 25))
+    assert (run["points"][0]["frames"], run["radios"]["receiver"]["gain_db"]) == (8, 25)
+
+
+def test_repeats_are_paced_by_the_computer(air):
+    listening = start(air, "rx", "--out", "out", "--soapy", soapy(air, "fixed"), *RADIO)
+    air.wait_for("rx_start", listening)
+    timing = ["--repeat", 2, "--period", 1.5, "--start-in", 0.5]
+    result(start(air, "tx", "--in", "in", "--soapy", soapy(air, "fixed"), *RADIO, *timing))
+    assert result(listening)["complete"]
+    assert air.events("burst")[0]["samples"] > 2e6 * 2
+
+
+@pytest.mark.parametrize(
+    ("command", "model", "message"),
+    [
+        ("tx --in in", "rtlsdr", "cannot transmit"),
+        ("tx --in in --streams 2", "pluto", "too few channels"),
+        ("tx --in in --antenna RX2", "pluto", "--antenna must be one of A on this device"),
+        ("tx --in in --freq 60M", "pluto", "from 70 to 6000 MHz"),
+        ("tx --in in --preset wide", "hackrf", "gives at most 20"),
+        ("rx --out out --subdev A:A", "pluto", "--subdev goes with --usrp only"),
+        ("measure both", "hackrf", "cannot receive while it sends"),
+    ],
+)
+def test_what_a_radio_cannot_do_is_named_and_nothing_is_sent(air, command, model, message):
+    verb, _, own = command.partition(" --")
+    options = f"--{own}".split() if own else []
+    process = start(air, *verb.split(), "--soapy", soapy(air, model), *RADIO, *options)
+    assert message in result(process, 2)["error"]
+    assert not air.events("burst")
+
+
+@pytest.mark.parametrize(
+    ("device", "message"),
+    [("hackrf", "soapysdr-module-hackrf"), ("driver=pluto", "plutosdr"), ("", "needs a driver")],
+)
+def test_a_radio_that_is_not_found_gets_advice(air, device, message):
+    process = start(air, "rx", "--out", "out", "--soapy", device, *RADIO)
+    assert message in result(process, 2)["error"]

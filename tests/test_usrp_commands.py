@@ -16,6 +16,7 @@ pytestmark = [pytest.mark.real_time, pytest.mark.uhd_bridge]
 LINK = otfs.Link.preset("b200")
 PIECE = 204 - 18
 DATA = np.random.default_rng(0).bytes(40 * PIECE)
+LEAD_IN = 2000  # samples
 USRPS = ["b200", "n210", "x310"]
 RADIO = ["--preset", "b200", "--freq", "2.45G", "--json"]
 
@@ -60,7 +61,7 @@ def test_a_file_crosses_with_every_radio_setting(air):
     assert heard["frequency_offset_hz"] == pytest.approx(-10e3, abs=20)
     assert heard["level_dbfs"] == pytest.approx(-12 - 5, abs=0.5)
     [burst] = air.events("burst")
-    assert (burst["samples"], burst["end"]) == (40 * LINK.burst_len, "flag")
+    assert (burst["samples"], burst["end"]) == (LEAD_IN + 40 * LINK.burst_len, "flag")
     assert not (burst["timed"] or burst["clipped"] or burst["underflows"])
     settings = {(e["side"], e["name"], e["value"]) for e in air.events("setting")}
     assert {("rx", "antenna", "RX2"), ("tx", "gain_db", 35), ("rx", "gain_db", 20)} <= settings
@@ -76,7 +77,7 @@ def test_timed_repeats_start_a_period_apart(air):
 
 
 def test_an_overrun_loses_only_the_pieces_it_touches(air):
-    at = 10 * LINK.burst_len + 2000
+    at = LEAD_IN + 10 * LINK.burst_len + 2000
     receiver = listen(air, "--idle", "1", drop=LINK.burst_len // 4, drop_burst=0, drop_offset=at)
     send(air)
     outcome = result(receiver, 1)

@@ -40,8 +40,10 @@ public:
 
     std::string getDriverKey() const override { return driver; }
     std::string getHardwareKey() const override { return model_.product; }
-    size_t getNumChannels(int) const override { return model_.channels; }
-    bool getFullDuplex(int, size_t) const override { return true; }
+    size_t getNumChannels(int direction) const override {
+        return direction == SOAPY_SDR_RX || model_.transmits ? model_.channels : 0;
+    }
+    bool getFullDuplex(int, size_t) const override { return model_.full_duplex; }
 
     // Streams
 
@@ -113,7 +115,7 @@ public:
     // Antennas and gain
 
     Names listAntennas(int direction, size_t) const override {
-        return direction == SOAPY_SDR_TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
+        return direction == SOAPY_SDR_TX ? model_.tx_antennas : model_.rx_antennas;
     }
     void setAntenna(int direction, size_t channel, const std::string& name) override {
         require_one_of("the antenna", name, listAntennas(direction, 0));
@@ -121,7 +123,7 @@ public:
         log_setting(direction, channel, "antenna", name);
     }
     std::string getAntenna(int direction, size_t channel) const override {
-        return direction == SOAPY_SDR_TX ? "TX/RX" : rx_antennas_[checked(channel)];
+        return direction == SOAPY_SDR_TX ? model_.tx_antennas[0] : rx_antennas_[checked(channel)];
     }
 
     Names listGains(int, size_t) const override { return {"PGA"}; }
@@ -140,8 +142,13 @@ public:
 
     // Tuning: an oscillator ("RF") and a digital shift ("BB")
 
-    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
-    RangeList getFrequencyRange(int, size_t, const std::string& name) const override {
+    Names listFrequencies(int, size_t) const override {
+        return model_.has_digital_shift ? Names{"RF", "BB"} : Names{"RF"};
+    }
+    RangeList getFrequencyRange(int direction, size_t channel,
+                                const std::string& name) const override {
+        const auto& map = direction == SOAPY_SDR_TX ? radio_.options.tx_map : radio_.options.rx_map;
+        if (int(map[checked(channel)]) == radio_.options.empty_slot) return {{0, 0}};
         const double shift_hz = widest_shift_hz();
         return {name == "RF" ? model_.oscillator_hz : Range(-shift_hz, shift_hz)};
     }
@@ -150,7 +157,7 @@ public:
         // A USRP's digital oscillator runs at the master clock, and wraps around at half of it.
         if (name != "RF" && model_.clock != Clocking::exact)
             hz = std::remainder(hz, rates_.clock_hz());
-        hz = limit(hz, getFrequencyRange(direction, 0, name)[0]);
+        hz = limit(hz, getFrequencyRange(direction, channel, name)[0]);
         if (name == "RF") {
             tune(side(direction), checked(channel), hz);
             log_setting(direction, channel, "oscillator_hz", hz);
@@ -169,7 +176,7 @@ public:
     // Rates
 
     RangeList getSampleRateRange(int, size_t) const override {
-        return {{model_.min_rate, model_.max_rate}};
+        return model_.rates.empty() ? RangeList{{model_.min_rate, model_.max_rate}} : model_.rates;
     }
     void setSampleRate(int direction, size_t channel, double rate) override {
         rates_.set_sample_rate(side(direction), limit(rate, {0, INFINITY}));
@@ -180,9 +187,22 @@ public:
         return side(direction).sample_rate;
     }
     RangeList getBandwidthRange(int, size_t) const override {
-        return {{0, model_.analog_bandwidth_hz}};
+        if (model_.filters_hz.empty()) return {{0, model_.analog_bandwidth_hz}};
+        RangeList listed;
+        for (double hz : model_.filters_hz) listed.emplace_back(hz, hz);
+        return listed;
     }
-    double getBandwidth(int, size_t) const override { return model_.analog_bandwidth_hz; }
+    void setBandwidth(int direction, size_t channel, double hz) override {
+        if (model_.filters_hz.empty()) return;
+        side(direction).filter_hz =
+            hz == 0 && model_.has_automatic_filter
+                ? INFINITY
+                : limit(hz, {model_.filters_hz[0], model_.analog_bandwidth_hz});
+        log_setting(direction, channel, "bandwidth_hz", getBandwidth(direction, channel));
+    }
+    double getBandwidth(int direction, size_t) const override {
+        return std::min<double>(side(direction).filter_hz, model_.analog_bandwidth_hz);
+    }
     void setMasterClockRate(double rate) override { rates_.set_clock(limit(rate, {0, INFINITY})); }
     double getMasterClockRate() const override { return rates_.clock_hz(); }
 
@@ -227,7 +247,7 @@ public:
     // A pulse comes at each whole second of air time. Setting the time for the next pulse moves
     // the clock at once, so that it reads that time then.
     bool hasHardwareTime(const std::string& what) const override {
-        return what.empty() || what == "PPS";
+        return !model_.buffer_len && (what.empty() || what == "PPS");
     }
     long long getHardwareTime(const std::string& what) const override {
         const int64_t now = radio_.air.now_ns();
@@ -256,6 +276,9 @@ private:
             if (std::find(channels.begin(), each, checked(*each)) != each) {
                 throw std::invalid_argument("virtual radio: a stream names a channel twice");
             }
+        }
+        if (!model_.full_duplex && streaming_channels()) {
+            throw std::runtime_error("virtual radio: this model is half duplex");
         }
         if (model_.one_chip && channels.size() + streaming_channels() == 3) {
             throw std::runtime_error(
@@ -293,7 +316,8 @@ private:
     Rates rates_;
     EmptyStart empty_start_;
     int64_t locked_at_ns_ = 0;
-    std::array<std::string, max_channels> rx_antennas_{"RX2", "RX2"};
+    std::array<std::string, max_channels> rx_antennas_{model_.rx_antennas.back(),
+                                                       model_.rx_antennas.back()};
     std::string clock_source_ = "internal", time_source_ = "none";
     std::unique_ptr<Transmitter> transmitter_;
     std::unique_ptr<Receiver> receiver_;

@@ -17,6 +17,8 @@ Model b200() {
     model.min_rate = 1e3;
     model.analog_bandwidth_hz = 56e6;
     model.internal_reads_locked = false;
+    model.front_ends = {"A:A", "A:B"};
+    model.has_usb_frames = true;
     model.packet_len = 2040;
     model.tail_len = 0;
     return model;
@@ -40,6 +42,8 @@ Model with_sbx() {
     model.analog_bandwidth_hz = 40e6;
     model.tx_gain_db = model.rx_gain_db = {0, 31.5, 0.5};
     model.tx_unity_gain_db = 0;
+    model.max_output_dbm = 20;
+    model.has_ethernet = true;
     return model;
 }
 
@@ -69,6 +73,18 @@ Model x310() {
     return model;
 }
 
+Model n320() {
+    Model model = x310();
+    model.name = "n320";
+    model.product = "N320";
+    model.clocks_hz = {245.76e6, 250e6, 200e6};
+    model.max_rate = 250e6;
+    model.oscillator_hz = {3e6, 6e9};
+    model.tx_gain_db = model.rx_gain_db = {0, 60, 1};
+    model.tx_unity_gain_db = 30;
+    return model;
+}
+
 Model fixed() {
     Model model;
     model.name = "fixed";
@@ -84,7 +100,57 @@ Model fixed() {
     return model;
 }
 
-const std::vector<Model> models{Model(), b200(), b210(), n210(), x310(), fixed()};
+Model pluto() {
+    Model model = fixed();
+    model.name = "pluto";
+    model.product = "ADALM-Pluto";
+    model.tx_antennas = {"A"};
+    model.rx_antennas = {"A_BALANCED"};
+    model.has_digital_shift = false;
+    model.oscillator_hz = {70e6, 6e9};
+    model.filters_hz = {0.2e6, 1e6, 2e6, 3e6, 4e6, 5e6, 6e6, 7e6, 8e6, 9e6, 10e6};
+    model.analog_bandwidth_hz = 20e6;
+    model.tx_gain_db = {0, 89, 1};
+    model.buffer_len = 4096;
+    return model;
+}
+
+Model hackrf() {
+    Model model = fixed();
+    model.name = "hackrf";
+    model.product = "HackRF One";
+    model.full_duplex = model.has_digital_shift = false;
+    model.rx_antennas = {"TX/RX"};
+    model.oscillator_hz = {1e6, 6e9};
+    model.max_rate = 20e6;
+    for (double rate = 1e6; rate <= model.max_rate; rate += 1e6)
+        model.rates.emplace_back(rate, rate);
+    model.filters_hz = {1.75e6, 2.5e6, 3.5e6, 5e6,  5.5e6, 6e6,  7e6,  8e6,
+                        9e6,    10e6,  12e6,  14e6, 15e6,  20e6, 24e6, 28e6};
+    model.analog_bandwidth_hz = 28e6;
+    model.has_automatic_filter = model.drops_queue = true;
+    model.tx_gain_db = {0, 61, 1};
+    model.rx_gain_db = {0, 116, 2};
+    model.buffer_len = 1 << 17;
+    return model;
+}
+
+Model rtlsdr() {
+    Model model = fixed();
+    model.name = "rtlsdr";
+    model.product = "RTL-SDR";
+    model.transmits = model.has_digital_shift = false;
+    model.rx_antennas = {"RX"};
+    model.oscillator_hz = {24e6, 1764e6};
+    model.min_rate = 225001;
+    model.max_rate = 3.2e6;
+    model.rates = {{model.min_rate, 300e3}, {900001, model.max_rate}};
+    model.rx_gain_db = {0, 49, 1};
+    return model;
+}
+
+const std::vector<Model> models{Model(), b200(), b210(),  n210(),   x310(),
+                                fixed(), n320(), pluto(), hackrf(), rtlsdr()};
 
 }  // namespace
 

@@ -81,7 +81,69 @@ std::vector<Path> read_paths(Parser& parser) {
             "1/-4/450:2.5/-7/-680, at most 1000/20/100000; not '" +
             text + "'");
     }
-    return *paths;
+    double delay_us = 0;
+    parser.number("delay_us", delay_us, 0, 1000);
+    std::vector<Path> delayed = *paths;
+    for (Path& path : delayed) path.delay_s += delay_us * 1e-6;
+    return delayed;
+}
+
+// With start=hardware, a full-scale tone at the receiver's lowest gain is 0 dBm.
+void read_start(Parser& parser, Options& options) {
+    std::string start = "ready";
+    parser.text("start", start);
+    const bool hardware = options.starts_as_hardware = start == "hardware";
+    if (!hardware && start != "ready")
+        refuse("start must be ready or hardware, not '" + start + "'");
+    Model& model = options.model;
+    double attenuator_db = hardware ? 30 : 0;
+    parser.number("attenuator_db", attenuator_db, 0, 200);
+    options.tx_unity_gain_db =
+        attenuator_db + (hardware
+                             ? model.tx_gain_db.maximum() - model.max_output_dbm - rx_unity_gain_db
+                             : model.tx_unity_gain_db);
+    if (!hardware) return;
+    options.tx_delay_s = 0.005;
+    if (model.has_ethernet) model.cable_rate = 25e6;
+}
+
+// Samples that a B200's USB transfers hold in one direction: "recv" or "send".
+double read_usb_queue(Parser& parser, const std::string& direction, const Options& options) {
+    constexpr int header_bytes = 16, sample_bytes = 4;
+    int64_t frames = options.starts_as_hardware ? 16 : 0, frame_bytes = 8176;
+    parser.number("num_" + direction + "_frames", frames, 1, 1e5);
+    parser.number(direction + "_frame_size", frame_bytes, 40, 1e6);
+    if (!frames || !options.model.has_usb_frames) return INFINITY;
+    return frames * ((frame_bytes - header_bytes) / sample_bytes);
+}
+
+// A subdevice specification, such as "B:0 A:0". The front ends that it leaves out come last.
+void read_map(Parser& parser, const std::string& key, const Model& model,
+              std::array<size_t, max_channels>& map) {
+    std::string text, name, known;
+    if (!parser.text(key, text)) return;
+    const auto first = model.front_ends.begin(), last = first + model.channels;
+    for (auto each = first; each != last; ++each) known += " " + *each;
+    std::istringstream names(text);
+    for (size_t channel = 0; names >> name; ++channel) {
+        const size_t found = std::find(first, last, name) - first;
+        const auto place = std::find(map.begin() + channel, map.end(), found);
+        if (found == model.channels || place == map.end()) {
+            refuse("a subdev must name different front ends among" + known + "; not '" + text +
+                   "'");
+        }
+        std::swap(map[channel], *place);
+    }
+}
+
+void read_front_ends(Parser& parser, Options& options) {
+    read_map(parser, "tx_map", options.model, options.tx_map);
+    read_map(parser, "rx_map", options.model, options.rx_map);
+    if (options.rx_map[0]) std::swap(options.coupling[0], options.coupling[1]);
+    if (std::string slot; parser.text("empty_slot", slot)) {
+        if (slot != "A" && slot != "B") refuse("empty_slot must be A or B, not '" + slot + "'");
+        options.empty_slot = slot == "B";
+    }
 }
 
 void check_clock(const Model& model, double hz) {
@@ -101,17 +163,23 @@ void check_clock(const Model& model, double hz) {
 }  // namespace
 
 Options::Options(SoapySDR::Kwargs arguments) {
+    const bool through_uhd = arguments.count("type");
     // UHD's own keys, so that a flowgraph tuned for hardware runs unchanged.
-    for (const char* key :
-         {"type", "driver", "label", "name", "serial", "product", "soapy_uhd_no_deeper",
-          "num_recv_frames", "num_send_frames", "recv_frame_size", "send_frame_size",
-          "recv_buff_size", "send_buff_size"}) {
+    for (const char* key : {"type", "driver", "label", "name", "serial", "product",
+                            "soapy_uhd_no_deeper", "addr", "recv_buff_size", "send_buff_size"}) {
         arguments.erase(key);
     }
     Parser parser(std::move(arguments));
     std::string name = model.name, reference = "present";
     parser.text("model", name);
     model = model_named(name);
+    if (!through_uhd) {  // these are faults of UHD's streams
+        model.needs_times = model.caches_empty_start = false;
+        model.packet_len = 0;
+    }
+    read_start(parser, *this);
+    tx_queue_len = read_usb_queue(parser, "send", *this);
+    rx_queue_len = read_usb_queue(parser, "recv", *this);
     parser.text("reference", reference);
     parser.number("ppm", model.error_ppm, -1000, 1000);
     if (model.buffer_len) parser.number("buffer", model.buffer_len, 1, 1 << 17);
@@ -123,6 +191,9 @@ Options::Options(SoapySDR::Kwargs arguments) {
     parser.number("noise_db_1", noise_db[1], -300, 20);
     coupling = read_coupling(parser);
     paths = read_paths(parser);
+    read_front_ends(parser, *this);
+    parser.number("slow_start", slow_start_s, 0, 1);
+    parser.number("rx_dies_after", rx_life_s, 0, 1e6);
     parser.number("tx_delay", tx_delay_s, 0.001, 10);
     parser.number("rx_buffer", rx_buffer_s, 0.005, 0.5);
     parser.number("drop", drop, 1, 1e12);

@@ -16,7 +16,6 @@ namespace otfs::virtual_radio {
 
 using Sample = std::complex<float>;
 
-constexpr double rx_unity_gain_db = 30;
 constexpr double untimed_skew_s = 1e-4;  // by which a second channel's packets follow the first's
 
 inline int64_t to_samples(int64_t ns, double sample_rate) {
@@ -39,12 +38,15 @@ struct Chain {
 
 // One direction's settings, which may change while it streams.
 struct Frontend {
-    explicit Frontend(double unity_db) : unity_gain_db(unity_db) {
-        for (Chain& chain : chains) chain.gain_db = unity_db;
+    Frontend(double unity_db, double first_db, const Options& options) : unity_gain_db(unity_db) {
+        for (Chain& chain : chains) chain.gain_db = options.starts_as_hardware ? 0 : first_db;
+        const auto& filters_hz = options.model.filters_hz;
+        if (!filters_hz.empty() && !options.model.has_automatic_filter) filter_hz = filters_hz[0];
     }
 
     const double unity_gain_db;
     std::atomic<double> sample_rate{1e6};
+    std::atomic<double> filter_hz{INFINITY};  // until it is set
     std::array<Chain, max_channels> chains;
 
     float amplitude(size_t channel) const {
@@ -58,8 +60,8 @@ struct Radio {
         : options(arguments),
           log(options.log),
           air(options.air),
-          tx(options.model.tx_unity_gain_db),
-          rx(rx_unity_gain_db) {}
+          tx(options.tx_unity_gain_db, options.model.tx_unity_gain_db, options),
+          rx(rx_unity_gain_db, rx_unity_gain_db, options) {}
 
     // UHD's digital shift has opposite signs in the two directions.
     double tx_frequency_hz(size_t channel) const {

@@ -84,6 +84,7 @@ void Receiver::start(int flags, int64_t time_ns, int64_t count) {
     periodic_drop_ = radio_.options.drop_every ? index_ + radio_.options.drop_every : never;
     burst_drop_ = never;
     active_ = true;
+    dies_at_ns_ = radio_.air.now_ns() + std::min(radio_.options.rx_life_s, 1e9) * 1e9;
     radio_.log.add("rx_start", "time", radio_.device_ns(index_, rate_) * 1e-9);
     changed_.notify_all();
 }
@@ -109,13 +110,15 @@ int Receiver::read(void* const* buffers, int64_t count, int& flags, long long& t
     std::unique_lock guard(mutex_);
     int64_t ready = 0;
     for (;;) {
-        ready = active_ ? available() : 0;
+        ready = active_ && radio_.air.now_ns() < dies_at_ns_ ? available() : 0;
         if (ready > 0 && ready >= std::min<double>(count, packet_s * rate_)) break;
         if (Clock::now() >= deadline) return SOAPY_SDR_TIMEOUT;
         const auto packet = std::chrono::microseconds(int(packet_s * 1e6));
         changed_.wait_until(guard, active_ ? std::min(deadline, Clock::now() + packet) : deadline);
     }
-    if (ready > radio_.options.rx_buffer_s * rate_) return overrun(ready, "slow");
+    const double queue_len = radio_.options.rx_queue_len / channels_.size();
+    if (ready > std::min(radio_.options.rx_buffer_s * rate_, queue_len))
+        return overrun(ready, "slow");
     if (const int64_t lost = std::exchange(uncarried_, 0)) return overrun(lost, "cable");
     count = std::min({count, ready, remaining_, max_read});
     if (!listen(buffers, count)) return overrun(available(), "slow");
@@ -123,7 +126,8 @@ int Receiver::read(void* const* buffers, int64_t count, int& flags, long long& t
     if (until_drop <= 0) return overrun(radio_.options.drop, "injected");
     count = std::min(count, until_drop);
 
-    uncarried_ = count * std::max(rate_ / radio_.options.model.cable_rate - 1, 0.0);
+    uncarried_ =
+        count * std::max(channels_.size() * rate_ / radio_.options.model.cable_rate - 1, 0.0);
     flags = radio_.options.model.buffer_len ? 0 : SOAPY_SDR_HAS_TIME;
     time_ns = radio_.device_ns(index_, rate_);
     index_ += count;
@@ -157,6 +161,9 @@ bool Receiver::listen(void* const* buffers, int64_t count) {
         if (!add_lane(number, buffers, count)) return false;
     }
     for (size_t i = 0; i < channels_.size(); ++i) {
+        if (const double hz = radio_.rx.filter_hz; LowPass::matters(hz, rate_)) {
+            filters_[i].run(static_cast<Sample*>(buffers[i]), count, hz, rate_);
+        }
         amplify_and_clip(static_cast<float*>(buffers[i]), 2 * count,
                          radio_.rx.amplitude(channels_[i]));
     }
@@ -171,7 +178,10 @@ bool Receiver::add_lane(int number, void* const* buffers, int64_t count) {
     const int rings = std::clamp<int64_t>(lane.rings, 1, max_channels);
     const int64_t skew = rings > 1 ? untimed_skew_s * lane.sample_rate : 0;
     const std::vector<Path>& paths = radio_.options.paths;
-    const int64_t echo = paths.size() > 1 ? max_echo_s * lane.sample_rate + 1 : 0;
+    int64_t echo = 0;
+    for (const Path& path : paths) {
+        echo = std::max<int64_t>(echo, std::ceil(path.delay_s * lane.sample_rate));
+    }
     const int64_t from = index_ * step - reach - skew - echo, to = (index_ + count) * step + reach;
     const int64_t head = lane.head,
                   oldest = std::max<int64_t>(lane.first, head - max_segments * 3 / 4);

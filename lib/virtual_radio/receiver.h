@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "interpolator.h"
+#include "low_pass.h"
 #include "noise.h"
 #include "radio.h"
 
@@ -46,7 +47,10 @@ private:
     int64_t uncarried_ = 0;                       // samples for which the cable had no room
     int64_t periodic_drop_ = 0, burst_drop_ = 0;  // air indices of the next injected overruns
 
+    int64_t dies_at_ns_ = 0;
+
     Noise noise_;
+    LowPass filters_[max_channels];
     std::optional<Interpolator> interpolators_[lane_count];
     std::vector<Sample> fetched_, resampled_;
 };

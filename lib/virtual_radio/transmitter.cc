@@ -39,6 +39,7 @@ Transmitter::Transmitter(Radio& radio, Channels channels)
 
 Transmitter::~Transmitter() {
     stop();
+    if (model_.drops_queue && lane_number_ >= 0) drop_queue();
     if (lane_number_ >= 0) radio_.air.release_lane(lane_number_);
 }
 
@@ -55,9 +56,22 @@ void Transmitter::claim_lane() {
     statuses_.clear();
 }
 
-// The queue takes 5/16 of the ring; the rest is the past, kept for receivers that lag.
+void Transmitter::drop_queue() {
+    const int64_t now = radio_.air_now(rate_);
+    for (int64_t i = oldest_queued_; i < lane_->head; ++i) {
+        Segment& segment = lane_->segment(i);
+        segment.count = std::clamp<int64_t>(now - segment.start, 0, segment.count);
+    }
+}
+
+// The queue takes at most 5/16 of the ring; the rest is the past, kept for receivers that lag.
+int64_t Transmitter::queue_len() const {
+    return std::min<double>(lane_->capacity * 5 / 16,
+                            radio_.options.tx_queue_len / channels_.size());
+}
+
 int64_t Transmitter::room() {
-    const int64_t now = radio_.air_now(rate_), depth = lane_->capacity * 5 / 16;
+    const int64_t now = radio_.air_now(rate_), depth = queue_len();
     while (oldest_queued_ < lane_->head && lane_->segment(oldest_queued_).end() <= now) {
         ++oldest_queued_;
     }
@@ -77,18 +91,23 @@ int Transmitter::write(const void* const* buffers, int64_t count, int flags, int
         return count;
     }
     if (!burst_ && rate_ != radio_.tx.sample_rate) claim_lane();
-    const int64_t taken = std::min(count, lane_->capacity / 16);
+    const int64_t taken = std::min(count, std::max<int64_t>(queue_len() / 5, 1));
     while (room() < taken) {
         if (Clock::now() >= deadline) return SOAPY_SDR_TIMEOUT;
         guard.unlock();
-        std::this_thread::sleep_for(std::chrono::milliseconds(5));
+        std::this_thread::sleep_for(
+            std::chrono::duration<double>(std::min(0.005, queue_len() / rate_ / 5)));
         guard.lock();
     }
-    if (!burst_) begin_burst(flags & SOAPY_SDR_HAS_TIME, time_ns);
+    const bool opens = !burst_;
+    if (opens) begin_burst(flags & SOAPY_SDR_HAS_TIME, time_ns);
     const int64_t discarded = std::min(recover(count), taken);
     burst_->discarded += discarded;
-    burst_->accepted += taken - discarded;
     burst_->late ? refuse_as_late(taken) : store(buffers, discarded, taken - discarded);
+    burst_->accepted += taken - discarded;
+    if (opens && !burst_->timed) {  // it cannot run dry while its first samples are being stored
+        next_index_ = burst_->start = std::max(burst_->start, earliest_untimed_start());
+    }
     if (taken == count && (flags & SOAPY_SDR_END_BURST)) {
         end_burst("flag");
     } else {
@@ -102,12 +121,16 @@ void Transmitter::stop() {
     if (burst_) end_burst("stop");
 }
 
+int64_t Transmitter::earliest_untimed_start() const {
+    return radio_.air_now(rate_) + int64_t(radio_.options.tx_delay_s * rate_);
+}
+
 void Transmitter::begin_burst(bool timed, int64_t time_ns) {
     const int64_t now = radio_.air_now(rate_);
     Burst& burst = burst_.emplace();
     burst.timed = timed;
-    burst.start = timed ? radio_.air_index(time_ns, rate_)
-                        : std::max(next_index_, now + int64_t(radio_.options.tx_delay_s * rate_));
+    burst.start =
+        timed ? radio_.air_index(time_ns, rate_) : std::max(next_index_, earliest_untimed_start());
     if (!timed) lose_alignment();
     burst.late = burst.start < std::max(next_index_, now);
     if (burst.late) {
@@ -140,7 +163,7 @@ int64_t Transmitter::recover(int64_t count) {
         burst.late = true;
         log_fault("late", "L", next_index_);
     } else {
-        next_index_ = std::max(next_index_, now + int64_t(radio_.options.tx_delay_s * rate_));
+        next_index_ = std::max(next_index_, earliest_untimed_start());
     }
     return std::min(count, model_.packet_len);
 }
@@ -163,17 +186,30 @@ void Transmitter::store(const void* const* buffers, int64_t first, int64_t count
     const int64_t before_wrap = std::min(count, capacity - at);
     for (size_t which = 0; which < channels_.size(); ++which) {
         int16_t* ring = radio_.air.ring(lane_number_, which);
-        const float* values = static_cast<const float*>(buffers[which]) + 2 * first;
+        const Sample* given = static_cast<const Sample*>(buffers[which]) + first;
+        const auto* values = reinterpret_cast<const float*>(as_radiated(which, given, count));
         burst_->clipped += quantize(values, 2 * before_wrap, ring + 2 * at);
         burst_->clipped += quantize(values + 2 * before_wrap, 2 * (count - before_wrap), ring);
     }
+}
+
+// The next samples of the burst, less what a slow start and a narrow filter take from them.
+const Sample* Transmitter::as_radiated(size_t which, const Sample* samples, int64_t count) {
+    const int64_t dead = std::llround(radio_.options.slow_start_s * rate_) - burst_->accepted;
+    const double filter_hz = radio_.tx.filter_hz;
+    const bool is_filtered = LowPass::matters(filter_hz, rate_);
+    if (dead <= 0 && !is_filtered) return samples;
+    spoilt_.assign(samples, samples + count);
+    std::fill_n(spoilt_.begin(), std::clamp<int64_t>(dead, 0, count), 0);
+    if (is_filtered) filters_[which].run(spoilt_.data(), count, filter_hz, rate_);
+    return spoilt_.data();
 }
 
 std::array<Emission, max_channels> Transmitter::emissions() const {
     std::array<Emission, max_channels> emitted;
     for (size_t ring = 0; ring < channels_.size(); ++ring) {
         const size_t channel = channels_[ring];
-        emitted[ring] = {int64_t(channel), ring ? burst_->skew : 0,
+        emitted[ring] = {int64_t(radio_.options.tx_map[channel]), ring ? burst_->skew : 0,
                          radio_.tx_frequency_hz(channel) * radio_.carrier_scale(),
                          radio_.tx.amplitude(channel) * radio_.tx.turn(channel)};
     }
@@ -184,9 +220,9 @@ std::array<Emission, max_channels> Transmitter::emissions() const {
 void Transmitter::send(int64_t count) {
     Burst& burst = *burst_;
     if (count <= 0 || burst.late) return;
-    if (const int64_t now = radio_.air_now(rate_); next_index_ < now) {
+    if (next_index_ < radio_.air_now(rate_)) {
         notice_underflow(next_index_);
-        next_index_ = now + int64_t(radio_.options.tx_delay_s * rate_);
+        next_index_ = earliest_untimed_start();
         if (burst.sent == 0) burst.start = next_index_;
     }
     const auto emitted = emissions();

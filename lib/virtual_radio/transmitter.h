@@ -7,6 +7,7 @@
 #include <mutex>
 #include <optional>
 
+#include "low_pass.h"
 #include "radio.h"
 
 namespace otfs::virtual_radio {
@@ -41,12 +42,16 @@ private:
     };
 
     void claim_lane();
+    int64_t queue_len() const;
     int64_t room();
+    void drop_queue();
+    int64_t earliest_untimed_start() const;
     void begin_burst(bool timed, int64_t time_ns);
     int64_t recover(int64_t count);
     void refuse_as_late(int64_t count);
     int64_t held_back() const;
     void store(const void* const* buffers, int64_t first, int64_t count);
+    const Sample* as_radiated(size_t which, const Sample* samples, int64_t count);
     std::array<Emission, max_channels> emissions() const;
     void lose_alignment();
     void send(int64_t count);
@@ -70,6 +75,8 @@ private:
     int64_t burst_number_ = 0;
     bool warned_of_skew_ = false;
     std::optional<Burst> burst_;
+    LowPass filters_[max_channels];
+    std::vector<Sample> spoilt_;
 };
 
 }  // namespace otfs::virtual_radio

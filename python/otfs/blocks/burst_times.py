@@ -6,7 +6,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from ..link.clock import Time, later
+from ..link.clock import Time, later, seconds_between
 from .messages import read_time
 from .serial import time_to_pmt
 
@@ -57,11 +57,11 @@ class BurstTimer:
             start = read_time("tx_time", tags["tx_time"])
         else:
             start = later(self._free_from, self._gap_s)
-            if _seconds(now, start) < _LEAST_LEAD_S:
+            if seconds_between(now, start) < _LEAST_LEAD_S:
                 start = later(now, LEAD_S)
         self._free_from = start
         self.on_timed(start)
-        return tags | {"tx_time": time_to_pmt(start)}, _seconds(now, start)
+        return tags | {"tx_time": time_to_pmt(start)}, seconds_between(now, start)
 
     def add(self, seconds: float) -> None:
         """Note that the burst has grown by so much air time."""
@@ -76,10 +76,6 @@ class BurstTimer:
         else:
             self._reading = time if isinstance(time, tuple) else later((0, 0.0), time)
         self._read_at = monotonic()
-        if _seconds(before, self._reading) < age_s - _JUMP_S:  # it was set back
+        if seconds_between(before, self._reading) < age_s - _JUMP_S:  # it was set back
             self._free_from = self._reading
         return self._reading
-
-
-def _seconds(start: Time, end: Time) -> float:
-    return end[0] - start[0] + (end[1] - start[1])

@@ -25,6 +25,7 @@ _OPTIONS = {
     "snr_db": ("--snr",),
     "gain_db": ("--gain",),
     "lo_offset_hz": ("--lo-offset",),
+    "lead_in_s": ("--lead-in",),
     "offset_hz": ("--offset",),
     "delay_spread_s": ("--delay-spread",),
     "sample_format": ("--format",),

@@ -2,7 +2,7 @@
 """The options that choose and set a radio. `doctor` shares them, so GNU Radio is not imported."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..common.terminal import escaped
@@ -74,6 +74,7 @@ def add_radio_options(
             own.append(add("--gain", **gain, help=f"to transmit with{or_each}"))
         own.append(add("--antenna", metavar="PORT", **each, help=f"such as TX/RX{or_each}"))
         of_usrp.append(add("--subdev", **subdev, help="a USRP's front end, such as A:A or B:0"))
+        add_lead_in(add)
     if receives:
 
         def add_rx(name: str, **settings: Any) -> argparse.Action:
@@ -99,6 +100,16 @@ def add_radio_options(
     only_with(parser, own, *LIVE)
     only_with(parser, of_usrp, "usrp")
     return group
+
+
+def add_lead_in(add: Callable[..., argparse.Action]) -> None:
+    """Add --lead-in, with a group's `add_argument`."""
+    add(
+        "--lead-in",
+        type=number_in("s"),
+        metavar="S",
+        help="zeros before each burst, while the radio starts (default 1ms; 0 for a recording)",
+    )
 
 
 def only_with(

@@ -55,6 +55,11 @@ def live_radio_from(
     return LiveRadio(_DEVICES[kind], tuning)
 
 
+def lead_in_from(args: argparse.Namespace, radio: Radio) -> float:
+    """--lead-in, or what is usual for the radio."""
+    return radio.lead_in_s if args.lead_in is None else real_number("--lead-in", args.lead_in, 0, 1)
+
+
 def limits_from(args: argparse.Namespace, idle_s: float = Limits().idle_s) -> Limits:
     """--duration, and --idle or else `idle_s`."""
     given = {name: vars(args).get(name) for name in ("duration", "idle")}

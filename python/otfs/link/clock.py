@@ -21,6 +21,11 @@ def later(time: Time, seconds: float) -> Time:
     return (time[0] + whole, time[1] + seconds - whole) if time[0] + whole >= 0 else (0, 0.0)
 
 
+def seconds_between(start: Time, end: Time) -> float:
+    """`end` less `start`."""
+    return end[0] - start[0] + (end[1] - start[1])
+
+
 class BurstTiming(NamedTuple):
     """Where a burst lay in time."""
 

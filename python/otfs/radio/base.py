@@ -133,6 +133,7 @@ class Radio(ABC):
     """A place to send samples to, or take them from. Making one opens nothing."""
 
     is_full_duplex = True  # whether it can hear what it sends
+    lead_in_s = 0.0  # of zeros before each burst, unless the user says otherwise
 
     @abstractmethod
     def send_packets(self, schedule: Schedule, tick: Tick) -> dict[str, Any]:

@@ -67,9 +67,13 @@ class Device(ABC):
         self.port = tuning.tx if direction == "tx" else tuning.rx
         self.warnings: list[str] = []
         self._open(length_tag)
+
+    def warn_of_lowest_gain(self) -> None:
+        """Most radios start there."""
         lowest, highest = self.gain_range_db()
         if self.port.gain_db is None and self.gain_db() <= lowest < highest:
-            word, option = ("transmit", "--gain") if direction == "tx" else ("receive", "--rx-gain")
+            sends = self.direction == "tx"
+            word, option = ("transmit", "--gain") if sends else ("receive", "--rx-gain")
             self._warn(
                 f"the {word} gain is left at its minimum, {lowest:g} dB, where little or nothing "
                 f"may be heard: give {option}, up to {highest:g} dB on this radio"
@@ -91,6 +95,10 @@ class Device(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """What it is really set to, for a report."""
+
+    def versions(self) -> dict[str, str]:
+        """Of the libraries behind it that state one."""
+        return {}
 
     def gain_db(self) -> float:
         """That of the first channel."""

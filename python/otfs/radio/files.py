@@ -12,7 +12,7 @@ from ..dsp.resample import resample_chunks
 from ..dsp.rows import Chunks, on_each_channel
 from ..link.packets import Splitter
 from ..link.settings import Link
-from ..link.transmit import check_radio_rate, make_bursts
+from ..link.transmit import LeadIn, check_radio_rate, make_bursts
 from ..measurement.history import as_searched
 from ..measurement.sender import PlanSender
 from ..recordings import create_recording
@@ -37,9 +37,11 @@ class Recording(Radio):
         rows = (link.streams,) if link.streams > 1 else ()
 
         def chunks() -> Iterator[np.ndarray]:
-            written = 0
+            written, lead_in = 0, LeadIn(schedule.lead_in_s, link.sample_rate).samples
             for packet, _, due in schedule.packets():
                 silence = 0 if due is None else max(0, round(due * link.sample_rate) - written)
+                if not written:  # a radio that replays the file sends it as one burst
+                    silence = max(silence, lead_in)
                 for start in range(0, silence, _SILENCE_LEN):
                     yield np.zeros((*rows, min(_SILENCE_LEN, silence - start)), np.complex64)
                 bursts = make_bursts(layout, split(packet, schedule.mcs), schedule.amplitude)

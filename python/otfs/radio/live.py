@@ -14,7 +14,7 @@ from ..blocks.receiver import receiver
 from ..blocks.trains import SpoolSink
 from ..blocks.transmitter import transmitter
 from ..common import interrupts
-from ..link.clock import Time, later
+from ..link.clock import Time, later, seconds_between
 from ..link.packet_report import Packet
 from ..link.settings import Link
 from ..receivers.packets import check_antennas
@@ -34,6 +34,8 @@ _LEAST_DEAD_S = 2.0  # without a sample: a radio may take a moment to start
 class LiveRadio(Radio):
     """`notes` join the warnings of every device that it opens."""
 
+    lead_in_s = 0.001  # in which an amplifier comes on
+
     def __init__(self, kind: type[Device], tuning: Tuning, notes: tuple[str, ...] = ()) -> None:
         self._kind, self.tuning, self._notes = kind, tuning, notes
         self.is_full_duplex = kind.is_full_duplex(tuning.device)
@@ -52,16 +54,21 @@ class LiveRadio(Radio):
 
     def open_output(self, link: Link, channels: int, also_receiving: int = 0) -> Output:
         # A B210 cannot stream two channels one way and one the other.
-        return TrainPlayer(self.open_sink(link, also_receiving or channels, "packet_len"))
+        sink = self.open_sink(link, also_receiving or channels, "packet_len")
+        sink.warn_of_lowest_gain()
+        return TrainPlayer(sink)
 
     def open_input(self, link_for: LinkChoice, channels: int | None, usual: int = 1) -> Input:
         link = link_for(None)
         antennas = check_antennas(link, usual if channels is None else channels)
-        return LiveInput(self.open_source(link, antennas))
+        source = self.open_source(link, antennas)
+        source.warn_of_lowest_gain()
+        return LiveInput(source)
 
     def send_packets(self, schedule: Schedule, tick: Tick) -> dict[str, Any]:
         # With a length tag, every burst after a timed one would be timed, with no gap between them.
         sink, top = self.open_sink(schedule.link, schedule.link.streams), gr.top_block()
+        sink.warn_of_lowest_gain()
         source = transmitter(
             schedule.link,
             schedule.mcs.name,
@@ -70,6 +77,7 @@ class LiveRadio(Radio):
             sample_rate=sink.sample_rate,
             fill_idle=sink.clock is None,
             clock=sink.clock if sink.channels > 1 else None,
+            lead_in_s=schedule.lead_in_s,
         )
         sink.connect(top, source)
         with TransmitFaults(sink.block if sink.clock else None) as faults:
@@ -110,16 +118,16 @@ def _packets_for(
 def _timed_by_radio(
     schedule: Schedule, clock: Callable[[], Time], on_timed: Callable[[Time], None] | None
 ) -> Iterator[tuple[bytes, dict[str, Any]]]:
-    zero = clock()
-    for packet, more, due in schedule.packets(_LEAD_S):
+    zero, lead_s = clock(), _LEAD_S + schedule.lead_in_s
+    for packet, more, due in schedule.packets(lead_s):
         if due is None:
             yield packet, {"more": more}
             continue
         now, start_at = clock(), later(zero, due)
         # Until then, Ctrl-C can still withhold it.
-        time.sleep(max(0, start_at[0] - now[0] + (start_at[1] - now[1]) - _LEAD_S))
+        time.sleep(max(0, seconds_between(now, start_at) - lead_s))
         if on_timed:
-            on_timed(start_at)
+            on_timed(later(start_at, -schedule.lead_in_s))
         yield packet, {"more": more, "tx_time": start_at}
 
 

@@ -10,16 +10,21 @@ from ..common.checks import real_number, whole_number
 from ..common.units import with_prefix
 from ..link.settings import Link
 from ..link.transfer import FileSender
+from ..link.transmit import LeadIn
 
 
 @dataclass
 class Schedule:
-    """A file's packets, `repeats` times (0 is for ever), `period_s` apart, from `start_s` on."""
+    """A file's packets, `repeats` times (0 is for ever), `period_s` apart, from `start_s` on.
+
+    Each burst of the radio begins with `lead_in_s` of zeros.
+    """
 
     link: Link
     sender: FileSender
     mcs: Mcs
     amplitude: float
+    lead_in_s: float = 0.0
     repeats: int = 1
     period_s: float | None = None
     start_s: float | None = None
@@ -30,7 +35,8 @@ class Schedule:
         for name, seconds in (("--period", self.period_s), ("--start-in", self.start_s)):
             if seconds is not None:
                 real_number(name, seconds, 0, 1e6)
-        length = self.sender.frames() * self.link.burst_len / self.link.sample_rate
+        length = LeadIn(self.lead_in_s, self.link.sample_rate).seconds
+        length += self.sender.frames() * self.link.burst_len / self.link.sample_rate
         if self.period_s is not None and self.period_s < length:
             raise ValueError(
                 f"--period must be at least {length:.6g} s, which the file takes to send"

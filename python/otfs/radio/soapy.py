@@ -14,52 +14,34 @@ from . import rates, usrp, virtual
 from .arguments import keys_of
 from .device import Device
 
-# A driver's name, and the end of its module's name in Debian and conda-forge.
+# A driver's name, and its module.
 _MODULES = {
-    "bladerf": "bladerf",
-    "hackrf": "hackrf",
-    "lime": "lms7",
-    "plutosdr": "plutosdr",
-    "rtlsdr": "rtlsdr",
+    "bladerf": "SoapyBladeRF (soapysdr-module-bladerf)",
+    "hackrf": "SoapyHackRF (soapysdr-module-hackrf)",
+    "lime": "LimeSuite (soapysdr-module-lms7)",
+    "plutosdr": "SoapyPlutoSDR",
+    "rtlsdr": "SoapyRTLSDR (soapysdr-module-rtlsdr)",
 }
 _USUAL = f"{', '.join(_MODULES)} and {virtual.DRIVER}"
 _BUFFER_LEN = 2**17  # a HackRF's, which is the longest
 _HACKRF_BUFFERS = 15 + 4  # in its module, and in libhackrf
 
 
-def fit(block: Any, link: Link, lo_offset_hz: float = 0.0, channels: int = 1) -> float:
-    """Give a Soapy block a sample rate that it offers, and a filter that passes the link.
-
-    Args:
-        block: a `soapy.sink` or `soapy.source`.
-        link: an `otfs.Link`.
-        lo_offset_hz: how far from the centre the link will lie.
-        channels: how many the block has.
-
-    Returns:
-        The true sample rate, for the OTFS transmitter or receiver.
-
-    Raises:
-        ValueError: if the radio has no rate that can carry the link.
-    """
+def _fit(block: Any, link: Link, lo_offset_hz: float, channels: int) -> float:
+    """Set a sample rate that the radio offers, and its filter. Return the true rate."""
     width_hz = link.occupied_hz + 2 * abs(lo_offset_hz)
     asked = rates.offered_rate(_spans(block.get_sample_rate_range(0)), link.sample_rate, width_hz)
     for channel in range(channels):
         block.set_sample_rate(channel, asked)
-        set_filter(block, asked, channel)
+        _set_filter(block, asked, channel)
     rate = block.get_sample_rate(0)
     return asked if rates.same_rate(rate, asked) else rate
 
 
-def set_filter(block: Any, sample_rate: float, channel: int = 0) -> None:
+def _set_filter(block: Any, sample_rate: float, channel: int) -> None:
     """Choose the narrowest analog filter that passes the usable part of a sample rate.
 
     A bandwidth of 0 means "automatic" only to some drivers: Pluto and bladeRF take their narrowest.
-
-    Args:
-        block: a `soapy.sink` or `soapy.source`.
-        sample_rate: that it runs at.
-        channel: whose filter to set.
     """
     if offered := _spans(block.get_bandwidth_range(channel)):
         least_hz = rates.USABLE_BAND * sample_rate
@@ -97,7 +79,7 @@ class SoapyDevice(Device):
             if length_tag:
                 self.block.set_length_tag_name(length_tag)
             self._set_clock_source()
-            self.sample_rate = fit(self.block, link, tuning.lo_offset_hz, self.channels)
+            self.sample_rate = _fit(self.block, link, tuning.lo_offset_hz, self.channels)
             gains, antennas = map(settings.for_each_channel, ("gain_db", "antenna"))
             for channel in range(self.channels):
                 self._tune(channel, antennas[channel])
@@ -238,7 +220,7 @@ def _is_hackrf(device: str) -> bool:
 def _not_found(device: str) -> str:
     driver = _keys(device)["driver"]
     if driver in _MODULES:
-        cure = f"that the package soapysdr-module-{_MODULES[driver]} is installed"
+        cure = f"that {_MODULES[driver]} is installed"
     else:
         cure = f"the driver's name: the usual ones are {_USUAL}"
     return (

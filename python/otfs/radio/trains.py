@@ -19,7 +19,6 @@ from .device import Device
 from .faults import TransmitFaults
 from .usrp import GAIN_TOLERANCE_DB
 
-_LEAD_S = 0.001  # of silence, in which the amplifier comes on
 _DRAIN_S = 0.4  # for what a radio still holds, if it does not say when a burst has gone
 _SETTLE_S = 0.01  # after a change of gain
 _START_S = 0.3  # for a receiver in this process to get going
@@ -147,11 +146,10 @@ class TrainPlayer(Output):
 
     def _for_the_radio(self, train: BurstTrain) -> np.ndarray:
         link, rows = self._sender.plan.link, []
-        lead = np.zeros(round(_LEAD_S * self._rate), np.complex64)
         tail = np.zeros(self._sink.buffer_len, np.complex64)
         for row in train.samples:
             pieces = resample_chunks([row], link.sample_rate, self._rate, link.occupied_hz)
-            rows.append(np.concatenate([lead, *pieces, tail]))
+            rows.append(np.concatenate([*pieces, tail]))
         parts = with_silent_rows(np.stack(rows), self._sink.channels).view(np.float32)
         return np.clip(parts, -1, 1, out=parts).view(np.complex64)
 

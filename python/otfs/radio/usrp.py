@@ -26,6 +26,7 @@ MAX_FREQUENCY_ERROR_HZ = 10e3  # beyond this the device is refused: it would rad
 GAIN_TOLERANCE_DB = 0.51  # half of the coarsest common step
 LOCK_TIMEOUT_S = 5.0
 GPSDO_LOCK_TIMEOUT_S = 30.0
+_TWINRX_CLOCK_HZ = 200e6
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,11 @@ def discover(device: str) -> dict[str, str]:
     return keys_of(found[0].to_string()) if found else {}
 
 
+def version() -> str:
+    """UHD's."""
+    return str(_uhd().get_version_string())
+
+
 def reaches_virtual_radio() -> bool:
     """Whether UHD is here, with its bridge to SoapySDR."""
     try:
@@ -211,6 +217,7 @@ def verify(block: Any, settings: RadioSettings) -> None:
         ValueError: if it is tuned elsewhere, its LO offset wraps, or its reference does not lock.
     """
     _require_lock(block)
+    _require_clock_for_twinrx(block, settings)
     _require_unwrapped(block, settings)
     for channel in range(settings.channels):
         if abs(block.get_center_freq(channel) - settings.frequency_hz) > MAX_FREQUENCY_ERROR_HZ:
@@ -232,6 +239,22 @@ def _require_lock(block: Any) -> None:
             if time.monotonic() > deadline:
                 raise ValueError(_UNLOCKED.format(f"its {source} reference in {timeout_s:g} s"))
             time.sleep(0.05)
+
+
+def _require_clock_for_twinrx(block: Any, settings: RadioSettings) -> None:
+    """Discovery does not name daughterboards, so the clock was chosen without knowing them."""
+    if same_rate(block.get_clock_rate(0) or _TWINRX_CLOCK_HZ, _TWINRX_CLOCK_HZ):
+        return
+    for channel in range(settings.channels):
+        try:
+            name = block.get_usrp_info(channel).get("rx_subdev_name", "")
+        except (RuntimeError, LookupError):  # as through the bridge to SoapySDR
+            return
+        if "TwinRX" in name:
+            raise ValueError(
+                "a TwinRX works only with a master clock of 200 MHz: add master_clock_rate=200e6 "
+                "to the device arguments"
+            )
 
 
 def _reach_hz(settings: RadioSettings) -> float:

@@ -49,6 +49,9 @@ class UsrpDevice(Device):
         for channel in range(self.channels):
             self.block.set_gain(gain_db, channel)
 
+    def versions(self) -> dict[str, str]:
+        return {"UHD": usrp.version()}
+
     def describe(self) -> dict[str, Any]:
         block = self.block
         return {

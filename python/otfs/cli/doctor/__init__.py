@@ -10,6 +10,7 @@ import dataclasses
 import textwrap
 
 from ..report import DONE, INCOMPLETE, Report
+from .loop import add_loop_options, refuse_loop_options, run_loop
 from .probe import PACKAGE, Finding, ask, grc_python
 from .registration import register, unregister
 from .runtime import (
@@ -21,6 +22,7 @@ from .runtime import (
     check_uhd,
 )
 from .search_paths import check_command, check_grc, check_import
+from .usrp_setup import check_usrp_setup
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--register", action="store_true", help="make your GRC and its Python find this copy")
     add("--unregister", action="store_true", help="undo --register, and check nothing")
+    add(
+        "--loop", action="store_true", help="instead, try a radio through its own cable or antennas"
+    )
     parser.add_argument(
         "--find-radios",
         nargs="?",
@@ -35,10 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ARGS",
         help="also look for USRPs; unless ARGS is like type=b200, this broadcasts on every network",
     )
+    add_loop_options(parser)
 
 
 def run(args: argparse.Namespace) -> Report:
     """Run the checks. The status is 1 if one finds a fault."""
+    if args.loop:
+        return run_loop(args)
+    refuse_loop_options(args)
     python = grc_python()
     if args.unregister:
         changes = unregister(python)
@@ -54,6 +63,7 @@ def run(args: argparse.Namespace) -> Report:
         check_command(),
         *check_libraries(),
         *check_uhd(paths),
+        *check_usrp_setup(),
     ]
     if args.find_radios is not None:
         findings.append(check_radios(args.find_radios))

@@ -15,7 +15,7 @@ from ...measurement.sender import PlanSender
 from ...measurement.session import Session
 from ...radio.base import Input, Limits, Output, Radio, Tick
 from ..radio_options import chosen_radio
-from ..radios import limits_from, radio_from
+from ..radios import lead_in_from, limits_from, radio_from
 from ..status_line import StatusLine
 from .options import link_of
 
@@ -57,6 +57,7 @@ def _progress(output: Output, plan: Plan) -> str:
 def _sending(
     args: argparse.Namespace, radio: Radio, plan: Plan, also_receiving: int = 0
 ) -> Iterator[tuple[Output, PlanSender]]:
+    lead_in_s = lead_in_from(args, radio)
     try:
         output = radio.open_output(plan.link, plan.outputs, also_receiving)
     except ValueError as error:
@@ -68,7 +69,7 @@ def _sending(
         ) from None
     with output:
         output.description["amplitude"] = args.amplitude
-        sender = PlanSender(plan, output.description)
+        sender = PlanSender(plan, output.description, lead_in_s)
         with status(args, lambda: _progress(output, plan)) as tick:
             output.load(sender, tick)
         yield output, sender

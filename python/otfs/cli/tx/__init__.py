@@ -16,7 +16,7 @@ from ...radio.schedule import Schedule
 from ..link_options import add_link_options, link_from
 from ..options import code_files, number, number_in, parsed_by, whole
 from ..radio_options import refuse_unused
-from ..radios import radio_from, recording_files
+from ..radios import lead_in_from, radio_from, recording_files
 from ..report import DONE, INCOMPLETE, Report
 from ..status_line import StatusLine
 
@@ -70,10 +70,11 @@ def run(args: argparse.Namespace) -> Report:
     with open_input(args.source) as file, claimed(itertools.chain(*recording.values())):
         if args.repeat != 1 and not file.seekable():
             raise ValueError("--repeat needs a file: a pipe can be read only once")
-        sender, times = FileSender(file, link.payload_bytes(args.mcs)), (args.period, args.start_in)
-        plan = Schedule(link, sender, Mcs.parse(args.mcs), args.amplitude, args.repeat, *times)
+        radio, sender = radio_from(args, args.gain), FileSender(file, link.payload_bytes(args.mcs))
+        times = lead_in_from(args, radio), args.repeat, args.period, args.start_in
+        plan = Schedule(link, sender, Mcs.parse(args.mcs), args.amplitude, *times)
         with StatusLine(plan.progress) as line:
-            details = radio_from(args, args.gain).send_packets(plan, line.tick)
+            details = radio.send_packets(plan, line.tick)
     data = {"link": plan.link.to_dict(), "mcs": plan.mcs.name, "bytes": plan.sender.bytes_read}
     data |= {"repeats": plan.repeats_done, **details}
     seconds = details["frames"] * link.burst_len / plan.link.sample_rate
