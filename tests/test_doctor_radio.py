@@ -7,6 +7,7 @@ import os
 import shlex
 
 import pytest
+from gnuradio.otfs import cli
 from gnuradio.otfs.cli.doctor.usrp_setup import check_usrp_setup
 from gnuradio.otfs.radio.loop import safe_gain_db
 from support.command import gr_otfs
@@ -77,6 +78,27 @@ def test_with_no_cable_the_gain_stops_at_the_safe_limit(air):
 def test_a_loop_that_cannot_work_sends_nothing(air, stated_db, device, message):
     assert message in loop(air, stated_db, status=2, **device)
     assert not air.events("burst")
+
+
+def test_the_fastest_of_the_presets_that_hold_is_named(monkeypatch, capfd):
+    ends = {"transmitter": {"antenna": "A"}, "receiver": {"antenna": "B", "sample_rate": 2e6}}
+    gains = {"gain_db": 60, "rx_gain_db": 30, "safe_gain_db": 84, "level_dbfs": -20, "snr_db": 35}
+    same = ends | gains | {"versions": {}, "heard": True, "delay_s": 23e-6, "cause": "an overrun"}
+
+    def trial(args, preset, gains):
+        counts = {"frames": 9, "delivered": 9, "holds": preset != "wide"}
+        return same | counts | {"preset": preset}
+
+    monkeypatch.setattr("gnuradio.otfs.cli.doctor.loop._trial", trial)
+    radio = ["--usrp", "name=a b;c", "--freq", "915M", "--lo-offset", "-2M", "--subdev", "A:B"]
+    assert cli.main(["doctor", "--loop", *radio, "--attenuator-db", "30"]) == 0
+    said = capfd.readouterr().out
+    assert "23.00 us (46.0 samples); an overrun" in said and "holds is default" in said
+    for line in said.splitlines()[-3:]:
+        words = shlex.split(line)[1:]
+        args = cli._parser(words[0]).parse_args(words)
+        assert (args.usrp, args.freq, args.lo_offset) == ("name=a b;c", 915e6, -2e6)
+        assert args.preset == "default"
 
 
 def test_the_safe_gain_just_inside_its_limits():

@@ -12,7 +12,8 @@ from ..common.cores import usable_cores
 from ..common.interrupts import stop_requested
 from .benchmarks import antennas, detectors, edge, equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
-from .options import name_among, number_in
+from .options import name_among
+from .quantities import number_in
 from .report import Report
 
 SECTIONS: dict[str, Callable[[float], Iterator[Row]]] = {

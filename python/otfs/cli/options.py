@@ -4,38 +4,16 @@
 import argparse
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from ..common.checks import one_of
 from ..common.parts import names_code, part, split_name
 from ..common.streams import FileName
-from ..common.units import CARRIER, SPACING, Magnitude, frequency, quantity
+from ..common.units import SPACING, quantity
 from ..dsp.grid import Grid
+from .quantities import frequency_of, number_in, parsed_by
 
-T = TypeVar("T")
 _PART_OPTIONS = ("waveform", "pilots", "estimator", "detector", "method")
-
-
-def parsed_by(parse: Callable[[str], T]) -> Callable[[str], T]:
-    """An argparse type that shows the message of `parse`'s ValueError after the option's name."""
-
-    def convert(text: str) -> T:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
-
-
-def number_in(unit: str) -> Callable[[str], float]:
-    """An argparse type for values such as 2.45G or 2.45GHz. `unit` is as for `quantity`."""
-    return parsed_by(lambda text: quantity(text, unit))
-
-
-def frequency_of(kind: Magnitude) -> Callable[[str], float]:
-    """As `number_in`, and refuse a value whose prefix was forgotten, as in `--freq 2.4`."""
-    return parsed_by(lambda text: frequency(text, kind))
 
 
 def _whole(text: str) -> int:
@@ -82,16 +60,6 @@ def code_files(args: argparse.Namespace) -> dict[str, list[FileName]]:
 
 number = number_in("")
 whole = parsed_by(_whole)  # such as 100, 1e4 or 10k
-
-
-def add_carrier(add: Callable[..., argparse.Action]) -> None:
-    """Add --freq, with a group's `add_argument`."""
-    add(
-        "--freq",
-        type=frequency_of(CARRIER),
-        metavar="HZ",
-        help="the carrier, such as 2.45G; a radio has no default",
-    )
 
 
 def add_out_format(add: Callable[..., argparse.Action], kinds: Sequence[str]) -> None:

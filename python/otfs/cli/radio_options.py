@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..common.terminal import escaped
-from .options import add_carrier, number_in, parsed_by
+from .quantities import add_carrier, number_in, parsed_by
 
 LIVE = ("usrp", "soapy")
 KINDS = ("iq", *LIVE)  # each is also the option that names a radio of its kind

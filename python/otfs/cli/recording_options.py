@@ -4,7 +4,7 @@
 import argparse
 
 from ..common.units import SAMPLE_RATE
-from .options import frequency_of, number_in
+from .quantities import frequency_of, number_in
 from .radio_options import only_with
 
 

@@ -10,8 +10,7 @@ import subprocess
 import sys
 from typing import Any
 
-from ...common.checks import real_number
-from ..options import number_in
+from ..quantities import number_in
 from ..radio_options import LIVE, add_radio_choice, add_radio_options, chosen_radio, refuse_unused
 from ..report import DONE, INCOMPLETE, Report
 from .probe import PACKAGE
@@ -68,7 +67,8 @@ def run_loop(args: argparse.Namespace) -> Report:
             "--loop needs --attenuator-db, the loss between the two ports, to keep the receiver "
             "safe. Use 30 dB or more in a cable; between antennas, give the least that it may be"
         )
-    real_number("--attenuator-db", args.attenuator_db, 0, 200)
+    if not 0 <= args.attenuator_db <= 200:
+        raise ValueError(f"--attenuator-db must be from 0 to 200, not {args.attenuator_db:g}")
     refuse_unused(args)
     first = _trial(args, _PRESETS[0], None)
     if "error" in first:

@@ -33,15 +33,13 @@ from ...experiment.values import ceiling_db
 from ..options import (
     add_grid_options,
     code_files,
-    frequency_of,
     grid_from,
     name_among,
-    number_in,
-    parsed_by,
     part_help,
     part_name,
     whole,
 )
+from ..quantities import frequency_of, number_in, parsed_by
 from ..report import DONE, INCOMPLETE, Report, describe_ceiling
 from .ends import ByteSink, ByteSource
 

@@ -13,12 +13,8 @@ from ...measurement.announcement import FIGURE, GRID, RECEIVERS
 from ...measurement.outputs import KINDS
 from ...measurement.plan import FAULTS
 from ..ber import add_setting_options, given_settings
-from ..options import (
-    add_out_format,
-    number,
-    parsed_by,
-    whole,
-)
+from ..options import add_out_format, number, whole
+from ..quantities import parsed_by
 from ..radio_options import add_radio_choice, add_radio_options, add_second_radio
 from ..recording_options import add_recording_options
 

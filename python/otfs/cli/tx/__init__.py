@@ -14,7 +14,8 @@ from ...link.transfer import FileSender
 from ...link.transmit import check_amplitude
 from ...radio.schedule import Schedule
 from ..link_options import add_link_options, link_from
-from ..options import code_files, number, number_in, parsed_by, whole
+from ..options import code_files, number, whole
+from ..quantities import number_in, parsed_by
 from ..radio_options import refuse_unused
 from ..radios import lead_in_from, radio_from, recording_files
 from ..report import DONE, INCOMPLETE, Report
