@@ -42,7 +42,7 @@ class Device(ABC):
         link: what it will carry, which decides its rate.
         direction: "tx" or "rx".
         channels: how many stream at once.
-        length_tag: that marks a sink's bursts, or "".
+        length_tag: that marks a sink's bursts, or "". A sink with no `clock` ignores it.
 
     Attributes:
         block: the sink or source.

@@ -63,6 +63,7 @@ class SoapyDevice(Device):
         return not _is_hackrf(device)
 
     def _open(self, length_tag: str) -> None:
+        """The sink gets no length tag: it would drop a burst whose first write times out."""
         tuning, port, link = self.tuning, self.port, self.link
         settings = usrp.RadioSettings(
             tuning.device,
@@ -76,8 +77,6 @@ class SoapyDevice(Device):
         self.queue_len = _BUFFER_LEN * (_HACKRF_BUFFERS if _is_hackrf(tuning.device) else 2)
         with self._explaining():
             self.block = self._make_block()
-            if length_tag:
-                self.block.set_length_tag_name(length_tag)
             self._set_clock_source()
             self.sample_rate = _fit(self.block, link, tuning.lo_offset_hz, self.channels)
             gains, antennas = map(settings.for_each_channel, ("gain_db", "antenna"))
