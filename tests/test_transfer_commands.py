@@ -188,3 +188,10 @@ def test_the_collector_agrees_with_a_mask(tmp_path_factory, spans, strays):
     assert missing == np.flatnonzero(~have).tolist()
     assert (collector.received, collector.complete) == (have.sum(), have.all())
     assert collector.ignored.total() == len(strays)
+
+
+def test_a_recording_has_a_lead_in_only_if_asked(folder):
+    gr_otfs("tx", "--in", "in", "--iq", "plain.cf32", "--preset", "b200")
+    gr_otfs("tx", "--in", "in", "--iq", "led.cf32", "--preset", "b200", "--lead-in", "2ms")
+    plain, led = (np.fromfile(folder / name, np.complex64) for name in ("plain.cf32", "led.cf32"))
+    assert plain[:100].any() and np.array_equal(led, np.pad(plain, (4000, 0)))
