@@ -2,6 +2,7 @@
 """One vocabulary for all commands and settings files, and messages in the user's words."""
 
 import json
+import pickle
 import shlex
 
 import pytest
@@ -146,3 +147,17 @@ def test_a_message_names_what_the_user_saw(line, message, tmp_path, monkeypatch,
 def test_json_has_the_same_message(capfd):
     assert cli.main(["loopback", "--speed", "-1", "--json"]) == 2
     assert json.loads(capfd.readouterr().out)["error"].startswith("--speed must be")
+
+
+def test_only_a_setting_is_reworded_and_never_the_users_text(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["ber", "--detector", "mmse guard_len"]) == 2
+    said = capfd.readouterr().err
+    assert "--detector must be" in said and "'guard_len'" in said
+
+
+def test_an_error_keeps_its_settings_on_the_way_from_a_worker():
+    with pytest.raises(ValueError, match=r"^delay_bins \* doppler_bins must be") as caught:
+        otfs.Grid(4096, 4096)
+    [message] = pickle.loads(pickle.dumps(caught.value)).args
+    assert message.settings == ("delay_bins", "doppler_bins")

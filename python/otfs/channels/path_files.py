@@ -12,8 +12,9 @@ import numpy as np
 from ..common.checks import numeric_array, real_number
 from ..common.csv_table import parse_table
 from ..common.draft import replaced_on_success
+from ..common.errors import errors_in
 from ..common.names import folded
-from ..common.text import StoredValueError, read_text
+from ..common.text import read_text
 
 COLUMNS = ("time_s", "delay_s", "doppler_hz", "gain_real", "gain_imag")
 MAX_SOUNDINGS = 50_000
@@ -143,10 +144,8 @@ def read_table(file: str | os.PathLike[str]) -> PathTable:
 @functools.lru_cache(maxsize=2)
 def _read(file: str, version: tuple[int, ...]) -> PathTable:
     text = read_text(file)
-    try:
+    with errors_in(file):
         rows = _rows(text)
-    except ValueError as error:
-        raise StoredValueError(f"{file}: {error}") from None
     return PathTable.checked(file, rows)
 
 

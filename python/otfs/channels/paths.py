@@ -13,6 +13,7 @@ from ..common.arrays import as_vector
 from ..common.checks import numeric_array, real_number
 
 MAX_DELAY = 16384
+TOO_LATE = f"a delay past {MAX_DELAY} samples"
 MAX_PATHS = 4096
 MAX_PHASORS = 2**30  # paths times instants, for one array of taps
 MAX_TAP_VALUES = 2**28  # in one array of taps

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common.checks import one_of, random_generator, real_number, whole_number
+from ..common.errors import bad_setting, message_of, naming
 from .matrix import (
     CORRELATIONS,
     MAX_ANTENNAS,
@@ -18,7 +19,7 @@ from .matrix import (
 )
 from .motion import LIGHT_M_S
 from .path_files import PathTable, is_path_file, read_table, table_of
-from .paths import MAX_DELAY, delay_filters
+from .paths import MAX_DELAY, TOO_LATE, delay_filters
 from .replay import replayed
 from .satellite import satellite
 from .tables import LTE, NTN, STEADY_PATH, TDL, V2V
@@ -37,7 +38,7 @@ def channel_name(name: str, value: Any) -> str:
     try:
         return one_of(name, value, CHANNELS)
     except ValueError as error:
-        raise ValueError(f"{error}. A file of measured paths ends in .csv") from None
+        raise ValueError(message_of(error) + ". A file of measured paths ends in .csv") from None
 
 
 def depends_on_speed(channel: str) -> bool:
@@ -115,7 +116,7 @@ def fading_paths(
     if name in TRAINS:
         paths = _train(name, sample_rate, speed_kmh, carrier_hz, masts, bool(whole_delays), shape)
     elif given := [key for key, value in masts.items() if value is not None]:
-        raise ValueError(f"{given[0]} is for the profiles {' and '.join(TRAINS)}")
+        raise bad_setting(given[0], f"is for the profiles {' and '.join(TRAINS)}")
     elif name not in CHANNELS:
         table = table_of(profile, sounding_rate, "sounding_rate") if measured else read_table(name)
         paths = replayed(table, sample_rate, bool(whole_delays), shape)
@@ -131,8 +132,8 @@ def fading_paths(
         return paths
     if not isinstance(paths, SteadyPaths):
         raise ValueError(
-            "orbit_km, elevation_deg, doppler_hz, doppler_rate_hz_s and clock_ppm are for a "
-            "satellite, and not for a train or a series of soundings"
+            naming("`orbit_km`, `elevation_deg`, `doppler_hz`, `doppler_rate_hz_s` and `clock_ppm`")
+            + " are for a satellite, and not for a train or a series of soundings"
         )
     return satellite(paths, sample_rate, real_number("carrier_hz", carrier_hz, 1), *motion)
 
@@ -141,13 +142,12 @@ def _top_doppler_hz(name: str, sample_rate: float, speed_kmh: Any, carrier_hz: A
     if not depends_on_speed(name):
         speed_kmh, carrier_hz = (0 if it is None else it for it in (speed_kmh, carrier_hz))
     top_hz = real_number("speed_kmh", speed_kmh, 0) * real_number("carrier_hz", carrier_hz, 0)
-    top_hz, cause = top_hz / LIGHT_KMH, "speed_kmh and carrier_hz give"
+    top_hz, cause = top_hz / LIGHT_KMH, "`speed_kmh` and `carrier_hz` give"
     if name in V2V:
         top_hz, cause = max(map(abs, V2V[name][2])), "the profile has"
     if name in CHANNELS and top_hz > sample_rate / 2:
-        raise ValueError(
-            f"{cause} a Doppler shift of {top_hz:g} Hz, which must be under half the sample_rate"
-        )
+        shift = f"a Doppler shift of {top_hz:g} Hz"
+        raise ValueError(naming(f"{cause} {shift}, which must be under half the `sample_rate`"))
     return top_hz
 
 
@@ -179,9 +179,7 @@ def _taps(
     table_delays, powers_db = V2V[name][:2] if name in V2V else (LTE | TDL | NTN)[name]
     delays = np.repeat(table_delays, rays) * unit_s * sample_rate
     if delays.max() > MAX_DELAY:
-        raise ValueError(
-            f"delay_spread_s (seconds) and sample_rate give a delay past {MAX_DELAY} samples"
-        )
+        raise ValueError(naming(f"`delay_spread_s` (seconds) and `sample_rate` give {TOO_LATE}"))
     powers = np.repeat(10 ** (np.array(powers_db) / 10) / rays, rays)
     if name in STEADY_PATH:
         delays = np.append(delays, 0)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.checks import real_number
+from ..common.errors import naming, setting
 from .changing import AnyPaths, Trace, TracedPaths, filter_energy, taps_needed
 from .matrix import SteadyPaths, static_gains, steady_paths
 from .path_files import PathTable
-from .paths import KERNEL_LATENCY, MAX_DELAY, phasors
+from .paths import KERNEL_LATENCY, MAX_DELAY, TOO_LATE, phasors
 
 _BLEND = 0.1  # the share of its time in which a sounding gives way to the next
 _FASTEST_GLIDE = 1e-3  # samples of delay in a sample; a path that moves faster is faded across
@@ -83,7 +84,9 @@ def replayed(
     times = np.append(times, times[-1] + np.median(np.diff(times)))
     lasting = np.diff(times)
     if lasting.min() < 1:
-        raise ValueError("time_s must put soundings at least a sample apart, at this sample_rate")
+        raise ValueError(
+            naming("time_s must put soundings at least a sample apart, at this `sample_rate`")
+        )
     gains = gains * phasors(-dopplers * delays) / np.sqrt(np.average(powers, weights=lasting))
     loop = Trace(*(np.concatenate([each, each[:1]]) for each in (gains, delays, dopplers)))
     _line_up(loop)
@@ -101,11 +104,11 @@ def _soundings(table: PathTable, rate: float, whole_delays: bool) -> tuple[np.nd
     time_s, delay_s, doppler_hz, real, imag = table.paths.T
     delays = np.round((delay_s - delay_s.min()) * rate, 0 if whole_delays else 9)
     if delays.max() > MAX_DELAY - KERNEL_LATENCY:
-        raise ValueError(f"delay_s (seconds) and sample_rate give a delay past {MAX_DELAY} samples")
+        raise ValueError(naming(f"delay_s (seconds) and `sample_rate` give {TOO_LATE}"))
     if np.abs(doppler_hz).max() > rate / 2:
         raise ValueError(
             f"doppler_hz reaches {np.abs(doppler_hz).max():g}, and must be under half the "
-            "sample_rate"
+            + setting("sample_rate")
         )
     rows = np.searchsorted(times, time_s)
     columns = np.arange(rows.size) - np.searchsorted(time_s, time_s)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _kernels
 from ..common.checks import real_number
+from ..common.errors import naming
 from ..dsp.resample import filter_bank
 from .changing import ChangingPaths
 from .matrix import SteadyPaths, steady_paths
@@ -110,23 +111,23 @@ def satellite(
         origin_s = orbit.time_at(real_number("elevation_deg", elevation, 0, 180))
         pass_s = orbit.pass_s if elevation_deg is None else 0
         made = Satellite(fading, sample_rate, carrier_hz, orbit, clock_ppm, origin_s, pass_s)
-        top_hz, cause = carrier_hz * float(orbit(np.array(orbit.pass_s / 2))[1]), "orbit_km"
+        top_hz, cause = carrier_hz * float(orbit(np.array(orbit.pass_s / 2))[1]), "`orbit_km`"
     elif orbit_km is None and elevation_deg is None:
         most_hz = MAX_PPM * 1e-6 * carrier_hz
         shift_hz = real_number("doppler_hz", doppler_hz or 0, -most_hz, most_hz)
         rate = real_number("doppler_rate_hz_s", doppler_rate_hz_s or 0, -most_hz, most_hz)
         ramp = Ramp(-shift_hz / carrier_hz, -rate / carrier_hz, MAX_PPM * 1e-6)
         made = Satellite(fading, sample_rate, carrier_hz, ramp, clock_ppm)
-        top_hz, cause = abs(shift_hz), "doppler_hz"
+        top_hz, cause = abs(shift_hz), "`doppler_hz`"
     else:
         raise ValueError(
-            "give a satellite's orbit_km and elevation_deg, or its doppler_hz and "
-            "doppler_rate_hz_s, but not both"
+            naming("give a satellite's `orbit_km` and `elevation_deg`, or its `doppler_hz` and ")
+            + naming("`doppler_rate_hz_s`, but not both")
         )
     if top_hz / sample_rate + np.abs(fading.dopplers).max() > 0.5:
         raise ValueError(
-            f"at this carrier_hz, {cause} gives a Doppler shift of up to {top_hz:g} Hz, "
-            "which must be under half the sample_rate"
+            naming(f"at this `carrier_hz`, {cause} gives a Doppler shift of up to {top_hz:g} Hz, ")
+            + naming("which must be under half the `sample_rate`")
         )
     return made
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.checks import real_number
+from ..common.errors import naming
 from .changing import Trace, TracedPaths, filter_energy, taps_needed
 from .motion import LIGHT_M_S, Course, to_and_fro
-from .paths import KERNEL_LATENCY, MAX_DELAY, phasors
+from .paths import KERNEL_LATENCY, MAX_DELAY, TOO_LATE, phasors
 
 # In metres: from mast to mast, and from the masts to the track.
 TRAINS = {"hst": (300.0, 2.0), "hst-sfn": (700.0, 150.0)}
@@ -40,9 +41,7 @@ class HighSpeedTrain(TracedPaths):
     def __post_init__(self) -> None:
         longest = float(self._delays(np.hypot(2 * self.mast_spacing_m, self.mast_distance_m)))
         if self.network and longest > MAX_DELAY - KERNEL_LATENCY:
-            raise ValueError(
-                f"mast_spacing_m and sample_rate give a delay past {MAX_DELAY} samples"
-            )
+            raise ValueError(naming(f"`mast_spacing_m` and `sample_rate` give {TOO_LATE}"))
         latency = KERNEL_LATENCY if self.network and not self.whole_delays else 0
         passing = 1 / min(self.mast_distance_m, _HANDOVER_M)
         cycles_per_m = max(self.carrier_hz, self.sample_rate) / LIGHT_M_S + passing

@@ -14,11 +14,9 @@ from collections.abc import Iterator, Sequence
 
 from .. import __version__
 from ..common import interrupts, streams
-from ..common.errors import PartError
 from ..common.terminal import escaped
-from ..common.text import StoredValueError
 from .console import consoles, logging_reworded
-from .parser import Parser, Wording
+from .parser import OptionNames, Parser
 from .report import BAD_INPUT, INCOMPLETE, Report, json_ready
 
 COMMANDS = {
@@ -53,8 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     with consoles() as out:
         args = _parser(argv[0] if argv else None).parse_args(argv)
-        wording = Wording(args.actions, argv)
-        wording.only_given = getattr(args, "file", None) is not None
+        wording = OptionNames(args.actions, argv, getattr(args, "file", None) is not None)
         with contextlib.suppress(KeyboardInterrupt), interrupts.handled():
             report = _run(args, wording)
             with interrupts.deferred():
@@ -68,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return INCOMPLETE
 
 
-def _run(args: argparse.Namespace, wording: Wording) -> Report:
+def _run(args: argparse.Namespace, wording: OptionNames) -> Report:
     try:
         with (
             streams.stdout_set_aside(),
@@ -89,9 +86,9 @@ def _run(args: argparse.Namespace, wording: Wording) -> Report:
     return Report(data, text, report.status)
 
 
-def _failure(command: str, error: BaseException, wording: Wording) -> Report:
+def _failure(command: str, error: BaseException, wording: OptionNames) -> Report:
     """Say what went wrong on standard error. The report is for `--json`."""
-    causes, status, message = list(_causes(error)), BAD_INPUT, str(error)
+    causes, status, message = list(_causes(error)), BAD_INPUT, wording(error)
     if isinstance(error, KeyboardInterrupt) or any(isinstance(c, streams.Stalled) for c in causes):
         status, message = INCOMPLETE, "interrupted"
     elif any(isinstance(cause, BrokenPipeError) for cause in causes):
@@ -100,9 +97,7 @@ def _failure(command: str, error: BaseException, wording: Wording) -> Report:
         message = "out of memory: try a smaller grid, or close other programs"
     elif isinstance(error, OSError) and error.strerror:
         message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    wording.only_given |= any(isinstance(cause, StoredValueError) for cause in causes)
-    message = ". ".join([message, *getattr(error, "__notes__", [])])
-    message = escaped(message) if isinstance(error, PartError) else wording(message)
+    message = escaped(". ".join([message, *getattr(error, "__notes__", [])]))
     print(f"gr_otfs {command}: {message}", file=sys.stderr)
     return Report({"error": message}, "", status)
 

@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 
+from ..common.errors import Message
 from ..common.streams import Stream
 from ..common.terminal import escaped, log
 
@@ -64,13 +65,15 @@ def consoles() -> Iterator[Console]:
 
 @contextlib.contextmanager
 def logging_reworded(reword: Callable[[str], str]) -> Iterator[None]:
-    """Meanwhile, the module's log messages are changed by `reword`."""
+    """Meanwhile, each `Message` that the module logs as an argument is changed by `reword`."""
 
     def change(record: logging.LogRecord) -> bool:
-        record.msg, record.args = reword(record.getMessage()), ()
+        record.args = tuple(
+            reword(it) if isinstance(it, Message) else it for it in record.args or ()
+        )
         return True
 
-    log.addFilter(change)
+    log.filters.insert(0, change)  # before the one that formats them
     try:
         yield
     finally:

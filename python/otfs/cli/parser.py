@@ -7,8 +7,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
+from ..common.errors import message_of
 from ..common.terminal import escaped
 from ..common.units import is_unit
+from ..common.vocabulary import term
 
 _ENDS_IN_A_NUMBER = re.compile(r"[-+.\d][-+.,:\deE]*(?<=\d)")
 # Options of other commands, which stand for a longer one of this command only before a number.
@@ -16,28 +18,6 @@ _LOOKALIKES = {
     "--guard": "packets always have a cyclic prefix, whose length is --guard-len",
     "--iq": "it uses no recording",
 }
-# Python's names for what the commands call otherwise. The first that a command has is its own.
-_OPTIONS = {
-    "frequency_hz": ("--freq",),
-    "carrier_hz": ("--carrier", "--freq"),
-    "spacing_hz": ("--spacing",),
-    "speed_kmh": ("--speed",),
-    "snr_db": ("--snr",),
-    "gain_db": ("--gain",),
-    "lo_offset_hz": ("--lo-offset",),
-    "lead_in_s": ("--lead-in",),
-    "offset_hz": ("--offset",),
-    "delay_spread_s": ("--delay-spread",),
-    "sample_format": ("--format",),
-    "sample_rate": ("--rate",),
-    "profile": ("--channel",),
-    "device": ("--usrp",),
-}
-# A name with an underscore, or any word as the subject of a complaint; but no part of a path.
-_NAME = re.compile(
-    r"""(?<![\w/.'"=-])[a-z]+(?:_[a-z]+)+(?![\w/'"=-]|\.\w)"""
-    r"|^[a-z]+(?=: | (?:must|needs|may|has|is set) )"
-)
 
 
 class Parser(argparse.ArgumentParser):
@@ -69,37 +49,29 @@ class Parser(argparse.ArgumentParser):
         super().error(escaped(message))
 
 
-class Wording:
-    """Puts a command's options in place of the Python names that a message uses.
+class OptionNames:
+    """Calls the settings in a message by a command's options.
 
     Args:
         actions: the command's options.
-        typed: its arguments. A word among them, such as a file's name, is never changed.
+        typed: its arguments.
+        has_file: whether a file gave the settings that were not typed, under their own names.
     """
 
-    def __init__(self, actions: Iterable[argparse.Action], typed: Sequence[str]) -> None:
-        self._given = {word.partition("=")[0] for word in typed if word.startswith("--")}
-        self._values = {word.rpartition("=")[2] for word in typed}
-        self._options: dict[str, str] = {}
-        for action in actions:
-            flags = action.option_strings
-            used = next((flag for flag in flags if flag in self._given), None)
-            self._options |= {flag[2:].replace("-", "_"): used or flags[0] for flag in flags}
-        known = set(self._options.values())
-        for name, flags_of_name in _OPTIONS.items():
-            if own := [flag for flag in flags_of_name if flag in known]:
-                self._options[name] = own[0]
-        if "--iq" not in self._given:
-            self._options["sample_rate"] = "the sample rate"
-        self.only_given = False  # set when the other values came from a file, under their own names
+    def __init__(
+        self, actions: Iterable[argparse.Action], typed: Sequence[str], has_file: bool
+    ) -> None:
+        given = {word.partition("=")[0] for word in typed}
+        self._options: dict[str, str] = {}  # from each spelling to the one that the user knows
+        for flags in (action.option_strings for action in actions):
+            known = [flag for flag in flags if flag in given] or ([] if has_file else flags)
+            self._options |= dict.fromkeys(flags, known[0]) if known else {}
+        if "--iq" not in given and not has_file:
+            self._options["--rate"] = "the sample rate"
 
-    def __call__(self, message: str) -> str:
-        """The message as one line that is safe to print."""
-        return escaped(_NAME.sub(self._option_for, message))
+    def __call__(self, said: object) -> str:
+        """An error or a message, as one line that is safe to print."""
+        return escaped(message_of(said).worded(self._option_for))
 
-    def _option_for(self, found: re.Match[str]) -> str:
-        name = found[0]
-        option = self._options.get(name, name)
-        if name in self._values or (self.only_given and option not in self._given):
-            return name
-        return option
+    def _option_for(self, name: str) -> str:
+        return next(filter(None, map(self._options.get, term(name).flags)), name)

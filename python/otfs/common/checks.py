@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .errors import bad_setting
 from .names import folded
 from .scalars import plain
 
@@ -25,7 +26,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
         return value
     value = plain(value)
     if not (_is_number(value) and low <= value <= high and value == int(value)):
-        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+        raise bad_setting(name, f"must be a whole number from {low} to {high}, not {value!r}")
     return int(value)
 
 
@@ -37,7 +38,7 @@ def real_number(name: str, value: Any, low: float = -math.inf, high: float = mat
             bounds = f" from {low:g} to {high:g}"
         else:
             bounds = f" of at least {low:g}" if math.isfinite(low) else ""
-        raise ValueError(f"{name} must be a finite number{bounds}, not {value!r}")
+        raise bad_setting(name, f"must be a finite number{bounds}, not {value!r}")
     return float(value)
 
 
@@ -56,7 +57,7 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
             return spelled[word]
         for near in difflib.get_close_matches(word, spelled, 1):
             hint = f" (did you mean {spelled[near]!r}?)"
-    raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r:.80}{hint}")
+    raise bad_setting(name, f"must be one of {', '.join(choices)}; not {value!r:.80}{hint}")
 
 
 def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:
@@ -67,9 +68,9 @@ def numeric_array(name: str, value: Any, dtype: type) -> np.ndarray:
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of {wanted}: {error}") from None
+        raise bad_setting(name, f"must be an array of {wanted}: {error}") from None
     if array.dtype.kind not in ("biufc" if wanted == "numbers" else "biuf"):
-        raise ValueError(f"{name} must be an array of {wanted}, not of {array.dtype}")
+        raise bad_setting(name, f"must be an array of {wanted}, not of {array.dtype}")
     return np.ascontiguousarray(array, dtype)
 
 
@@ -81,4 +82,4 @@ def random_generator(seed: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}") from None
+        raise bad_setting("seed", f"must be a whole number of at least 0, not {seed!r}") from None

@@ -14,7 +14,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
 from .checks import one_of
-from .errors import PartError
+from .errors import PartError, bad_setting
 from .scalars import plain
 from .text import read_text
 from .user_files import compiled, describe, digest_of, place_in, place_of, run_file
@@ -68,8 +68,8 @@ def split_name(kind: str, given: str) -> CodeName:
     stem, _, rest = given.strip().rpartition(_FILE_END)
     attribute, *options = (piece.strip() for piece in rest.split(":"))
     if not (stem and attribute.isidentifier()):
-        raise ValueError(
-            f"{kind} must give a file and a name in it, as in my.py:name; not {given!r}"
+        raise bad_setting(
+            kind, f"must give a file and a name in it, as in my.py:name; not {given!r}"
         )
     return CodeName(os.path.expanduser(f"{stem}.py"), attribute, _options(kind, options))
 
@@ -180,7 +180,7 @@ def part(kind: str, given: Any, built_in: Mapping[str, Any]) -> Part:
     given = plain(given)
     first, *options = given.split(":") if isinstance(given, str) else [given]
     if options and options[0].isidentifier() and first not in built_in:
-        raise ValueError(f"{kind} must give its file with .py, as in my.py:name; not {given!r:.80}")
+        raise bad_setting(kind, f"must give its file with .py, as in my.py:name; not {given!r:.80}")
     name = one_of(kind, first, built_in)
     settings = _options(kind, [option.lower() for option in options])
     spelled = ":".join([name, *sorted("".join(option.lower().split()) for option in options)])

@@ -24,10 +24,6 @@ _ZERO_PATTERNS = (
 )
 
 
-class StoredValueError(ValueError):
-    """A bad value that was read from a file, so that its name is the file's and not an option."""
-
-
 def read_text(path: str | os.PathLike[str]) -> str:
     """Return a UTF-8, -16 or -32 file of up to 32 MiB, with no byte-order mark and \\n endings."""
     try:

@@ -11,11 +11,12 @@ from ..channels.path_files import is_path_file
 from ..channels.profiles import LIGHT_KMH, channel_name, depends_on_speed, fading_paths
 from ..channels.tables import NTN
 from ..channels.trains import TRAINS
+from ..common.errors import bad_setting
 from ..common.names import folded
 from ..dsp.grid import Grid
 from ..link.settings import Link, grid_of
 from .editor import check, complain, edited_block, edited_flowgraph
-from .fields import labelled, number
+from .fields import field_number, labelled
 from .graph import reached
 from .parts import has_pilots
 from .rates import check_stream_rate
@@ -23,34 +24,7 @@ from .rates import check_stream_rate
 MEASURED = "measured"
 _DRAGGED_PATHS = "otfs.Paths([1, 0.5j], [0, 3], [0.0001, -0.0002])"  # the Channel Model's default
 _GRC_RATE = 32000  # of a new flowgraph's samp_rate
-_LABELS = {
-    "profile": "Profile",
-    "sample_rate": "Sample rate (Hz)",
-    "speed_kmh": "Speed (km/h)",
-    "seed": "Seed",
-    "carrier_hz": "Carrier (Hz)",
-    "delay_spread_s": "TDL delay spread (s)",
-    "rays": "Rays per tap",
-    "paths_file": "File of paths",
-    "antennas": "Receive antennas",
-    "streams": "Transmit antennas",
-    "orbit_km": "Orbit height (km)",
-    "elevation_deg": "First elevation (deg)",
-    "doppler_hz": "Doppler shift (Hz)",
-    "doppler_rate_hz_s": "Doppler rate (Hz/s)",
-    "clock_ppm": "Clock scaling (ppm)",
-    "mast_spacing_m": "Mast spacing (m)",
-    "mast_distance_m": "Mast to track (m)",
-}
-_UNITS = {
-    "sample_rate": "S/s",
-    "speed_kmh": "km/h",
-    "carrier_hz": "carrier",
-    "delay_spread_s": "s",
-    "doppler_hz": "Hz",
-    "doppler_rate_hz_s": "Hz/s",
-}
-_ARGUMENTS = [
+_ARGUMENTS = (
     "sample_rate",
     "speed_kmh",
     "carrier_hz",
@@ -58,7 +32,7 @@ _ARGUMENTS = [
     "delay_spread_s",
     "rays",
     "whole_delays",
-]
+)
 
 
 def from_fields(profile: str, arguments: tuple[Any, ...], fields: dict[str, Any]) -> AnyPaths:
@@ -66,7 +40,7 @@ def from_fields(profile: str, arguments: tuple[Any, ...], fields: dict[str, Any]
     names = ["antennas", "streams", "correlation"]
     if folded(str(profile)) == MEASURED:
         if not is_path_file(profile := fields["paths_file"]):
-            raise ValueError("paths_file must name a .csv file, such as otfs.save_paths writes")
+            raise bad_setting("paths_file", "must name a .csv file, such as otfs.save_paths writes")
     elif (profile := channel_name("profile", profile)) in TRAINS:
         names += ["mast_spacing_m", "mast_distance_m"]
     elif profile in NTN and fields["satellite"] == "orbit":
@@ -79,9 +53,9 @@ def from_fields(profile: str, arguments: tuple[Any, ...], fields: dict[str, Any]
 def paths_value(given: dict[str, Any]) -> AnyPaths:
     """The value of an OTFS Fading Paths block, which GRC shows by its profile."""
     _fill_in_paths()
-    fields = given | {key: number(given[key], unit, _LABELS[key]) for key, unit in _UNITS.items()}
+    fields = {key: field_number(given, key) for key in given}
     arguments = tuple(fields[name] for name in _ARGUMENTS)
-    paths = copy.copy(labelled(_LABELS, from_fields, fields["profile"], arguments, fields))
+    paths = copy.copy(labelled(from_fields, fields["profile"], arguments, fields))
     text = str(fields["profile"]).upper()
     if _top_doppler_hz(fields):
         text += f", {fields['speed_kmh']:g} km/h"
@@ -96,7 +70,7 @@ def check_rate(given: dict[str, Any]) -> bool:
     flowgraph = block.parent_flowgraph
     if block.name not in flowgraph.namespace or folded(str(given["profile"])) == "awgn":
         return True
-    fields = given | {key: number(given[key], unit) for key, unit in _UNITS.items()}
+    fields = {key: field_number(given, key) for key in given}
     is_known = [
         check_stream_rate(each, fields["sample_rate"])
         for each in flowgraph.get_enabled_blocks()

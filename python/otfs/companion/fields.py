@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..coding.constellation import as_points
-from ..common.units import CARRIER, SPACING, frequency, quantity
+from ..common.errors import message_of
+from ..common.units import frequency, quantity
+from ..common.vocabulary import term
 from ..detectors.linear import check_max_gain_db
 from ..dsp.windows import window_weights
-from .editor import variables
+from .editor import edited_block, variables
 
 NO_CEILING = ("", "none", "off", "no")
-# GRC checks a field after every edit, so a value that is only doubtful gets no warning here.
-_MAGNITUDES = {"carrier": CARRIER, "spacing": SPACING._replace(doubted_under=0)}
 
 
 def is_python(text: str) -> bool:
@@ -46,14 +46,22 @@ def number(text: Any, unit: str, name: str = "the field") -> Any:
         if scope is None or "," in re.sub(r"[(\[].*[)\]]", "", text) or not is_python(text):
             return typed_number(text, unit)
         value = eval(text.strip(), scope)  # as GRC does with every other field
-        return frequency(value, _MAGNITUDES[unit]) if unit in _MAGNITUDES else value
+        return typed_number(value, unit) if term(unit).magnitude else value
     except Exception as error:
         raise ValueError(f"{name}: {error}") from None
 
 
 def typed_number(text: str, unit: str) -> float:
     """`number`, for text that is no expression."""
-    return frequency(text, _MAGNITUDES[unit]) if unit in _MAGNITUDES else quantity(text, unit)
+    if magnitude := term(unit).magnitude:  # GRC checks after every edit, so a doubt is not logged
+        return frequency(text, magnitude._replace(doubted_under=0))
+    return quantity(text, unit)
+
+
+def field_number(fields: dict[str, Any], key: str) -> Any:
+    """The value of a setting's field: its `number`, if the setting has a unit."""
+    (word, *_), unit, magnitude = term(key)
+    return number(fields[key], word if magnitude else unit, _label(key)) if unit else fields[key]
 
 
 def ceiling_db(text: Any) -> float | None:
@@ -83,13 +91,19 @@ def is_constellation(text: str) -> bool:
     return _name_or_expression(lambda it: it is None or as_points(it), text) is not None
 
 
-def labelled(labels: dict[str, str], make: Callable[..., Any], *values: Any) -> Any:
-    """`make(*values)`. An error begins with the labels of the fields whose ids it mentions."""
+def labelled(make: Callable[..., Any], *values: Any) -> Any:
+    """`make(*values)`. An error begins with the labels of the fields that it is about."""
     try:
         return make(*values)
     except ValueError as error:
-        named = [label for key, label in labels.items() if re.search(rf"\b{key}\b", str(error))]
-        raise ValueError(f"{', '.join(named)}: {error}" if named else error) from None
+        labels = ", ".join(filter(None, map(_label, dict.fromkeys(message_of(error).settings))))
+        raise ValueError(f"{labels}: {error}" if labels else error) from None
+
+
+def _label(key: str) -> str:
+    """Of a field of the block that GRC is evaluating; empty if it has no such field."""
+    block = edited_block()
+    return block.params[key].name if block is not None and key in block.params else ""
 
 
 def _name_or_expression(read: Callable[[Any], Any], text: str) -> Any:

@@ -12,7 +12,7 @@ from ..dsp.grid import Grid
 from ..link.settings import PRESETS, Link
 from ..receivers.link_modem import modem_layout
 from .editor import check, complain, edited_flowgraph
-from .fields import labelled, number
+from .fields import field_number, labelled
 from .graph import peers
 from .parts import edited_link
 
@@ -20,14 +20,13 @@ _MODEM = ("otfs_modulator", "otfs_demodulator", "otfs_equalizer")
 _STAGES = ("otfs_grid_mapper", "otfs_channel_estimator", "otfs_grid_demapper")
 _DRAGGED = "(grid)"  # the modem's default. Saved flowgraphs say `grid`, and must keep that one
 _UNCHOSEN = re.compile(r"\(grid\)|grid|link|otfs_(grid|link)_\d+")
-_SIZES = {"delay_bins": "Delay bins (M)", "doppler_bins": "Doppler bins (N)"}
 _SHAPE = "delay_bins", "doppler_bins", "guard_len", "guard"
 
 
 def grid_value(fields: dict[str, Any]) -> Grid:
     """The value of an OTFS Grid block."""
     _fill_in_fields()
-    return labelled(_SIZES | {"guard_len": "Guard length"}, Grid, *map(fields.get, _SHAPE))
+    return labelled(Grid, *map(fields.get, _SHAPE))
 
 
 def link_value(fields: dict[str, Any]) -> Link:
@@ -38,10 +37,10 @@ def link_value(fields: dict[str, Any]) -> Link:
         parts: Any = fields["waveform"], fields["pilots"], int(fields["streams"])
         if fields["preset"] != "custom":
             return edited_link(*PRESETS[fields["preset"]], *parts)
-        spacing_hz = number(fields["spacing_hz"], "spacing", "Spacing (Hz)")
+        spacing_hz = field_number(fields, "spacing_hz")
         return edited_link(Grid(*(fields[name] for name in _SHAPE)), spacing_hz, *parts)
 
-    return labelled(_SIZES | {"guard_len": "Prefix length", "spacing_hz": "Spacing (Hz)"}, make)
+    return labelled(make)
 
 
 def check_link(link: Any, for_packets: bool = True, one_stream: bool = False) -> bool:

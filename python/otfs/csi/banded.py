@@ -16,6 +16,7 @@ from ..channels.paths import Paths
 from ..channels.series import PathSeries, TapSeries, legendre_basis, legendre_fit
 from ..common.arrays import joined
 from ..common.checks import numeric_array
+from ..common.errors import bad_setting, naming
 from ..dsp.grid import Grid
 from .joint_solver import solve_jointly
 from .solution import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, Solution
@@ -36,12 +37,12 @@ def check_length(grid: Grid, taps: int, note: str = "") -> None:
     """Refuse a channel that the guard does not cover, or that is too large to solve."""
     if taps - 1 > grid.guard_len:
         raise ValueError(
-            f"the prefix is shorter than the channel: guard_len is {grid.guard_len}, and the "
-            f"channel's {taps} taps{note} need a guard_len of at least {taps - 1}"
+            naming(f"the prefix is shorter than the channel: `guard_len` is {grid.guard_len}, and ")
+            + naming(f"the channel's {taps} taps{note} need a `guard_len` of at least {taps - 1}")
         )
     most = min(MAX_TAPS, MAX_BAND // system_starts(grid)[1])
     if taps > most:
-        raise ValueError(f"channel has {taps} taps; the limit on this grid is {most}")
+        raise bad_setting("channel", f"has {taps} taps; the limit on this grid is {most}")
 
 
 def node_times(grid: Grid, order: int) -> np.ndarray:
@@ -61,13 +62,13 @@ def as_tap_array(grid: Grid, channel: Any) -> np.ndarray:
     try:
         taps = numeric_array("channel", channel, np.complex64)
     except ValueError:
-        raise ValueError(f"channel must be {wanted}, not {type(channel).__name__}") from None
+        raise bad_setting("channel", f"must be {wanted}, not {type(channel).__name__}") from None
     if taps.ndim == 2 and 1 in taps.shape and len(taps) != grid.frame_len:
         taps = taps.ravel()  # h(l) as a row or a column
     if taps.shape[-1] == 0 or (taps.ndim > 1 and taps.shape[-2] != grid.frame_len):
-        raise ValueError(f"channel must be {wanted}, not of shape {taps.shape}")
+        raise bad_setting("channel", f"must be {wanted}, not of shape {taps.shape}")
     if not np.isfinite(taps.view(np.float32)).all():
-        raise ValueError("channel must hold finite taps")
+        raise bad_setting("channel", "must hold finite taps")
     if taps.shape[-1] > grid.guard_len + 1:
         used = np.flatnonzero(taps.any(axis=tuple(range(taps.ndim - 1))))
         taps = taps[..., : used.max(initial=0) + 1]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.errors import naming
 from ..common.units import with_prefix
 from ..link.framing import OtherFormatError
 from ..link.settings import Link
@@ -182,7 +183,7 @@ def _late_echo(it: FrameEvidence) -> Cause | None:
     return Cause(
         "echo",
         f"an echo comes {1e6 * span / link.chip_rate:.3g} microseconds after the first path, "
-        f"past what the prefix holds: at both ends, {cure}",
+        "past what the prefix holds: at both ends, " + cure,
     )
 
 
@@ -245,7 +246,7 @@ def _pulse_tails(it: FrameEvidence) -> Cause | None:
     return Cause(
         "prefix",
         f"echoes spread the pulses past the prefix, which holds the SNR at {_db(it.best_snr):.0f} "
-        f"dB whatever the gain: lower the MCS, or at both ends {cure}",
+        "dB whatever the gain: lower the MCS, or at both ends " + cure,
     )
 
 
@@ -270,7 +271,7 @@ RULES: tuple[Callable[[FrameEvidence], Cause | None], ...] = (
 
 
 def _longer_prefix(link: Link, prefix: int) -> str:
-    cure = f"use a prefix (guard_len) of {prefix}"
+    cure = naming(f"use a prefix (`guard_len`) of {prefix}")
     if 4 * prefix > link.grid.delay_bins:  # the pilot is no longer than a quarter of a symbol
         rows = 2 ** math.ceil(math.log2(4 * prefix))
         cure += f" with {rows} delay bins and a spacing of {link.chip_rate / rows:.10g} Hz"

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..common.arrays import as_rows
 from ..common.checks import numeric_array, one_of, whole_number
+from ..common.errors import naming
 
 GUARDS = ("cp", "rcp", "zp", "rzp")
 MAX_BINS = 2**18
+CELLS = naming("`delay_bins` * `doppler_bins`")
 MAX_CELLS = 2**22
 
 
@@ -36,9 +38,7 @@ class Grid:
         for name in ("delay_bins", "doppler_bins"):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, MAX_BINS))
         if self.cells > MAX_CELLS:
-            raise ValueError(
-                f"delay_bins * doppler_bins must be at most {MAX_CELLS}, not {self.cells}"
-            )
+            raise ValueError(CELLS + f" must be at most {MAX_CELLS}, not {self.cells}")
         object.__setattr__(self, "guard", one_of("guard", self.guard, GUARDS))
         longest = self.delay_bins - (self.guard == "zp")
         object.__setattr__(self, "guard_len", whole_number("guard_len", self.guard_len, 0, longest))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.arrays import as_vector
 from ..common.checks import one_of, real_number, whole_number
+from ..common.errors import bad_setting
 from ..common.scalars import plain
 from .grid import MAX_BINS
 
@@ -40,12 +41,13 @@ def window_weights(window: Window, symbols: int) -> np.ndarray:
         return (_remembered if symbols <= MAX_BINS else _named)(name, symbols)
     weights = as_vector("window", window, np.float32)
     if weights.shape != (symbols,):
-        raise ValueError(
-            f"window must be a name ({', '.join(WINDOWS)}) or {symbols} weights, one for each "
-            f"symbol; not of shape {weights.shape}"
+        raise bad_setting(
+            "window",
+            f"must be a name ({', '.join(WINDOWS)}) or {symbols} weights, one for each "
+            f"symbol; not of shape {weights.shape}",
         )
     if not np.isfinite(weights).all():
-        raise ValueError("window must hold finite weights")
+        raise bad_setting("window", "must hold finite weights")
     return weights.copy()
 
 
@@ -54,9 +56,10 @@ def invertible_weights(window: Window, symbols: int) -> np.ndarray:
     weights = window_weights(window, symbols)
     lost = np.flatnonzero(np.abs(weights) <= 1e-7 * np.abs(weights).max())
     if lost.size:
-        raise ValueError(
-            f"window has a zero weight at symbol {lost[0]}, which destroys that symbol; "
-            "use non-zero weights or a named window such as 'hann'"
+        raise bad_setting(
+            "window",
+            f"has a zero weight at symbol {lost[0]}, which destroys that symbol; "
+            "use non-zero weights or a named window such as 'hann'",
         )
     return weights
 
@@ -67,11 +70,11 @@ def _named(text: str, symbols: int) -> np.ndarray:
     parameter, low, high = _PARAMETERS.get(name, (0.0, 0.0, 0.0))
     if number:
         if name not in _PARAMETERS:
-            raise ValueError(f"window {name!r} takes no parameter, so {text!r} is not valid")
+            raise bad_setting("window", f"{name!r} takes no parameter, so {text!r} is not valid")
         try:
             parameter = float(number)
         except ValueError:
-            raise ValueError(f"window {text!r} must have a number after the colon") from None
+            raise bad_setting("window", f"{text!r} must have a number after the colon") from None
         real_number(f"the parameter of window {name!r}", parameter, low, high)
     weights = np.ones(symbols) if name == "rect" else _shape(name, parameter, symbols)
     weights = (weights / np.sqrt(np.mean(weights**2))).astype(np.float32)

@@ -10,6 +10,7 @@ from typing import Any
 from ..channels.path_files import PathTable, holds_measurement, read_table
 from ..channels.profiles import CHANNELS
 from ..common.checks import one_of
+from ..common.errors import errors_in, setting
 from .delay_profile import DelayProfile
 from .values import text
 
@@ -45,10 +46,8 @@ def read_channel(name: str, value: Any) -> ChannelSetting:
     if isinstance(value, Mapping) and set(value) == {"file", "digest"}:
         return PathFile(text(name, value["file"]), text(name, value["digest"]))
     if isinstance(value, list | tuple | Mapping):
-        try:
+        with errors_in(setting(name)):
             return DelayProfile.from_rows([value] if isinstance(value, Mapping) else value)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
     if not names_file(value):
         return one_of(name, value, CHANNELS)
     path = os.fspath(value)

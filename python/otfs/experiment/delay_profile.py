@@ -12,7 +12,8 @@ from ..channels.matrix import SteadyPaths, correlated, static_gains, steady_path
 from ..channels.paths import MAX_DELAY, delay_filters
 from ..common.checks import one_of
 from ..common.csv_table import parse_table
-from ..common.text import StoredValueError, read_text
+from ..common.errors import errors_in
+from ..common.text import read_text
 from ..dsp.grid import Grid
 from .values import Reader, real, switch
 
@@ -66,24 +67,19 @@ class DelayProfile:
             raise ValueError(f"a table must have 1 to {MAX_ROWS} paths")
         read = []
         for number, row in enumerate(rows):
-            try:
+            with errors_in(places[number] if places else f"path {number + 1}"):
                 read.append(_row(row))
-            except ValueError as error:
-                place = places[number] if places else f"path {number + 1}"
-                raise ValueError(f"{place}: {error}") from None
         return cls(tuple(read))
 
     @classmethod
     def from_file(cls, path: str) -> "DelayProfile":
         """From a line of column names and a line for each path."""
         text = read_text(path)
-        try:
+        with errors_in(path):
             table = parse_table(text, _names_delay, _is_column, MAX_ROWS + 1)
             if table is None:
                 raise ValueError("a line must name its columns, such as delay_ns,power_db")
             return cls.from_rows(*table)
-        except ValueError as error:
-            raise StoredValueError(f"{path}: {error}") from None
 
     def to_rows(self) -> list[dict[str, Any]]:
         """Undo `from_rows`."""

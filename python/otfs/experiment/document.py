@@ -7,7 +7,8 @@ from typing import Any
 
 import yaml
 
-from ..common.text import StoredValueError, read_text
+from ..common.errors import errors_in
+from ..common.text import read_text
 
 MAX_YAML_CHARACTERS = 2**16
 _MAX_DEPTH = 8
@@ -16,10 +17,8 @@ _MAX_DEPTH = 8
 def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The mapping that a file holds."""
     text = read_text(path)
-    try:
+    with errors_in(str(path)):
         return parse_document(text, str(path).lower().endswith(".json"))
-    except ValueError as error:
-        raise StoredValueError(f"{path}: {error}") from None
 
 
 def parse_document(text: str, is_json: bool = False) -> dict[str, Any]:

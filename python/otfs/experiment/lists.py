@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from ..common.errors import bad_setting, setting
 from ..common.terminal import log
 from ..common.units import is_unit, quantity
 
@@ -33,7 +34,7 @@ def split_numbers(name: str, items: list[Any], unit: str) -> list[Any]:
     texts = [item for item in items if isinstance(item, str)]
     for text in texts:
         if found := _THIN_SPACE.search(text):
-            raise ValueError(f"{name}: write nothing between thousands, as in {found[0]!r}")
+            raise bad_setting(name, f": write nothing between thousands, as in {found[0]!r}")
         for token in re.split(r"[\s;]+", text):
             _check_comma(name, token.strip(","))
     words: list[Any] = []
@@ -42,9 +43,10 @@ def split_numbers(name: str, items: list[Any], unit: str) -> list[Any]:
         if last and is_unit(word.partition(":")[0]):
             words[-1] += word
         elif last and _THOUSANDS.match(word) and len(last) <= 3 and words[0] != "000":
-            raise ValueError(
-                f"{name}: {last} and then {word} is ambiguous; write nothing between thousands, "
-                f"as in {last}{word}"
+            raise bad_setting(
+                name,
+                f": {last} and then {word} is ambiguous; write nothing between thousands, "
+                f"as in {last}{word}",
             )
         else:
             words.append(word)
@@ -81,13 +83,12 @@ def _check_comma(name: str, token: str) -> None:
         token.replace(f",{right}", f" {int(right)}"),
     )
     if thousands or descending or right == "5" or (right[0] == "0" and len(right) > 1):
-        raise ValueError(
-            f"{name}: {token!r:.60} is ambiguous; write {one:.60} for one value, "
-            f"or {two:.60} for two"
+        raise bad_setting(
+            name,
+            f": {token!r:.60} is ambiguous; write {one:.60} for one value, or {two:.60} for two",
         )
-    log.warning(
-        "%s: %r is read as two values; with a space for the comma, that is clear", name, token
-    )
+    advice = "with a space for the comma, that is clear"
+    log.warning("%s: %r is read as two values; %s", setting(name), token, advice)
 
 
 def _check_units(name: str, words: list[str], unit: str) -> None:
@@ -100,6 +101,6 @@ def _check_units(name: str, words: list[str], unit: str) -> None:
         except ValueError:
             continue  # reading the value says what is wrong with it
         if converts:
-            raise ValueError(
-                f"{name}: write {suffix} after every value, or give them all in {unit}"
+            raise bad_setting(
+                name, f": write {suffix} after every value, or give them all in {unit}"
             )

@@ -28,13 +28,8 @@ class UserObject(UserCode):
     code: Any
 
 
-def is_users(name: str) -> bool:
-    """Whether a name stands for a user's code."""
-    return isinstance(name, UserCode)
-
-
 def is_absent(name: str) -> bool:
-    """Whether it does, and came without that code."""
+    """Whether a name stands for a user's code, and came without that code."""
     return isinstance(name, UserCode) and name.source is None
 
 

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..coding.mcs import Mcs
+from ..common.errors import bad_setting, message_of
 from ..estimators import estimator_part
 from ..link.framing import payload_capacity
 from ..link.layout import LEAST_DATA_CELLS, FrameLayout
@@ -92,7 +93,7 @@ def layout_of(settings: "Settings", point: Point) -> FrameLayout:
     except ValueError as error:
         if point.pilots != AUTO:
             raise
-        raise ValueError(f"{error}; choose other pilots, such as 'none'") from None
+        raise ValueError(message_of(error) + "; choose other pilots, such as 'none'") from None
     if layout.data_len < (LEAST_DATA_CELLS if settings.header else 1):
         raise ValueError(
             f"a grid of {settings.delay_bins} x {settings.doppler_bins} has no room for data "
@@ -124,14 +125,14 @@ def possible_points(settings: "Settings", every: Iterable[Point]) -> list[Point]
     _check_whole_link(settings)
     points = list(dict.fromkeys(_without_idle_values(settings, point) for point in every))
     if settings.pilot_snr != (None,) and not any(map(_takes_pilot_snr, settings.pilots)):
-        raise ValueError("pilot_snr needs pilots 'impulse', without their option db")
+        raise bad_setting("pilot_snr", "needs pilots 'impulse', without their option db")
 
     @functools.cache
     def mismatch(point: Point) -> str | None:
         try:
             _check(settings, point)
         except _MismatchError as error:
-            return str(error)
+            return message_of(error)
         return None
 
     def plain(point: Point) -> Point:
@@ -151,7 +152,7 @@ def _check_whole_link(settings: "Settings") -> None:
     for name, value in wanted.items() if settings.whole_link else ():
         if getattr(settings, name) != value:
             needed = "a header" if value is True else f"{name} {value[0]!r}"  # type: ignore[index]
-            raise ValueError(f"whole_link runs the real receiver, which needs {needed}")
+            raise bad_setting("whole_link", f"runs the real receiver, which needs {needed}")
 
 
 def _takes_pilot_snr(pilots: str) -> bool:
@@ -181,11 +182,11 @@ def _check(settings: "Settings", point: Point) -> None:
     try:
         link_of(settings, point)
     except ValueError as error:
-        raise refusal(str(error)) from None
+        raise refusal(message_of(error)) from None
     frame_bits(settings, point)
     if point.csi == "estimated" and point.estimator not in settings.code:
         pilots: Pilots = layout_of(settings, point).pilots
         try:
             estimator_part(as_given(point.estimator), pilots)
         except ValueError as error:
-            raise refusal(str(error)) from None
+            raise refusal(message_of(error)) from None

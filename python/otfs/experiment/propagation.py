@@ -8,6 +8,7 @@ import numpy as np
 from ..channels.matrix import SteadyPaths
 from ..channels.model import Channel, complex_noise
 from ..channels.paths import KERNEL_TAPS, Paths
+from ..common.errors import naming
 from ..csi.banded import system_starts
 from ..csi.state import ChannelState
 from ..dsp.resample import Resampler
@@ -42,13 +43,13 @@ def shortfalls(settings: Settings) -> list[str]:
     """Warnings of a channel that is longer than the guard, or than the pilots measure."""
     if not settings.has_channel:
         return []
-    paths, found = draw_channel(settings, 0, np.random.default_rng(0)), []
-    note = " (fractional delays add up to 7)" if paths.latency else ""
+    paths, found = draw_channel(settings, 0, np.random.default_rng(0)), list[str]()
+    note = " (fractional delays add up to 7)" if paths.latency and not settings.whole_link else ""
     taps = paths.length - (KERNEL_TAPS - 1 if settings.whole_link and paths.latency else 0)
     if taps - 1 > settings.guard_len:
         found.append(
-            f"the channel's {taps} taps{note * (not settings.whole_link)} outlast the guard, so "
-            f"symbols interfere; a guard_len of {taps - 1} would cover them"
+            f"the channel's {taps} taps{note} outlast the guard, so symbols interfere; "
+            + naming(f"a `guard_len` of {taps - 1} would cover them")
         )
     estimated = {
         (point.waveform, point.pilots): point

@@ -15,6 +15,7 @@ from ..channels.matrix import CORRELATIONS, MAX_ANTENNAS, MAX_STREAMS
 from ..channels.profiles import CHANNELS, depends_on_speed
 from ..coding.mcs import Mcs
 from ..common.checks import one_of, random_generator
+from ..common.errors import bad_setting, errors_in, naming, setting
 from ..common.names import folded
 from ..common.parts import UserCode
 from ..common.units import CARRIER, SPACING, frequency
@@ -79,9 +80,10 @@ def _references(name: str, curves: Any) -> dict[str, dict[float, float]]:
         and len(curves) <= MAX_REFERENCES
         and all(isinstance(c, Mapping) and 0 < len(c) <= MAX_VALUES for c in curves.values())
     ):
-        raise ValueError(
-            f"{name} must give up to {MAX_REFERENCES} labels, each with its points, "
-            "such as 'A paper: {12: 0.3, 14: 0.1}'"
+        raise bad_setting(
+            name,
+            f"must give up to {MAX_REFERENCES} labels, each with its points, "
+            "such as 'A paper: {12: 0.3, 14: 0.1}'",
         )
     place, rate = real(-1e9, 1e9), real(1e-30, 1)
     return {
@@ -341,7 +343,9 @@ class Settings:
         for field in dataclasses.fields(self):
             is_set = getattr(self, field.name) != field.metadata["default"]
             if field.metadata["group"] == RADIO and is_set:
-                raise ValueError(f"{field.name} is a fault of the radios, and needs whole_link")
+                raise bad_setting(
+                    field.name, naming("is a fault of the radios, and needs `whole_link`")
+                )
 
 
 def with_known_keys(given: Mapping[Any, Any], folder: str | None = None) -> dict[str, Any]:
@@ -355,13 +359,11 @@ def with_known_keys(given: Mapping[Any, Any], folder: str | None = None) -> dict
     for key, value in given.items():
         name = others.get(folded(str(key))) or one_of("a setting", key, fields)
         if name in known:
-            raise ValueError(f"{name} is set twice")
+            raise bad_setting(name, "is set twice")
         known[name] = value
         if name in _MAGNITUDES and isinstance(value, str | int | float):
-            try:
+            with errors_in(setting(name)):
                 frequency(value, _MAGNITUDES[name])
-            except ValueError as error:
-                raise ValueError(f"{name}: {error}") from None
     if folder is not None:
         known |= {name: names_beside(folder, name, known[name]) for name in PARTS if name in known}
         if names_file(known.get("channel")):

@@ -15,9 +15,9 @@ from typing import Any
 from ..common.checks import one_of
 from ..common.claims import claimed, refuse_overlap
 from ..common.draft import Draft, replaced_on_success
+from ..common.errors import bad_setting, errors_in
 from ..common.streams import STDIN, STDOUT, FileName, is_stream, is_terminal, status_of
 from ..common.terminal import log
-from ..common.text import StoredValueError
 from .document import read_document
 from .progress import Progress
 from .propagation import shortfalls
@@ -46,7 +46,7 @@ class Sweep:
         self.outputs = {os.fspath(name): _kind_of(name, out_format) for name in names}
         stores = [n for n, kind in self.outputs.items() if kind == "json" and not is_stream(n)]
         if len(stores) > 1:
-            raise ValueError("out may name only one .json file")
+            raise bad_setting("out", "may name only one .json file")
         self.store = stores[0] if stores else None  # the file that the sweep can resume from
         self._store_status = _signature(self.store or file)
 
@@ -126,10 +126,12 @@ class Sweep:
 def _kind_of(name: FileName, of_a_pipe: str) -> str:
     kind = Path(name).suffix.lower()[1:]
     if kind not in KINDS and not is_stream(name):
-        raise ValueError(f"out must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}")
+        raise bad_setting(
+            "out", f"must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}"
+        )
     kind = kind if kind in KINDS else of_a_pipe
     if kind in ("png", "pdf") and is_terminal(name):
-        raise ValueError(f"out: {name} is a terminal; send a picture to a file or a pipe")
+        raise bad_setting("out", f": {name} is a terminal; send a picture to a file or a pipe")
     return kind
 
 
@@ -142,15 +144,13 @@ def _signature(name: FileName | None) -> tuple[int, int] | None:
 def read_settings(file: FileName) -> tuple[dict[str, Any], Results | None]:
     """The settings in a file, and its counts if it is a results file."""
     document = read_document(file)
-    try:
+    with errors_in(str(file)):
         if "format" in document:
             results = Results.from_document(document)
             return results.settings.to_dict(), results
         return with_known_keys(
             document, "" if is_stream(file, STDIN) else os.path.dirname(file)
         ), None
-    except ValueError as error:
-        raise StoredValueError(f"{file}: {error}") from None
 
 
 def _resume(file: FileName, settings: Settings, earlier: Results | None = None) -> Results:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..common.checks import one_of, real_number, whole_number
+from ..common.errors import bad_setting, errors_in, message_of, setting
 from ..common.units import quantity
 from ..detectors.linear import check_max_gain_db
 from .lists import split_names, split_numbers
@@ -36,7 +37,7 @@ def ceiling_db(name: str, value: Any) -> float | None:
     try:
         return check_max_gain_db(_number(name, value, "dB"))
     except ValueError as error:
-        raise ValueError(f"{error}; 'off' gives the exact inverse") from None
+        raise ValueError(message_of(error) + "; 'off' gives the exact inverse") from None
 
 
 def optional(read: Reader[T], nothing: Any = None) -> Reader[Any]:
@@ -70,7 +71,7 @@ def switch(name: str, value: Any) -> bool:
 def text(name: str, value: Any) -> str:
     """One short line."""
     if not isinstance(value, str) or len(value) > 200 or _CONTROL.search(value):
-        raise ValueError(f"{name} must be a line of up to 200 characters, not {value!r:.60}")
+        raise bad_setting(name, f"must be a line of up to 200 characters, not {value!r:.60}")
     return value
 
 
@@ -104,26 +105,24 @@ def items_of(name: str, given: Any) -> list[Any]:
         given = given.ravel()[: MAX_VALUES + 1].tolist()
     items = list(given[: MAX_VALUES + 1]) if isinstance(given, list | tuple | range) else [given]
     if sum(len(item) for item in items if isinstance(item, str)) > _LONGEST_VALUE * MAX_VALUES:
-        raise ValueError(f"{name} may have at most {MAX_VALUES} values")
+        raise bad_setting(name, f"may have at most {MAX_VALUES} values")
     return items
 
 
 def distinct(name: str, values: list[Any], read: Reader[T]) -> tuple[T, ...]:
     """The values as they are read, without repeats."""
     if len(values) > MAX_VALUES:
-        raise ValueError(f"{name} may have at most {MAX_VALUES} values")
+        raise bad_setting(name, f"may have at most {MAX_VALUES} values")
     if not values:
-        raise ValueError(f"{name} needs at least one value")
+        raise bad_setting(name, "needs at least one value")
     return tuple(dict.fromkeys(read(name, value) for value in values))
 
 
 def _number(name: str, value: Any, unit: str = "") -> Any:
     if not isinstance(value, str):
         return value
-    try:
+    with errors_in(setting(name)):
         number = quantity(value, unit)
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
@@ -131,8 +130,9 @@ def _range(name: str, word: str, unit: str) -> list[float]:
     parts = [float(_number(name, part, unit)) for part in word.split(":")]
     steps = (parts[2] - parts[0]) / parts[1] + 1e-9 if len(parts) == 3 and parts[1] else 0
     if not 1 <= steps < MAX_VALUES:
-        raise ValueError(
-            f"{name}: a range is FIRST:STEP:LAST, such as 0:2:20, with 2 to {MAX_VALUES} values; "
-            f"not {word!r}"
+        raise bad_setting(
+            name,
+            f": a range is FIRST:STEP:LAST, such as 0:2:20, with 2 to {MAX_VALUES} values; "
+            f"not {word!r}",
         )
     return [round(parts[0] + parts[1] * i, 9) for i in range(math.floor(steps) + 1)]

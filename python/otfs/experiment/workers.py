@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..common.checks import whole_number
 from ..common.cores import usable_cores
+from ..common.errors import bad_setting
 from ..common.packages import install_command
 from .processes import Processes
 
@@ -56,7 +57,9 @@ def _cluster(address: str) -> Iterator[WorkerPool]:
         cure = install_command("python3-distributed")
         raise ValueError(f"a scheduler needs Dask: {cure}") from None
     if not (isinstance(address, str) and address.strip()):
-        raise ValueError(f"scheduler must be an address such as tcp://HOST:8786, not {address!r}")
+        raise bad_setting(
+            "scheduler", f"must be an address such as tcp://HOST:8786, not {address!r}"
+        )
     try:
         distributed.comm.resolve_address(address)  # a client with a bad one hangs when it closes
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)

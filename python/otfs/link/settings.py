@@ -8,10 +8,10 @@ from typing import Any
 
 from ..coding.mcs import Mcs
 from ..common.checks import one_of, real_number, whole_number
+from ..common.errors import errors_in, setting
 from ..common.parts import Part, inert
-from ..common.text import StoredValueError
 from ..common.units import SPACING, frequency
-from ..dsp.grid import Grid, check_grid
+from ..dsp.grid import CELLS, Grid, check_grid
 from ..dsp.pulse import ROLL_OFF, SAMPLES_PER_CHIP
 from ..pilots import make_pilots, pilots_part
 from ..pilots.base import NoPilots
@@ -60,10 +60,8 @@ class Link:
         check_grid(self.grid)
         spacing = self.spacing_hz
         if isinstance(spacing, str):
-            try:
+            with errors_in(setting("spacing_hz")):
                 spacing = frequency(spacing, SPACING)
-            except ValueError as error:
-                raise ValueError(f"spacing_hz: {error}") from None
         object.__setattr__(self, "spacing_hz", real_number("spacing_hz", spacing, 1e-3, 1e9))
         object.__setattr__(self, "streams", whole_number("streams", self.streams, 1, 2))
         waveform = waveform_part(self.waveform)
@@ -113,12 +111,12 @@ class Link:
         if grid.guard != "cp":
             raise ValueError(f"a packet link needs guard 'cp', not {grid.guard!r}")
         for name, value, most in (
-            ("doppler_bins", grid.doppler_bins, MAX_LINK_SYMBOLS),
-            ("guard_len", grid.guard_len, MAX_LINK_PREFIX),
-            ("delay_bins * doppler_bins", grid.cells, MAX_LINK_CELLS),
+            (setting("doppler_bins"), grid.doppler_bins, MAX_LINK_SYMBOLS),
+            (setting("guard_len"), grid.guard_len, MAX_LINK_PREFIX),
+            (CELLS, grid.cells, MAX_LINK_CELLS),
         ):
             if value > most:
-                raise ValueError(f"{name} must be at most {most} in a packet link, not {value}")
+                raise ValueError(name + f" must be at most {most} in a packet link, not {value}")
         if grid.delay_bins >= 8:
             layout = layout_of(make_pilots(self.parts[1], self.parts[0], grid, self.streams))
             if layout.data_len >= LEAST_DATA_CELLS:
@@ -227,7 +225,7 @@ class Link:
             A `Link`.
         """
         if missing := [key for key in cls().to_dict() if key not in settings]:
-            raise StoredValueError(f"the link settings lack {', '.join(missing)}")
+            raise ValueError(f"the link settings lack {', '.join(missing)}")
         if settings["air_format"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"air_format is {settings['air_format']!r}, and this gr-otfs reads up to version "
@@ -239,7 +237,7 @@ class Link:
             grid = Grid(*(settings[field.name] for field in dataclasses.fields(Grid)))
             return cls(grid, settings["spacing_hz"], **stored | parts)
         except ValueError as error:
-            raise StoredValueError(f"in the link settings, {error}") from None
+            raise ValueError(f"in the link settings, {error}") from None
 
 
 def check_link(link: Any) -> Link:

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _kernels
 from ..coding.mcs import Mcs
 from ..common.checks import real_number
+from ..common.errors import bad_setting
 from ..dsp.pulse import SAMPLES_PER_CHIP, pulse_taps
 from ..dsp.resample import MAX_RATIO, Resampler
 from ..pilots.headroom import warn_of_peaks
@@ -33,9 +34,10 @@ def check_radio_rate(link: Link, sample_rate: float | None) -> float:
         return link.sample_rate
     rate, most = real_number("sample_rate", sample_rate), MAX_RATIO * link.sample_rate
     if not link.occupied_hz <= rate <= most:
-        raise ValueError(
-            f"sample_rate must be from {link.occupied_hz:.10g}, the signal's width, "
-            f"to {most:.10g} samples/s; not {rate:.10g}"
+        raise bad_setting(
+            "sample_rate",
+            f"must be from {link.occupied_hz:.10g}, the signal's width, "
+            f"to {most:.10g} samples/s; not {rate:.10g}",
         )
     return rate
 

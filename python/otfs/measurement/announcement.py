@@ -9,7 +9,6 @@ from typing import Any
 
 from ..common.checks import real_number
 from ..common.parts import UserCode, names_code
-from ..common.text import StoredValueError
 from ..experiment.document import parse_document
 from ..experiment.part_names import stored_names
 from ..experiment.settings import PARTS, Settings
@@ -63,7 +62,7 @@ def read_announcement(packed: bytes, own: Mapping[str, Any]) -> tuple[Plan, dict
             known[kind] = _with_own_code(kind, getattr(heard, kind), own.get(kind, ()))
         plan = Plan(known | faults | mine)
     except ValueError as error:
-        raise StoredValueError(f"the plan that was heard cannot be used: {error!s:.400}") from None
+        raise ValueError(f"the plan that was heard cannot be used: {error!s:.400}") from None
     plan.notes += notes
     return plan, radio
 

@@ -11,6 +11,7 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
+from ..common.errors import bad_setting
 from ..recordings import hdf5
 from ..recordings.dataset import library
 
@@ -39,7 +40,7 @@ class DataSet:
     def __init__(self, path: str) -> None:
         self._kind, self._folder = Path(path).suffix.lower(), Path(path).resolve().parent
         if self._kind not in KINDS:
-            raise ValueError(f"dataset must end in one of {', '.join(KINDS)}; not {path}")
+            raise bad_setting("dataset", f"must end in one of {', '.join(KINDS)}; not {path}")
         if self._kind != ".npz":
             library("h5py", "HDF5 and .mat files")
         self._columns: dict[str, _Column] = {}

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..common.claims import Files, claimed, refuse_overlap
 from ..common.draft import Draft, keep_as_partial, replaced_on_success
+from ..common.errors import bad_setting
 from ..common.streams import is_stream, is_terminal
 from ..common.terminal import log
 from ..experiment.results import csv_cell
@@ -61,7 +62,7 @@ class Outputs(contextlib.ExitStack):
         for option in ("log", "dataset", "capture"):
             if (name := getattr(names, option)) is not None:
                 if option != "log" and is_stream(name):
-                    raise ValueError(f"{option} must name a file, not a pipe")
+                    raise bad_setting(option, "must name a file, not a pipe")
                 self._files[f"--{option} {name}"] = (
                     [*files_of(name)] if option == "capture" else [name]
                 )
@@ -218,13 +219,14 @@ class Outputs(contextlib.ExitStack):
 def _kind_of(name: str, of_a_pipe: str) -> str:
     kind = Path(name).suffix.lower()[1:]
     if kind not in KINDS and not is_stream(name):
-        raise ValueError(
-            f"out must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}. "
-            "--dataset and --capture write the others"
+        raise bad_setting(
+            "out",
+            f"must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}. "
+            "--dataset and --capture write the others",
         )
     kind = kind if kind in KINDS else of_a_pipe
     if kind in _PICTURES and is_terminal(name):
-        raise ValueError(f"out: {name} is a terminal; send a picture to a file or a pipe")
+        raise bad_setting("out", f": {name} is a terminal; send a picture to a file or a pipe")
     return kind
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 DRIFT = 1e-4  # by which the sample clocks of two radios may differ
 # Why a frame is left out of the error rates.
-OVERRUN, UNDERFLOW, UNHEARD = SET_APART = ("overrun", "underflow", "unheard")
+OVERRUN, UNDERFLOW, UNHEARD = "overrun", "underflow", "unheard"
 
 Gap = tuple[float, float]  # where in the stream samples were lost, and how many
 

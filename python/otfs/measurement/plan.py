@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ..common.errors import bad_setting
 from ..experiment.part_names import AUTO
 from ..experiment.settings import MAX_POINTS, RADIO, Point, Settings
 from ..link.layout import Layout
@@ -129,7 +130,7 @@ def frames_in_a_train(layout: Layout) -> int:
 
 def _check(settings: Settings) -> None:
     if not settings.header:
-        raise ValueError("header must be on: a measurement sends the frames of a packet link")
+        raise bad_setting("header", "must be on: a measurement sends the frames of a packet link")
     if "ideal" in settings.csi and max(settings.antennas) > 1:
         raise ValueError("csi 'ideal' is measured with one antenna only: use 'estimated'")
     kinds = settings.waveform, settings.pilots, settings.pilot_snr, settings.streams
@@ -142,8 +143,8 @@ def _check(settings: Settings) -> None:
     if (count := len(settings.points) * len(settings.gain)) > MAX_POINTS:
         raise ValueError(f"the plan has {count} points; the limit is {MAX_POINTS}")
     if settings.pilot_snr != (None,) and (NO_NOISE_DB in settings.snr or "ideal" in settings.csi):
-        raise ValueError(
-            "pilot_snr needs an emulated snr and csi 'estimated': or use the pilots' option db"
+        raise bad_setting(
+            "pilot_snr", "needs an emulated snr and csi 'estimated': or use the pilots' option db"
         )
 
 

@@ -62,7 +62,7 @@ class RadioPlan:
         """
         found, wanted = usrp.discover(self.device), self._link.sample_rate
         if self._channels > 1 and found.get("product", "").lower() in rates.ONE_CHANNEL:
-            raise ValueError(usrp.too_few_channels(self.device, 1))
+            raise usrp.too_few_channels(self.device, 1)
         names = (found.get(key, "").lower() for key in ("product", "type"))
         family = next((rates.FAMILIES[name] for name in names if name in rates.FAMILIES), None)
         rate = self._rate_by_trial() if family is None else self._rate_in(family)

@@ -9,6 +9,7 @@ from typing import Any
 
 from gnuradio import blocks
 
+from ..common.errors import message_of, naming
 from ..link.settings import Link
 from . import rates, usrp, virtual
 from .arguments import keys_of
@@ -119,7 +120,7 @@ class SoapyDevice(Device):
             reach = ", ".join(f"{low / 1e6:g} to {high / 1e6:g}" for low, high in spans)
             raise ValueError(
                 f"frequency mismatch: this radio does not tune to {wanted_hz / 1e6:.10g} MHz. "
-                f"Give frequency_hz in hertz, from {reach} MHz"
+                + naming(f"Give `frequency_hz` in hertz, from {reach} MHz")
             )
         if antenna is not None:
             block.set_antenna(
@@ -159,14 +160,16 @@ class SoapyDevice(Device):
         except (RuntimeError, LookupError, OSError, ValueError) as error:
             reason = " ".join(str(error).split())
             if few := re.search(r"Only (\d+) channels", reason):
-                reason = usrp.too_few_channels(device, int(few[1]))
-                if few[1] == "0":
-                    verb = "transmit" if self.direction == "tx" else "receive"
-                    reason = f"the radio {device!r} cannot {verb}"
+                if few[1] != "0":
+                    raise usrp.too_few_channels(device, int(few[1])) from None
+                verb = "transmit" if self.direction == "tx" else "receive"
+                reason = f"the radio {device!r} cannot {verb}"
             elif "no match" in reason:
                 reason = _not_found(device)
             elif not isinstance(error, ValueError):
                 reason = f"cannot use the radio {device!r}: {reason}"
+            elif message_of(error).settings:
+                raise
             raise ValueError(reason) from None
 
     def _between(self) -> list[Any]:

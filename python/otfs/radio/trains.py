@@ -12,6 +12,7 @@ from gnuradio import gr
 from ..blocks.burst_times import BurstTimer
 from ..blocks.flowgraph import start
 from ..blocks.trains import TrainSource
+from ..common.errors import bad_setting
 from ..dsp.resample import resample_chunks
 from ..measurement.sender import BurstTrain, PlanSender, with_silent_rows
 from .base import Output, Tick
@@ -54,8 +55,8 @@ class TrainPlayer(Output):
         lowest, highest = self._sink.gain_range_db()
         for gain in sender.plan.gains:
             if gain is not None and max(lowest - gain, gain - highest) > GAIN_TOLERANCE_DB:
-                raise ValueError(
-                    f"gain must be from {lowest:g} to {highest:g} dB on this radio, not {gain:g}"
+                raise bad_setting(
+                    "gain", f"must be from {lowest:g} to {highest:g} dB on this radio, not {gain:g}"
                 )
         self._sender = sender
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..channels.matrix import MAX_ANTENNAS
 from ..common.checks import real_number, whole_number
+from ..common.errors import TooFewChannelsError, bad_setting, naming
 from ..common.terminal import log
 from . import virtual
 from .arguments import keys_of
@@ -60,9 +61,10 @@ class RadioSettings:
     def __post_init__(self) -> None:
         check_device(self.device)
         if self.frequency_hz is None:
-            raise ValueError(
-                "frequency_hz is missing, and a radio has no default: "
-                "give a frequency that you are allowed to use"
+            raise bad_setting(
+                "frequency_hz",
+                "is missing, and a radio has no default: "
+                "give a frequency that you are allowed to use",
             )
         real_number("frequency_hz", self.frequency_hz, 1, 1e12)
         real_number("sample_rate", self.sample_rate, 1, 1e10)
@@ -81,7 +83,7 @@ class RadioSettings:
             ("subdev", self.subdev),
         ):
             if not isinstance(value, str | None):
-                raise ValueError(f"{name} must be a name or None, not {value!r}")
+                raise bad_setting(name, f"must be a name or None, not {value!r}")
 
     def for_each_channel(self, name: str) -> list[Any]:
         """Spread a setting over the channels.
@@ -95,8 +97,8 @@ class RadioSettings:
         value = getattr(self, name)
         values = list(value) if isinstance(value, list | tuple) else [value]
         if len(values) not in (1, self.channels):
-            each = f", or one for each of the {self.channels} channels" * (self.channels > 1)
-            raise ValueError(f"{name} must be one value{each}; not {len(values)}")
+            each = f", or one for each of the {self.channels} channels" if self.channels > 1 else ""
+            raise bad_setting(name, f"must be one value{each}; not {len(values)}")
         return values * (self.channels // len(values))
 
 
@@ -146,9 +148,9 @@ def make_block(device: str, kind: str, *extra: str, channels: int = 1) -> Any:
     return getattr(uhd, kind)(arguments, stream, *extra)
 
 
-def too_few_channels(device: str, count: int) -> str:
+def too_few_channels(device: str, count: int) -> ValueError:
     """The refusal of a radio that has only `count`."""
-    return (
+    return TooFewChannelsError(
         f"too few channels: the radio {device!r} has {count}, and each antenna or stream needs "
         "its own. A B210 has two, and so has an X310 with two daughterboards"
     )
@@ -160,6 +162,8 @@ def explaining(device: str) -> Iterator[None]:
     try:
         yield
     except (RuntimeError, LookupError, OSError) as error:
+        if missing := re.search(r"X channel (\d+) out of range", " ".join(str(error).split())):
+            raise too_few_channels(device, int(missing[1])) from None
         raise ValueError(_explain(device, error)) from None
 
 
@@ -269,8 +273,8 @@ def _require_unwrapped(block: Any, settings: RadioSettings) -> None:
         raise ValueError(
             f"an LO offset of {settings.lo_offset_hz / 1e6:g} MHz would wrap the signal around: "
             f"with a master clock of {clock_hz / 1e6:.9g} MHz the most is "
-            f"{(clock_hz - settings.signal_width_hz) / 2e6:.9g} MHz. Give a smaller lo_offset_hz "
-            "or a higher master_clock_rate if the radio has one"
+            f"{(clock_hz - settings.signal_width_hz) / 2e6:.9g} MHz. Give a smaller "
+            + naming("`lo_offset_hz` or a higher master_clock_rate if the radio has one")
         )
 
 
@@ -283,9 +287,11 @@ def _frequency_mismatch(block: Any, settings: RadioSettings, channel: int) -> st
     return (
         f"frequency mismatch{_on(settings, channel)}: asked for "
         f"{settings.frequency_hz / 1e6:.10g} MHz, but the device tuned to "
-        f"{block.get_center_freq(channel) / 1e6:.10g}. Give frequency_hz in hertz, from "
-        f"{span.start() / 1e6:g} to {span.stop() / 1e6:g} MHz"
-        + (", or a smaller lo_offset_hz" if settings.lo_offset_hz else "")
+        f"{block.get_center_freq(channel) / 1e6:.10g}. Give "
+        + naming(
+            f"`frequency_hz` in hertz, from {span.start() / 1e6:g} to {span.stop() / 1e6:g} MHz"
+        )
+        + (naming(", or a smaller `lo_offset_hz`") if settings.lo_offset_hz else "")
     )
 
 
@@ -327,16 +333,18 @@ def _configure(block: Any, settings: RadioSettings) -> None:
 
 def _set_subdev(block: Any, subdev: str, channels: int) -> None:
     if len(subdev.split()) < channels:
-        raise ValueError(
-            f"subdev must name a front end for each of the {channels} channels, as in 'A:A A:B' "
-            f"or 'A:0 B:0'; not {subdev!r}"
+        raise bad_setting(
+            "subdev",
+            f"must name a front end for each of the {channels} channels, as in 'A:A A:B' "
+            f"or 'A:0 B:0'; not {subdev!r}",
         )
     try:
         block.set_subdev_spec(subdev, 0)
     except (RuntimeError, LookupError, ValueError) as error:
-        raise ValueError(
-            f"subdev must name front ends that this radio has, such as A:A on a B200 or B:0 on an "
-            f"X310; not {subdev!r} ({' '.join(str(error).split())})"
+        raise bad_setting(
+            "subdev",
+            f"must name front ends that this radio has, such as A:A on a B200 or B:0 on an "
+            f"X310; not {subdev!r} ({' '.join(str(error).split())})",
         ) from None
 
 
@@ -357,16 +365,14 @@ def offered(name: str, value: str, choices: Sequence[str]) -> str:
         if choice.lower() == value.lower():
             return choice
     if not choices:
-        raise ValueError(f"{name} must be left out on this device, which offers no choice")
-    raise ValueError(f"{name} must be one of {', '.join(choices)} on this device; not {value!r}")
+        raise bad_setting(name, "must be left out on this device, which offers no choice")
+    raise bad_setting(name, f"must be one of {', '.join(choices)} on this device; not {value!r}")
 
 
 def _explain(device: str, error: Exception) -> str:
     reason = " ".join(str(error).split())
     if "failed to lock" in reason:  # an X310 finds that out itself
         return _UNLOCKED.format(f"its reference ({reason})")
-    if missing := re.search(r"X channel (\d+) out of range", reason):
-        return too_few_channels(device, int(missing[1]))
     if "No devices found" not in reason:
         return f"cannot use the radio {device!r}: {reason}"
     if virtual.is_virtual(device):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.errors import naming
 from ..csi.state import ChannelState, concatenated
 from ..detectors.linear import DEFAULT_MAX_GAIN_DB, check_max_gain_db
 from ..dsp.grid import Grid, check_grid
@@ -40,8 +41,8 @@ def modem_layout(link: Link) -> FrameLayout:
     layout = link.frame_layout
     if has_pilots(layout) and not layout.pilots.repetition().ends:
         raise ValueError(
-            "these pilots show the timing only through a cyclic prefix: set guard_len to the "
-            "channel's length or more"
+            naming("these pilots show the timing only through a cyclic prefix: set `guard_len` ")
+            + "to the channel's length or more"
         )
     return layout
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..channels.matrix import MAX_ANTENNAS
 from ..common.arrays import as_received
 from ..common.checks import real_number, whole_number
+from ..common.errors import naming
 from ..common.memory import keep_freed_memory
 from ..diagnosis.monitor import CauseMonitor
 from ..diagnosis.rules import Cause
@@ -315,8 +316,8 @@ def _checked_rate(link: Link, sample_rate: float | None) -> float:
         return link.sample_rate
     if (rate := real_number("sample_rate", sample_rate, 0)) <= link.chip_rate:
         raise ValueError(
-            f"a sample_rate of {rate:.10g} samples/s cannot hold this link, which is "
-            f"{link.occupied_hz:.10g} Hz wide: raise it, or choose a narrower preset"
+            naming(f"a `sample_rate` of {rate:.10g} samples/s cannot hold this link, which is ")
+            + f"{link.occupied_hz:.10g} Hz wide: raise it, or choose a narrower preset"
         )
     return rate
 

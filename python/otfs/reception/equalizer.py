@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..channels.measured import MeasuredPaths
 from ..coding.constellation import as_points
 from ..common.checks import real_number
+from ..common.errors import naming
 from ..common.parts import part
 from ..csi.aligned import Realignment, aligned_solver, still_solver
 from ..csi.known import KnownChannel, state_of
@@ -22,9 +23,9 @@ from ..dsp.windows import Window, invertible_weights
 from ..pilots.base import Pilots
 from ..waveforms.base import Waveform
 
-SINGULAR_MESSAGE = (
+SINGULAR_MESSAGE = naming(
     "the channel is singular (it has a null 100 dB deep or more), so part of the frame is lost; "
-    "set max_gain_db, or use method 'mmse' with the true noise_var"
+    "set `max_gain_db`, or use method 'mmse' with the true noise_var"
 )
 _PILOT_OVER_DATA = 4  # in amplitude
 _CELLS_AT_ONCE = 2**17

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from ..common.bundled import import_library
 from ..common.packages import install_command
-from ..common.text import StoredValueError
 from .sample_formats import SampleFormat
 
 MAX_CHANNELS = 64
@@ -117,7 +116,7 @@ def library(name: str, files: str) -> Any:
         raise Unusable(f"{files} need the {name} package: {_CURES[name]}") from None
 
 
-class Unusable(StoredValueError):
+class Unusable(ValueError):
     """A refusal that already names its cause."""
 
 

@@ -3,6 +3,7 @@
 
 import numpy as np
 
+from ..common.errors import naming
 from ..dsp.grid import Grid
 from .base import Waveform
 
@@ -18,8 +19,8 @@ class Otsm(Waveform):
         if size & (size - 1):
             below = 1 << (size.bit_length() - 1)
             raise ValueError(
-                f"otsm needs doppler_bins to be a power of two, such as {below} or {2 * below}; "
-                f"not {size}"
+                naming("otsm needs `doppler_bins` to be a power of two, ")
+                + f"such as {below} or {2 * below}; not {size}"
             )
         self._by_sequency: np.ndarray = np.zeros(1, np.intp)  # rows of Sylvester's Hadamard matrix
         while self._by_sequency.size < size:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ...common import interrupts
+from ...common.errors import TooFewChannelsError
 from ...measurement.outputs import Outputs
 from ...measurement.plan import Plan
 from ...measurement.sender import PlanSender
@@ -60,8 +61,8 @@ def _sending(
     lead_in_s = lead_in_from(args, radio)
     try:
         output = radio.open_output(plan.link, plan.outputs, also_receiving)
-    except ValueError as error:
-        if not (plan.is_cabled and str(error).startswith("too few channels")):
+    except TooFewChannelsError as error:
+        if not plan.is_cabled:
             raise
         raise ValueError(
             f"{error}. To emulate a channel or noise for {plan.antennas} antennas, the transmitter "
