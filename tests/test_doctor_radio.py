@@ -38,7 +38,7 @@ def test_the_loop_finds_gains_the_delay_and_a_preset_and_its_next_command_works(
     """A clock of 8 MHz gives no rate for the wider presets."""
     found = loop(air, 30, "--json", delay_us=20, slow_start=50e-6, master_clock_rate=8e6)
     assert found["preset"] == "b200" and "needs at least" in found["trials"][1]["error"]
-    assert found["delay_s"] == pytest.approx(20e-6, abs=0.25e-6)
+    assert found["delay_s"] == pytest.approx(20e-6, abs=0.05e-6)
     level_dbfs = 10 - (89.75 - found["gain_db"]) - 12 - 30 + found["rx_gain_db"]
     assert level_dbfs == pytest.approx(-20, abs=2.5) and 32 < found["snr_db"] < 38
     gains = tx_gains(air)

@@ -59,6 +59,11 @@ def safe_gain_db(gain_range_db: tuple[float, float], attenuator_db: float) -> fl
     return safe
 
 
+def _whole_ms(moment: Time) -> Time:
+    """A radio would move a burst whose time lies between two of its ticks."""
+    return later((moment[0], 0.0), round(moment[1], 3))
+
+
 class Loop:
     """A context manager: a transmitter and a receiver on one radio, at its lowest gains."""
 
@@ -138,7 +143,7 @@ class Loop:
         """Send a few packets. None if most are lost."""
         self._probes += 1
         clock, times = self.sink.clock, dict[bytes, Time | None]()
-        first = later(clock(), _LEAD_S + self._lead_in_s) if clock else None
+        first = _whole_ms(later(clock(), _LEAD_S + self._lead_in_s)) if clock else None
         period_s = _PROBE_PERIOD_S + self._lead_in_s
         for number in range(_PROBE_PACKETS):
             data = bytes([self._probes, number])
