@@ -61,8 +61,14 @@ def test_the_examples_take_two_antennas():
         if streams == 1:
             [packet] = otfs.receive(link, samples, estimator=ESTIMATE)
             assert packet.snr_db == pytest.approx(25 + 3, abs=1.5)
-    with pytest.raises(ValueError, match=r"estimator.py:estimate .* 2 and 2, not 2 and 1"):
+    with pytest.raises(ValueError, match=r"estimator.py:estimate cannot tell two streams apart"):
         otfs.receive(link, samples, estimator=ESTIMATE)
+
+    def undeclared(samples, pilots):
+        return otfs.ChannelState.from_taps(pilots.waveform, np.ones((1, 2, 1, 32, 1, 1)), 0.1)
+
+    with pytest.raises(ValueError, match=r"undeclared .* 2 and 2, not 2 and 1"):
+        otfs.receive(link, samples, estimator=undeclared)
 
 
 def test_the_example_estimator_gives_a_weak_antenna_less_weight():

@@ -19,3 +19,6 @@ def estimate(samples, pilots):
     before, after = snapshots[:, :, None, :-1, None], snapshots[:, :, None, 1:, None]
     taps = before + share * (after - before)  # (frames, antennas, streams, N, M, L)
     return otfs.ChannelState.from_taps(pilots.waveform, taps, pilots.taps * tap_noise[:, :, 0, 0])
+
+
+estimate.pilots, estimate.streams = otfs.pilots.Periodic, 1  # any other link is refused

@@ -2,6 +2,7 @@
 """Message passing (Raviteja, Phan, Hong and Viterbo, IEEE Trans. Wireless Commun. 17(10), 2018)."""
 
 import functools
+import warnings
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from .sparse import Graph, by_rows, doppler_graph, from_rows, observed, probed_g
 
 MAX_EDGES = 2**25  # in one frame, of 12 bytes each
 _SURE = 0.99  # the paper's 1 - gamma
+_MOST_LEFT_OUT = 0.03  # of the power
+_TOO_DENSE = (
+    "the channel is too dense for mp, which counts more of it as noise than there is noise: give "
+    "it more neighbours, as in mp:neighbours=512, or use the detector ep"
+)
 _SETBACK = 0.2  # the paper's epsilon
 
 
@@ -61,6 +67,8 @@ def _frame(
     else:
         graph = probed_graph(channel, unknown, neighbours)
         heard, wanted = observed(channel, received), unknown.reshape(1, -1)
+    if graph.left_out > max(_MOST_LEFT_OUT * np.mean(abs(heard) ** 2), channel.noise_var[0]):
+        warnings.warn(_TOO_DENSE, RuntimeWarning, stacklevel=2)
     noise_var = float(channel.noise_var[0]) + graph.left_out * power_of(levels)
     mean, variance = _iterate(graph, heard, wanted, levels, noise_var, damping, iterations)
     if is_otfs:

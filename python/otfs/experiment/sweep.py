@@ -19,6 +19,7 @@ from ..common.errors import bad_setting, errors_in
 from ..common.streams import STDIN, STDOUT, FileName, is_stream, is_terminal, status_of
 from ..common.terminal import log
 from .document import read_document
+from .idle import idle_settings
 from .progress import Progress
 from .propagation import shortfalls
 from .results import Results
@@ -61,7 +62,7 @@ class Sweep:
             if not (self.store or self.results.complete or is_stream(file, STDIN)):
                 self.store = os.fspath(file)
                 self.outputs = {self.store: "json"} | self.outputs
-        for warning in shortfalls(chosen):
+        for warning in shortfalls(chosen) + idle_settings(chosen):
             log.warning("%s", warning)
         for name in self.outputs:
             status = status_of(name, STDOUT)

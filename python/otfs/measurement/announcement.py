@@ -12,7 +12,7 @@ from ..common.parts import UserCode, names_code
 from ..experiment.document import parse_document
 from ..experiment.part_names import stored_names
 from ..experiment.settings import PARTS, Settings
-from .plan import FAULTS, Plan
+from .plan import ANY_ESTIMATOR, FAULTS, Plan
 
 MAX_BYTES = 2**16  # of a plan, packed or not
 GRID = ("delay_bins", "doppler_bins", "guard_len", "guard", "spacing")  # which each end is told
@@ -56,7 +56,7 @@ def read_announcement(packed: bytes, own: Mapping[str, Any]) -> tuple[Plan, dict
         notes = _keep_plain_receivers(told)
         faults = {name: told.pop(name) for name in FAULTS if name in told}
         sizes = {name: own[name] for name in GRID if name in own}
-        heard = Settings.from_stored(told | sizes | {"whole_link": False})
+        heard = Settings.from_stored(ANY_ESTIMATOR | told | sizes | {"whole_link": False})
         known = {name: getattr(heard, name) for name in told}
         for kind in _SHARED_PARTS:
             known[kind] = _with_own_code(kind, getattr(heard, kind), own.get(kind, ()))

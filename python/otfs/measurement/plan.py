@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..common.errors import bad_setting
+from ..common.parts import UserCode
 from ..experiment.part_names import AUTO
 from ..experiment.settings import MAX_POINTS, RADIO, Point, Settings
 from ..link.layout import Layout
@@ -17,6 +18,8 @@ MAX_LINKS = 16  # that take turns
 _TRAIN_FRAMES, _TRAIN_SAMPLES = 64, 2**20  # at most, but every link has a frame in each
 FAULTS = [field.name for field in dataclasses.fields(Settings) if field.metadata["group"] == RADIO]
 _SATELLITE = ("orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm")
+# Never loaded, and so never refused.
+ANY_ESTIMATOR: dict[str, Any] = {"estimator": [UserCode("any.py:estimator")]}
 _ANY_RECEIVER: dict[str, Any] = {
     "detector": "turbo",
     "csi": "estimated",
@@ -76,7 +79,7 @@ class Plan:
 
         any_receiver: dict[str, Any] = _ANY_RECEIVER | {"antennas": self.antennas}
         kinds: dict[tuple[Any, ...], list[Point]] = {}
-        for point in dataclasses.replace(settings, **any_receiver).points:
+        for point in _signals(settings, any_receiver):
             signal = point._replace(**any_receiver)
             kinds.setdefault((signal.mcs, signal.speed_kmh, signal.snr_db), []).append(signal)
         self.round = [(gain, signals) for gain in self.gains for signals in kinds.values()]
@@ -121,6 +124,14 @@ class Plan:
 @functools.lru_cache(maxsize=4 * MAX_LINKS)
 def _layout_of(plan: Plan, signal: Point) -> Layout:
     return plan.settings.link_of(signal).layout
+
+
+def _signals(settings: Settings, any_receiver: dict[str, Any]) -> list[Point]:
+    """What is sent. Both ends must agree on it, whatever estimator each was given."""
+    try:
+        return dataclasses.replace(settings, **any_receiver).points
+    except ValueError:  # some have no usual estimator
+        return dataclasses.replace(settings, **any_receiver | ANY_ESTIMATOR).points
 
 
 def frames_in_a_train(layout: Layout) -> int:
