@@ -100,6 +100,14 @@ def errors(flowgraph):
     return "\n".join(flowgraph.get_error_messages())
 
 
+@pytest.fixture
+def console(monkeypatch):
+    """What GRC prints under the canvas."""
+    lines = []
+    monkeypatch.setattr("gnuradio.grc.core.Messages.MESSENGERS_LIST", [lines.append])
+    return lines
+
+
 def test_no_block_is_left_out():
     dragged = set(re.findall(r"\w+", str(SYMBOLS + PACKETS + DISPLAYS)))
     assert {path.name[5:-10] for path in (ROOT / "grc").glob("*.block.yml")} <= dragged
@@ -174,14 +182,17 @@ def test_documentation_is_left_for_grc_to_wrap_and_folders_are_small(platform):
         ("source encoder channel_model receiver printer", "sample_rate", "7.68e6"),
     ],
 )
-def test_the_rate_of_the_paths_is_that_of_the_wiring(platform, chain, right, wrong):
-    said = errors(drag(platform, "link fading_paths", chain, samp_rate=wrong))
-    hint = re.search(r"or the variable samp_rate, to (\S+)", said)[1]
+def test_the_rate_of_the_paths_is_that_of_the_wiring(platform, console, chain, right, wrong):
+    refusal = errors(drag(platform, "link fading_paths", chain, samp_rate=wrong))
+    assert bool(refusal) == (wrong == "32000")  # a saved flowgraph with any other goes on working
+    hint = re.search(r"or the variable samp_rate, to (\S+)", refusal or console[-1])[1]
     assert hint == f"otfs_link_0.{right}"
+    console.clear()
     assert errors(drag(platform, "link fading_paths", chain, samp_rate=hint)) == ""
+    assert not [line for line in console if "Sample rate" in line]
 
 
-def test_a_radio_s_own_rate_and_a_resampler_are_respected(platform):
+def test_a_radio_s_own_rate_and_a_resampler_are_respected(platform, console):
     radio = {name: {"sample_rate": "20 MS/s"} for name in ("transmitter", "receiver")}
     assert (
         errors(drag(platform, "link fading_paths", PACKETS[0][0], samp_rate="20e6", **radio)) == ""
@@ -189,6 +200,7 @@ def test_a_radio_s_own_rate_and_a_resampler_are_respected(platform):
     assert "run at 20 MHz" in errors(drag(platform, "link fading_paths", PACKETS[0][0], **radio))
     chain = MODEM.format("repeat channel_model thin")
     assert errors(drag(platform, "link fading_paths", chain, samp_rate="15.36e6")) == ""
+    assert not [line for line in console if "Sample rate" in line]
 
 
 def test_the_radio_model_s_rate_is_checked_once_it_matters(platform):

@@ -19,11 +19,10 @@ from .editor import check, complain, edited_block, edited_flowgraph
 from .fields import field_number, labelled
 from .graph import reached
 from .parts import has_pilots
-from .rates import check_stream_rate
+from .rates import GRC_RATE, check_stream_rate
 
 MEASURED = "measured"
 _DRAGGED_PATHS = "otfs.Paths([1, 0.5j], [0, 3], [0.0001, -0.0002])"  # the Channel Model's default
-_GRC_RATE = 32000  # of a new flowgraph's samp_rate
 _ARGUMENTS = (
     "sample_rate",
     "speed_kmh",
@@ -86,15 +85,15 @@ def _check_first_rate(fields: dict[str, Any], scope: dict[str, Any]) -> None:
     grids = [grid_of(each) for each in scope.values() if isinstance(each, Grid | Link)]
     bins = min((grid.delay_bins for grid in grids), default=512)
     doppler_hz = _top_doppler_hz(fields)
-    if fields["sample_rate"] == _GRC_RATE and doppler_hz > _GRC_RATE / bins / 2:
+    if fields["sample_rate"] == GRC_RATE and doppler_hz > GRC_RATE / bins / 2:
         cures = [
             f"{name}.sample_rate after a transmitter, and {name}.chip_rate after the Modulator"
             for name, each in scope.items()
             if isinstance(each, Link)
         ] or [f"the delay bins times the spacing, such as {bins} * 15e3"]
         complain(
-            f"Sample rate (Hz): samp_rate is still {_GRC_RATE}, which puts subcarriers "
-            f"{_GRC_RATE / bins:g} Hz apart under a Doppler shift of {doppler_hz:.0f} Hz. Set it "
+            f"Sample rate (Hz): samp_rate is still {GRC_RATE}, which puts subcarriers "
+            f"{GRC_RATE / bins:g} Hz apart under a Doppler shift of {doppler_hz:.0f} Hz. Set it "
             f"to the stream's rate: {cures[0]}"
         )
 

@@ -30,6 +30,16 @@ def complain(message: str) -> None:
         block.add_error_message(message)
 
 
+def warn(message: str) -> None:
+    """Say something in GRC's console, once for each state of the block, and let it run."""
+    from gnuradio.grc.core import Messages  # which a running flowgraph does not need
+
+    block = edited_block()
+    if vars(block).get("_otfs_warning") != message:
+        vars(block)["_otfs_warning"] = message
+        Messages.send_warning(f"{block.name}: {message}")
+
+
 def check(label: str, call: Callable[[], Any]) -> bool:
     """An assertion: a ValueError from `call` is shown on the block, after the field's label.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..common.units import with_prefix
 from ..link.settings import Link
-from .editor import complain, edited_block
+from .editor import complain, edited_block, warn
 from .fields import number
 from .graph import reached
 
@@ -27,6 +27,7 @@ _SAME_RATE = (
     *("blocks_skiphead", "blocks_rotator_cc", "blocks_tag_gate", "blocks_tagged_stream_mux"),
     *("blocks_stream_to_vector", "blocks_vector_to_stream"),
 )
+GRC_RATE = 32000  # of a new flowgraph's samp_rate
 _TOLERANCE = 0.01
 _RADIO_UNITS = {
     "frequency_offset_hz": "Hz",
@@ -56,7 +57,8 @@ def check_stream_rate(block: Any, rate: float) -> bool:
     known = [(end, *found) for end in ends_of(block) if (found := _rate_at(end))]
     if known and not any(math.isclose(rate, it, rel_tol=_TOLERANCE) for _, _, it in known):
         end, code, implied = known[0]
-        complain(
+        say = complain if rate == GRC_RATE else warn  # any other may be meant, or was saved so
+        say(
             f"Sample rate (Hz): this is {with_prefix(rate, 'Hz')}, but the samples of the "
             f"{end.label} run at {with_prefix(implied, 'Hz')}. Set {_holder()} to {code}"
         )

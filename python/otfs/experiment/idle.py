@@ -5,13 +5,12 @@ from collections.abc import Callable
 
 from ..common.parts import Part
 from ..detectors import detector_part
-from .part_names import is_users
 from .settings import Settings
 
 
 def _has_detector(settings: Settings, trait: Callable[[Part], bool]) -> bool:
     """A user's may have any, and is not loaded for the asking."""
-    return any(is_users(name) or trait(detector_part(name)) for name in settings.detector)
+    return any(name in settings.code or trait(detector_part(name)) for name in settings.detector)
 
 
 def _has_band(settings: Settings) -> bool:
