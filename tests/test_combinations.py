@@ -47,7 +47,8 @@ def test_every_setting_and_every_option_of_a_part_is_tried():
 )
 def test_out_of_its_place_an_option_is_used_refused_or_named(name, caplog):
     change = {name: NEVER_USED[name]} if name in NEVER_USED else options.CASES[name][1]
-    for usual in (options.BASE, options.BASE | options.AIR):
+    on_the_air = [] if name in options.ON_THE_AIR else [options.BASE | options.AIR]
+    for usual in (options.BASE, *on_the_air):
         caplog.clear()
         try:
             is_used = options.outcome(usual | change, False) != options.outcome(usual, False)

@@ -197,7 +197,9 @@ def test_a_radio_s_own_rate_and_a_resampler_are_respected(platform, console):
     assert (
         errors(drag(platform, "link fading_paths", PACKETS[0][0], samp_rate="20e6", **radio)) == ""
     )
-    assert "run at 20 MHz" in errors(drag(platform, "link fading_paths", PACKETS[0][0], **radio))
+    drag(platform, "link fading_paths", PACKETS[0][0], **radio)
+    assert "run at 20 MHz" in console[-1]
+    console.clear()
     chain = MODEM.format("repeat channel_model thin")
     assert errors(drag(platform, "link fading_paths", chain, samp_rate="15.36e6")) == ""
     assert not [line for line in console if "Sample rate" in line]
