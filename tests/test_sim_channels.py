@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs.experiment import sending
+from gnuradio.otfs.experiment.channel_draws import paths_on_air
 from gnuradio.otfs.experiment.delay_profile import MAX_ROWS, DelayProfile
-from gnuradio.otfs.experiment.propagation import known_channel, paths_on_air
+from gnuradio.otfs.experiment.propagation import known_channel
 from gnuradio.otfs.experiment.settings import Settings
 from scipy import stats
 from support import oracle

@@ -12,8 +12,8 @@ from ..common.cores import usable_cores
 from ..common.interrupts import stop_requested
 from .benchmarks import antennas, detectors, edge, equalizer, latency, link, modem, stages
 from .benchmarks.timing import Row
-from .options import name_among
-from .quantities import number_in
+from .options import add_choice
+from .quantities import add_number
 from .report import Report
 
 SECTIONS: dict[str, Callable[[float], Iterator[Row]]] = {
@@ -35,29 +35,11 @@ SECTIONS: dict[str, Callable[[float], Iterator[Row]]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
-    parser.add_argument(
-        "--full", action="store_true", help="every table, which takes minutes; default: presets"
-    )
-    parser.add_argument(
-        "--only",
-        nargs="+",
-        type=name_among(SECTIONS),
-        choices=SECTIONS,
-        help="just these tables",
-    )
-    parser.add_argument(
-        "--seconds",
-        type=number_in("s"),
-        default=1.0,
-        help="rough length of one measurement (default 1)",
-    )
-    sets = _kernels.instruction_sets()
-    parser.add_argument(
-        "--instruction-set",
-        type=name_among(sets),
-        choices=sets,
-        help="for this module's kernels; default: the first",
-    )
+    add, sets = parser.add_argument, _kernels.instruction_sets()
+    add("--full", action="store_true", help="every table, which takes minutes; default: presets")
+    add_choice(add, "only", SECTIONS, "just these tables", nargs="+")
+    add_number(add, "seconds", "rough length of one measurement (default 1)", default=1.0)
+    add_choice(add, "instruction_set", sets, "for this module's kernels; default: the first")
 
 
 def run(args: argparse.Namespace) -> Report:

@@ -2,7 +2,6 @@
 """`gr_otfs ber`: simulated error rates of any waveform, pilots, estimator and detector."""
 
 import argparse
-import dataclasses
 import json
 import sys
 from collections.abc import Collection
@@ -10,31 +9,23 @@ from typing import Any
 
 from ..common.streams import is_stream
 from ..common.terminal import escaped
+from ..common.vocabulary import term
 from ..experiment.counts import ROUGH
 from ..experiment.points import telling_axes
-from ..experiment.settings import MODEL, OTHER_NAMES, SWEPT, Settings
+from ..experiment.setting_groups import MODEL, SWEPT
+from ..experiment.settings import DECLARED, OPTIONS
 from ..experiment.sweep import CUT_SHORT, KINDS, Sweep
 from ..link.settings import PRESETS
-from .options import add_out_format, whole
+from .options import add_count, add_outputs
 from .report import BAD_INPUT, DONE, INCOMPLETE, Report, describe_ceiling
-
-_FLAGS = [field for field in dataclasses.fields(Settings) if field.metadata["meaning"]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options: one for each setting, and those that say where to run and write."""
     add = parser.add_argument
     add("file", nargs="?", help="settings (YAML), or results to go on with (JSON); name it first")
-    add(
-        "--out",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="FILE",
-        help="write .json, .csv, .png, .pdf or - (a pipe); if the .json exists, resume from it",
-    )
-    add_out_format(add, KINDS)
-    add("--workers", type=whole, metavar="COUNT", help="processes (default: one for each core)")
+    add_outputs(add, KINDS, "; if the .json exists, resume from it")
+    add_count(add, "workers", "COUNT", "processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster instead")
     add("--quiet", action="store_true", help="show no progress")
     add_setting_options(parser)
@@ -42,29 +33,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_setting_options(parser: argparse.ArgumentParser, leave_out: Collection[str] = ()) -> None:
     """Declare an option for each setting but those named."""
-    fields = [field for field in _FLAGS if field.name not in leave_out]
-    titles = dict.fromkeys(field.metadata["group"] for field in fields)
+    names = [name for name in OPTIONS if name not in leave_out]
+    titles = dict.fromkeys(DECLARED[name].group for name in names)
     groups = {title: parser.add_argument_group(title) for title in titles}
     groups[MODEL].add_argument(
         "--preset", metavar="X", help=f"a grid and its spacing: {', '.join(PRESETS)}"
     )
-    for field in fields:
-        default, meaning = field.metadata["default"], field.metadata["meaning"]
+    for name in names:
+        group, default, _, meaning = DECLARED[name]
         form: dict[str, Any] = {"metavar": "X"}
         if isinstance(default, bool):
             form = {"action": argparse.BooleanOptionalAction}
         elif default not in ("", None):
             meaning += f" (default {default:{'g' if isinstance(default, float) else ''}})"
-        if field.metadata["group"] == SWEPT or field.name == "panels":
+        if group == SWEPT or name == "panels":
             form |= {"nargs": "+", "action": "extend"}
-        names = filter(None, (field.name.replace("_", "-"), OTHER_NAMES.get(field.name)))
-        flags = [f"--{name}" for name in names]
-        groups[field.metadata["group"]].add_argument(*flags, help=meaning, **form)
+        groups[group].add_argument(*term(name).flags, help=meaning, **form)
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The settings whose options were given."""
-    names = [*(field.name for field in _FLAGS), "preset"]
+    names = [*OPTIONS, "preset"]
     return {name: vars(args)[name] for name in names if vars(args).get(name) is not None}
 
 

@@ -10,45 +10,32 @@ from ..common.parts import names_code, part
 from ..link.settings import PRESETS, Link
 from ..pilots import PILOTS
 from ..waveforms import WAVEFORMS
-from .options import add_grid_options, grid_from, name_among, part_help, part_name, whole
+from .options import add_choice, add_count, add_grid_options, add_part, grid_from, kind_of_part
 from .radio_options import add_radio_choice, add_radio_options
 from .recording_options import add_recording_options
 
-_PARTS: dict[str, tuple[str, dict[str, Any], str]] = {
-    "waveform": ("waveform", WAVEFORMS, "otfs"),
-    "pilots": ("pilot scheme", PILOTS, "those of the waveform"),
-}
+_PARTS: dict[str, dict[str, Any]] = {"waveform": WAVEFORMS, "pilots": PILOTS}
 
 
 def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
     """Add the medium, the link, and the settings of a radio and of a recording."""
     add_radio_choice(parser)
-    add = add_grid_options(parser).add_argument
-    add(
-        "--preset",
-        type=name_among(PRESETS),
-        choices=PRESETS,
-        help="a grid and its spacing, which the other options then change (default: default)",
+    add = add_grid_options(parser)
+    add_choice(
+        add,
+        "preset",
+        PRESETS,
+        "a grid and its spacing, which the other options then change (default: default)",
     )
-    for name, (kind, built_in, default) in _PARTS.items():
-        add(
-            f"--{name}",
-            type=part_name(kind, built_in),
-            metavar="NAME",
-            help=part_help(built_in, default),
-        )
-    add(
-        "--streams",
-        type=whole,
-        metavar="N",
-        help="1, or 2 at once from two antennas (default 1)",
-    )
+    add_part(add, "waveform", WAVEFORMS, "otfs")
+    add_part(add, "pilots", PILOTS, "those of the waveform")
+    add_count(add, "streams", "N", "1, or 2 at once from two antennas (default 1)")
     if receiving:
-        add(
-            "--antennas",
-            type=whole,
-            metavar="N",
-            help="to receive on, 1 to 4 (default: a recording's channels, or one for each stream)",
+        add_count(
+            add,
+            "antennas",
+            "N",
+            "to receive on, 1 to 4 (default: a recording's channels, or one for each stream)",
         )
     add_radio_options(parser, sends=not receiving, receives=receiving)
     add_recording_options(parser, receiving)
@@ -57,8 +44,8 @@ def add_link_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
 def link_from(args: argparse.Namespace, stored: dict[str, Any] | None = None) -> Link:
     """The link of a recording's `stored` settings, or the default, changed by the options."""
     parts: dict[str, Any] = {
-        name: part(kind, getattr(args, name), built_in)
-        for name, (kind, built_in, _) in _PARTS.items()
+        name: part(kind_of_part(name), getattr(args, name), built_in)
+        for name, built_in in _PARTS.items()
         if getattr(args, name, None) is not None
     }
     link = _stored_link(stored, parts) if stored else dataclasses.replace(Link(), **parts)

@@ -3,15 +3,17 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..common.checks import one_of
 from ..common.parts import names_code, part, split_name
 from ..common.streams import FileName
-from ..common.units import SPACING, quantity
+from ..common.units import quantity
+from ..common.vocabulary import term
 from ..dsp.grid import Grid
-from .quantities import frequency_of, number_in, parsed_by
+from ..link.settings import DEFAULT_AMPLITUDE
+from .quantities import Add, add_number, parsed_by
 
 _PART_OPTIONS = ("waveform", "pilots", "estimator", "detector", "method")
 
@@ -25,14 +27,23 @@ def _whole(text: str) -> int:
     return int(value)
 
 
-def name_among(choices: Iterable[str]) -> Callable[[str], str]:
-    """An argparse type for one of some names, however it is spelled."""
-    names = tuple(choices)
-    return parsed_by(lambda text: one_of("it", text, names))
+whole = parsed_by(_whole)  # such as 100, 1e4 or 10k
 
 
-def part_name(kind: str, built_in: Mapping[str, Any]) -> Callable[[str], str]:
-    """An argparse type for a built-in part, or for `my.py:name`, which is not loaded yet."""
+def add_count(add: Add, name: str, metavar: str | None, meaning: str, **more: Any) -> None:
+    """Add an option that is a whole number."""
+    add(*term(name).flags, type=whole, metavar=metavar, help=meaning, **more)
+
+
+def add_choice(add: Add, name: str, choices: Collection[str], meaning: str, **more: Any) -> None:
+    """Add an option that is one of some names, however it is spelled."""
+    read = parsed_by(lambda text: one_of("it", text, choices))
+    add(f"--{name.replace('_', '-')}", type=read, choices=choices, help=meaning, **more)
+
+
+def add_part(add: Add, name: str, built_in: Mapping[str, Any], usual: str, **more: Any) -> None:
+    """Add an option that is a built-in part, or `my.py:name`, which is not loaded yet."""
+    kind = kind_of_part(name)
 
     def read(text: str) -> str:
         if not names_code(text):
@@ -40,12 +51,13 @@ def part_name(kind: str, built_in: Mapping[str, Any]) -> Callable[[str], str]:
         split_name(kind, text)
         return text
 
-    return parsed_by(read)
+    meaning = f"{', '.join(built_in)} or my.py:name (default {usual})"
+    add(*term(name).flags, type=parsed_by(read), metavar="NAME", help=meaning, **more)
 
 
-def part_help(built_in: Iterable[str], default: str) -> str:
-    """The help of an option that has the type `part_name`."""
-    return f"{', '.join(built_in)} or my.py:name (default {default})"
+def kind_of_part(name: str) -> str:
+    """What messages call the value of an option."""
+    return "pilot scheme" if name == "pilots" else name
 
 
 def code_files(args: argparse.Namespace) -> dict[str, list[FileName]]:
@@ -58,40 +70,27 @@ def code_files(args: argparse.Namespace) -> dict[str, list[FileName]]:
     }
 
 
-number = number_in("")
-whole = parsed_by(_whole)  # such as 100, 1e4 or 10k
+def add_amplitude(add: Add) -> None:
+    """Add --amplitude."""
+    meaning = "root mean square of the samples, up to 0.35 (default %(default)g)"
+    add_number(add, "amplitude", meaning, default=DEFAULT_AMPLITUDE)
 
 
-def add_out_format(add: Callable[..., argparse.Action], kinds: Sequence[str]) -> None:
-    """Add --out-format, with a group's `add_argument`."""
-    add(
-        "--out-format",
-        type=name_among(kinds),
-        choices=kinds,
-        default="json",
-        help="what a pipe gets (default json)",
-    )
+def add_outputs(add: Add, kinds: Sequence[str], note: str = "") -> None:
+    """Add --out, for several files, and --out-format."""
+    meaning = f"write .{', .'.join(kinds)} or - (a pipe){note}"
+    add("--out", nargs="+", action="extend", default=[], metavar="FILE", help=meaning)
+    add_choice(add, "out_format", kinds, "what a pipe gets (default json)", default="json")
 
 
-def add_grid_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
-    """Add the grid's sizes and the subcarrier spacing. Those not given are None."""
-    group = parser.add_argument_group("grid")
-    group.add_argument(
-        "--delay-bins", type=whole, metavar="M", help="the number of subcarriers (default 512)"
-    )
-    group.add_argument(
-        "--doppler-bins", type=whole, metavar="N", help="OFDM symbols in a frame (default 16)"
-    )
-    group.add_argument(
-        "--guard-len", type=whole, metavar="G", help="samples of prefix or zeros (default 36)"
-    )
-    group.add_argument(
-        "--spacing",
-        type=frequency_of(SPACING),
-        metavar="HZ",
-        help="between subcarriers (default 15k)",
-    )
-    return group
+def add_grid_options(parser: argparse.ArgumentParser) -> Add:
+    """Add the grid's sizes and the subcarrier spacing as a group. Those not given are None."""
+    add = parser.add_argument_group("grid").add_argument
+    add_count(add, "delay_bins", "M", "the number of subcarriers (default 512)")
+    add_count(add, "doppler_bins", "N", "OFDM symbols in a frame (default 16)")
+    add_count(add, "guard_len", "G", "samples of prefix or zeros (default 36)")
+    add_number(add, "spacing_hz", "between subcarriers (default 15k)")
+    return add
 
 
 def grid_from(args: argparse.Namespace, base: Grid) -> Grid:

@@ -3,11 +3,12 @@
 
 import argparse
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from ..common.units import CARRIER, Magnitude, frequency, quantity
+from ..common.vocabulary import term
 
 T = TypeVar("T")
+Add = Callable[..., argparse.Action]  # the `add_argument` of a parser or a group
 
 
 def parsed_by(parse: Callable[[str], T]) -> Callable[[str], T]:
@@ -22,21 +23,13 @@ def parsed_by(parse: Callable[[str], T]) -> Callable[[str], T]:
     return convert
 
 
-def number_in(unit: str) -> Callable[[str], float]:
-    """An argparse type for values such as 2.45G or 2.45GHz. `unit` is as for `quantity`."""
-    return parsed_by(lambda text: quantity(text, unit))
+def add_number(add: Add, name: str, meaning: str, **more: Any) -> argparse.Action:
+    """Add the option of a setting, with the flags and the unit that the vocabulary gives it."""
+    found = term(name)
+    form = {"type": parsed_by(found.number), "metavar": found.unit.replace("/", "").upper() or None}
+    return add(*found.flags, help=meaning, **form | more)
 
 
-def frequency_of(kind: Magnitude) -> Callable[[str], float]:
-    """As `number_in`, and refuse a value whose prefix was forgotten, as in `--freq 2.4`."""
-    return parsed_by(lambda text: frequency(text, kind))
-
-
-def add_carrier(add: Callable[..., argparse.Action]) -> None:
-    """Add --freq, with a group's `add_argument`."""
-    add(
-        "--freq",
-        type=frequency_of(CARRIER),
-        metavar="HZ",
-        help="the carrier, such as 2.45G; a radio has no default",
-    )
+def add_carrier(add: Add) -> None:
+    """Add --freq."""
+    add_number(add, "frequency_hz", "the carrier, such as 2.45G; a radio has no default")

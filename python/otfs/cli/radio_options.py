@@ -2,11 +2,12 @@
 """The options that choose and set a radio. `doctor` shares them, so GNU Radio is not imported."""
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from ..common.terminal import escaped
-from .quantities import add_carrier, number_in, parsed_by
+from ..common.vocabulary import term
+from .quantities import Add, add_carrier, add_number, parsed_by
 
 LIVE = ("usrp", "soapy")
 KINDS = ("iq", *LIVE)  # each is also the option that names a radio of its kind
@@ -66,7 +67,7 @@ def add_radio_options(
     add_carrier(add)
     each: dict[str, Any] = {"nargs": "+", "action": _OneOrEach} if for_each_channel else {}
     or_each = "; one for all channels, or one for each" if for_each_channel else ""
-    gain: dict[str, Any] = {"type": number_in("dB"), "metavar": "DB", **each}
+    gain: dict[str, Any] = {"type": parsed_by(term("gain_db").number), "metavar": "DB", **each}
     subdev: dict[str, Any] = {"type": parsed_by(_printable), "metavar": "SPEC"}
     own, of_usrp = [], []
     if sends:
@@ -88,27 +89,25 @@ def add_radio_options(
         )
         of_usrp.append(add_rx("subdev", **subdev, help="a USRP's front end to receive on"))
     own += [
-        add("--lo-offset", type=number_in("Hz"), metavar="HZ", help="moves the oscillator's leak"),
+        add_number(add, "lo_offset_hz", "moves the oscillator's leak"),
         add("--clock-source", metavar="NAME", help="internal, external or gpsdo"),
     ]
     if not sends:
-        seconds: dict[str, Any] = {"type": number_in("s"), "metavar": "S"}
         own += [
-            add("--duration", **seconds, help="listen to the radio this long at most"),
-            add("--idle", **seconds, help="give up this long after the last packet or sample"),
+            add_number(add, "duration_s", "listen to the radio this long at most"),
+            add_number(add, "idle_s", "give up this long after the last packet or sample"),
         ]
     only_with(parser, own, *LIVE)
     only_with(parser, of_usrp, "usrp")
     return group
 
 
-def add_lead_in(add: Callable[..., argparse.Action]) -> None:
-    """Add --lead-in, with a group's `add_argument`."""
-    add(
-        "--lead-in",
-        type=number_in("s"),
-        metavar="S",
-        help="zeros before each burst, while the radio starts (default 1ms; 0 for a recording)",
+def add_lead_in(add: Add) -> None:
+    """Add --lead-in."""
+    add_number(
+        add,
+        "lead_in_s",
+        "zeros before each burst, while the radio starts (default 1ms; 0 for a recording)",
     )
 
 

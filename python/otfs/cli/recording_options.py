@@ -3,32 +3,22 @@
 
 import argparse
 
-from ..common.units import SAMPLE_RATE
-from .quantities import frequency_of, number_in
+from ..common.units import SAMPLE_RATE, frequency
+from .quantities import add_number, parsed_by
 from .radio_options import only_with
 
 
 def add_recording_options(parser: argparse.ArgumentParser, receiving: bool) -> None:
     """Add the recording's group."""
     add = parser.add_argument_group("recording").add_argument
-    hertz, rate = number_in("Hz"), frequency_of(SAMPLE_RATE)
+    rate = {"type": parsed_by(lambda text: frequency(text, SAMPLE_RATE)), "metavar": "HZ"}
     own = [
         add("--format", metavar="NAME", help="of the samples: cf32, sc16, cu8..."),
-        add(
-            "--rate",
-            type=rate,
-            metavar="HZ",
-            help="the recording's sample rate, if it is not the link's",
-        ),
+        add_number(add, "sample_rate", "the recording's sample rate, if not the link's", **rate),
     ]
     if receiving:
         own += [
-            add(
-                "--offset",
-                type=hertz,
-                metavar="HZ",
-                help="how far the link lies above the recording's centre",
-            ),
+            add_number(add, "offset_hz", "how far the link lies above the recording's centre"),
             add(
                 "--variable",
                 metavar="NAME",

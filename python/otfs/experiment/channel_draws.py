@@ -2,7 +2,8 @@
 """Draws the channel that a sweep's settings describe."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +16,13 @@ from ..csi.banded import MAX_BAND, MAX_TAPS, system_starts
 from ..dsp.pulse import SAMPLES_PER_CHIP
 from .channel_setting import PathFile
 from .delay_profile import DelayProfile, doppler_bin
-
-if TYPE_CHECKING:
-    from .settings import Settings
+from .setting_groups import SATELLITE, ChannelSettings
 
 MAX_DOPPLER = 2  # subcarriers: beyond it, the series of a known channel would not be exact
-_SATELLITE = ("orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm")
 
 
 def draw_channel(
-    settings: "Settings",
+    settings: ChannelSettings,
     speed_kmh: float,
     rng: np.random.Generator,
     shape: tuple[int, int] = (1, 1),
@@ -34,7 +32,7 @@ def draw_channel(
     """The channel over all time. With one seed, the speed changes only the scale of the shifts."""
     link, channel = settings.link, settings.channel
     rate, whole_delays = link.chip_rate * samples_per_chip, whole_delays or settings.whole_delays
-    motion: dict[str, Any] = {name: getattr(settings, name) for name in _SATELLITE}
+    motion: dict[str, Any] = {name: getattr(settings, name) for name in SATELLITE}
     if isinstance(channel, str):
         return fading_paths(
             channel,
@@ -66,7 +64,7 @@ def draw_channel(
 
 
 def frame_paths(
-    settings: "Settings", speed_kmh: float, rng: np.random.Generator, shape: tuple[int, int]
+    settings: ChannelSettings, speed_kmh: float, rng: np.random.Generator, shape: tuple[int, int]
 ) -> SteadyPaths:
     """What one frame meets at the chip rate, once a perfect synchronizer has done its work."""
     channel = draw_channel(settings, speed_kmh, rng, shape)
@@ -74,7 +72,7 @@ def frame_paths(
 
 
 def paths_on_air(
-    settings: "Settings",
+    settings: ChannelSettings,
     speed_kmh: float,
     rng: np.random.Generator,
     shape: tuple[int, int] = (1, 1),
@@ -98,10 +96,10 @@ def paths_on_air(
     return random_moment(dataclasses.replace(channel, fading=paths, sample_rate=rate), rng)
 
 
-def check_channel(settings: "Settings") -> None:
+def check_channel(settings: ChannelSettings, speeds_kmh: Sequence[float]) -> None:
     """Refuse a channel that is too fast or too long to simulate."""
     link, cause = settings.link, "the speed and the carrier give"
-    top_hz = _top_hz(settings, max(settings.speed)) * settings.follows_speed
+    top_hz = _top_hz(settings, max(speeds_kmh) if settings.follows_speed else 0)
     if isinstance(settings.channel, DelayProfile):
         shifts = settings.channel.greatest_dopplers(link.grid, link.chip_rate, top_hz)
         top_hz, cause = abs(shifts).max() * link.chip_rate, "the table of paths gives"
@@ -110,7 +108,7 @@ def check_channel(settings: "Settings") -> None:
             f"{cause} a Doppler shift of {top_hz:g} Hz; the limit is {MAX_DOPPLER} times the "
             f"spacing of {settings.spacing:g} Hz, and half the chip rate"
         )
-    if len(settings.speed) > 1 and not settings.follows_speed and settings.channel != "awgn":
+    if len(speeds_kmh) > 1 and not settings.follows_speed and settings.channel != "awgn":
         raise ValueError("speed changes nothing, since the channel gives every Doppler shift")
     if not settings.has_channel:
         return
@@ -124,7 +122,7 @@ def check_channel(settings: "Settings") -> None:
         )
 
 
-def _top_hz(settings: "Settings", speed_kmh: float) -> float:
+def _top_hz(settings: ChannelSettings, speed_kmh: float) -> float:
     return speed_kmh * settings.carrier / LIGHT_KMH
 
 
@@ -132,7 +130,7 @@ def _fading(channel: Any) -> SteadyPaths:
     return channel.fading if isinstance(channel, Satellite) else channel
 
 
-def _rounded(settings: "Settings", paths: SteadyPaths) -> SteadyPaths:
+def _rounded(settings: ChannelSettings, paths: SteadyPaths) -> SteadyPaths:
     if not settings.whole_dopplers:
         return paths
     width = doppler_bin(settings.link.grid)

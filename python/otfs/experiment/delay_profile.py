@@ -22,12 +22,12 @@ _SECONDS = {"delay": 1.0, "delay_s": 1.0, "delay_us": 1e-6, "delay_ns": 1e-9}
 _DOPPLERS = ("doppler_hz", "doppler_bins", "max_doppler_hz", "max_doppler_bins")
 _COLUMNS: dict[str, Reader[Any]] = {
     "delay": real(0, 0.1, "s"),
-    "delay_s": real(0, 0.1, "s"),
+    "delay_s": real(0, 0.1),
     "delay_us": real(0, 1e5, "us"),
     "delay_ns": real(0, 1e8, "ns"),
     "delay_bins": real(0, MAX_DELAY),
-    "power_db": real(-200, 200, "dB"),
-    **{name: real(-1e9, 1e9, "Hz" if name.endswith("hz") else "") for name in _DOPPLERS},
+    "power_db": real(-200, 200),
+    **dict.fromkeys(_DOPPLERS, real(-1e9, 1e9)),
     "fading": lambda name, value: switch(name, {"1": "yes", "0": "no"}.get(str(value), value)),
 }
 _OF_A_PATH = re.compile(

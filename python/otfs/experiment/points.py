@@ -4,7 +4,7 @@
 import dataclasses
 import functools
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ..coding.mcs import Mcs
 from ..common.errors import bad_setting, message_of
@@ -15,9 +15,7 @@ from ..link.settings import MAX_LINK_CELLS, Link
 from ..pilots import make_pilots
 from ..pilots.base import Pilots
 from .part_names import AUTO, as_given, is_absent
-
-if TYPE_CHECKING:
-    from .settings import Settings
+from .setting_groups import SweptSettings
 
 _BARE = "for frames of data alone, use pilots 'none' and no header"
 
@@ -59,17 +57,17 @@ def telling_axes(rows: list[dict[str, Any]], hidden: Collection[str] = ()) -> li
     ]
 
 
-def given_part(settings: "Settings", name: str) -> Any:
+def given_part(settings: SweptSettings, name: str) -> Any:
     """What `Link` and `FrameDecoder` take for a name in a point."""
     return as_given(settings.code.get(name, name))
 
 
-def has_absent_code(settings: "Settings", point: Point) -> bool:
+def has_absent_code(settings: SweptSettings, point: Point) -> bool:
     """Whether a point's frames depend on code that only a stored file has named."""
     return any(is_absent(settings.code.get(name, name)) for name in (point.waveform, point.pilots))
 
 
-def link_of(settings: "Settings", point: Point) -> Link:
+def link_of(settings: SweptSettings, point: Point) -> Link:
     """The link of a point. A pilot SNR becomes the level of the impulse over the data."""
     pilots = given_part(settings, point.pilots)
     if point.pilot_snr_db is not None:
@@ -80,7 +78,7 @@ def link_of(settings: "Settings", point: Point) -> Link:
     )
 
 
-def layout_of(settings: "Settings", point: Point) -> FrameLayout:
+def layout_of(settings: SweptSettings, point: Point) -> FrameLayout:
     """Where the cells of a point's frames lie."""
     link = link_of(settings, point)
     if settings.whole_link:
@@ -107,12 +105,12 @@ def layout_of(settings: "Settings", point: Point) -> FrameLayout:
 _frame_layout = functools.lru_cache(maxsize=64)(FrameLayout)
 
 
-def is_bare(settings: "Settings", point: Point) -> bool:
+def is_bare(settings: SweptSettings, point: Point) -> bool:
     """Whether a point's data cells hold payload bits and nothing else, not even a CRC."""
     return not settings.header and Mcs.parse(point.mcs).rate == 1
 
 
-def frame_bits(settings: "Settings", point: Point) -> int:
+def frame_bits(settings: SweptSettings, point: Point) -> int:
     """The payload of each frame."""
     layout, mcs = layout_of(settings, point), Mcs.parse(point.mcs)
     if is_bare(settings, point):
@@ -120,7 +118,7 @@ def frame_bits(settings: "Settings", point: Point) -> int:
     return 8 * payload_capacity(layout, mcs)
 
 
-def possible_points(settings: "Settings", every: Iterable[Point]) -> list[Point]:
+def possible_points(settings: SweptSettings, every: Iterable[Point]) -> list[Point]:
     """Leave out repeats, and built-in parts that do not fit each other. Each must fit some."""
     _check_whole_link(settings)
     points = list(dict.fromkeys(_without_idle_values(settings, point) for point in every))
@@ -147,7 +145,7 @@ def possible_points(settings: "Settings", every: Iterable[Point]) -> list[Point]
     return kept
 
 
-def _check_whole_link(settings: "Settings") -> None:
+def _check_whole_link(settings: SweptSettings) -> None:
     wanted = {"csi": ("estimated",), "window": ("rect",), "header": True}
     for name, value in wanted.items() if settings.whole_link else ():
         if getattr(settings, name) != value:
@@ -160,7 +158,7 @@ def _takes_pilot_snr(pilots: str) -> bool:
     return scheme == "impulse" and not any(option.startswith("db=") for option in options)
 
 
-def _without_idle_values(settings: "Settings", point: Point) -> Point:
+def _without_idle_values(settings: SweptSettings, point: Point) -> Point:
     point = Point(*(str(value) if isinstance(value, str) else value for value in point))  # type: ignore[arg-type]
     if point.waveform != "otfs":
         point = point._replace(window="rect")
@@ -171,7 +169,7 @@ def _without_idle_values(settings: "Settings", point: Point) -> Point:
     return point._replace(estimator=AUTO, pilot_snr_db=None) if point.csi == "ideal" else point
 
 
-def _check(settings: "Settings", point: Point) -> None:
+def _check(settings: SweptSettings, point: Point) -> None:
     if point.streams > point.antennas:
         raise _MismatchError("two streams need at least 2 antennas")
     if has_absent_code(settings, point):

@@ -14,8 +14,7 @@ from ..csi.state import ChannelState
 from ..dsp.resample import Resampler
 from ..link.layout import FrameLayout
 from ..waveforms.base import Waveform
-from .channel_draws import draw_channel
-from .channel_draws import paths_on_air as paths_on_air
+from .channel_draws import draw_channel, paths_on_air
 from .points import Point, has_absent_code, layout_of
 from .settings import Settings
 

@@ -12,8 +12,9 @@ from .. import _kernels
 from ..common.checks import whole_number
 from .counts import CONFIDENCE, Counts
 from .part_names import is_absent
-from .points import frame_bits, has_absent_code, layout_of
-from .settings import MAX_FRAMES, MODEL, RADIO, Point, Settings
+from .points import Point, frame_bits, has_absent_code, layout_of
+from .setting_groups import MAX_FRAMES, MODEL, RADIO
+from .settings import Settings
 from .values import text
 
 FORMAT = "gr-otfs-ber"

@@ -8,8 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from time import sleep
 
 from .counts import Score
+from .points import Point
 from .results import Results
-from .settings import Point
 from .trial import score_frames
 from .workers import WorkerPool
 

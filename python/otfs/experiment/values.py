@@ -11,6 +11,7 @@ import numpy as np
 from ..common.checks import one_of, real_number, whole_number
 from ..common.errors import bad_setting, errors_in, message_of, setting
 from ..common.units import quantity
+from ..common.vocabulary import term
 from ..detectors.linear import check_max_gain_db
 from .lists import split_names, split_numbers
 
@@ -26,7 +27,7 @@ Reader = Callable[[str, Any], T]  # (the setting's name, what was given) -> its 
 
 
 def real(low: float, high: float, unit: str = "") -> Reader[float]:
-    """A number within bounds. Text may end in its unit."""
+    """A number within bounds. Text may end in the setting's unit, or in `unit` if it has none."""
     return lambda name, value: real_number(name, _number(name, value, unit), low, high) + 0.0
 
 
@@ -35,7 +36,7 @@ def ceiling_db(name: str, value: Any) -> float | None:
     if value is None or value is False or str(value).strip().lower() in _NO_CEILING:
         return None
     try:
-        return check_max_gain_db(_number(name, value, "dB"))
+        return check_max_gain_db(_number(name, value))
     except ValueError as error:
         raise ValueError(message_of(error) + "; 'off' gives the exact inverse") from None
 
@@ -85,16 +86,16 @@ def several(read: Reader[T]) -> Reader[tuple[T, ...]]:
     return read_all
 
 
-def several_numbers(low: float, high: float, unit: str) -> Reader[tuple[float, ...]]:
+def several_numbers(low: float, high: float) -> Reader[tuple[float, ...]]:
     """One number or more, without repeats. Each may be a range, FIRST:STEP:LAST."""
 
     def read_all(name: str, given: Any) -> tuple[float, ...]:
         values: list[Any] = []
-        for word in split_numbers(name, items_of(name, given), unit):
-            values += _range(name, word, unit) if isinstance(word, str) and ":" in word else [word]
+        for word in split_numbers(name, items_of(name, given), term(name).unit):
+            values += _range(name, word) if isinstance(word, str) and ":" in word else [word]
             if len(values) > MAX_VALUES:
                 break
-        return distinct(name, values, real(low, high, unit))
+        return distinct(name, values, real(low, high))
 
     return read_all
 
@@ -122,12 +123,12 @@ def _number(name: str, value: Any, unit: str = "") -> Any:
     if not isinstance(value, str):
         return value
     with errors_in(setting(name)):
-        number = quantity(value, unit)
+        number = quantity(value, term(name).unit or unit)
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
-def _range(name: str, word: str, unit: str) -> list[float]:
-    parts = [float(_number(name, part, unit)) for part in word.split(":")]
+def _range(name: str, word: str) -> list[float]:
+    parts = [float(_number(name, part)) for part in word.split(":")]
     steps = (parts[2] - parts[0]) / parts[1] + 1e-9 if len(parts) == 3 and parts[1] else 0
     if not 1 <= steps < MAX_VALUES:
         raise bad_setting(

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A plan as bytes for the air, and back. What is heard is data: it can name no file and no code."""
 
-import dataclasses
 import json
 import zlib
 from collections.abc import Mapping, Sequence
@@ -11,7 +10,8 @@ from ..common.checks import real_number
 from ..common.parts import UserCode, names_code
 from ..experiment.document import parse_document
 from ..experiment.part_names import stored_names
-from ..experiment.settings import PARTS, Settings
+from ..experiment.setting_groups import PARTS
+from ..experiment.settings import DECLARED, Settings
 from .plan import ANY_ESTIMATOR, FAULTS, Plan
 
 MAX_BYTES = 2**16  # of a plan, packed or not
@@ -79,8 +79,7 @@ def _unpack(packed: bytes) -> tuple[dict[str, Any], dict[str, float]]:
     told, radio = document.get("plan"), document.get("radio")
     if not (isinstance(told, dict) and isinstance(radio, dict)):
         raise ValueError("it is damaged")
-    names = [field.name for field in dataclasses.fields(Settings)]
-    if unknown := [name for name in told if name not in names]:
+    if unknown := [name for name in told if name not in DECLARED]:
         raise ValueError(f"it has the setting {unknown[0]!r:.40}: is the other gr-otfs newer?")
     return told, {n: real_number(n, radio[n], -1e12, 1e12) for n in _RADIO if n in radio}
 

@@ -20,7 +20,7 @@ from ..common.errors import bad_setting
 from ..common.streams import is_stream, is_terminal
 from ..common.terminal import log
 from ..experiment.results import csv_cell
-from ..experiment.settings import MODEL
+from ..experiment.setting_groups import MODEL
 from ..recordings import create_recording, files_of
 from ..recordings.writer import RecordingWriter
 from .dataset import DataSet

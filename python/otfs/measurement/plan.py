@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 from ..common.errors import bad_setting
 from ..common.parts import UserCode
 from ..experiment.part_names import AUTO
-from ..experiment.settings import MAX_POINTS, RADIO, Point, Settings
+from ..experiment.points import Point
+from ..experiment.setting_groups import RADIO, SATELLITE
+from ..experiment.settings import MAX_POINTS, Settings, names_in
 from ..link.layout import Layout
 
 NO_NOISE_DB = 100.0  # the highest SNR of a sweep stands for none
 MAX_LINKS = 16  # that take turns
 _TRAIN_FRAMES, _TRAIN_SAMPLES = 64, 2**20  # at most, but every link has a frame in each
-FAULTS = [field.name for field in dataclasses.fields(Settings) if field.metadata["group"] == RADIO]
-_SATELLITE = ("orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm")
+FAULTS = names_in(RADIO)
 # Never loaded, and so never refused.
 ANY_ESTIMATOR: dict[str, Any] = {"estimator": [UserCode("any.py:estimator")]}
 _ANY_RECEIVER: dict[str, Any] = {
@@ -54,7 +55,7 @@ class Plan:
     """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        moves = {"channel", "speed", *_SATELLITE} & given.keys()
+        moves = {"channel", "speed", *SATELLITE} & given.keys()
         still: dict[str, Any] = {} if moves else {"channel": "awgn", "speed": 0}
         asked: dict[str, Any] = {"snr": NO_NOISE_DB} | still | dict(given)
         plain = {name: value for name, value in asked.items() if name not in FAULTS}
@@ -68,7 +69,7 @@ class Plan:
         self.gains = sorted(settings.gain, key=lambda gain: -(gain or 0))
 
         self.has_channel = settings.channel != "awgn" or any(
-            getattr(settings, name) is not None for name in _SATELLITE
+            getattr(settings, name) is not None for name in SATELLITE
         )
 
         self.antennas, self.streams = max(settings.antennas), max(settings.streams)

@@ -11,7 +11,8 @@ import numpy as np
 from ..channels.model import Channel, complex_noise
 from ..coding.mcs import Mcs
 from ..dsp.pulse import SAMPLES_PER_CHIP
-from ..experiment.propagation import Draws, paths_on_air
+from ..experiment.channel_draws import paths_on_air
+from ..experiment.propagation import Draws
 from ..experiment.sending import numbered_frame
 from ..link.transmit import LeadIn, check_amplitude, make_bursts
 from ..sync.search import burst_span

@@ -10,7 +10,7 @@ import subprocess
 import sys
 from typing import Any
 
-from ..quantities import number_in
+from ..quantities import add_number
 from ..radio_options import LIVE, add_radio_choice, add_radio_options, chosen_radio, refuse_unused
 from ..report import DONE, INCOMPLETE, Report
 from .probe import PACKAGE
@@ -41,12 +41,9 @@ print("\\n" + json.dumps(answer), flush=True)
 def add_loop_options(parser: argparse.ArgumentParser) -> None:
     """Declare those that go with --loop."""
     add_radio_choice(parser, live_only=True)
-    add_radio_options(parser, True, True, for_each_channel=False, gains=False).add_argument(
-        "--attenuator-db",
-        type=number_in("dB"),
-        metavar="DB",
-        help="the least loss from the transmit port to the receive port; it limits the gain",
-    )
+    group = add_radio_options(parser, True, True, for_each_channel=False, gains=False)
+    meaning = "the least loss from the transmit port to the receive port; it limits the gain"
+    add_number(group.add_argument, "attenuator_db", meaning)
 
 
 def refuse_loop_options(args: argparse.Namespace) -> None:

@@ -25,21 +25,14 @@ from ...common.claims import claimed, refuse_overlap
 from ...common.draft import replaced_on_success
 from ...common.streams import is_terminal, open_input
 from ...common.terminal import escaped
-from ...common.units import CARRIER, with_prefix
+from ...common.units import with_prefix
+from ...common.vocabulary import term
 from ...detectors import METHODS
 from ...detectors.linear import DEFAULT_MAX_GAIN_DB
 from ...dsp.grid import GUARDS, Grid
 from ...experiment.values import ceiling_db
-from ..options import (
-    add_grid_options,
-    code_files,
-    grid_from,
-    name_among,
-    part_help,
-    part_name,
-    whole,
-)
-from ..quantities import frequency_of, number_in, parsed_by
+from ..options import add_choice, add_count, add_grid_options, add_part, code_files, grid_from
+from ..quantities import add_number, parsed_by
 from ..report import DONE, INCOMPLETE, Report, describe_ceiling
 from .ends import ByteSink, ByteSource
 
@@ -49,39 +42,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--in", dest="source", metavar="FILE", help="what to send; - is a pipe (default: random)")
     add("--out", metavar="FILE", help="where to write what arrives; - is a pipe")
-    add(
-        "--frames",
-        type=whole,
-        default=100,
-        help="random frames to send, without --in (default 100)",
-    )
+    add_count(add, "frames", None, "random frames to send, without --in (default 100)", default=100)
     add("--plot", nargs="?", const="loopback.png", metavar="FILE", help="save a picture (PNG, PDF)")
-    add = add_grid_options(parser).add_argument
-    add(
-        "--guard",
-        type=name_among(GUARDS),
-        choices=GUARDS,
-        help="a cyclic prefix or zeros, for each symbol or (r) for the frame (default cp)",
+    add = add_grid_options(parser)
+    add_choice(
+        add,
+        "guard",
+        GUARDS,
+        "a cyclic prefix or zeros, for each symbol or (r) for the frame (default cp)",
     )
     add = parser.add_argument_group("modem").add_argument
     add(
-        "--mcs",
-        "--modulation",
+        *term("mcs").flags,
         dest="modulation",
         type=parsed_by(_uncoded),
         choices=BITS_PER_SYMBOL,
         default="qpsk",
         help="the constellation; there is no code (default qpsk)",
     )
-    add(
-        "--detector",
-        "--method",
-        dest="method",
-        type=part_name("detector", METHODS),
-        default="mmse",
-        metavar="NAME",
-        help=part_help(METHODS, "mmse"),
-    )
+    add_part(add, "detector", METHODS, "mmse", dest="method", default="mmse")
     add(
         "--max-gain-db",
         default=DEFAULT_MAX_GAIN_DB,
@@ -90,36 +69,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--window", default="rect", help="rect (default), tukey, hann, hamming or chebyshev")
     add = parser.add_argument_group("channel").add_argument
-    add(
-        "--channel",
-        type=name_among(PROFILES),
-        choices=PROFILES,
-        default="eva",
-        help="the fading profile (default eva)",
+    add_choice(add, "channel", PROFILES, "the fading profile (default eva)", default="eva")
+    add_number(add, "speed_kmh", "of the terminal (default 500)", default=500.0)
+    add_number(
+        add, "carrier_hz", "with the speed, sets the Doppler shifts (default 4G)", default=4e9
     )
-    add(
-        "--speed",
-        type=number_in("km/h"),
-        default=500.0,
-        metavar="KMH",
-        help="of the terminal (default 500)",
-    )
-    add(
-        "--carrier",
-        "--freq",
-        type=frequency_of(CARRIER),
-        default=4e9,
-        metavar="HZ",
-        help="with the speed, sets the Doppler shifts (default 4G)",
-    )
-    add(
-        "--snr",
-        type=number_in("dB"),
-        default=40.0,
-        metavar="DB",
-        help="symbol energy over noise variance (default 40)",
-    )
-    add("--seed", type=whole, default=0, help="of the data, channel and noise (default 0)")
+    add_number(add, "snr_db", "symbol energy over noise variance (default 40)", default=40.0)
+    add_count(add, "seed", None, "of the data, channel and noise (default 0)", default=0)
 
 
 def _uncoded(text: str) -> str:

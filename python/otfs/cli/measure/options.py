@@ -6,14 +6,14 @@ import dataclasses
 from typing import Any
 
 from ...common.checks import whole_number
-from ...experiment.settings import Settings, with_known_keys
+from ...experiment.settings import DECLARED, Settings, with_known_keys
 from ...experiment.sweep import read_settings
-from ...link.settings import DEFAULT_AMPLITUDE, Link
+from ...link.settings import Link
 from ...measurement.announcement import FIGURE, GRID, RECEIVERS
 from ...measurement.outputs import KINDS
 from ...measurement.plan import FAULTS
 from ..ber import add_setting_options, given_settings
-from ..options import add_out_format, number, whole
+from ..options import add_amplitude, add_count, add_outputs, whole
 from ..quantities import parsed_by
 from ..radio_options import add_radio_choice, add_radio_options, add_second_radio
 from ..recording_options import add_recording_options
@@ -54,9 +54,7 @@ def add_roles(parser: argparse.ArgumentParser) -> None:
 
 def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs").add_argument
-    kinds = f"write .{', .'.join(KINDS)}, or - (a pipe)"
-    add("--out", nargs="+", action="extend", default=[], metavar="FILE", help=kinds)
-    add_out_format(add, KINDS)
+    add_outputs(add, KINDS)
     add("--log", metavar="FILE", help="a CSV row for each frame")
     add("--dataset", metavar="FILE", help="each frame's grids and channel: .npz, .mat or .h5")
     add("--capture", metavar="FILE", help="the samples; as .sigmf-meta or .sigmf, annotated")
@@ -79,31 +77,21 @@ def _add_radio(parser: argparse.ArgumentParser, role: str) -> None:
             metavar="DB",
             help="to transmit with; several are swept",
         )
-        group.add_argument(
-            "--amplitude",
-            type=number,
-            default=DEFAULT_AMPLITUDE,
-            help="root mean square of the samples, up to 0.35 (default 0.25)",
-        )
+        add_amplitude(group.add_argument)
     if role == "both":
         add_second_radio(parser, group)
 
 
 def _add_plan(parser: argparse.ArgumentParser, sends: bool) -> None:
-    names = (field.name for field in dataclasses.fields(Settings))
     add_setting_options(
-        parser, [n for n in names if n in _NEVER or not (sends or n in _OF_A_RECEIVER)]
+        parser, [n for n in DECLARED if n in _NEVER or not (sends or n in _OF_A_RECEIVER)]
     )
     if sends:
         add = parser.add_argument_group("emulation").add_argument
         add("--carrier", metavar="HZ", help="at which a speed gives Doppler shifts (default 4G)")
     else:
-        parser.add_argument(
-            "--antennas",
-            type=whole,
-            metavar="N",
-            help="to receive on, 1 to 4 (default: a recording's, the plan file's, or 1)",
-        )
+        meaning = "to receive on, 1 to 4 (default: a recording's, the plan file's, or 1)"
+        add_count(parser.add_argument, "antennas", "N", meaning)
     for action in parser._actions:
         meaning = (action.help or "").partition(" (default")[0]
         if action.dest in _OWN_DEFAULTS:
@@ -121,12 +109,9 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
     settings = from_file | with_known_keys(given)
     if args.role != "receive":
         return settings
-    own = {name: value for name, value in settings.items() if name in (*_OF_A_RECEIVER, "antennas")}
     # Check them, and load the user's code, before anything is heard.
-    for field in dataclasses.fields(Settings):
-        if field.name in own:
-            own[field.name] = field.metadata["read"](field.name, own[field.name])
-    return own
+    own = [name for name in settings if name in (*_OF_A_RECEIVER, "antennas")]
+    return {name: DECLARED[name].read(name, settings[name]) for name in own}
 
 
 def link_of(own: dict[str, Any], stored: dict[str, Any] | None = None) -> Link:

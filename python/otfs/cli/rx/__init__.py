@@ -17,7 +17,7 @@ from ...radio.base import Heard, Listener
 from ...receivers.packets import Receiver
 from ...reception.decoder import DEFAULT_ROUNDS, FrameDecoder
 from ..link_options import add_link_options, link_from
-from ..options import code_files, part_help, part_name, whole
+from ..options import add_count, add_part, code_files
 from ..radio_options import refuse_unused
 from ..radios import limits_from, radio_from, recording_files
 from ..report import Report
@@ -30,34 +30,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("--out", required=True, metavar="FILE", help="where to write what arrives; - is a pipe")
-    add(
-        "--detector",
-        "--method",
-        type=part_name("detector", DETECTORS),
-        default="turbo",
-        metavar="NAME",
-        help=part_help(DETECTORS, "turbo"),
-    )
-    add(
-        "--estimator",
-        type=part_name("estimator", ESTIMATORS),
-        metavar="NAME",
-        help=part_help(ESTIMATORS, "that of the pilots"),
-    )
-    add(
-        "--turbo-rounds",
-        type=whole,
+    add_part(add, "detector", DETECTORS, "turbo", default="turbo")
+    add_part(add, "estimator", ESTIMATORS, "that of the pilots")
+    add_count(
+        add,
+        "turbo_rounds",
+        "N",
+        "the most extra rounds for a frame that fails its CRC (default %(default)s)",
         default=DEFAULT_ROUNDS,
-        metavar="N",
-        help="the most extra rounds for a frame that fails its CRC (default %(default)s)",
     )
     add("--no-suppression", action="store_true", help="leave interference in the samples")
-    add(
-        "--threads",
-        type=whole,
+    add_count(
+        add,
+        "threads",
+        "N",
+        "how many threads decode (default: one for each core, up to four)",
         default=0,
-        metavar="N",
-        help="how many threads decode (default: one for each core, up to four)",
     )
     add_link_options(parser, receiving=True)
 

@@ -9,13 +9,13 @@ from ...common.claims import claimed, refuse_overlap
 from ...common.streams import open_input
 from ...common.terminal import escaped
 from ...common.units import with_prefix
-from ...link.settings import DEFAULT_AMPLITUDE
+from ...common.vocabulary import term
 from ...link.transfer import FileSender
 from ...link.transmit import check_amplitude
 from ...radio.schedule import Schedule
 from ..link_options import add_link_options, link_from
-from ..options import code_files, number, whole
-from ..quantities import number_in, parsed_by
+from ..options import add_amplitude, add_count, code_files
+from ..quantities import add_number, parsed_by
 from ..radio_options import refuse_unused
 from ..radios import lead_in_from, radio_from, recording_files
 from ..report import DONE, INCOMPLETE, Report
@@ -27,37 +27,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--in", dest="source", required=True, metavar="FILE", help="what to send; - is a pipe")
     add(
-        "--mcs",
-        "--modulation",
+        *term("mcs").flags,
         type=parsed_by(Mcs.parse),
         default="qpsk-1/2",
         help="modulation, bpsk to 256qam, and code rate, 1/3 to 5/6 (default qpsk-1/2)",
     )
-    add(
-        "--amplitude",
-        type=number,
-        default=DEFAULT_AMPLITUDE,
-        help="root mean square of the samples, up to 0.35 (default 0.25)",
-    )
-    add(
-        "--repeat",
-        type=whole,
+    add_amplitude(add)
+    add_count(
+        add,
+        "repeat",
+        "TIMES",
+        "how often to send the file; 0 is until Ctrl-C (default 1)",
         default=1,
-        metavar="TIMES",
-        help="how often to send the file; 0 is until Ctrl-C (default 1)",
     )
-    add(
-        "--period",
-        type=number_in("s"),
-        metavar="S",
-        help="seconds from the start of one repeat to the next",
-    )
-    add(
-        "--start-in",
-        type=number_in("s"),
-        metavar="S",
-        help="send the first burst this many seconds from now",
-    )
+    add_number(add, "period_s", "seconds from the start of one repeat to the next")
+    add_number(add, "start_in_s", "send the first burst this many seconds from now")
     add_link_options(parser, receiving=False)
 
 
