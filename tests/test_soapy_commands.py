@@ -70,6 +70,12 @@ def test_two_streams_cross(air):
     transfer(air, device, device, ["--streams", 2], ["--streams", 2])
 
 
+@pytest.mark.parametrize("model", ["b210", "x310"])
+def test_two_channels_that_gr_soapy_cannot_start_are_refused(air, model):
+    options = ["--out", "out", "--soapy", soapy(air, model), *RADIO, "--antennas", 2]
+    assert "only at a given time" in result(start(air, "rx", *options), 2)["error"]
+
+
 def test_each_gain_of_a_sweep_is_measured_on_a_radio_that_holds_samples_back(air):
     device = soapy(air, "fixed", buffer=2**17)
     run = result(start(air, "measure", "both", "--soapy", device, *RADIO, *PLAN, "--gain", 20, 30))

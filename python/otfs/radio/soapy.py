@@ -78,6 +78,7 @@ class SoapyDevice(Device):
         self.queue_len = _BUFFER_LEN * (_HACKRF_BUFFERS if _is_hackrf(tuning.device) else 2)
         with self._explaining():
             self.block = self._make_block()
+            self._check_start()
             self._set_clock_source()
             self.sample_rate = _fit(self.block, link, tuning.lo_offset_hz, self.channels)
             gains, antennas = map(settings.for_each_channel, ("gain_db", "antenna"))
@@ -97,6 +98,15 @@ class SoapyDevice(Device):
         rest = ",".join(f"{key}={value}" for key, value in keys.items())
         make = soapy.sink if self.direction == "tx" else soapy.source
         return make(driver, "fc32", self.channels, rest, "", [""], [""])
+
+    def _check_start(self) -> None:
+        """A source that fails to start would hang the flowgraph."""
+        model = _keys(self.tuning.device).get("model", "").lower()
+        if self.direction == "rx" and self.channels > 1 and model in ("b210", "x310"):
+            raise ValueError(
+                f"the virtual {model} starts two channels only at a given time, which gr-soapy "
+                "cannot give: use model=ideal, or UHD with its bridge to SoapySDR"
+            )
 
     def _set_clock_source(self) -> None:
         block, wanted = self.block, self.tuning.clock_source
