@@ -49,6 +49,8 @@ hide_other_copies() {
     mkdir -p "$stand_in/share/gnuradio/grc"
     ln -s "$gnuradio/etc" "$stand_in/etc"
     ln -s "$work/prefix/stock-blocks" "$stand_in/share/gnuradio/grc/blocks"
+    # And its SoapySDR reads CONDA_PREFIX in place of SOAPY_SDR_ROOT.
+    echo '__import__("os").environ.pop("CONDA_PREFIX", None)' >>"$work/prefix/python/gnuradio/__init__.py"
 }
 
 make_venv

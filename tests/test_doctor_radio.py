@@ -34,6 +34,7 @@ def tx_gains(air):
 
 
 @pytest.mark.real_time
+@pytest.mark.uhd_bridge
 def test_the_loop_finds_gains_the_delay_and_a_preset_and_its_next_command_works(air):
     """A clock of 8 MHz gives no rate for the wider presets."""
     found = loop(air, 30, "--json", delay_us=20, slow_start=50e-6, master_clock_rate=8e6)

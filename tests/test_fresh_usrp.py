@@ -12,7 +12,7 @@ import pytest
 from support.oracle import ROOT
 from support.radio import PrivateAir
 
-pytestmark = pytest.mark.real_time
+pytestmark = [pytest.mark.real_time, pytest.mark.uhd_bridge]
 
 DATA = np.random.default_rng(0).bytes(20 * (204 - 18))
 RADIO = ["--preset", "b200", "--freq", "2.45G", "--json"]
