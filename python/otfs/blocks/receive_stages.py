@@ -25,7 +25,7 @@ from ..link.framing import (
 )
 from ..link.packets import Joiner
 from ..link.settings import Link
-from ..reception.batch import quality_measures
+from ..reception.batch import burst_measures, quality_measures
 from ..reception.soft_symbols import calibrated
 from ..sync.body import Bodies, likeliest_hypotheses, read_bodies
 from ..sync.finder import BurstFinder
@@ -76,8 +76,10 @@ class synchronizer(StreamBlock, gr.basic_block):
         for i in range(count):
             bodies, row = self._found.popleft()
             output_items[0][i] = bodies.samples[row, 0]
-            rx_time, place = self._finder.clock.locate(bodies.offsets.item(row))
-            at, fields = self.nitems_written(0) + i, bodies.measures(row, self.link.chip_rate)
+            at, offset = self.nitems_written(0) + i, bodies.offsets.item(row)
+            rx_time, place = self._finder.clock.locate(offset)
+            heard = bodies.frequencies.item(row), bodies.loudest[row], offset
+            fields = burst_measures(self.link.chip_rate, *heard)
             self.add_item_tag(0, at, FRAME_KEY, plain_dict({**fields, "rx_time": rx_time}))
             self.add_item_tag(0, at, PLACE_KEY, plain_dict(place._asdict()))
         return count
@@ -137,10 +139,10 @@ class channel_estimator(StreamBlock, gr.interp_block):
         bodies, layout = input_items[0], self.link.layout
         with np.errstate(all="ignore"):
             channel, _, quality = self._estimate(bodies[:, None], layout.pilots)
-        for i, snr in enumerate(quality.snr.tolist()):
+        for i, figures in enumerate(np.column_stack(quality[:3]).tolist()):
             at = self.nitems_written(0) + i * layout.grid.frame_len
             self.add_item_tag(0, at, CHANNEL_KEY, channel_to_pmt(channel[i : i + 1]))
-            measures = quality_measures(quality, i, self.link.chip_rate, snr)
+            measures = quality_measures(self.link.chip_rate, *figures)
             self.add_item_tag(0, at, FRAME_KEY, plain_dict(measures))
         output_items[0].reshape(len(bodies), -1)[:] = layout.frames_of(bodies)
         return len(output_items[0])

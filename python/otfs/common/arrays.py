@@ -26,6 +26,11 @@ def scaled(values: np.ndarray, factor: Any) -> np.ndarray:
     return np.multiply(parts, factor, dtype=np.float32).view(np.complex64)
 
 
+def summed(values: np.ndarray, axis: int) -> np.ndarray:
+    """The sum along an axis, with no copy if that has length 1."""
+    return values.squeeze(axis) if values.shape[axis] == 1 else values.sum(axis=axis)
+
+
 def joined(arrays: list[np.ndarray]) -> np.ndarray:
     """Along their first axis, with zeros to make the others equal."""
     shapes = {array.shape[1:] for array in arrays}

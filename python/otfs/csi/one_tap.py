@@ -4,6 +4,7 @@
 import numpy as np
 import scipy.fft
 
+from ..common.arrays import summed
 from .solution import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, SINGULAR_POWER, Solution
 
 
@@ -34,10 +35,11 @@ def solve_one_tap(
 
     Shapes: response (F, antennas, streams, symbols, M), spectra (F, antennas, symbols, M) and
     loading (F, streams) -> values and gains (F, streams, symbols, M). A `max_gain` takes the place
-    of the loading, as in `BandedChannel.zero_force`, and leaves no gains.
+    of the loading, as in `BandedChannel.zero_force`, and leaves no gains; nor are there any
+    unless they are needed to make the values `unbiased`.
     """
     matched = response.conj()
-    power = np.sum(response.real**2 + response.imag**2, axis=1)
+    power = summed((response * matched).real, 1)
     cross = np.sum(matched[:, :, 0] * response[:, :, 1], axis=1) if power.shape[1] == 2 else None
 
     def alone(powers: np.ndarray) -> np.ndarray:
@@ -51,13 +53,13 @@ def solve_one_tap(
     loaded = power + loading
     kept = alone(loaded)
     null = kept <= SINGULAR_POWER * power.mean(axis=-1, keepdims=True)
-    inverse = np.divide(1, kept, out=np.zeros_like(kept), where=~null)
-    gains = (kept - loading if cross is not None else power) * inverse
-    if max_gain and unbiased:
+    inverse = 1 / (np.where(null, np.inf, kept) if null.any() else kept)
+    gains = (kept - loading if cross is not None else power) * inverse if unbiased else None
+    if max_gain and gains is not None:
         inverse /= np.maximum(gains.mean(axis=-1, keepdims=True), LEAST_GAIN)
     if cross is not None:
         shares = np.stack([cross, cross.conj()], axis=1) / (loaded[:, ::-1] + 1e-30)
         matched = matched - shares[:, None] * matched[:, :, ::-1]
     weights = (matched * inverse[:, None]).astype(np.complex64, copy=False)
-    values = np.sum(weights * spectra[:, :, None], axis=1)
+    values = summed(weights * spectra[:, :, None], 1)
     return Solution(values, None if max_gain else gains, null.any(axis=(1, 2, 3)))

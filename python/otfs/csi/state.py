@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..channels.matrix import MAX_ANTENNAS, MAX_STREAMS
 from ..channels.paths import Paths
 from ..channels.series import TapSeries, legendre_basis
-from ..common.arrays import scaled
+from ..common.arrays import scaled, summed
 from ..common.checks import numeric_array
 from ..waveforms.base import Waveform
 from .banded import BandedChannel, check_paths
@@ -328,7 +328,7 @@ class ChannelState:
         """The power of H(f), summed over antennas: (F, streams, guards, instants, subcarriers)."""
         response = self.subcarrier_responses
         powers = self.source.by_pair(response.real**2 + response.imag**2 + np.float32(_TINY))
-        return _summed(powers, 1)
+        return summed(powers, 1)
 
     @functools.cached_property
     def overlap(self) -> np.ndarray:
@@ -383,7 +383,7 @@ class ChannelState:
         """Each pair's channel on `samples`, which broadcast to (F, antennas, streams, ...)."""
         shape = len(self), self.antennas, self.streams, *samples.shape[3:]
         every = samples if samples.shape == shape else np.broadcast_to(samples, shape)
-        return _summed(source.apply(every), summed_axis)
+        return summed(source.apply(every), summed_axis)
 
     def _blocks_of_taps(self) -> np.ndarray:
         """The taps, with zeros where one would reach before a guard of zeros."""
@@ -444,10 +444,6 @@ def concatenated(channels: Sequence[ChannelState]) -> ChannelState:
         return first
     source = BandedChannel.joined([each.source for each in channels], first.source.shape)
     return ChannelState(first.waveform, source, noise_var, refinable=first.refinable)
-
-
-def _summed(values: np.ndarray, axis: int) -> np.ndarray:
-    return values.squeeze(axis) if values.shape[axis] == 1 else values.sum(axis=axis)
 
 
 def _as_waveform(given: Any) -> Waveform:

@@ -106,7 +106,7 @@ def one_tap(
         symbols = scipy.fft.ifft(values, overwrite_x=True)
         symbols[..., channel.grid.data_rows :] = 0
         step = waveform.from_symbols(symbols)
-    if gains is None or not unbiased:
+    if gains is None:
         return _restored(step, prior), None
     gain = np.maximum(channel.cell_means(gains[:, :, :, None]), 1e-12, dtype=np.float32)
     variance = None if gain.shape[1:] == (1, 1) else _one_tap_variance(channel, response, gain)
@@ -126,8 +126,9 @@ def _ceiling(max_gain_db: float | None) -> float | None:
 def _mean_response(channel: ChannelState, shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """H(f), averaged over each block of `shape` (blocks, length), for each antenna and stream."""
     taps, (blocks, length) = channel.source.mean_taps(), shape
-    means = taps.reshape(len(taps), blocks, -1, taps.shape[-1]).mean(axis=2, dtype=dtype)
-    return channel.source.by_pair(frequency_response(means, length))
+    if blocks < taps.shape[1]:  # one guard for the frame
+        taps = taps.mean(axis=1, keepdims=True)
+    return channel.source.by_pair(frequency_response(taps.astype(dtype), length))
 
 
 def _one_tap_variance(channel: ChannelState, response: np.ndarray, gain: np.ndarray) -> np.ndarray:

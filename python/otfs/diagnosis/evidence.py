@@ -10,7 +10,6 @@ from ..link.settings import Link
 from ..reception.batch import FrameResult
 from ..reception.decoder import FrameDecoder
 from ..sync.interference import Interference
-from ..sync.level import Level
 from .symptoms import Symptoms
 
 _OWN_NOISE = 4.0  # times the noise of the silence: the error then comes with the signal
@@ -28,10 +27,6 @@ class FrameEvidence:
     @property
     def is_lost(self) -> bool:
         return self.frame.payload is None
-
-    @property
-    def level(self) -> Level:
-        return self.frame.bodies.level(self.frame.row)
 
     @property
     def frequency(self) -> float:

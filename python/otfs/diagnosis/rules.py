@@ -68,7 +68,9 @@ def examine_band(link: Link, band: Band | None) -> Cause:
 
 
 def _clipping(it: FrameEvidence) -> Cause | None:
-    return Cause("clipping", ADVICE["clipping"]) if it.level.clipped(it.link.burst_len) else None
+    return (
+        Cause("clipping", ADVICE["clipping"]) if it.frame.level.clipped(it.link.burst_len) else None
+    )
 
 
 def _useless_antenna(it: FrameEvidence) -> Cause | None:
@@ -77,7 +79,7 @@ def _useless_antenna(it: FrameEvidence) -> Cause | None:
     if max(snrs) < 1 or useful == len(snrs) or (it.is_lost and useful >= streams):
         return None
     level = it.frame.bodies.antenna_levels(it.frame.row)[worst]
-    what = "is noisy" if level.dbfs > it.level.dbfs - 6 else "hears little or nothing"
+    what = "is noisy" if level.dbfs > it.frame.level.dbfs - 6 else "hears little or nothing"
     need = f", and {streams} streams need as many antennas" if useful < streams else ""
     return Cause(
         "antenna",

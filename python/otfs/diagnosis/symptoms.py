@@ -41,7 +41,9 @@ class Symptoms:
     def __init__(self, layout: Layout, hypothesis: SyncHypothesis, antenna: int) -> None:
         self._layout, (start, _, self._frequency) = layout, hypothesis.alignment
         self._start, samples = round(start), hypothesis.samples[antenna]
-        self._samples = np.nan_to_num(samples - np.nanmean(samples))
+        self._samples = samples - samples.mean()
+        if not np.isfinite(self._samples[0]):
+            self._samples = np.nan_to_num(samples - np.nanmean(samples))
         self._power = float(self._samples[self._start :].var()) + 1e-30
         self.silence = self._listen_to_silence()
         # Before a stream's first sample there are only the search's own zeros.

@@ -101,7 +101,7 @@ class Scanner:
                     self.cables.add(marker.place, heard)
                 continue
             if heard and (marker or not self.tracker):
-                self._level.watch_frame(heard.bodies.level(heard.row), self._layout.burst_len)
+                self._level.watch_frame(heard.level, self._layout.burst_len)
                 self._monitor.watch_frame(heard)
             if heard and marker:
                 self._take(heard, marker)

@@ -229,7 +229,7 @@ class Receiver:
         self._joiner.losses.lose_unnumbered("overload", dropped.preambles)
 
     def _account(self, frame: FrameResult, shortcut: Shortcut | None) -> None:
-        self.level.watch_frame(frame.bodies.level(frame.row), self.link.burst_len)
+        self.level.watch_frame(frame.level, self.link.burst_len)
         if (header := frame.header) is None and self._ignore_others:
             self.counters["stray"] += 1
             return

@@ -161,4 +161,4 @@ def _sounding(link: Link, bodies: Bodies, paths: list[SoundedPath]) -> Sounding:
     early = SAMPLES_PER_CHIP * (
         bodies.hypotheses[0].alignment.strongest_tap - first_s * link.chip_rate
     )
-    return Sounding(whole, bodies.offsets.item() - early, bodies.level(0).dbfs)
+    return Sounding(whole, bodies.offsets.item() - early, bodies.loudest[0].dbfs)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Frames on their way through the recipe. A batch is arrays, and a frame is one row of them."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..csi.state import ChannelState
-from ..estimators.base import Quality
 from ..link.framing import Header
 from ..sync.body import Bodies, SyncHypothesis
+from ..sync.level import Level
 from .soft_symbols import SoftSymbols
 
 
@@ -23,6 +24,12 @@ class FrameBatch:
     snapshots: Any = None  # these two as in an `Estimation`, if the channel was estimated
     quality: Any = None
     bodies: Any = None  # `Bodies`, if they came as bursts
+
+    @functools.cached_property
+    def figures(self) -> list[tuple[float, ...]]:
+        """For each burst: the three figures of its `quality`, its frequency and its offset."""
+        columns = *self.quality[:3], self.bodies.frequencies, self.bodies.offsets
+        return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 @dataclass
@@ -110,24 +117,30 @@ class FrameResult(NamedTuple):
 
     @property
     def hypothesis(self) -> SyncHypothesis:
-        return self.bodies.hypotheses[self.row]
+        return self.batch.bodies.hypotheses[self.row]
+
+    @property
+    def level(self) -> Level:
+        return self.batch.bodies.loudest[self.row]
 
     @property
     def offset(self) -> float:
         """Where in the stream its burst began."""
-        return self.bodies.offsets.item(self.row)
+        return self.batch.figures[self.row][4]
 
     @property
     def snr(self) -> float:
         """The pilots repeat, so whatever distorts them passes for channel. The data shows it."""
-        snr, found = self.batch.quality.snr.item(self.row), self.hypothesis.interference
+        snr, found = self.batch.figures[self.row][0], self.hypothesis.interference
         extra = self.decisions.soft.excess.item(self.row) + (found.lost_share if found else 0)
         return snr / (1 + snr * extra)
 
     def measures(self, chip_rate: float) -> dict[str, float]:
         """The fields of `Packet` that are measured."""
-        measures = quality_measures(self.batch.quality, self.row, chip_rate, self.snr)
-        return measures | self.bodies.measures(self.row, chip_rate) | {"evm": self.evm}
+        _, delay_spread, doppler_spread, frequency, offset = self.batch.figures[self.row]
+        measures = quality_measures(chip_rate, self.snr, delay_spread, doppler_spread)
+        measures["evm"] = self.evm
+        return measures | burst_measures(chip_rate, frequency, self.level, offset)
 
     def antenna_measures(self) -> dict[str, float]:
         """The level, noise and SNR of each antenna, counted from 0, if there are several."""
@@ -139,10 +152,20 @@ class FrameResult(NamedTuple):
         return measures if len(levels) > 1 else {}
 
 
-def quality_measures(quality: Quality, row: int, chip_rate: float, snr: float) -> dict[str, float]:
-    """The fields of `Packet` that the channel estimator gives."""
+def burst_measures(
+    chip_rate: float, frequency: float, level: Level, offset: float
+) -> dict[str, float]:
+    """The fields of `Packet` that synchronization gives."""
+    hertz = frequency * chip_rate
+    return {"frequency_offset_hz": hertz, "level_dbfs": level.dbfs, "sample_offset": offset}
+
+
+def quality_measures(
+    chip_rate: float, snr: float, delay_spread: float, doppler_spread: float
+) -> dict[str, float]:
+    """Those that the channel estimator gives."""
     return {
         "snr_db": 10 * math.log10(max(snr, 1e-10)),
-        "delay_spread_s": quality.delay_spread.item(row) / chip_rate,
-        "doppler_spread_hz": quality.doppler_spread.item(row) * chip_rate,
+        "delay_spread_s": delay_spread / chip_rate,
+        "doppler_spread_hz": doppler_spread * chip_rate,
     }

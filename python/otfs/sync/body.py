@@ -5,8 +5,9 @@ The preamble has given the timing and the frequency offset. The pilots refine th
 """
 
 import functools
+import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,35 +40,27 @@ class Bodies(NamedTuple):
     frequencies: np.ndarray  # (F,): the offsets, in cycles a chip
     doppler_centres: np.ndarray  # (F,): how many the pilots allow
     levels: np.ndarray  # (F, antennas, 3): the fields of `Level`
+    loudest: list[Level]  # of each burst's antenna that is nearest to clipping
 
     def antenna_levels(self, row: int) -> list[Level]:
         """Of one burst."""
         return [Level(*each) for each in self.levels[row].tolist()]
-
-    def level(self, row: int) -> Level:
-        """That of its antenna nearest to clipping."""
-        return max(self.antenna_levels(row), key=lambda level: level.peak)
-
-    def measures(self, row: int, chip_rate: float) -> dict[str, float]:
-        """The fields of `Packet` that synchronization gives."""
-        return {
-            "frequency_offset_hz": self.frequencies.item(row) * chip_rate,
-            "level_dbfs": self.level(row).dbfs,
-            "sample_offset": self.offsets.item(row),
-        }
 
 
 def likeliest_hypotheses(layout: Layout, bursts: Sequence[Burst]) -> list[SyncHypothesis]:
     """For each burst that has an alignment. A train gets one look for interference in all."""
     peaky = [True] * len(bursts)
     if len(bursts) >= FEW_BURSTS and bursts[0].effort != Effort.OFF:
-        rows = _kernels.are_peaky([row for burst in bursts for row in burst.samples])
+        rows = _kernels.are_peaky(
+            [it.samples[row] for it in bursts for row in range(len(it.samples))]
+        )
         peaky = np.reshape(rows, (len(bursts), -1)).any(axis=1).tolist()
     hypotheses = []
     for burst, is_peaky in zip(bursts, peaky, strict=True):
         if alignment := burst.alignment:
-            effort = Effort.OFF if burst.effort == Effort.QUICK and not is_peaky else burst.effort
-            cleaned = suppress(layout, burst.samples, alignment.frequency, effort)
+            cleaned: Any = burst.samples, None
+            if is_peaky or burst.effort != Effort.QUICK:
+                cleaned = suppress(layout, burst.samples, alignment.frequency, burst.effort)
             hypotheses.append(SyncHypothesis(burst, alignment, *cleaned))
     return hypotheses
 
@@ -78,7 +71,7 @@ def read_bodies(layout: Layout, hypotheses: Sequence[SyncHypothesis]) -> Bodies:
     bodies = np.empty((*shape, layout.body_len), np.complex64)
     rows = [each.samples[antenna] for each in hypotheses for antenna in range(shape[1])]
     found = _reader_of(layout)(rows, [each.alignment for each in hypotheses], centre, bodies)
-    figures = np.array(found).reshape(*shape, -1)
+    figures = np.fromiter(itertools.chain(*found), float).reshape(*shape, -1)
     frequencies, centres, levels = figures[:, 0, 0], figures[:, 0, 1], figures[..., 2:]
     for i, each in enumerate(hypotheses):
         if not layout.pilot_rows:  # the kernel knows only the periodic pilot
@@ -87,7 +80,8 @@ def read_bodies(layout: Layout, hypotheses: Sequence[SyncHypothesis]) -> Bodies:
         if each.interference:
             levels[i] = [level_of(row) for row in each.burst.samples]
     offsets = np.array([each.burst.offset + each.alignment.start for each in hypotheses])
-    return Bodies(bodies, hypotheses, offsets, frequencies, centres, levels)
+    loudest = map(Level._make, levels[range(shape[0]), levels[..., 1].argmax(axis=1)].tolist())
+    return Bodies(bodies, hypotheses, offsets, frequencies, centres, levels, list(loudest))
 
 
 @functools.lru_cache(maxsize=16)
