@@ -45,7 +45,7 @@ requirements:
     - threadpoolctl
     - cloudpickle
     - pyqt 5.*
-    - qwt 6.3.0 *_0 # as in environment.yml
+    - qwt 6.3.0.* *_0 # as in environment.yml
     - pysoundfile
     - h5py
     - tqdm

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import otfs
 from gnuradio.otfs import cli
 from support.oracle import ROOT
-from support.radio import PrivateAir
+from support.radio import PrivateAir, need_bridge
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -35,6 +35,8 @@ def test_python_samples_run(page, tmp_path):
 def test_shell_samples_that_check_themselves_run(page, tmp_path):
     with PrivateAir(tmp_path) as air:
         for sample in filter(lambda sample: "cmp " in sample, samples(page, "sh")):
+            if "model=b210" in sample:  # whose two channels start only at a given time
+                need_bridge()
             done = air.run(
                 ["bash", "-ec", sample.replace("--usrp virtual", f"--usrp {air.device()}")]
             )

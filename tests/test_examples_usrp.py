@@ -95,7 +95,12 @@ def test_soapy_radios_that_send_whole_buffers_carry_every_packet(examples, air):
         ("usrp_measure.py", ["--device", "type=b200"], "give --tx-freq and --rx-freq"),
         ("usrp_transceiver.py", ["--rx-freq", "915M"], "give --tx-freq and --rx-freq"),
         ("usrp_modem.py", ["--tx-freq", "915M"], "give --tx-freq and --rx-freq"),
-        ("usrp_transmitter.py", ["--freq", "2450"], "frequency mismatch"),
+        pytest.param(
+            "usrp_transmitter.py",
+            ["--freq", "2450"],
+            "frequency mismatch",
+            marks=pytest.mark.uhd_bridge,
+        ),
         ("soapy_transmitter.py", ["--driver", "hackrf"], "give --freq in hertz"),
     ],
 )

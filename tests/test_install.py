@@ -99,6 +99,11 @@ def test_uninstall_leaves_only_what_is_not_ours(copy):
     assert not copy.package.exists()  # even empty, it would import
 
 
+def test_uninstall_leaves_no_empty_folders_of_examples(copy):
+    copy.uninstall()
+    assert not (copy.prefix / "share/gnuradio/examples/otfs").exists()
+
+
 @pytest.mark.parametrize("prefix", ["/usr", "/usr/local"])
 def test_a_system_prefix_gets_a_folder_that_python_searches(prefix):
     if not Path("/etc/debian_version").exists():

@@ -377,7 +377,8 @@ def _explain(device: str, error: Exception) -> str:
         return f"cannot use the radio {device!r}: {reason}"
     if virtual.is_virtual(device):
         return (
-            "UHD cannot reach the virtual radio: install uhd-soapysdr, and call "
+            "UHD cannot reach the virtual radio: install uhd-soapysdr (in conda, "
+            "soapysdr-module-uhd), and call "
             "gnuradio.otfs.radio.virtual.make_findable() before any other device is opened"
         )
     return (
