@@ -137,7 +137,7 @@ Acquisition Synchronizer::operator()(const cfloat* samples, double expected) con
 }
 
 void Synchronizer::combine(const std::vector<const cfloat*>& antennas, const cfloat* chirp,
-                           cfloat* beam) const {
+                           cfloat* combined) const {
     const size_t length = 2 * shape_.chirp_len, count = least_samples();
     std::vector<float> powers;
     for (const cfloat* samples : antennas)
@@ -153,9 +153,9 @@ void Synchronizer::combine(const std::vector<const cfloat*>& antennas, const cfl
         }
         if (score > best) best = score, weights = tried;
     }
-    std::fill_n(beam, count, cfloat{});
+    std::fill_n(combined, count, cfloat{});
     for (size_t a = 0; a < antennas.size(); ++a) {
-        if (weights[a] != cfloat{}) add_scaled(antennas[a], count, weights[a], beam);
+        if (weights[a] != cfloat{}) add_scaled(antennas[a], count, weights[a], combined);
     }
 }
 

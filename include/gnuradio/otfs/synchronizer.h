@@ -50,7 +50,7 @@ public:
     // Writes `least_samples` of one stream: the antennas, added as they hear `chirp`, which is its
     // samples from the first pulse's peak on, without their mean.
     void combine(const std::vector<const cfloat*>& antennas, const cfloat* chirp,
-                 cfloat* beam) const;
+                 cfloat* combined) const;
 
     // For another of the plausible frequencies.
     Alignment realign(const cfloat* samples, double rough_frequency) const;

@@ -9,9 +9,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..channels.matrix import MAX_ANTENNAS, MAX_STREAMS, SteadyPaths, steady_paths
+from ..channels.matrix import MAX_ANTENNAS, MAX_STREAMS, steady_paths
 from ..channels.measured import MeasuredPaths, as_measured
-from ..channels.paths import MAX_PATHS
+from ..channels.paths import MAX_PATHS, SteadyPaths
 from ..common.checks import numeric_array, real_number, whole_number
 from ..common.errors import PartError
 from ..csi.banded import MAX_ORDER, MAX_TAPS, BandedChannel, as_tap_array

@@ -96,13 +96,8 @@ class receiver(StreamBlock, gr.basic_block):
         self._few_samples = _LONGEST_NAP_S * self.core.sample_rate
         self._pushed_at = self._delivered_at = self._reported_at = 0.0
         self._tried = self._reported = True  # since the last samples came
-        self._logged_causes = {
-            "none",
-            "no_signal",
-            "overrun",
-            "overload",
-            *ADVICE,
-        }  # or need not be
+        # Those that have been logged, or need not be.
+        self._logged_causes = {"none", "no_signal", "overrun", "overload", *ADVICE}
         self._sounded: FrameResult | None = None
         self._marks = {"crc_ok": True} if deliver_failed else {}
         for port in (OUT, STATUS, SOUNDING):

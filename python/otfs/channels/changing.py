@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import _kernels
 from ..common.checks import real_number
-from .matrix import SteadyPaths, static_gains, steady_paths
-from .paths import KERNEL_LATENCY, KERNEL_TAPS, delay_filters, phasors
+from .matrix import static_gains, steady_paths
+from .paths import KERNEL_LATENCY, KERNEL_TAPS, SteadyPaths, delay_filters, phasors
 
 _FRACTIONS = 1024  # of a sample, between which the delay filter is interpolated
 _NODES = np.array([0, 0.25, 0.75, 1])  # Chebyshev's, in a segment; shared ends leave no step

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The channel between several antennas."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import numeric_array, real_number
-from .paths import Paths, phasors
+from ..common.checks import numeric_array
+from .paths import Paths, SteadyPaths
 
 MAX_ANTENNAS = 4
 MAX_STREAMS = 2
@@ -16,7 +17,7 @@ CORRELATIONS = {"low": (0.0, 0.0), "medium": (0.3, 0.9), "high": (0.9, 0.9)}
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class PathMatrix:
+class PathMatrix(SteadyPaths):
     """Paths with a gain for each pair of antennas. `matrix[receive, transmit]` is a `Paths`.
 
     Args:
@@ -25,11 +26,6 @@ class PathMatrix:
         delays: (paths,), in samples, from 0 to 16384. All pairs share them.
         dopplers: (paths,), in cycles per sample. All pairs share them.
     """
-
-    gains: np.ndarray
-    delays: np.ndarray
-    dopplers: np.ndarray
-    _pairs: tuple[tuple[Paths, ...], ...]
 
     def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
         array = numeric_array("gains", gains, complex).copy()
@@ -43,57 +39,16 @@ class PathMatrix:
                 f"antennas and 1 to {MAX_STREAMS} streams, not {array.shape}"
             )
         array.flags.writeable = False
-        pairs = tuple(tuple(Paths(each, delays, dopplers) for each in row) for row in array)
-        object.__setattr__(self, "gains", array)
-        object.__setattr__(self, "delays", pairs[0][0].delays)
-        object.__setattr__(self, "dopplers", pairs[0][0].dopplers)
-        object.__setattr__(self, "_pairs", pairs)
+        strongest = Paths(abs(array).max(axis=(0, 1)), delays, dopplers)  # which checks them all
+        vars(self).update(vars(strongest), gains=array)
 
     def __getitem__(self, pair: tuple[int, int]) -> Paths:
         if not (isinstance(pair, tuple) and len(pair) == 2):
             raise TypeError(f"index a PathMatrix with [receive, transmit], not with {pair!r}")
-        return self._pairs[pair[0]][pair[1]]
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, PathMatrix) and self._pairs == other._pairs
+        return self._as(Paths, self.gains[operator.index(pair[0]), operator.index(pair[1])])
 
     def __repr__(self) -> str:
         return f"PathMatrix(shape={self.shape}, paths={self.delays.size})"
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of receiving and of transmitting antennas."""
-        return self.gains.shape[0], self.gains.shape[1]
-
-    @property
-    def pairs(self) -> tuple[Paths, ...]:
-        """The paths to the first antenna from each stream, then those to the second, and so on."""
-        return tuple(pair for row in self._pairs for pair in row)
-
-    @property
-    def latency(self) -> int:
-        """Samples by which interpolation delays the output: 3, or 0 if all delays are whole."""
-        return self[0, 0].latency
-
-    @property
-    def length(self) -> int:
-        """L, the number of taps. A guard must be at least L - 1 samples long."""
-        return self[0, 0].length
-
-    def advanced(self, samples: float) -> "PathMatrix":
-        """The same channel, starting later.
-
-        Args:
-            samples: the time, in samples, that becomes t = 0.
-
-        Returns:
-            A `PathMatrix` whose gains have turned by exp(j 2 pi dopplers samples).
-        """
-        turns = phasors(self.dopplers * real_number("samples", samples))
-        return PathMatrix(self.gains * turns, self.delays, self.dopplers)
-
-
-SteadyPaths = Paths | PathMatrix
 
 
 def steady_paths(gains: np.ndarray, delays: ArrayLike, dopplers: ArrayLike) -> SteadyPaths:

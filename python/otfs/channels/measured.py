@@ -13,24 +13,17 @@ import numpy as np
 from ..common.checks import numeric_array, one_of
 from ..dsp.grid import Grid
 from ..dsp.pulse import HALF_SPAN, raised_cosine
-from .paths import KERNEL_LATENCY, KERNEL_TAPS, MAX_DELAY, MAX_PATHS, Paths, phasors
+from .paths import KERNEL_LATENCY, MAX_DELAY, MAX_PATHS, Paths, kaiser_sinc, phasors
 
-_KAISER_BETA = 4.0
 _NEGLIGIBLE = 1e-5  # of the channel's power: the taps left out at each end
 _LONGEST_TAIL = 64  # taps on each side of the paths
 _TAIL_VALUES = 2**21  # that length times the cells of a frame
 
 
-def _kaiser_sinc(offsets: np.ndarray) -> np.ndarray:
-    inside = 1 - (2 * offsets / KERNEL_TAPS) ** 2
-    taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(inside, 0))) / np.i0(_KAISER_BETA)
-    return np.sinc(offsets) * taper * (inside > 0)
-
-
 # What a path leaves in the samples around its delay: with `Paths`, between the link's two filters,
 # and with an ideal band limit. They differ only for delays that are not whole.
 PULSES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "kaiser": _kaiser_sinc,
+    "kaiser": kaiser_sinc,
     "raised_cosine": raised_cosine,
     "sinc": np.sinc,
 }

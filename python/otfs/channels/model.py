@@ -10,8 +10,8 @@ from ..common.arrays import as_given, as_signals, as_stream
 from ..common.checks import numeric_array, random_generator, real_number
 from .changing import AnyPaths, TracedPaths, TraceFilter
 from .filters import Filter, filter_for
-from .matrix import PathMatrix, static_gains
-from .paths import Paths
+from .matrix import static_gains
+from .paths import SteadyPaths
 from .satellite import LongPath, Satellite
 
 
@@ -174,7 +174,7 @@ def apply_channel(
 
 def check_is_paths(paths: Any, shape: tuple[int, int] | None = None) -> None:
     """Refuse anything but a channel; and one with other antennas, if `shape` gives them."""
-    if not isinstance(paths, Paths | PathMatrix | TracedPaths | Satellite):
+    if not isinstance(paths, SteadyPaths | TracedPaths | Satellite):
         raise ValueError(
             f"paths must be an otfs.Paths, such as otfs.fading_paths gives, not {paths!r:.40}"
         )

@@ -15,6 +15,7 @@ from ..common.draft import replaced_on_success
 from ..common.errors import errors_in
 from ..common.names import folded
 from ..common.text import read_text
+from ..common.units import counted
 
 COLUMNS = ("time_s", "delay_s", "doppler_hz", "gain_real", "gain_imag")
 MAX_SOUNDINGS = 50_000
@@ -37,8 +38,7 @@ class PathTable:
         return len(self.rows)
 
     def __str__(self) -> str:
-        count = np.unique(self.rows[:, 0]).size
-        return f"{count} sounding{'s' * (count > 1)}"
+        return counted(np.unique(self.rows[:, 0]).size, "sounding")
 
     @property
     def paths(self) -> np.ndarray:

@@ -1,10 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A channel as a list of paths, each with a gain, a delay and a Doppler shift."""
 
-import copy
 import functools
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,9 +22,65 @@ KERNEL_TAPS = 8
 KERNEL_LATENCY = KERNEL_TAPS // 2 - 1
 _KAISER_BETA = 4.0
 
+Steady = TypeVar("Steady", bound="SteadyPaths")
+
 
 @dataclass(frozen=True, init=False, eq=False)
-class Paths:
+class SteadyPaths:
+    """P delays and Doppler shifts that never change, with gains (P,) or (antennas, streams, P)."""
+
+    gains: np.ndarray
+    delays: np.ndarray
+    dopplers: np.ndarray
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SteadyPaths) and all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in ("gains", "delays", "dopplers")
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of receiving and of transmitting antennas."""
+        antennas, streams = self.gains.shape[:-1] or (1, 1)
+        return antennas, streams
+
+    @property
+    def pairs(self) -> tuple["Paths", ...]:
+        """The paths to the first antenna from each stream, then those to the second, and so on."""
+        return tuple(self._as(Paths, each) for each in self.gains.reshape(-1, self.delays.size))
+
+    @functools.cached_property
+    def latency(self) -> int:
+        """Samples by which interpolation delays the output: 3, or 0 if all delays are whole."""
+        return delay_groups(self.delays).latency
+
+    @functools.cached_property
+    def length(self) -> int:
+        """L, the number of taps. A guard must be at least L - 1 samples long."""
+        return delay_groups(self.delays).length
+
+    def advanced(self: Steady, samples: float) -> Steady:
+        """The same channel, starting later.
+
+        Args:
+            samples: the time, in samples, that becomes t = 0.
+
+        Returns:
+            The paths, whose gains have turned by exp(j 2 pi dopplers samples).
+        """
+        turns = phasors(self.dopplers * real_number("samples", samples))
+        return self._as(type(self), self.gains * turns)
+
+    def _as(self, kind: type[Steady], gains: np.ndarray) -> Steady:
+        """The same delays and shifts with other gains, which are not checked again."""
+        gains.flags.writeable = False
+        vars(paths := object.__new__(kind)).update(vars(self), gains=gains)
+        return paths
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Paths(SteadyPaths):
     """A doubly dispersive channel. A path adds g exp(j 2 pi v (t - d)) s(t - d) to r(t).
 
     Args:
@@ -35,19 +90,9 @@ class Paths:
         dopplers: v in cycles per sample: hertz divided by the sample rate.
     """
 
-    gains: np.ndarray
-    delays: np.ndarray
-    dopplers: np.ndarray
-    shape: ClassVar = (1, 1)  # antennas and streams
-
     def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
-        given = (
-            ("gains", gains, complex),
-            ("delays", delays, float),
-            ("dopplers", dopplers, float),
-        )
-        for name, values, dtype in given:
-            array = as_vector(name, values, dtype).copy()
+        for name, values in ("gains", gains), ("delays", delays), ("dopplers", dopplers):
+            array = as_vector(name, values, complex if name == "gains" else float).copy()
             if array.ndim != 1 or not 1 <= array.size <= MAX_PATHS:
                 raise ValueError(
                     f"{name} must list 1 to {MAX_PATHS} paths, not have shape {array.shape}"
@@ -73,42 +118,6 @@ class Paths:
 
     def __len__(self) -> int:
         return self.gains.size
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Paths) and all(
-            np.array_equal(getattr(self, name), getattr(other, name))
-            for name in ("gains", "delays", "dopplers")
-        )
-
-    @property
-    def pairs(self) -> tuple["Paths", ...]:
-        """The paths to each antenna from each stream, as in a `PathMatrix`: only these."""
-        return (self,)
-
-    @functools.cached_property
-    def latency(self) -> int:
-        """Samples by which interpolation delays the output: 3, or 0 if all delays are whole."""
-        return delay_groups(self.delays).latency
-
-    @functools.cached_property
-    def length(self) -> int:
-        """L, the number of taps. A guard must be at least L - 1 samples long."""
-        return delay_groups(self.delays).length
-
-    def advanced(self, samples: float) -> "Paths":
-        """The same channel, starting later.
-
-        Args:
-            samples: the time, in samples, that becomes t = 0.
-
-        Returns:
-            `Paths` whose gains have turned by exp(j 2 pi v samples).
-        """
-        turns = phasors(self.dopplers * real_number("samples", samples))
-        later, gains = copy.copy(self), self.gains * turns
-        gains.flags.writeable = False
-        object.__setattr__(later, "gains", gains)
-        return later
 
     def taps(self, times: ArrayLike) -> np.ndarray:
         """The taps h(t, l), with r(t) = sum over l of h(t, l) s(t - l).
@@ -201,10 +210,15 @@ def _filter_entries(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
     lags = np.floor(delays)[:, None] + np.arange(KERNEL_TAPS) - KERNEL_LATENCY
     offsets = lags - delays[:, None]
     used = (offsets == 0) | (delays % 1 != 0)[:, None]
-    offsets = offsets[used]
-    taper = np.i0(_KAISER_BETA * np.sqrt(1 - (2 * offsets / KERNEL_TAPS) ** 2))
-    weights = np.sinc(offsets) * taper / np.i0(_KAISER_BETA)
+    weights = kaiser_sinc(offsets[used])
     return np.nonzero(used)[0], lags[used].astype(int) + _latency(delays), weights
+
+
+def kaiser_sinc(offsets: np.ndarray) -> np.ndarray:
+    """What a path leaves in the samples at these offsets from its delay."""
+    inside = 1 - (2 * offsets / KERNEL_TAPS) ** 2
+    taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(inside, 0)))
+    return np.where(inside > 0, np.sinc(offsets) * taper / np.i0(_KAISER_BETA), 0)
 
 
 def _latency(delays: np.ndarray) -> int:

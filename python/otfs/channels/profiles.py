@@ -8,15 +8,7 @@ import numpy as np
 
 from ..common.checks import one_of, random_generator, real_number, whole_number
 from ..common.errors import bad_setting, message_of, naming
-from .matrix import (
-    CORRELATIONS,
-    MAX_ANTENNAS,
-    MAX_STREAMS,
-    SteadyPaths,
-    correlated,
-    static_gains,
-    steady_paths,
-)
+from .matrix import CORRELATIONS, MAX_ANTENNAS, MAX_STREAMS, correlated, static_gains, steady_paths
 from .motion import LIGHT_M_S
 from .path_files import PathTable, is_path_file, read_table, table_of
 from .paths import MAX_DELAY, TOO_LATE, delay_filters
@@ -101,10 +93,8 @@ def fading_paths(
         `apply_channel`, `Channel` and the block `channel_model` take them all.
     """
     sample_rate = real_number("sample_rate", sample_rate, 1)
-    shape = (
-        whole_number("antennas", antennas, 1, MAX_ANTENNAS),
-        whole_number("streams", streams, 1, MAX_STREAMS),
-    )
+    antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
+    shape = antennas, whole_number("streams", streams, 1, MAX_STREAMS)
     correlation = one_of("correlation", correlation, CORRELATIONS)
     rays, rng = whole_number("rays", rays, 1, 128), random_generator(seed)
     motion = (orbit_km, elevation_deg, doppler_hz, doppler_rate_hz_s, clock_ppm)
@@ -123,19 +113,13 @@ def fading_paths(
     elif name == "awgn":
         paths = steady_paths(static_gains(shape)[..., None], [0], [0])
     else:
-        scaled = name in TDL or name in NTN
-        unit_s = real_number("delay_spread_s", delay_spread_s, 0) if scaled else 1e-9
+        unit_s = real_number("delay_spread_s", delay_spread_s, 0) if name in TDL | NTN else 1e-9
         delays, powers = _taps(name, sample_rate, unit_s, rays, bool(whole_delays))
         fades, shifts_hz = _fades(name, rng, rays, top_hz, shape, correlation)
         paths = steady_paths(fades * np.sqrt(powers), delays, shifts_hz / sample_rate)
     if name not in NTN and all(value is None for value in motion):
         return paths
-    if not isinstance(paths, SteadyPaths):
-        raise ValueError(
-            naming("`orbit_km`, `elevation_deg`, `doppler_hz`, `doppler_rate_hz_s` and `clock_ppm`")
-            + " are for a satellite, and not for a train or a series of soundings"
-        )
-    return satellite(paths, sample_rate, real_number("carrier_hz", carrier_hz, 1), *motion)
+    return satellite(paths, sample_rate, carrier_hz, *motion)
 
 
 def _top_doppler_hz(name: str, sample_rate: float, speed_kmh: Any, carrier_hz: Any) -> float:

@@ -10,9 +10,9 @@ import numpy as np
 from ..common.checks import real_number
 from ..common.errors import naming, setting
 from .changing import AnyPaths, Trace, TracedPaths, filter_energy, taps_needed
-from .matrix import SteadyPaths, static_gains, steady_paths
+from .matrix import static_gains, steady_paths
 from .path_files import PathTable
-from .paths import KERNEL_LATENCY, MAX_DELAY, TOO_LATE, phasors
+from .paths import KERNEL_LATENCY, MAX_DELAY, TOO_LATE, SteadyPaths, phasors
 
 _BLEND = 0.1  # the share of its time in which a sounding gives way to the next
 _FASTEST_GLIDE = 1e-3  # samples of delay in a sample; a path that moves faster is faded across

@@ -11,10 +11,10 @@ from .. import _kernels
 from ..common.checks import real_number
 from ..common.errors import naming
 from ..dsp.resample import filter_bank
-from .changing import ChangingPaths
-from .matrix import SteadyPaths, steady_paths
+from .changing import AnyPaths, ChangingPaths
+from .matrix import steady_paths
 from .motion import Orbit, Ramp
-from .paths import phasors
+from .paths import SteadyPaths, phasors
 
 DEFAULT_ORBIT_KM = 600.0
 DEFAULT_ELEVATION_DEG = 50.0  # that of the NTN-TDL tables
@@ -91,9 +91,9 @@ class Satellite(ChangingPaths):
 
 
 def satellite(
-    fading: SteadyPaths,
+    fading: AnyPaths,
     sample_rate: float,
-    carrier_hz: float,
+    carrier_hz: float | None,
     orbit_km: float | None = None,
     elevation_deg: float | None = None,
     doppler_hz: float | None = None,
@@ -101,6 +101,11 @@ def satellite(
     clock_ppm: float | None = None,
 ) -> Satellite:
     """A `Satellite` from its orbit, or from its shift. See `fading_paths` for the arguments."""
+    if not isinstance(fading, SteadyPaths):
+        raise ValueError(
+            naming("`orbit_km`, `elevation_deg`, `doppler_hz`, `doppler_rate_hz_s` and `clock_ppm`")
+            + " are for a satellite, and not for a train or a series of soundings"
+        )
     carrier_hz = real_number("carrier_hz", carrier_hz, 1)
     if clock_ppm is not None:
         clock_ppm = real_number("clock_ppm", clock_ppm, -MAX_PPM, MAX_PPM)

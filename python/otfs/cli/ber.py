@@ -8,10 +8,11 @@ from collections.abc import Collection
 from typing import Any
 
 from ..common.streams import is_stream
+from ..common.tables import aligned, cell
 from ..common.terminal import escaped
 from ..common.vocabulary import term
 from ..experiment.counts import ROUGH
-from ..experiment.points import telling_axes
+from ..experiment.points import split_axes
 from ..experiment.setting_groups import MODEL, SWEPT
 from ..experiment.settings import DECLARED, OPTIONS
 from ..experiment.sweep import CUT_SHORT, KINDS, Sweep
@@ -90,19 +91,12 @@ def run(args: argparse.Namespace) -> Report:
 
 def table(points: list[dict[str, Any]], hidden: Collection[str] = ()) -> list[str]:
     """What all points share, then a row for each."""
-    axes = telling_axes(points, hidden)
-    varied = [k for k in axes if k == "snr_db" or len({p[k] for p in points}) > 1]
-    shared = ", ".join(f"{k} {_cell(points[0][k])}" for k in axes if k not in varied)
+    same, varied = split_axes(points, hidden, "snr_db")
     keys = [*varied, "frames", "frame_errors"]
-    keys += ["frames_missed"] * any(p.get("frames_missed") for p in points)
+    keys += ["frames_missed"] if any(p.get("frames_missed") for p in points) else []
     rows = [[*keys, "FER (95% interval)", "BER (95% interval)"]]
-    rows += [[*(_cell(p[k]) for k in keys), _rate(p, "fer"), _rate(p, "ber")] for p in points]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [shared, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-
-
-def _cell(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else "-" if value is None else str(value)
+    rows += [[*(cell(p[k]) for k in keys), _rate(p, "fer"), _rate(p, "ber")] for p in points]
+    return [", ".join(f"{key} {cell(points[0][key])}" for key in same), *aligned(rows)]
 
 
 def _rate(point: dict[str, Any], name: str) -> str:

@@ -131,3 +131,8 @@ def with_prefix(value: float, unit: str) -> str:
         if abs(value) >= scale:
             return f"{value / scale:.4g} {prefix}{unit}"
     return f"{value:.4g} {unit}"
+
+
+def counted(count: int, thing: str) -> str:
+    """Write "1 path" or "2 paths"."""
+    return f"{count} {thing}s" if count > 1 else f"{count} {thing}"

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from ..channels.matrix import SteadyPaths
-from ..channels.paths import Paths
+from ..channels.paths import Paths, SteadyPaths
 from ..channels.series import PathSeries, TapSeries, legendre_basis, legendre_fit
 from ..common.arrays import joined
 from ..common.checks import numeric_array

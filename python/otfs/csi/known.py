@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.matrix import SteadyPaths
 from ..channels.measured import MeasuredPaths, as_measured
-from ..channels.paths import Paths
+from ..channels.paths import Paths, SteadyPaths
 from ..waveforms.base import Waveform
 from .aligned import causal_solver, check_measured
 from .banded import BandedChannel, as_tap_array, check_paths

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..channels.changing import AnyPaths, TracedPaths, random_moment, snapshot
-from ..channels.matrix import SteadyPaths, steady_paths
+from ..channels.matrix import steady_paths
+from ..channels.paths import SteadyPaths
 from ..channels.profiles import LIGHT_KMH, fading_paths
 from ..channels.replay import replayed
 from ..channels.satellite import Satellite, satellite
@@ -58,8 +59,6 @@ def draw_channel(
         )
     if all(value is None for value in motion.values()):
         return paths
-    if not isinstance(paths, SteadyPaths):
-        raise ValueError("a series of soundings cannot be put behind a satellite")
     return satellite(paths, rate, settings.carrier, **motion)
 
 

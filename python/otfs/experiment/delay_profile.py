@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.matrix import SteadyPaths, correlated, static_gains, steady_paths
-from ..channels.paths import MAX_DELAY, delay_filters
+from ..channels.matrix import correlated, static_gains, steady_paths
+from ..channels.paths import MAX_DELAY, SteadyPaths, delay_filters
 from ..common.checks import one_of
 from ..common.csv_table import parse_table
 from ..common.errors import errors_in
 from ..common.text import read_text
+from ..common.units import counted
 from ..dsp.grid import Grid
 from .values import Reader, real, switch
 
@@ -58,7 +59,7 @@ class DelayProfile:
     rows: tuple[ProfileTap, ...]
 
     def __str__(self) -> str:
-        return f"a table of {len(self.rows)} path{'s' * (len(self.rows) > 1)}"
+        return f"a table of {counted(len(self.rows), 'path')}"
 
     @classmethod
     def from_rows(cls, rows: Sequence[Any], places: Sequence[str] = ()) -> "DelayProfile":

@@ -42,19 +42,21 @@ class Point(NamedTuple):
         return self.antennas, self.streams
 
 
-_UNUSED = Point._field_defaults
+AXES = (*Point._fields, "gain_db")  # of results, measured ones included
 
 
 class _MismatchError(ValueError):
     """Parts that each work, but not together."""
 
 
-def telling_axes(rows: list[dict[str, Any]], hidden: Collection[str] = ()) -> list[str]:
-    """The keys that say what points are, but for those that none of them uses."""
-    keys = (key for key in (*Point._fields, "gain_db") if key not in hidden)
-    return [
-        key for key in keys if any(row.get(key) not in (None, _UNUSED.get(key)) for row in rows)
-    ]
+def split_axes(
+    rows: list[dict[str, Any]], hidden: Collection[str] = (), as_varied: str = ""
+) -> tuple[list[str], list[str]]:
+    """The keys that all rows share, and those that tell them apart. Unused ones are in neither."""
+    values = {key: {row.get(key) for row in rows} for key in AXES if key not in hidden}
+    used = [key for key in values if values[key] - {None, Point._field_defaults.get(key)}]
+    varied = [key for key in used if key == as_varied or len(values[key]) > 1]
+    return [key for key in used if key not in varied], varied
 
 
 def given_part(settings: SweptSettings, name: str) -> Any:

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.matrix import SteadyPaths
 from ..channels.model import Channel, complex_noise
-from ..channels.paths import KERNEL_TAPS, Paths
+from ..channels.paths import KERNEL_TAPS, Paths, SteadyPaths
 from ..common.errors import naming
 from ..csi.banded import system_starts
 from ..csi.state import ChannelState

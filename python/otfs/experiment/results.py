@@ -1,15 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A sweep's counts, and their forms as JSON and CSV."""
 
-import csv
 import dataclasses
-import io
 import json
 from dataclasses import dataclass, field
 from typing import Any
 
 from .. import _kernels
 from ..common.checks import whole_number
+from ..common.tables import csv_text
 from .counts import CONFIDENCE, Counts
 from .part_names import is_absent
 from .points import Point, frame_bits, has_absent_code, layout_of
@@ -133,12 +132,7 @@ class Results:
         """A row for each point, which also has the settings that all share and the version."""
         groups = (MODEL, RADIO) if self.settings.whole_link else (MODEL,)
         shared = self.settings.to_dict(*groups) | {"version": f"gr-otfs {self.version}"}
-        rows = [{k: csv_cell(v) for k, v in (row | shared).items()} for row in self.rows()]
-        out = io.StringIO()
-        writer = csv.DictWriter(out, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
-        return out.getvalue()
+        return csv_text(self.rows(), shared)
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> "Results":
@@ -175,13 +169,6 @@ class Results:
 
 def _mapping(document: dict[str, Any], key: str) -> dict[str, Any]:
     return value if isinstance(value := document.get(key), dict) else {}
-
-
-def csv_cell(value: Any) -> Any:
-    """A name of a user's stays text in a spreadsheet."""
-    if isinstance(value, list | dict):
-        return json.dumps(value)
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
 
 
 def _counts(row: dict[str, Any], settings: Settings, point: Point) -> Counts:

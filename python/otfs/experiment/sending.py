@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.matrix import PathMatrix, SteadyPaths
+from ..channels.matrix import PathMatrix
 from ..channels.model import complex_noise
+from ..channels.paths import SteadyPaths
 from ..coding.constellation import map_bits
 from ..coding.mcs import Mcs
 from ..common.arrays import scaled

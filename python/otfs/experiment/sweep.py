@@ -7,7 +7,7 @@ import json
 import os
 import stat
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from .settings import Settings, with_known_keys
 from .workers import WorkerPool, open_workers
 
 KINDS = ("json", "csv", "png", "pdf")
+PICTURES = ("png", "pdf", "html")
 CUT_SHORT = (KeyboardInterrupt, ConnectionError, ChildProcessError, BrokenExecutor)
 _SAVE_PERIOD_S = 1.0
 
@@ -44,7 +45,7 @@ class Sweep:
     ) -> None:
         names = [out] if isinstance(out, str | os.PathLike) else out or ()
         out_format = one_of("out_format", out_format, KINDS)
-        self.outputs = {os.fspath(name): _kind_of(name, out_format) for name in names}
+        self.outputs = {os.fspath(name): output_kind(name, KINDS, out_format) for name in names}
         stores = [n for n, kind in self.outputs.items() if kind == "json" and not is_stream(n)]
         if len(stores) > 1:
             raise bad_setting("out", "may name only one .json file")
@@ -73,10 +74,9 @@ class Sweep:
         """Simulate what remains and write the files. However it ends, the counts are stored."""
         opening = open_workers(workers, scheduler)
         with claimed(self.outputs):
+            # Another sweep may just have ended.
             if self.store and _signature(self.store) not in (None, self._store_status):
-                self.results = _resume(
-                    self.store, self.results.settings
-                )  # another sweep just ended
+                self.results = _resume(self.store, self.results.settings)
             if not self.results.complete:
                 try:
                     with opening as opened:
@@ -124,14 +124,14 @@ class Sweep:
             file.write(content)
 
 
-def _kind_of(name: FileName, of_a_pipe: str) -> str:
+def output_kind(name: FileName, kinds: Sequence[str], of_a_pipe: str, hint: str = "") -> str:
+    """Which of `kinds` an output is, by its suffix. `hint` ends the refusal of any other."""
     kind = Path(name).suffix.lower()[1:]
-    if kind not in KINDS and not is_stream(name):
-        raise bad_setting(
-            "out", f"must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}"
-        )
-    kind = kind if kind in KINDS else of_a_pipe
-    if kind in ("png", "pdf") and is_terminal(name):
+    if kind not in kinds and not is_stream(name):
+        suffixes = ", .".join(kinds)
+        raise bad_setting("out", f"must end in one of .{suffixes}, or be a pipe; not {name}{hint}")
+    kind = kind if kind in kinds else of_a_pipe
+    if kind in PICTURES and is_terminal(name):
         raise bad_setting("out", f": {name} is a terminal; send a picture to a file or a pipe")
     return kind
 

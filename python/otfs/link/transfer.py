@@ -207,8 +207,6 @@ class Collector:
 
     def _add(self, start: int, end: int) -> None:
         if start < end:
-            low, high = (
-                bisect.bisect_left(self._edges, start),
-                bisect.bisect_right(self._edges, end),
-            )
-            self._edges[low:high] = [start] * (low % 2 == 0) + [end] * (high % 2 == 0)
+            low = bisect.bisect_left(self._edges, start)
+            high = bisect.bisect_right(self._edges, end)
+            self._edges[low:high] = [at for at, i in ((start, low), (end, high)) if i % 2 == 0]

@@ -69,7 +69,7 @@ class Diagnosis:
             f"the receiver has {has} channels, and the plan uses only {needed}: "
             f"give the transmitter --antennas {needed} {has} to compare them"
         )
-        return unused * (has > needed)
+        return unused if has > needed else ""
 
     def _own_noise(self, scanner: Scanner) -> list[str]:
         emulated = max((snr for snr in self._plan.settings.snr if snr < NO_NOISE_DB), default=None)
@@ -81,7 +81,7 @@ class Diagnosis:
             f"the radios' own SNR is {decibels(own):.0f} dB, which takes {loss:.1f} dB from an "
             f"emulated {emulated:g} dB: raise the gains"
         )
-        return [advice] * (loss > _NOTABLE_DB)
+        return [advice] if loss > _NOTABLE_DB else []
 
 
 def why_no_plan(scanner: Scanner) -> str:

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from ..coding.constellation import points
 from ..coding.mcs import Mcs
-from ..experiment.plot import ALONG, AXIS_LABELS, COLOURS, curve_name
-from ..experiment.points import Point, telling_axes
+from ..experiment.plot import AXIS_LABELS, COLOURS, Curves, curve_name
+from ..experiment.points import Point
 from ..link.settings import Link
 from .gallery import SPECTRUM_BINS, Gallery
 from .tally import axes_of
@@ -28,30 +28,20 @@ _DOPPLER_STEPS = 4  # to a bin
 
 def measures(rows: list[dict[str, Any]]) -> Figure:
     """Raw bit errors, EVM and SNR, along the axis of the error rates."""
-    places = [key for key in ALONG if all(row.get(key) is not None for row in rows)]
-    along = max(places, key=lambda key: len({row[key] for row in rows}))
-    varied = [key for key in telling_axes(rows, [along]) if len({r[key] for r in rows}) > 1]
-    curves: dict[str, list[dict[str, Any]]] = {}
-    for row in sorted(rows, key=lambda row: row[along]):
-        curves.setdefault(curve_name(row, varied or ["waveform"]), []).append(row)
+    curves = Curves.of(rows)
     figure = Figure(figsize=(11, 3.6), layout="constrained")
     for place, (key, (label, scale, kind)) in enumerate(_MEASURES.items(), 1):
         axes = figure.add_subplot(1, len(_MEASURES), place)
-        for look, (name, curve) in enumerate(curves.items()):
-            x, y, low, high = (
-                np.array([row[each] for row in curve], float)
-                for each in (along, key, f"{key}_low", f"{key}_high")
-            )
-            y, colour = (
-                np.where((y > 0) | (kind == "linear"), y, np.nan),
-                COLOURS[look % len(COLOURS)],
-            )
+        for look, (name, curve) in enumerate(curves.named.items()):
+            x, y, low, high = curves.columns(name, key)
+            y = np.where((y > 0) | (kind == "linear"), y, np.nan)
+            colour = COLOURS[look % len(COLOURS)]
             is_ofdm = curve[0]["waveform"] == "ofdm"
             axes.plot(x, scale * y, "s--" if is_ofdm else "o-", c=colour, ms=4, label=name)
             low = np.maximum(low, y / 10 if kind == "log" else y - 10)  # few frames reach to zero
             axes.vlines(x, scale * low, scale * high, colour, lw=0.8)
-        has_values = any(row[key] for row in rows)
-        axes.set(xlabel=AXIS_LABELS[along], ylabel=label, yscale=kind if has_values else "linear")
+        kind = kind if any(row[key] for row in rows) else "linear"
+        axes.set(xlabel=AXIS_LABELS[curves.along], ylabel=label, yscale=kind)
         axes.grid(which="both", alpha=0.25)
     axes.legend(handles=axes.get_legend_handles_labels()[0][:_MOST_LEGEND_ENTRIES], fontsize=8)
     return figure
@@ -127,5 +117,5 @@ def _panels(
 
 def _title(point: Point) -> str:
     keys = ["waveform", "pilots", "mcs", "speed_kmh", "snr_db"]
-    keys += ["antennas", "streams"] * (point.antennas > 1)
+    keys += ["antennas", "streams"] if point.antennas > 1 else []
     return curve_name(axes_of(point, None) | {"speed_kmh": point.speed_kmh or None}, keys)

@@ -2,7 +2,6 @@
 """The files of a measurement: checked before it begins, and kept however it ends."""
 
 import contextlib
-import csv
 import io
 import json
 import math
@@ -17,10 +16,11 @@ import numpy as np
 from ..common.claims import Files, claimed, refuse_overlap
 from ..common.draft import Draft, keep_as_partial, replaced_on_success
 from ..common.errors import bad_setting
-from ..common.streams import is_stream, is_terminal
+from ..common.streams import is_stream
+from ..common.tables import csv_text
 from ..common.terminal import log
-from ..experiment.results import csv_cell
 from ..experiment.setting_groups import MODEL
+from ..experiment.sweep import PICTURES, output_kind
 from ..recordings import create_recording, files_of
 from ..recordings.writer import RecordingWriter
 from .dataset import DataSet
@@ -30,7 +30,6 @@ from .scoring import MeasuredFrame
 from .session import Session
 
 KINDS = ("json", "csv", "png", "pdf", "html")
-_PICTURES = ("png", "pdf", "html")
 _SAVE_PERIOD_S = 1.0
 
 
@@ -57,7 +56,8 @@ class Outputs(contextlib.ExitStack):
     def __init__(self, names: Names, inputs: Files, others: Files) -> None:
         super().__init__()
         self._names, self.written, self.has_failed = names, list[str](), False
-        self._kinds = {name: _kind_of(name, names.out_format) for name in names.out}
+        hint = ". --dataset and --capture write the others"
+        self._kinds = {name: output_kind(name, KINDS, names.out_format, hint) for name in names.out}
         self._files: dict[str, list[Any]] = {f"--out {name}": [name] for name in self._kinds}
         for option in ("log", "dataset", "capture"):
             if (name := getattr(names, option)) is not None:
@@ -82,7 +82,7 @@ class Outputs(contextlib.ExitStack):
     @property
     def has_pictures(self) -> bool:
         """Whether simulated curves would be seen."""
-        return any(kind in _PICTURES for kind in self._kinds.values())
+        return any(kind in PICTURES for kind in self._kinds.values())
 
     def __enter__(self) -> "Outputs":
         with contextlib.ExitStack() as stack:
@@ -138,7 +138,7 @@ class Outputs(contextlib.ExitStack):
         """
         with contextlib.ExitStack() as steps:  # which all run, last first, whichever fails
             if document is not None:
-                by_speed = sorted(self._drafts, key=lambda name: self._kinds.get(name) in _PICTURES)
+                by_speed = sorted(self._drafts, key=lambda name: self._kinds.get(name) in PICTURES)
                 for name in reversed(by_speed):
                     if name != self._names.dataset:
                         steps.callback(self._write, name, document, is_whole)
@@ -146,7 +146,7 @@ class Outputs(contextlib.ExitStack):
             if writer := self._capture:
                 is_kept = writer.samples and is_whole and document
                 writer.__exit__(None, None if is_kept else KeyboardInterrupt(), None)
-                self.written += [str(writer.partial or writer.path)] * bool(writer.samples)
+                self.written += [str(writer.partial or writer.path)] if writer.samples else []
         if document is not None:
             self._drop_checkpoint()
 
@@ -158,7 +158,7 @@ class Outputs(contextlib.ExitStack):
             draft.file.flush()
         if is_whole or not draft.would_replace:
             draft.commit()
-            self.written += [name] * (not is_stream(name))
+            self.written += [] if is_stream(name) else [name]
         else:
             if self._kinds.get(name) == "json":  # whose partial file may take that one's name
                 self._drop_checkpoint()
@@ -216,20 +216,6 @@ class Outputs(contextlib.ExitStack):
         return picture.getvalue()
 
 
-def _kind_of(name: str, of_a_pipe: str) -> str:
-    kind = Path(name).suffix.lower()[1:]
-    if kind not in KINDS and not is_stream(name):
-        raise bad_setting(
-            "out",
-            f"must end in one of .{', .'.join(KINDS)}, or be a pipe; not {name}. "
-            "--dataset and --capture write the others",
-        )
-    kind = kind if kind in KINDS else of_a_pipe
-    if kind in _PICTURES and is_terminal(name):
-        raise bad_setting("out", f": {name} is a terminal; send a picture to a file or a pipe")
-    return kind
-
-
 def _unused(name: str, taken: Iterable[list[Any]]) -> str:
     """A name for the counts so far, beside an output."""
     stem, number = Path(name).with_name(Path(name).stem[:60]), 1
@@ -251,8 +237,4 @@ def _csv(document: Mapping[str, Any], shared: Mapping[str, Any]) -> bytes:
     shared |= {"title": document["settings"]["title"]}
     for end, fields in document["radios"].items():
         shared |= {f"{end}_{key}": value for key, value in fields.items()}
-    rows = [{k: csv_cell(v) for k, v in (row | shared).items()} for row in document["points"]]
-    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]))
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue().encode(errors="backslashreplace")
+    return csv_text(document["points"], shared).encode(errors="backslashreplace")

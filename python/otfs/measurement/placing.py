@@ -84,7 +84,7 @@ def _fault(
     if opening is not None and closing is not None:
         late = closing - opening + sum(lost for _, lost in gaps)
         if abs(late) <= slack:
-            return OVERRUN * bool(gaps), True
+            return OVERRUN if gaps else "", True
         return UNDERFLOW if late > 0 else OVERRUN, False
     if gaps:
         return OVERRUN, True
@@ -93,7 +93,7 @@ def _fault(
         return OVERRUN, False
     if closing is None and math.isinf(heard.before):  # either end may have stopped within it
         return UNHEARD, False
-    return UNDERFLOW * (not _on_grid(preambles, start + starts, jitter).all()), False
+    return "" if _on_grid(preambles, start + starts, jitter).all() else UNDERFLOW, False
 
 
 def _is_ambiguous(heard: Evidence, starts: np.ndarray, span: float, slack: float) -> bool:

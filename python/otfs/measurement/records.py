@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..experiment.results import csv_cell
+from ..common.tables import csv_cell
 from ..link.settings import Link
 from .plan import Plan
 from .scoring import MEASURES, MeasuredFrame
@@ -95,6 +95,7 @@ def annotation(frame: MeasuredFrame, link: Link, step: float) -> dict[str, Any]:
     return {
         "core:sample_start": max(round(frame.offset * step), 0),
         "core:sample_count": round(length * step),
-        "core:label": f"{point.waveform} {point.mcs}" + ", 2 streams" * (point.streams > 1),
+        "core:label": f"{point.waveform} {point.mcs}"
+        + (", 2 streams" if point.streams > 1 else ""),
         "core:comment": f"frame {frame.number}, {', '.join(told)}: {frame.fate}",
     }

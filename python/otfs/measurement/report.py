@@ -11,12 +11,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..common.tables import cell
 from ..common.terminal import escaped
 from ..experiment.plot import describe, draw_rows
 from . import figures
 from .plan import FAULTS
 from .session import Counted
-from .table import cell, table
+from .table import table
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -61,10 +62,12 @@ def page(counted: Counted, document: Mapping[str, Any]) -> str:
         *_pictures(counted, document),
         f"<h2>Points</h2><p>{_text(shared)}. Under each figure is its 95% interval. Frames that "
         "are overrun, underflow or unheard are in no error rate."
-        + _OF_ANTENNAS * (counted.plan.antennas > 1)
+        + (_OF_ANTENNAS if counted.plan.antennas > 1 else "")
         + "</p>",
         f"<div class=wide>{_table(rows[0], rows[1:])}</div>",
-        f"<p>Only the first {_MOST_ROWS} points are listed.</p>" * (len(points) > _MOST_ROWS),
+        f"<p>Only the first {_MOST_ROWS} points are listed.</p>"
+        if len(points) > _MOST_ROWS
+        else "",
         f"<h2>Radios and plan</h2><div class=beside>{''.join(_settings(document))}</div>",
     ]
     return (
@@ -93,6 +96,7 @@ def _pictures(counted: Counted, document: Mapping[str, Any]) -> list[str]:
     parts.append(_figure(figures.measures(document["points"]), "Of the frames that were found."))
     if gallery.exhibits:
         top = "at the top gain and SNR"
+        whose = " It is from the first channel to antenna 0." if plan.antennas > 1 else ""
         parts += [
             "<h2>Constellations</h2>",
             _figure(figures.constellations(gallery), f"After the first equalization, {top}."),
@@ -102,9 +106,7 @@ def _pictures(counted: Counted, document: Mapping[str, Any]) -> list[str]:
             _figure(
                 figures.doppler_delay_maps(gallery, plan.link),
                 "The channel during one frame, around the delay and the frequency that the "
-                "receiver locked to."
-                + " It is from the first channel to antenna 0."
-                * (plan.antennas > 1),
+                f"receiver locked to.{whose}",
             ),
         ]
     return parts

@@ -79,7 +79,7 @@ class _Truth(NamedTuple):
     papr_db: float
 
 
-def score_take(
+def score_captured(
     plan: Plan, channels: int, samples: np.ndarray, captured: CapturedFrames
 ) -> Iterator[list[MeasuredFrame]]:
     """For each frame in turn, the result of each of its receivers.

@@ -16,7 +16,7 @@ from .gallery import Gallery
 from .means import decibels
 from .plan import NO_NOISE_DB, Plan
 from .scanner import Scanner
-from .scoring import MeasuredFrame, score_take
+from .scoring import MeasuredFrame, score_captured
 from .spool import Spool
 from .tally import Tally
 from .tracker import CapturedFrames
@@ -106,7 +106,7 @@ class Session:
         while (results := next(self._scoring, None)) is None:
             if not (self._captures and self.counted):
                 return False
-            self._scoring = score_take(self.counted.plan, self.antennas, *self._captures.get())
+            self._scoring = score_captured(self.counted.plan, self.antennas, *self._captures.get())
         assert self.counted
         self.counted.add(results)
         self.on_frame(results)
@@ -125,7 +125,7 @@ class Session:
         line = f"{fates.total()} of {self.counted.plan.frames} frames, {failed} with errors"
         if apart := fates.total() - failed - fates["ok"]:
             line += f", {apart} set apart"
-        return line + f"; {len(self._captures)} trains wait" * (len(self._captures) > 1)
+        return f"{line}; {len(self._captures)} trains wait" if len(self._captures) > 1 else line
 
     def document(self) -> dict[str, Any]:
         """The results so far: what `gr_otfs ber` stores, and what only a measurement has."""

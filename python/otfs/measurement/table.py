@@ -3,7 +3,8 @@
 
 from typing import Any
 
-from ..experiment.points import telling_axes
+from ..common.tables import cell
+from ..experiment.points import split_axes
 from .scoring import antenna_keys
 
 _LOSSES = {
@@ -30,9 +31,8 @@ def table(points: list[dict[str, Any]], in_full: bool) -> tuple[str, list[list[s
 
     Only `in_full` has the intervals, and the causes of the frame errors.
     """
-    axes = telling_axes(points, ["window"])
-    varied = [key for key in axes if key == "waveform" or len({p[key] for p in points}) > 1]
-    shared = ", ".join(f"{key} {cell(points[0][key])}" for key in axes if key not in varied)
+    same, varied = split_axes(points, ["window"], "waveform")
+    shared = ", ".join(f"{key} {cell(points[0][key])}" for key in same)
     causes = list(_LOSSES)[0 if in_full else 3 :]
     losses = [key for key in causes if any(point[key] for point in points)]
     headings = [*varied, "frames", "errors", *map(_LOSSES.__getitem__, losses)]
@@ -48,13 +48,6 @@ def table(points: list[dict[str, Any]], in_full: bool) -> tuple[str, list[list[s
         counts = [cell(point[key]) for key in (*varied, "frames", "frame_errors", *losses)]
         rows.append(counts + [_figure(point, key, *figures[key][1:], in_full) for key in figures])
     return shared, rows
-
-
-def cell(value: Any) -> str:
-    """A setting or a count."""
-    if isinstance(value, list | tuple):
-        return ", ".join(map(cell, value))
-    return f"{value:.10g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
 def _figure(point: dict[str, Any], key: str, scale: float, form: str, with_interval: bool) -> str:

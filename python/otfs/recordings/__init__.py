@@ -13,6 +13,7 @@ from typing import Any
 
 from ..common.checks import real_number, whole_number
 from ..common.streams import is_stream
+from ..common.units import counted
 from . import diagnosis, file_meta, identify, sdriq, sigmf, sigmf_collection
 from .container import Container
 from .dataset import MAX_CHANNELS, Dataset
@@ -101,7 +102,7 @@ def create_recording(
 
 
 def _to_read(dataset: Dataset, wanted: int | None) -> int:
-    has = f"{dataset.path} has {dataset.channels} channel{'s' * (dataset.channels > 1)}"
+    has = f"{dataset.path} has {counted(dataset.channels, 'channel')}"
     if wanted and wanted > dataset.channels:
         raise ValueError(f"too few channels: {has}, not {wanted}")
     if wanted and wanted < dataset.channels:

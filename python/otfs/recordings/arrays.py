@@ -104,7 +104,7 @@ def link_settings(text: str) -> dict[str, Any] | None:
 def listing(entries: Iterable[str]) -> str:
     """The first few, for a message."""
     entries = list(entries)
-    return ", ".join(entries[:_MAX_LISTED] + ["..."] * (len(entries) > _MAX_LISTED)) or "none"
+    return ", ".join(entries[:_MAX_LISTED] + (["..."] if entries[_MAX_LISTED:] else [])) or "none"
 
 
 def _blocks(parts: list[Array], length: int) -> Iterator[bytes]:

@@ -119,7 +119,7 @@ def _wide_format(octets: np.ndarray) -> str | None:
     is_big_endian = last and not first
     top = values[:, 0 if is_big_endian else -1]
     bits = 8 * values.shape[1]
-    return f"{'cu' if _are_unsigned(top) else 'sc'}{bits}{'_be' * is_big_endian}"
+    return f"{'cu' if _are_unsigned(top) else 'sc'}{bits}{'_be' if is_big_endian else ''}"
 
 
 def _without_repeats(octets: np.ndarray, width: int) -> np.ndarray:

@@ -75,7 +75,8 @@ def _all_formats() -> dict[str, SampleFormat]:
     for code in ("f32", "f64", "i32", "i16", "i8", "u32", "u16", "u8"):
         size = int(code[1:]) // 8
         name = f"sc{code[1:]}" if code[0] == "i" else f"c{code}"
-        little = SampleFormat(name, f"c{code}" + "_le" * (size > 1), np.dtype(f"<{code[0]}{size}"))
+        datatype = f"c{code}_le" if size > 1 else f"c{code}"
+        little = SampleFormat(name, datatype, np.dtype(f"<{code[0]}{size}"))
         formats[name] = little
         if size > 1:
             big = SampleFormat(f"{name}_be", f"c{code}_be", little.component.newbyteorder(">"))

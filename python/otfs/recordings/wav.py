@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ..common.units import counted
 from .container import Container
 from .dataset import CentreFrequency, Dataset, Unusable, library, parsing, plausible_hertz
 from .sample_formats import FORMATS, PACKED_24
@@ -45,7 +46,7 @@ def read(path: Path) -> Dataset:
         with soundfile.SoundFile(bytes(path)) as sound:
             if sound.channels != 2:
                 raise Unusable(
-                    f"{path} has {sound.channels} channel{'s' * (sound.channels > 1)}, and I and Q "
+                    f"{path} has {counted(sound.channels, 'channel')}, and I and Q "
                     "need 2: record the baseband (IQ), not the audio"
                 )
             dataset = Dataset(path, FORMATS["cf32"], 0, 8 * sound.frames, format_is_certain=True)

@@ -14,6 +14,7 @@ from ...common import interrupts
 from ...common.claims import Files, claimed, refuse_overlap
 from ...common.errors import add_note
 from ...common.streams import is_stream
+from ...common.tables import aligned
 from ...common.terminal import escaped
 from ...common.units import with_prefix
 from ...measurement.diagnosis import why_no_plan
@@ -62,7 +63,7 @@ def _names(args: argparse.Namespace) -> Names:
 
 def _send(args: argparse.Namespace, plan: Plan) -> Report:
     sent = send(args, plan)
-    faults = sent.get("faults", []) + ["interrupted"] * (sent["frames"] < plan.frames)
+    faults = sent.get("faults", []) + (["interrupted"] if sent["frames"] < plan.frames else [])
     rate = sent["sample_rate"]
     text = f"sent {sent['frames']} of {plan.frames} frames: {sent['samples'] / rate:.3g} s at "
     text += with_prefix(rate, "samples/s")
@@ -139,9 +140,7 @@ def _report(session: Session, document: dict[str, Any] | None, written: list[str
         data = {"complete": False, "points": [], "diagnosis": [reason], "warnings": session.notes}
         return Report(data, "\n".join(map(escaped, wrote)), INCOMPLETE)
     shared, rows = table(document["points"], in_full=False)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [shared, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-    lines += [*document["diagnosis"], *document["warnings"], *wrote]
+    lines = [shared, *aligned(rows), *document["diagnosis"], *document["warnings"], *wrote]
     is_done = document["complete"] and not interrupts.stop_requested()
     text = "\n".join(map(escaped, lines))
     return Report(document | {"written": written}, text, DONE if is_done else INCOMPLETE)
