@@ -4,7 +4,6 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.channels.matrix import PathMatrix
 from support import oracle
 
 # The first rows of the matrices that TS 36.101, Annex B.2.3, gives, by the number of antennas.
@@ -47,7 +46,9 @@ def test_more_antennas_leave_the_first_pair_as_it_was(profile):
 @pytest.mark.parametrize(("antennas", "streams"), [(1, 2), (2, 1), (4, 2)])
 def test_each_antenna_hears_the_sum_of_its_pairs(antennas, streams):
     rng = np.random.default_rng(1)
-    matrix = PathMatrix(oracle.gaussian(rng, antennas, streams, 3), [0, 2, 7], [1e-3, 0, -4e-3])
+    matrix = otfs.PathMatrix(
+        oracle.gaussian(rng, antennas, streams, 3), [0, 2, 7], [1e-3, 0, -4e-3]
+    )
     sent, expected = oracle.gaussian(rng, streams, 700), np.zeros((antennas, 700), complex)
     for antenna, stream in np.ndindex(matrix.shape):
         taps = oracle.whole_delay_taps(matrix[antenna, stream], 700)
@@ -80,7 +81,7 @@ TWO = otfs.fading_paths("awgn", 1e6, antennas=2, streams=2)
         (lambda: otfs.fading_paths("awgn", 1e6, antennas=5), "antennas must be .* 1 to 4"),
         (lambda: otfs.fading_paths("awgn", 1e6, streams=3), "streams must be .* 1 to 2"),
         (lambda: otfs.fading_paths("awgn", 1e6, correlation="med"), "low, medium, high"),
-        (lambda: PathMatrix([1, 2], [0, 1], [0, 0]), r"\(antennas, streams, paths\)"),
+        (lambda: otfs.PathMatrix([1, 2], [0, 1], [0, 0]), r"\(antennas, streams, paths\)"),
         (lambda: otfs.apply_channel(np.ones(99), TWO), r"shape \(2, T\)"),
         (lambda: otfs.Channel(TWO)(np.ones((99, 2))), "give x.T"),
         (lambda: TWO.gains.fill(0), "read-only"),

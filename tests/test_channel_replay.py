@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs.channels.changing import snapshot
-from gnuradio.otfs.channels.path_files import save_paths
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import oracle
@@ -24,7 +23,7 @@ def test_extracted_paths_replay_at_any_rate(tmp_path, rate):
     truth = otfs.Paths([1, 0.5j], [2, 12], np.array([300, -1200]) / 7.68e6)
     received = otfs.demodulate(grid, otfs.apply_channel(otfs.modulate(grid, sent), truth, 1e-3, 0))
     found = otfs.extract_paths(grid, sent, received, 7.68e6)
-    save_paths(tmp_path / "one.csv", found)
+    otfs.save_paths(tmp_path / "one.csv", found)
     paths = otfs.fading_paths(tmp_path / "one.csv", rate)
     assert type(paths) is otfs.Paths and paths == otfs.fading_paths(found, rate)
     assert np.allclose(paths.delays / rate, [0, 10 / 7.68e6], atol=2e-9)
@@ -41,7 +40,7 @@ def test_a_series_sounds_the_same_when_it_is_replayed(tmp_path):
     train = otfs.fading_paths("hst-sfn", rate, 500, 4e9).advanced(2 * rate)
     fading = np.linspace(1, 0.6, sent.size)
     first = otfs.sound_channel(link, fading * otfs.apply_channel(sent, train, 1e-6, 0), 4)
-    save_paths(tmp_path / "run.csv", first, rate)
+    otfs.save_paths(tmp_path / "run.csv", first, rate)
     paths = otfs.fading_paths(tmp_path / "run.csv", rate)
     in_memory = otfs.fading_paths(first, rate, sounding_rate=rate)
     assert paths.at(40_000) == in_memory.at(40_000)
@@ -201,8 +200,8 @@ def test_any_numbers_replay_or_are_refused(tmp_path_factory, rows):
 
 def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
     file = tmp_path / "run.csv"
-    save_paths(file, [(0, 49_100, 1j)], offset_hz=49e3)
+    otfs.save_paths(file, [(0, 49_100, 1j)], offset_hz=49e3)
     for measured, message in [([], "1 to 250,000 paths"), ([1, 2], "otfs.sound_channel")]:
         with pytest.raises(ValueError, match=message):
-            save_paths(file, measured)
+            otfs.save_paths(file, measured)
     assert file.read_text() == HEADING + "0.0,0.0,100.0,0.0,1.0\n"

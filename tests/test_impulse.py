@@ -6,7 +6,6 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.estimators import estimator_part, make_estimator
 from gnuradio.otfs.pilots import make_pilots
 from support import air
 from support.oracle import error
@@ -21,13 +20,13 @@ def pilots_of(grid, name="impulse"):
     return make_pilots(pilots, waveform, grid)
 
 
-def estimated(pilots, estimator, paths, noise_var, frames=2):
+def estimated(pilots, estimator, paths, noise_var, frames=2, **options):
     """The estimate, the cells sent, and those that the true channel gives without noise."""
     rng, grid = np.random.default_rng(0), pilots.grid
     sent = np.array([np.where(pilots.known, pilots.values, qpsk(rng, grid)) for _ in range(frames)])
     samples = otfs.apply_channel(otfs.modulate(grid, sent), paths)
     noisy = samples + air.noise(rng, samples.size, noise_var).reshape(samples.shape)
-    estimate = make_estimator(estimator_part(estimator, pilots))(noisy[:, None], pilots)
+    estimate = getattr(otfs.estimators, estimator)(noisy[:, None], pilots, **options)
     return estimate.channel, sent[:, None], otfs.demodulate(grid, samples)[:, None]
 
 
@@ -66,7 +65,7 @@ def test_the_threshold_keeps_a_path_just_above_it_and_drops_one_just_below():
     grid = otfs.Grid(64, 128, 8)
     pilots, paths = pilots_of(grid, "impulse:db=40"), otfs.Paths([1, 0.03], [0, 4], [0, 0])
     for sigmas, expected in ((26, 0.03), (34, 0)):  # the second path stands 30 over the noise
-        channel, *_ = estimated(pilots, f"threshold:sigmas={sigmas}", paths, 0.01, 1)
+        channel, *_ = estimated(pilots, "threshold", paths, 0.01, 1, sigmas=sigmas)
         assert abs(channel.taps()[0, 0, 0, 0, 0, 4:]).sum() == pytest.approx(expected, abs=0.003)
 
 
@@ -108,7 +107,7 @@ def test_paths_serves_any_known_cells(scheme, most):
     sent = np.where(pilots.known, pilots.values, qpsk(rng, grid))
     heard = otfs.apply_channel(otfs.modulate(grid, sent), paths)
     body = np.pad(heard + air.noise(rng, heard.size, 0.01), (pilots.lead, pilots.tail))
-    channel = make_estimator(estimator_part("paths", pilots))(body[None, None], pilots).channel
+    channel = otfs.estimators.paths(body[None, None], pilots).channel
     assert error(channel.apply(sent[None, None])[0, 0], otfs.demodulate(grid, heard)) < most
 
 
@@ -117,7 +116,7 @@ def test_paths_serves_any_known_cells(scheme, most):
 def test_silence_gives_a_finite_channel(estimator, value):
     pilots = pilots_of(B200.grid)
     samples = np.full((1, 1, pilots.body_len), value, np.complex64)
-    channel = make_estimator(estimator_part(estimator, pilots))(samples, pilots).channel
+    channel = getattr(otfs.estimators, estimator)(samples, pilots).channel
     assert not channel.taps().any()
     assert 0 < channel.noise_var[0] < 1e-9
 

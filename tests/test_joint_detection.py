@@ -4,8 +4,6 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.channels.matrix import PathMatrix
-from gnuradio.otfs.waveforms.otfs import Otfs
 from support import oracle
 from support.oracle import error, gaussian
 from support.trials import ramachandran_ber
@@ -19,7 +17,7 @@ def draw(rng, grid, antennas, streams, doppler=0.004):
     gains = gaussian(rng, antennas, streams, 3) * [1, 0.4, 0.3] + 1.5 * np.eye(antennas, streams)[
         ..., None
     ] * [1, 0, 0]
-    paths = PathMatrix(gains, delays, rng.uniform(-doppler, doppler, 3))
+    paths = otfs.PathMatrix(gains, delays, rng.uniform(-doppler, doppler, 3))
     dense = [
         [
             oracle.system(grid, oracle.whole_delay_taps(paths[a, s], grid.frame_len))
@@ -46,7 +44,7 @@ def test_joint_equalizers_equal_the_dense_solution(shape, guard, method, noise_v
 
 
 def test_a_channel_of_rank_one_is_singular_unless_there_is_a_ceiling():
-    grid, paths = otfs.Grid(16, 4, 2), PathMatrix(np.ones((2, 2, 1)), [0], [0])
+    grid, paths = otfs.Grid(16, 4, 2), otfs.PathMatrix(np.ones((2, 2, 1)), [0], [0])
     received = gaussian(np.random.default_rng(0), 2, grid.cells)
     with pytest.warns(otfs.SingularChannelWarning):
         otfs.equalize(grid, received, paths, "zf")
@@ -60,7 +58,7 @@ def test_a_channel_of_rank_one_is_singular_unless_there_is_a_ceiling():
 def test_the_channel_state_is_the_dense_system(shape, rows):
     rng, grid, (antennas, streams) = np.random.default_rng(1), otfs.Grid(rows, 5, 3), shape
     paths, dense = draw(rng, grid, antennas, streams)
-    channel = otfs.ChannelState.from_paths(Otfs(grid), paths, 0.02)
+    channel = otfs.ChannelState.from_paths(otfs.waveforms.Otfs(grid), paths, 0.02)
     sent, received = gaussian(rng, 1, streams, grid.cells), gaussian(rng, 1, antennas, grid.cells)
     assert error(channel.matrix()[0], dense) < 1e-4
     assert error(channel.apply(sent).ravel(), dense @ sent.ravel()) < 1e-4

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs.coding.constellation import points
-from gnuradio.otfs.csi.state import ChannelState
-from gnuradio.otfs.detectors import detector_part, make_detector, sparse
+from gnuradio.otfs.detectors import sparse
 from gnuradio.otfs.detectors.base import Prior
 from gnuradio.otfs.waveforms import WAVEFORMS, make_waveform, waveform_part
 from hypothesis import given, settings
@@ -31,12 +30,12 @@ class Frame:
         self.sent = (rng.choice(alphabet, grid.cells) + 5 * is_pilot) * is_data
         samples = made.modulate(self.sent.astype(np.complex64))
         self.received = made.demodulate(otfs.apply_channel(samples, paths, noise_var, rng))
-        self.channel = ChannelState.from_paths(made, paths, noise_var)
+        self.channel = otfs.ChannelState.from_paths(made, paths, noise_var)
         self.prior = Prior.of_frames(self.sent[None, None], ~self.unknown, alphabet)
 
-    def detect(self, name):
-        detect = make_detector(detector_part(name))
-        mean, variance = detect(self.received[None, None], self.channel, self.prior)
+    def detect(self, name, **options):
+        detect = getattr(otfs.detectors, name)
+        mean, variance = detect(self.received[None, None], self.channel, self.prior, **options)
         return mean[0, 0, self.unknown], np.broadcast_to(variance, mean.shape)[0, 0, self.unknown]
 
     def errors(self, name):
@@ -54,7 +53,7 @@ def assert_mp_is_the_papers(name, grid, alphabet, damping=0.7, iterations=6):
     h = made.demodulate(columns.astype(np.complex64)).T.astype(complex)
     y = frame.received - h[:, ~unknown] @ frame.sent[~unknown]
     expected = mp.detect(y, h[:, unknown], 0.1, alphabet, damping, iterations)
-    mean, variance = frame.detect(f"mp:damping={damping}:iterations={iterations}")
+    mean, variance = frame.detect("mp", damping=damping, iterations=iterations)
     found = softmax(-(abs(mean[:, None] - alphabet) ** 2) / variance[:, None], axis=1)
     np.testing.assert_allclose(found, expected, atol=5e-3)
 
@@ -168,8 +167,9 @@ def test_what_cannot_be_done_is_refused(name, shape, detector, words):
     grid = otfs.Grid(*shape)
     paths = otfs.Paths([1, 0.5], [0, grid.guard_len], [0.5 / grid.frame_len, 0])
     frame = Frame(np.random.default_rng(0), name, grid, paths, points("qpsk"), 0)
+    link = grid if name == "otfs" else otfs.Link(grid, waveform=name, pilots="none")
     with pytest.raises(ValueError, match=words):
-        frame.detect(detector)
+        otfs.equalize(link, frame.received, paths, detector, constellation="qpsk")
 
 
 @pytest.mark.parametrize("detector", ["mp", "mrc"])
@@ -197,11 +197,11 @@ def test_the_variances_are_those_of_the_errors(detector):
 @pytest.mark.parametrize("streams", [1, 2])
 def test_three_antennas_and_two_streams_are_taken(detector, name, streams):
     rng, grid = np.random.default_rng(0), otfs.Grid(16, 8, 2, "rcp")
-    made, sent = make_waveform(waveform_part(name), grid), oracle.qpsk(rng, 1, streams, 128)
+    made, sent = getattr(otfs.waveforms, name.title())(grid), oracle.qpsk(rng, 1, streams, 128)
     paths = [[oracle.random_paths(rng, 2) for _ in range(streams)] for _ in range(3)]
     samples = [sum(map(otfs.apply_channel, made.modulate(sent[0]), row)) for row in paths]
     received = made.demodulate(np.array(samples) + air.noise(rng, 3 * 130, 0.02).reshape(3, -1))
     prior = Prior.of_frames(0 * sent, np.zeros(128, bool), points("qpsk"))
-    channel = ChannelState.from_paths(made, paths, 0.02)
-    mean, _ = make_detector(detector_part(detector))(received[None], channel, prior)
+    channel = otfs.ChannelState.from_paths(made, paths, 0.02)
+    mean, _ = getattr(otfs.detectors, detector)(received[None], channel, prior)
     np.testing.assert_allclose(mrc.nearest(mean, points("qpsk")), sent, atol=1e-6)

@@ -188,19 +188,19 @@ def test_counts_with_and_without_the_ceiling_are_never_merged(tmp_path):
     for point in stored["points"]:
         point["detector"] = "zf"
     path.write_text(json.dumps(stored))
-    assert Sweep(path, {}, []).results.settings.max_gain_db is None
+    assert otfs.simulate(path)["settings"]["max_gain_db"] is None
     with pytest.raises(ValueError, match="made with max_gain_db off, not 30"):
-        Sweep(None, stored["settings"], path)
-    assert Sweep(None, stored["settings"] | {"max_gain_db": "off"}, path).results.complete
+        otfs.simulate(out=path, **stored["settings"])
+    assert otfs.simulate(out=path, **stored["settings"] | {"max_gain_db": "off"})["complete"]
     # Counts of other detectors go with either.
     for chosen, ceiling in (({}, 30), ({"max_gain_db": "off"}, None)):
-        assert Sweep(STORED, chosen, []).results.settings.max_gain_db == ceiling
+        assert otfs.simulate(STORED, **chosen)["settings"]["max_gain_db"] == ceiling
 
 
 def test_results_of_a_mistyped_carrier_still_open(tmp_path):
     path = tmp_path / "r.json"
     path.write_text(json.dumps(DOCUMENT | {"settings": DOCUMENT["settings"] | {"carrier": 2.4}}))
-    assert Sweep(path, {}, []).results.settings.carrier == 2.4
+    assert otfs.simulate(path)["settings"]["carrier"] == 2.4
 
 
 def test_the_figure_shows_the_counts_and_keeps_text_as_text(tmp_path):

@@ -2,7 +2,6 @@
 """A user's own parts in a sweep: where they run, what they are blamed for, and what is stored."""
 
 import functools
-import json
 
 import numpy as np
 import pytest
@@ -108,9 +107,10 @@ def test_a_results_file_is_drawn_without_its_code_and_never_loads_it(mine, tmp_p
     (ran := tmp_path / "my.py.ran").unlink()
     mine.write_text(mine.read_text() + "# changed\n")
 
-    sweep = Sweep("r.json", {}, [])
-    assert json.loads(sweep.results.to_json()) == first
-    assert draw(sweep.results).axes[0].lines[0].get_ydata() == [first["points"][0]["fer"]]
+    assert otfs.simulate("r.json") == first
+    assert draw(Sweep("r.json", {}, []).results).axes[0].lines[0].get_ydata() == [
+        first["points"][0]["fer"]
+    ]
     with pytest.raises(ValueError, match="never loads code"):
         otfs.simulate("r.json", frames=8)
     assert not ran.exists()

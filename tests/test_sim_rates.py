@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs import cli
-from gnuradio.otfs.detectors import DETECTORS
 from gnuradio.otfs.detectors.base import Prior
 from gnuradio.otfs.experiment import sending
 from gnuradio.otfs.experiment.counts import Counts, Score
@@ -83,7 +82,9 @@ def test_the_soft_values_of_ofdm_have_the_variance_that_they_claim(method):
     waveform = otfs.Link(grid, waveform="ofdm").layout.waveform
     channel = otfs.ChannelState.from_paths(waveform, paths, noise_var)
     cells = waveform.from_symbols(received)[None, None]
-    mean, claimed = DETECTORS[method](cells, channel, Prior(0 * cells, np.ones((1, 1, 1))))
+    mean, claimed = getattr(otfs.detectors, method)(
+        cells, channel, Prior(0 * cells, np.ones((1, 1, 1)))
+    )
     ratios = (np.abs(mean - sent.ravel()) ** 2 / claimed).ravel()
     for quarter in np.split(ratios[np.argsort(claimed.ravel())], 4):
         assert quarter.mean() == pytest.approx(1, abs=0.15)

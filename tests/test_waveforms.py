@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import scipy.linalg
 from gnuradio import otfs
-from gnuradio.otfs.csi.state import ChannelState
 from gnuradio.otfs.waveforms import WAVEFORMS, make_waveform, waveform_part
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -65,7 +64,7 @@ def test_the_usual_afdm_keeps_all_paths_apart():
     for delay in range(4):
         for doppler in range(-2, 3):
             paths = otfs.Paths([1], [delay], [doppler / 32])
-            column = abs(ChannelState.from_paths(made, paths, 0).matrix()[0, :, 0])
+            column = abs(otfs.ChannelState.from_paths(made, paths, 0).matrix()[0, :, 0])
             assert column.max() > 0.999
             places.add(column.argmax())
     assert len(places) == 20
@@ -112,5 +111,5 @@ def test_any_waveform_is_unitary_and_has_the_channel_that_its_samples_meet(name,
     assert oracle.error(made.demodulate(samples), sent) < 1e-5
     assert np.linalg.norm(made.to_symbols(sent)) == pytest.approx(np.linalg.norm(sent), 1e-5)
     heard = samples @ oracle.convolution(oracle.whole_delay_taps(paths, samples.size)).T
-    modelled = ChannelState.from_paths(made, paths, 0).apply(sent[:, None])[:, 0]
+    modelled = otfs.ChannelState.from_paths(made, paths, 0).apply(sent[:, None])[:, 0]
     assert oracle.error(modelled, made.demodulate(heard.astype(np.complex64))) < 1e-3

@@ -60,6 +60,3 @@ class Detector:
 def detector_part(given: Any) -> Part:
     """Look up a name, a user's `file.py:name`, or a function or class."""
     return part("detector", given, DETECTORS)
-
-
-make_detector = Detector
