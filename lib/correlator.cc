@@ -4,6 +4,7 @@
 #include <gnuradio/otfs/interference.h>
 
 #include <algorithm>
+#include <bitset>
 #include <cmath>
 #include <numeric>
 #include <stdexcept>
@@ -258,24 +259,30 @@ std::vector<Match> Correlator::scan(const std::vector<const cfloat*>& antennas, 
         block.used = steps + length_ / kStep;
         bool disturbed = false;
         if (antennas.size() > 1) std::fill_n(sums, 2 * kSize, 0.f);
-        for (const cfloat* samples : antennas) {
-            disturbed |= correlate(samples + 2 * start, block);
-            if (antennas.size() > 1)
-                HWY_DYNAMIC_DISPATCH(AddScores)(x, block.limits, steps, sums, highest);
+        const auto next_above = [&](size_t step) {
+            return HWY_DYNAMIC_DISPATCH(NextAbove)(x, block.limits, step, steps);
+        };
+        std::bitset<kSteps> passed[kMostAntennas];
+        for (size_t a = 0; a < antennas.size(); ++a) {
+            disturbed |= correlate(antennas[a] + 2 * start, block);
+            if (antennas.size() == 1) break;
+            HWY_DYNAMIC_DISPATCH(AddScores)(x, block.limits, steps, sums, highest);
+            for (size_t step = 0; (step = next_above(step)) < steps; ++step) passed[a].set(step);
         }
         if (antennas.size() > 1) {
             HWY_DYNAMIC_DISPATCH(Pool)
             (sums, highest, steps * kStep, 1 / kSumOver[antennas.size() - 1], x);
             std::fill_n(block.limits, steps, 1.f);
         }
-        for (size_t step = 0;
-             (step = HWY_DYNAMIC_DISPATCH(NextAbove)(x, block.limits, step, steps)) < steps;
-             ++step) {
+        for (size_t step = 0; (step = next_above(step)) < steps; ++step) {
             const cfloat* best =
                 std::max_element(x + step * kStep, x + (step + 1) * kStep,
                                  [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); });
             const float score = threshold_ * std::norm(*best) / block.limits[step];
-            matches.push_back({start + (best - x), score, disturbed});
+            matches.push_back({start + (best - x), score, disturbed, {}});
+            for (size_t a = 0; a < antennas.size(); ++a) {
+                if (passed[a][step]) matches.back().antennas.insert(a);
+            }
         }
         if (!body_.chips || matches.size() == found) continue;
         const Match& best =

@@ -42,9 +42,11 @@ float* profile_memory(size_t silence) {
     return scratch.get<float>(12 * silence);
 }
 
-// The sample, with its fraction, at which a band-limited peak near `best` is highest.
-double fine_peak(const cfloat* values, long best) {
-    constexpr long kHalf = 6, kSteps = 8;
+constexpr long kSteps = 8;  // of a sample, at which a peak is interpolated
+
+// The size of band-limited values, up to kSteps steps from the sample `centre`.
+float size_near(const cfloat* centre, long step) {
+    constexpr long kHalf = 6;
     static const auto filters = [] {
         std::array<std::array<float, 2 * kHalf + 1>, 2 * kSteps + 1> table;
         for (long step = -kSteps; step <= kSteps; ++step) {
@@ -56,15 +58,31 @@ double fine_peak(const cfloat* values, long best) {
         }
         return table;
     }();
-    const auto size_at = [&](long step) {
-        const auto& taps = filters[step + kSteps];
-        return std::abs(
-            std::inner_product(taps.begin(), taps.end(), values + best - kHalf, cfloat{}));
-    };
+    const auto& taps = filters[step + kSteps];
+    return std::abs(std::inner_product(taps.begin(), taps.end(), centre - kHalf, cfloat{}));
+}
+
+// The sample, with its fraction, at which a peak near `best` is highest.
+double fine_peak(const cfloat* values, long best) {
+    const auto size_at = [&](long step) { return size_near(values + best, step); };
     const double rough =
         vertex(std::abs(values[best - 1]), std::abs(values[best]), std::abs(values[best + 1]));
     const long step = std::clamp(std::lrint(rough * kSteps), 1 - kSteps, kSteps - 1);
     return best + (step + vertex(size_at(step - 1), size_at(step), size_at(step + 1))) / kSteps;
+}
+
+// Two streams give peaks a chip apart, which merge into one between them if they are in phase.
+// So find the two times a chip apart that hold the most power, and return the stronger.
+double fine_peak_of_pair(const cfloat* values, long best) {
+    constexpr long kChip = 2 * kSteps, kFirst = -3 * kSteps - 2, kLast = kSteps + 2;
+    std::array<float, kLast + kChip - kFirst + 1> powers;
+    for (long i = 0, step = kFirst; step <= kLast + kChip; ++step, ++i)
+        powers[i] = std::pow(size_near(values + best + step / kSteps, step % kSteps), 2.f);
+    const auto held = [&](long i) { return powers[i] + powers[i + kChip]; };
+    long most = 1;
+    for (long i = 2; i < kLast - kFirst; ++i) most = held(i) > held(most) ? i : most;
+    const long stronger = most + (powers[most + kChip] > powers[most] ? kChip : 0);
+    return best + (kFirst + stronger + vertex(held(most - 1), held(most), held(most + 1))) / kSteps;
 }
 
 }  // namespace
@@ -348,8 +366,9 @@ const cfloat* Synchronizer::correlate(const cfloat* match, double frequency, flo
 // The start from the match, and the tap at which to put the strongest path so that all paths fit.
 Alignment Synchronizer::place(const cfloat* correlation, float* power) const {
     const size_t centre = 2 * shape_.silence, window = shape_.clean_taps;
-    const size_t best =
-        std::max_element(power + centre - kReach, power + centre + kReach + 1) - power;
+    size_t best = std::max_element(power + centre - kReach, power + centre + kReach + 1) - power;
+    const double peak = (shape_.streams > 1 ? fine_peak_of_pair : fine_peak)(correlation, best);
+    if (shape_.streams > 1) best = std::lrint(peak);
     float *sorted = power + 2 * centre, *before = sorted + centre;
     for (size_t i = 0; i < centre; ++i) sorted[i] = power[2 * i];
     std::nth_element(sorted, sorted + centre / 2, sorted + centre);
@@ -370,7 +389,7 @@ Alignment Synchronizer::place(const cfloat* correlation, float* power) const {
         if (held(tap) >= 0.999f * most) first = tap, ++fitting;
     }
     // Paths too weak to see are more often late than early.
-    return {fine_peak(correlation, best) - centre - pulse_delay_, first + fitting / 3, 0};
+    return {peak - centre - pulse_delay_, first + fitting / 3, 0};
 }
 
 }  // namespace gr::otfs

@@ -173,3 +173,17 @@ def test_a_receiver_of_one_stream_takes_nothing_from_two():
 def test_bad_arguments_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "matrix", [[[1, 0.3j], [-0.2, 1j], [0.5, 0.5]], [[1, 0.5], [0.5, 1]], [[1, 1], [1, 0.2]]]
+)
+@pytest.mark.parametrize("delay", [0, 0.37, 1])
+def test_two_streams_that_arrive_in_phase_keep_their_timing(matrix, delay):
+    def medium(rng, samples):
+        return mixed(matrix, 45)(rng, [next(air.delayed(row, [delay])) for row in samples])
+
+    packets, _ = over_antennas(two_streams(B200), "qpsk-uncoded", medium, 4, 4)
+    noise_gain = np.trace(np.linalg.inv(np.conj(matrix).T @ matrix)).real
+    assert len(packets) == 4
+    assert error_db(packets) < -45 + 10 * np.log10(noise_gain) + 3

@@ -254,6 +254,7 @@ def test_the_symptom_table_has_a_row_for_each_cause():
         "grid",
         "antenna",
         "rank",
+        "out_of_step",
         "prefix",
         "detector",
         "format",

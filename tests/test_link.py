@@ -118,7 +118,7 @@ def test_a_live_receiver_gives_the_same_packets_with_turbo_rounds_among_them(pus
     samples = air.eva(rng, otfs.transmit(LINK, sent, "64qam-3/4"), LINK.sample_rate)
     samples = air.with_noise(rng, samples, 23)
     receiver = Receiver(LINK, heard.append)
-    receiver.live = True
+    receiver.load.live = True
     for chunk in np.array_split(samples, pushes):
         receiver.push(chunk)
         receiver.wait()
@@ -137,7 +137,7 @@ def test_an_overloaded_receiver_drops_whole_frames_counts_them_and_recovers():
         heard.append(packet.data)
 
     receiver = Receiver(LINK, take, threads=2, on_fault=lambda *fault: faults.append(fault))
-    receiver.live = True
+    receiver.load.live = True
     sent = [i.to_bytes(2, "big") for i in range(970)]
     samples = otfs.transmit(LINK, sent)
     receiver.push(samples[: 950 * LINK.burst_len])

@@ -52,7 +52,7 @@ def test_the_correlator_finds_what_a_direct_correlation_does():
     steps = np.flatnonzero(scores.max(axis=1) > 6)
     assert len(steps) > 3
     assert [chip for chip, *_ in matches] == (16 * steps + scores[steps].argmax(axis=1)).tolist()
-    assert [score for _, score, _ in matches] == pytest.approx(scores[steps].max(axis=1), rel=1e-3)
+    assert [score for _, score, *_ in matches] == pytest.approx(scores[steps].max(axis=1), rel=1e-3)
 
 
 @pytest.mark.parametrize(("delay", "cycles"), [(0, 0), (40.3, 0.0013), (7.5, -0.015)])

@@ -17,6 +17,7 @@ from gnuradio.otfs.receivers.packets import Receiver
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import air
+from support.measure import trains
 from support.packets import hear, stored
 from support.reception import CHAINS, losses, numbered, record, time_tag
 
@@ -141,7 +142,7 @@ def test_false_matches_and_strays_dropped_in_an_overload_are_not_frames(monkeypa
     monkeypatch.setattr("gnuradio.otfs.receivers.load._QUEUE_SAMPLES", 40 * BURST)
     rng, go_on = np.random.default_rng(0), threading.Event()
     receiver = Receiver(LINK, lambda _: go_on.wait(60), threads=1)
-    receiver.live = True
+    receiver.load.live = True
     bursts = otfs.transmit(LINK, numbered(46)).reshape(46, -1)
     chirp_alone = np.pad(bursts[0, :280], (0, 3000))
     receiver.push(np.concatenate([*bursts[:45], *[chirp_alone] * 9, np.zeros(BURST, "F")]))
@@ -232,3 +233,15 @@ def test_frames_received_and_lost_add_up_when_a_busy_flowgraph_is_locked(tmp_pat
     assert set(losses(block)) <= {"overrun"}
     heard = block.core.latest.header.sequence + 1
     assert block.counters["frames"] + block.counters["overrun"] == heard
+
+
+@each_chain
+@pytest.mark.parametrize(
+    "plan", [{"frames": 70}, {"frames": 70, "mcs": ["qpsk-1/2", "16qam-1/2"]}], ids=["one", "two"]
+)
+def test_a_measurement_has_only_the_losses_that_are_made(chain, plan):
+    bursts = np.hstack(trains(waveform="otfs", **plan)[1]).reshape(-1, BURST)
+    bursts[30:33] = 0
+    stages = chain(LINK)
+    assert len(hear(bursts.ravel(), *stages)) == len(bursts) - 3
+    assert losses(stages[-1]) == {"not_detected": 3}

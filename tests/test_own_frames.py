@@ -287,3 +287,13 @@ def test_a_40_db_pilot_costs_14_db_and_random_symbols_nothing(rng):
     sent[0] = 100 * (np.arange(B200.grid.cells) == 1000)
     frames = otfs.receive_frames(B200, over_one_path(rng, B200, otfs.transmit_frames(B200, sent)))
     assert [frame.backoff_db for frame in frames] == pytest.approx([14] + 20 * [0], abs=0.25)
+
+
+@pytest.mark.parametrize("cycles", [-0.24, -0.186, -0.171, -0.135, 0.135, 0.186])
+def test_the_image_of_the_chirp_is_no_burst_under_a_long_guard(rng, cycles):
+    link = otfs.Link(otfs.Grid(1024, 14, 256), 15e3)
+    cells = qpsk(rng, link.grid, 1)
+    [samples] = air.delayed(np.pad(otfs.transmit_frames(link, cells), 300), [22.8])
+    [frame] = otfs.receive_frames(link, air.with_noise(rng, air.shifted(samples, cycles / 2), 30))
+    assert abs(np.vdot(cells, frame.cells)) / cells.size == pytest.approx(1, abs=0.01)
+    assert frame.sample_offset == pytest.approx(322.8, abs=0.2)

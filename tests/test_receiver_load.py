@@ -33,7 +33,7 @@ def short_queue(monkeypatch):
 
 def live_receiver(on_packet, faults, *settings):
     receiver = Receiver(LINK, on_packet, *settings, on_fault=lambda *fault: faults.append(fault))
-    receiver.live = True
+    receiver.load.live = True
     return receiver
 
 
@@ -91,7 +91,7 @@ def test_a_usrp_source_is_live_from_its_first_tag():
     block, first = otfs.receiver(LINK), time_tag(0, 1.0)
     first.srcid = pmt.intern("usrp_source3")
     hear(np.ones(100), block, tags=[first])
-    assert block.core.live
+    assert block.core.load.live
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@
 
 #include <gnuradio/otfs/types.h>
 
+#include <set>
 #include <vector>
 
 namespace gr::otfs {
@@ -54,7 +55,8 @@ Level measure_level(const cfloat* samples, size_t count);
 struct Match {
     size_t chip;
     float score;
-    bool disturbed;  // whether part of the band stood out nearby
+    bool disturbed;             // whether part of the band stood out nearby
+    std::set<size_t> antennas;  // if there are several, those that would have found it alone
 };
 
 // Looks for a known sequence of chips, whatever its level and any DC offset. The score is the

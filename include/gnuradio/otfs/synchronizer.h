@@ -16,6 +16,7 @@ namespace gr::otfs {
 struct PreambleShape {
     size_t silence, chirp_len, training_len;
     size_t clean_taps;  // the delays within which the paths must be placed
+    size_t streams;     // the second's preamble is a chip late
 };
 
 struct Alignment {

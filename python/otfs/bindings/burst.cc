@@ -122,10 +122,10 @@ auto scan(const Correlator& correlator, const std::vector<Array<cfloat>>& rows, 
         antennas.push_back(row.data());
     }
     const size_t chips = correlator.reach(size(rows[0]));
-    std::vector<std::tuple<size_t, float, bool>> matches;
+    std::vector<std::tuple<size_t, float, bool, std::set<size_t>>> matches;
     py::gil_scoped_release release;
     for (const Match& match : correlator.scan(antennas, chips, glance))
-        matches.emplace_back(match.chip, match.score, match.disturbed);
+        matches.emplace_back(match.chip, match.score, match.disturbed, match.antennas);
     return std::tuple(chips, matches, glance);
 }
 
@@ -160,8 +160,8 @@ void bind_synchronizer(py::module_& m) {
     using namespace py::literals;
     using S = size_t;
     py::class_<PreambleShape>(m, "PreambleShape")
-        .def(py::init(&make_shape<PreambleShape, S, S, S, S>), py::kw_only(), "silence"_a,
-             "chirp_len"_a, "training_len"_a, "clean_taps"_a);
+        .def(py::init(&make_shape<PreambleShape, S, S, S, S, S>), py::kw_only(), "silence"_a,
+             "chirp_len"_a, "training_len"_a, "clean_taps"_a, "streams"_a);
     py::class_<Synchronizer>(m, "Synchronizer")
         .def(py::init<const PreambleShape&, std::vector<cfloat>, size_t>())
         .def_property_readonly("lead_samples", &Synchronizer::lead_samples)

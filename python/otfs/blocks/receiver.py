@@ -89,7 +89,7 @@ class receiver(StreamBlock, gr.basic_block):
         )
         self.link, self._live = link, live
         self.core, self._runs = self._new_core(), RunWatch(self)
-        self.core.live = bool(live)
+        self.core.load.live = bool(live)
         self._source = SourceWatch(time.monotonic())
         self._kept_back = 0  # samples at the front of the input that have been pushed already
         self._tags_from = 0  # the sample of the stream from which GNU Radio counts tags
@@ -136,7 +136,7 @@ class receiver(StreamBlock, gr.basic_block):
         elif not self._tried and time.monotonic() > self._pushed_at + _PAUSE_S:
             self._tried = True
             core.try_unfinished()
-        busy = core.pending or (core.unfinished and not self._tried)
+        busy = core.load.workers.pending or (core.unfinished and not self._tried)
         if time.monotonic() > self._reported_at + _REPORT_S:
             self._reported = not busy
             self._report()
@@ -145,7 +145,7 @@ class receiver(StreamBlock, gr.basic_block):
         hold = busy or owes_report or time.monotonic() < self._delivered_at + _LINGER_S
         self._kept_back = int(bool(hold))
         self.consume_each(count - self._kept_back)
-        trickles = (core.live or core.load.may_be_radio) and samples.size < self._few_samples
+        trickles = (core.load.live or core.load.may_be_radio) and samples.size < self._few_samples
         if trickles or (hold and not samples.size):
             self._nap(began)
         return 0
@@ -158,7 +158,7 @@ class receiver(StreamBlock, gr.basic_block):
         elif run == "new" and self.core.pushed:
             self.core = self._new_core()
         if run != "resumed":
-            self.core.live = bool(self._live)
+            self.core.load.live = bool(self._live)
             self.core.load.may_be_radio = self.core.load.has_held_up = False
         self._source = SourceWatch(time.monotonic())
         self._kept_back, self._tags_from = 0, self.core.pushed

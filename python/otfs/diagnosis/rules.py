@@ -15,6 +15,7 @@ from ..link.settings import Link
 from ..reception.batch import FrameResult
 from ..reception.bursts import first_pass
 from ..reception.decoder import FrameDecoder
+from ..reception.retries import each_antenna_alone
 from ..sync.interference import Effort, Interference, suppress
 from ..sync.level import ADVICE
 from ..sync.preamble import MAX_OFFSET
@@ -26,6 +27,7 @@ PULSE_TAILS = 5  # chips of the prefix that the pulses' own length takes
 _FAST = 0.17  # cycles a symbol, root mean square: from which the channel's speed costs SNR
 _GOOD_SNR = 100.0  # above which a frame that arrived is not worth a word
 _WEAK_ANTENNA = 0.05  # of the best antenna's SNR
+_IN_STEP = 3  # samples between antennas, of which the second stream's preamble explains two
 _RANK_ONE = 0.03  # the determinant of H^H H, over its largest for that power
 _MOST_TAILS = 0.02  # of the power: the most that pulses within the prefix have outside it
 _MOVE = "lower the MCS, or move to another frequency"
@@ -39,6 +41,12 @@ class Cause(NamedTuple):
 
 
 NOTHING_WRONG = Cause("none", "")
+OUT_OF_STEP = Cause(
+    "out_of_step",
+    "the antennas are out of step: one gets each burst later than another, so they cannot be "
+    "combined. Take all channels from one source block, started at one time, and give them the "
+    "same filters and delays",
+)
 
 
 def examine(link: Link, decoder: FrameDecoder, frame: FrameResult) -> Cause:
@@ -71,6 +79,16 @@ def _clipping(it: FrameEvidence) -> Cause | None:
     return (
         Cause("clipping", ADVICE["clipping"]) if it.frame.level.clipped(it.link.burst_len) else None
     )
+
+
+def _out_of_step(it: FrameEvidence) -> Cause | None:
+    burst, snrs = it.frame.hypothesis.burst, it.frame.antenna_snrs
+    if burst.out_of_step or min(snrs) >= _WEAK_ANTENNA * max(snrs):
+        return OUT_OF_STEP if burst.out_of_step else None
+    each = list(each_antenna_alone(it.link.layout, burst))
+    alone = first_pass(it.decoder, each) if len(each) == len(snrs) else []
+    is_better = alone and max(alone[int(np.argmin(snrs))].antenna_snrs) > 4 * max(min(snrs), 1)
+    return OUT_OF_STEP if is_better and np.ptp([a.offset for a in alone]) > _IN_STEP else None
 
 
 def _useless_antenna(it: FrameEvidence) -> Cause | None:
@@ -263,7 +281,7 @@ def _distortion(it: FrameEvidence) -> Cause:
 
 
 RULES: tuple[Callable[[FrameEvidence], Cause | None], ...] = (
-    *(_clipping, _useless_antenna, _rank_one, _nulled, _arrived_well),
+    *(_clipping, _out_of_step, _useless_antenna, _rank_one, _nulled, _arrived_well),
     *(_other_format, _off_centre, _not_suppressed, _costly_suppression),
     *(_weak_detector, _weak_estimator, _narrow_noise, _arrived_in_noise),
     *(_late_echo, _too_fast, _noise),

@@ -19,7 +19,8 @@ def rows_of(alternating: np.ndarray, channels: int) -> np.ndarray:
 def loudest_row(samples: np.ndarray) -> np.ndarray:
     """The samples of the strongest channel."""
     rows = np.atleast_2d(samples)
-    return rows[abs(rows[:, ::16]).sum(axis=1, dtype=float).argmax()]
+    few = rows[:, :: 1 + rows.shape[1] // 64]
+    return rows[np.nan_to_num(abs(few).sum(axis=1)).argmax() if len(rows) > 1 else 0]
 
 
 def on_each_channel(

@@ -95,6 +95,8 @@ class BurstLayout:
         line_power: the share of the body's power in its strongest spectral line.
     """
 
+    streams = 1
+
     def __init__(
         self, grid: Grid, body_len: int, taps: int, clean_taps: int, line_power: float
     ) -> None:

@@ -8,6 +8,7 @@ from .framing import SEQUENCES
 from .sequence import frames_missing
 
 LOSSES = ("not_detected", "header", "crc", "overrun", "overload")
+_TRAIN = 256  # frames: more than `measure` sends between markers, even if a few of those fail
 
 
 class LossLedger:
@@ -26,6 +27,7 @@ class LossLedger:
         self._certain = 0  # frames counted as lost since the last header
         self._doubtful: Counter[str] = Counter()  # and bursts that may have been no frames
         self._after_overrun = False
+        self._since_marker = _TRAIN  # headers
 
     def overrun(self) -> None:
         """Note that samples vanished here."""
@@ -43,8 +45,13 @@ class LossLedger:
         """Note bursts without a header, which have been counted already under `cause`."""
         self._doubtful[cause] += bursts
 
-    def number(self, sequence: int, place: BurstTiming | None, maybe_repeat: bool) -> None:
-        """Take the next header's number, and settle what was lost since the last."""
+    def number(
+        self, sequence: int, place: BurstTiming | None, maybe_repeat: bool, marker: bool
+    ) -> None:
+        """Take the next header's number, and settle what was lost since the last.
+
+        A `marker` is numbered apart, and the train after it may begin at any number.
+        """
         last = self._place
         slots = place.slot - last.slot if place and last and place.breaks == last.breaks else None
         if self._expected is None:
@@ -52,6 +59,9 @@ class LossLedger:
         else:
             gap = self._gap(self._expected, sequence, slots, maybe_repeat)
             missing = frames_missing(gap, sequence, slots, self._pace, bool(place and place.timed))
+            if marker or self._since_marker < _TRAIN:  # only the time can vouch for a gap
+                had_time = self._since_marker and not marker and gap + 0.5 < (slots or 0)
+                missing = gap if had_time else None
             if missing is not None:
                 self._settle(missing)
                 self._pace = max(1.0, (slots or 0) / (missing + 1))
@@ -61,6 +71,7 @@ class LossLedger:
             self._before_repeats = None
         self._expected, self._place = (sequence + 1) % SEQUENCES, place
         self._certain, self._after_overrun = 0, False
+        self._since_marker = 0 if marker else self._since_marker + 1
         self._doubtful.clear()
 
     def _gap(self, expected: int, sequence: int, slots: float | None, maybe_repeat: bool) -> int:

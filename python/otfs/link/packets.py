@@ -7,10 +7,10 @@ from ..coding.mcs import Mcs
 from .clock import BurstTiming
 from .framing import CRC_BYTES, SEQUENCES, Frame, Header, crc32, payload_capacity
 from .layout import Layout
-from .losses import LOSSES as LOSSES
 from .losses import LossLedger
 
 MAX_PACKET_BYTES = 2**20
+MARKER_MAGIC = b"\xd7M"  # begins the frames that `measure` sends between its trains
 _REMEMBERED = 32  # frames, by which a duplicate is known
 
 
@@ -58,8 +58,9 @@ class Joiner:
     def __init__(self, counters: Counter[str]) -> None:
         self.counters, self.losses = counters, LossLedger(counters)
         self._recent: deque[tuple[int, bytes]] = deque(maxlen=_REMEMBERED)
-        self._pieces: list[bytes] = []  # of the packet that has begun
-        self._first = self._size = 0  # the number of its first frame; its bytes so far
+        self._pieces: dict[int, Frame] = {}  # of packets that are not whole yet, by their numbers
+        self._size = 0  # of those, in bytes
+        self.out_of_step = False  # whether a late antenna may give frames after their time
 
     def lose(
         self, cause: str, header: Header | None = None, place: BurstTiming | None = None
@@ -78,36 +79,49 @@ class Joiner:
         if repeat := (header.sequence, payload) in self._recent:
             self.counters["duplicates"] += 1
         self._recent.append((header.sequence, payload))
-        self._follow(header, place, repeat)
-        packet = payload if header.first and header.last else self._join(header, payload)
+        is_marker = payload.startswith(MARKER_MAGIC)
+        self._follow(header, place, repeat or self.out_of_step, is_marker)
+        packet = payload if header.first and header.last else self._join(frame)
         if packet is not None:
             self.counters["packets"] += 1
             self.counters["bytes"] += len(packet)
         return packet
 
-    def _follow(self, header: Header | None, place: BurstTiming | None, maybe_repeat: bool) -> None:
+    def _follow(
+        self,
+        header: Header | None,
+        place: BurstTiming | None,
+        maybe_repeat: bool,
+        marker: bool = False,
+    ) -> None:
         if place and place.after_gap:
             self.losses.overrun()
         if header:
-            self.losses.number(header.sequence, place, maybe_repeat)
+            self.losses.number(header.sequence, place, maybe_repeat, marker)
         if place and place.cut:
             self.losses.overrun()
 
-    def _join(self, header: Header, piece: bytes) -> bytes | None:
-        """Pieces go by their numbers, so nothing that comes between two of them does harm."""
-        pieces, index = self._pieces, (header.sequence - self._first) % SEQUENCES
-        same_role = header.first == (index == 0) and not header.last
-        if same_role and pieces[index : index + 1] == [piece]:
-            return None
-        if header.first:
-            self._first, index = header.sequence, 0
-        elif not 0 < index <= len(pieces):
-            return None
-        self._size += len(piece) - sum(map(len, pieces[index:]))
-        pieces[index:] = [piece]
-        fits = self._size <= MAX_PACKET_BYTES + CRC_BYTES
-        if fits and not header.last:
-            return None
-        whole, self._pieces, self._size = b"".join(pieces), [], 0
+    def _join(self, frame: Frame) -> bytes | None:
+        """Pieces go by their numbers, so they may come in any order and with others between."""
+        pieces, number = self._pieces, frame.header.sequence
+        old, pieces[number] = pieces.pop(number, None), frame
+        self._size += len(frame.payload) - (len(old.payload) if old else 0)
+        while self._size > 2 * MAX_PACKET_BYTES:
+            self._size -= len(pieces.pop(next(iter(pieces))).payload)
+        after = self._run(number, 1) if frame.header.last or not old else []
+        run = after and self._run(number, -1)[::-1] + after[1:]
+        whole = b"".join(pieces[each].payload for each in run)
         packet = whole[:-CRC_BYTES]
-        return packet if fits and whole[-CRC_BYTES:] == crc32(packet) else None
+        if len(packet) > MAX_PACKET_BYTES or whole[-CRC_BYTES:] != crc32(packet):
+            return None
+        self._size -= sum(len(pieces.pop(each).payload) for each in set(run))
+        return packet
+
+    def _run(self, start: int, step: int) -> list[int]:
+        """The numbers from one on to an end of its packet; none if a piece is missing."""
+        for count in range(len(self._pieces)):
+            if not (piece := self._pieces.get((start + step * count) % SEQUENCES)):
+                break
+            if piece.header.last if step > 0 else piece.header.first:
+                return [(start + step * i) % SEQUENCES for i in range(count + 1)]
+        return []

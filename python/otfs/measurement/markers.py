@@ -8,10 +8,11 @@ from typing import NamedTuple
 from ..coding.mcs import Mcs
 from ..link.framing import CRC_BYTES, Frame, Header, data_code
 from ..link.layout import Layout
+from ..link.packets import MARKER_MAGIC
 
 MAX_PIECES = 255
 MOST_IN_A_ROW = 4
-_MAGIC, _VERSION = b"\xd7M", 1
+_VERSION = 1
 _HEAD = struct.Struct(">2sBBIIBBB")
 _LEAST_PIECE = 12  # bytes
 _ROBUST_FIRST = ("bpsk-1/3", "bpsk-1/2", "qpsk-1/3", "qpsk-1/2", "qpsk-3/4")
@@ -41,7 +42,7 @@ class Marker(NamedTuple):
 
     def pack(self) -> bytes:
         """The bytes on the air."""
-        return _HEAD.pack(_MAGIC, _VERSION, *self[:-1]) + self.text
+        return _HEAD.pack(MARKER_MAGIC, _VERSION, *self[:-1]) + self.text
 
     @classmethod
     def unpack(cls, payload: bytes) -> "Marker | None":
@@ -49,7 +50,11 @@ class Marker(NamedTuple):
         if len(payload) < _HEAD.size:
             return None
         magic, version, kind, run, train, place, piece, pieces = _HEAD.unpack_from(payload)
-        if (magic, version) != (_MAGIC, _VERSION) or kind > max(MarkerKind) or piece >= pieces:
+        if (
+            (magic, version) != (MARKER_MAGIC, _VERSION)
+            or kind > max(MarkerKind)
+            or piece >= pieces
+        ):
             return None
         return cls(MarkerKind(kind), run, train, place, piece, pieces, payload[_HEAD.size :])
 

@@ -91,7 +91,9 @@ class Scanner:
         return found
 
     def _look_at(self, bursts: list[Burst]) -> None:
-        bursts = [burst for burst in bursts if burst.alignment]
+        """Of antennas that are out of step, the first gives the time: every point has that one."""
+        firsts = (b for b in bursts if not any(a < min(b.antennas) for a in b.out_of_step))
+        bursts = [burst for burst in firsts if burst.alignment]
         for burst, may_be_marker in zip(bursts, self._may_be_markers(bursts), strict=True):
             [heard] = receive_bursts(self._decoder, [burst]) if may_be_marker else [None]
             payload = heard and heard.payload

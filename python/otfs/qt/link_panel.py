@@ -14,7 +14,7 @@ from PyQt5.QtWidgets import QGridLayout, QGroupBox, QLabel
 from ..channels.matrix import MAX_ANTENNAS
 from ..common.checks import one_of, whole_number
 from ..common.units import with_prefix
-from ..link.packets import LOSSES
+from ..link.losses import LOSSES
 from ..sync.level import ADVICE
 from .display import QUIET_S, Display, silence_text
 

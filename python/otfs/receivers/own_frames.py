@@ -5,8 +5,8 @@ import dataclasses
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from ..link.transmit import check_radio_rate
 from ..sync.finder import BurstFinder, OnFault
 from ..sync.level import ADVICE, Level, LevelWatch, level_of
 from ..sync.matched import MatchedFilter
-from ..sync.preamble import Alignment, Burst, preamble_of
+from ..sync.preamble import Burst, preamble_of
 from ..sync.probes import ProbeResponses, probe_spectra, read_label
 from ..waveforms import make_waveform
 
@@ -170,16 +170,11 @@ class FrameReceiver:
         search.forget(1)
         return self._account(burst, labelled)
 
-    def _alignments(self, burst: Burst) -> Iterator[Alignment]:
-        if burst.alignment:
-            yield burst.alignment
-            for frequency in burst.other_frequencies:
-                yield self._preamble.realigned(burst.samples, frequency)
-
     def _read(self, burst: Burst) -> _Labelled | None:
         """By whichever of the plausible offsets gives a label that passes its CRC."""
         layout = self._layout
-        for start, _, frequency in self._alignments(burst):
+        others = (self._preamble.realigned(burst.samples, it) for it in burst.other_frequencies)
+        for start, _, frequency in chain([burst.alignment] if burst.alignment else [], others):
             reader = MatchedFilter(burst.samples[0], start, frequency)
             reader = dataclasses.replace(
                 reader, dc=_dc(reader.raw(layout.quiet_at, layout.quiet_len))
@@ -191,10 +186,8 @@ class FrameReceiver:
 
     def _account(self, burst: Burst, labelled: _Labelled | None) -> ReceivedFrame | None:
         if labelled is None:  # a user's frame may well hold something like a preamble
-            if (
-                burst.trained
-                and burst.offset + self._preamble.kernel.lead_samples > self._busy_until
-            ):
+            match = burst.offset + self._preamble.kernel.lead_samples
+            if burst.trained and match > self._busy_until:
                 self._count("refused")
             return None
         number, start = labelled.label.number, labelled.offset + labelled.reader.start

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The whole receiver: a stream of samples in, packets out in order."""
 
+import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..common.checks import real_number, whole_number
 from ..common.errors import naming
 from ..common.memory import keep_freed_memory
 from ..diagnosis.monitor import CauseMonitor
-from ..diagnosis.rules import Cause
+from ..diagnosis.rules import OUT_OF_STEP, Cause
+from ..dsp.rows import loudest_row
 from ..link.clock import BurstTiming, StreamClock, Time
 from ..link.framing import Frame, Header, scramble
 from ..link.losses import LOSSES
@@ -26,12 +28,14 @@ from ..reception.bursts import prepare, receive_bursts
 from ..reception.decoder import DEFAULT_ROUNDS, FrameDecoder
 from ..sync.finder import BurstFinder, OnFault, Searched
 from ..sync.level import ADVICE, LevelWatch, level_of
+from ..sync.preamble import heard_apart
 from .load import Dispatcher, Dropped, Shortcut
 
 COUNTERS = (
     *("packets", "bytes", "frames", *LOSSES, "rescued", "gaps", "samples_lost"),
     *("stray", "duplicates", "rough", "rounds_skipped", "interfered"),
 )
+_LATEST = 256  # frames by which an antenna may be late, and its copies still be known
 _LESS_LOAD = "choose a narrower preset; `gr_otfs bench` shows what this computer holds"
 _UNDER_LOAD = {
     "rough": "falling behind: frames are being equalized roughly, which can raise their EVM",
@@ -78,33 +82,19 @@ class Receiver:
         self.counters: Counter[str] = Counter() if counters is None else counters
         self.level = LevelWatch(round(self.sample_rate))
         self.latest: FrameResult | None = None  # the last frame that had a header
-        self.load = Dispatcher(
-            link, self.decoder, threads, self._account, self._count_dropped, self._note_hole
-        )
+        on_drop = functools.partial(self._count_under_load, "overload")
+        self.load = Dispatcher(link, self.decoder, threads, self._account, on_drop, self._note_hole)
         self._on_packet, self._on_fault = on_packet, on_fault
         self._suppress = bool(suppress_interference)
         self._ignore_others = bool(ignore_other_links)
         self._joiner = Joiner(self.counters)
+        self._firsts: dict[int, tuple[Header, bytes | None, Set[int]]] = {}
         self._latest_end = 0.0  # in the stream's samples, with those that were lost
         self._most_refused = self.counters["header"]
         self._begin_stream()
         keep_freed_memory()
         if not self.decoder.estimator.is_users:  # type: ignore[union-attr]
             prepare(layout, self.decoder.estimator)
-
-    @property
-    def live(self) -> bool:
-        """Whether the source cannot wait, so that overload must cost frames."""
-        return self.load.live
-
-    @live.setter
-    def live(self, live: bool) -> None:
-        self.load.live = live
-
-    @property
-    def pending(self) -> int:
-        """Bursts found and not yet decoded."""
-        return self.load.workers.pending
 
     @property
     def unfinished(self) -> int:
@@ -128,8 +118,8 @@ class Receiver:
     def push(self, samples: np.ndarray) -> None:
         """Take the next complex64 samples: (T,), or (antennas, T) if there are several."""
         for piece in self._finder.push(samples):
-            self.level.watch_stream(_loudest(piece.samples))
-            self._monitor.watch_stream(_loudest(piece.resampled))
+            self.level.watch_stream(loudest_row(piece.samples))
+            self._monitor.watch_stream(loudest_row(piece.resampled))
             if piece.bursts:
                 self._watch_clipping(piece)
                 self.load.put(piece.bursts)
@@ -184,7 +174,7 @@ class Receiver:
             level == "low" and found.cause in ("noise", "no_signal", "clipping")
         ):
             return Cause(level, ADVICE[level])
-        return found
+        return OUT_OF_STEP if self._joiner.out_of_step and found.cause == "antenna" else found
 
     def status(self, final: bool = False) -> dict[str, Any]:
         """The counters, the level, the finding, and the latest frame that had a header."""
@@ -211,9 +201,6 @@ class Receiver:
             if part.size and (level := level_of(part)).clipped(part.size):
                 self.level.watch_frame(level, part.size)
 
-    def _count_dropped(self, bursts: int) -> None:
-        self._count_under_load("overload", bursts)
-
     def _count_under_load(self, counter: str, rise: int) -> None:
         self.counters[counter] += rise
         self._on_fault(counter, _UNDER_LOAD[counter], rise)
@@ -233,6 +220,8 @@ class Receiver:
         if (header := frame.header) is None and self._ignore_others:
             self.counters["stray"] += 1
             return
+        if header and self._is_copy(frame, header):
+            return
         rx_time, place = self.clock.locate(frame.offset * self._finder.step)
         if header:
             self._deliver(frame, header, shortcut, rx_time, place)
@@ -243,6 +232,18 @@ class Receiver:
                 self._on_fault("header", f"a header was refused: {frame.header_fault}", 1)
         if not place.cut and shortcut != "rounds_skipped":
             self._monitor.watch_frame(frame)
+
+    def _is_copy(self, frame: FrameResult, header: Header) -> bool:
+        """Whether other antennas have given as much of this frame. If less, it is not lost."""
+        payload, antennas = frame.payload, frame.hypothesis.burst.antennas
+        first, had, others = self._firsts.get(key := header.sequence % _LATEST, (None, None, set()))
+        if heard_apart(antennas, others) and first == header:
+            self._joiner.out_of_step |= had is None or payload in (None, had)
+            if payload in (None, had):
+                return True
+            self.counters["crc"] -= had is None and self.counters["crc"] > 0
+        self._firsts[key] = header, payload, antennas
+        return False
 
     def _deliver(
         self,
@@ -288,12 +289,6 @@ def check_antennas(link: Link, antennas: int | None) -> int:
             f"too few antennas: {link.streams} streams need at least as many, not {count}"
         )
     return count
-
-
-def _loudest(samples: np.ndarray) -> np.ndarray:
-    if len(samples) == 1:
-        return samples[0]
-    return samples[np.argmax(np.nan_to_num(abs(samples[:, :64]).sum(axis=1)))]
 
 
 def as_antennas(samples: ArrayLike) -> np.ndarray:

@@ -10,9 +10,10 @@ from collections.abc import Iterator
 
 from ..estimators.periodic import better_delay
 from ..link.layout import Layout
-from ..sync.body import SyncHypothesis
+from ..sync.body import SyncHypothesis, likeliest_hypotheses
 from ..sync.interference import Effort, suppress
-from ..sync.preamble import padded_by, preamble_of
+from ..sync.preamble import Burst, only, padded_by, preamble_of
+from ..sync.search import find_bursts
 from .batch import FrameResult
 
 
@@ -51,4 +52,19 @@ def _other_taps(layout: Layout, best: FrameResult) -> Iterator[SyncHypothesis]:
         yield best.hypothesis._replace(alignment=moved)
 
 
-RETRIES = (_other_cleanings, _other_frequencies, _other_centres, _other_taps)
+def each_antenna_alone(layout: Layout, burst: Burst) -> Iterator[SyncHypothesis]:
+    """The burst as each antenna that finds it has it, with a timing of its own."""
+    for antenna in range(len(burst.samples)):
+        found = find_bursts(layout, only(burst.samples, {antenna}), burst.effort != Effort.OFF)
+        for each in likeliest_hypotheses(layout, found[:1]):
+            yield each._replace(burst=each.burst._replace(offset=burst.offset + each.burst.offset))
+
+
+def _single_antennas(layout: Layout, best: FrameResult) -> Iterator[SyncHypothesis]:
+    """Antennas that are out of step by whole bursts agree on the pilots, and not on the data."""
+    *others, strongest = sorted(best.antenna_snrs)
+    if layout.streams == 1 < max(others, default=0) and (not best.header or best.snr < strongest):
+        yield from each_antenna_alone(layout, best.hypothesis.burst)
+
+
+RETRIES = (_other_cleanings, _other_frequencies, _other_centres, _other_taps, _single_antennas)

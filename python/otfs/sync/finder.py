@@ -47,7 +47,7 @@ class BurstFinder:
         antennas: int = 1,
         suppress_interference: bool = True,
     ) -> None:
-        self.sample_rate = rate = sample_rate or link.sample_rate
+        rate = sample_rate or link.sample_rate
         rates = rate, link.sample_rate, link.occupied_hz
         self._resamplers = [Resampler(*rates) for _ in range(antennas)]
         self.step = float(self._resamplers[0].step)

@@ -2,6 +2,7 @@
 """A burst's timing and frequency offset, from its preamble alone."""
 
 import functools
+from collections.abc import Set
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ class Burst(NamedTuple):
     other_frequencies: list[float]  # that the preamble allows
     effort: Effort  # with which to look for interference at first
     trained: bool  # whether the training was there, so that the burst is surely real
+    antennas: Set[int] = frozenset()  # of several, those that would have found it alone
+    out_of_step: Set[int] = frozenset()  # those that were in another burst, and so are zeroed
 
 
 class Preamble:
@@ -48,6 +51,7 @@ class Preamble:
             chirp_len=CHIRP_LEN,
             training_len=layout.training_len,
             clean_taps=layout.clean_taps,
+            streams=layout.streams,
         )
         spectrum = np.fft.fft(chirp - chirp.mean()).conj().tolist()
         self.kernel = _kernels.Synchronizer(shape, spectrum, delay)
@@ -70,6 +74,16 @@ preamble_of = functools.lru_cache(maxsize=16)(Preamble)
 def padded_by(samples: np.ndarray, zeros: int) -> np.ndarray:
     """With so many zeros after the samples of each antenna."""
     return np.pad(samples, [(0, 0), (0, zeros)])
+
+
+def heard_apart(antennas: Set[int], others: Set[int]) -> bool:
+    """Whether two bursts were each found by some antennas, and by none in common."""
+    return bool(antennas and others) and antennas.isdisjoint(others)
+
+
+def only(samples: np.ndarray, antennas: Set[int]) -> np.ndarray:
+    """With zeros for the other antennas."""
+    return np.where([[row in antennas] for row in range(len(samples))], samples, np.complex64(0))
 
 
 def shaped(chips: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ from .. import _kernels
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
 from ..link.layout import CHIRP_LEN, TRAINING_PERIOD, BurstLayout
 from .interference import Effort, suppress
-from .preamble import FEW_BURSTS, Alignment, Burst, padded_by, preamble_of
+from .preamble import FEW_BURSTS, Alignment, Burst, heard_apart, only, padded_by, preamble_of
 
 # Noise passes once in some ten million chips; the synchronizer then rejects it by the training.
 _THRESHOLD = 16.0
 _SURE_SCORE = 32.0  # which noise never reaches
 _TRIM = 11  # taps dropped from the front of the pulse: its main lobe is enough to search with
 _SLACK = 12  # chips kept after a body's last pulse
+_IMAGE = CHIRP_LEN + 24  # chips from a match to its image, which the pulse smears
 _CONTEXT = 1024  # chips of the body, beside which interference in the preamble stands out
 
 # The likeliest alignment, the frequencies that the preamble allows, and whether the first is sure.
@@ -28,6 +30,7 @@ class _Match(NamedTuple):
     offset: int  # of the burst's samples, in the stream
     score: float
     disturbed: bool
+    antennas: set[int]
 
 
 def burst_span(layout: BurstLayout) -> int:
@@ -62,11 +65,13 @@ class Search:
         self._preamble_span = max(lead + context, self._synchronizer.least_samples)
         chips = layout.preamble.size + layout.body_len + 2 * HALF_SPAN + _SLACK
         self._from_start = SAMPLES_PER_CHIP * chips
+        self._busy_len = SAMPLES_PER_CHIP * (chips - CHIRP_LEN)
         self._scanned = -SAMPLES_PER_CHIP * layout.silence
         self._kept_from = self._scanned - self._before
         self._kept = np.zeros((antennas, -self._kept_from), np.complex64)
         self._matches: deque[_Match] = deque()  # waiting for the rest of their preamble
         self._begun: deque[tuple[Burst, int]] = deque()  # and the samples that each needs
+        self._given: deque[Burst] = deque(maxlen=antennas - 1)  # the last that were complete
         self._glance = 0  # chips that remain of a strong burst
         self._frequency = 0.0  # of the last burst that left no doubt
         self._busy_until = self._kept_from  # where the last burst ends
@@ -101,10 +106,11 @@ class Search:
             if burst.alignment:
                 self._begun.append((burst, length))
                 self._frequency = burst.alignment.frequency if certain else self._frequency
-                self._busy_until = burst.offset + self._from_start - SAMPLES_PER_CHIP * CHIRP_LEN
+                self._busy_until = burst.offset + self._busy_len
         bursts = []
         while self._begun and self._begun[0][0].offset + self._begun[0][1] <= end:
             bursts.append(self._cut(*self._begun.popleft(), kept))
+            self._given.append(bursts[-1])
         return bursts
 
     def peek(self) -> list[Burst]:
@@ -121,14 +127,20 @@ class Search:
             (self._begun or self._matches).popleft()
 
     def _note(self, match: _Match) -> None:
-        """Of matches that overlap, which are echoes and side lobes, keep the best."""
-        if (
-            not self._matches
-            or match.offset - self._matches[-1].offset > SAMPLES_PER_CHIP * CHIRP_LEN
-        ):
-            self._matches.append(match)
-        elif match.score > self._matches[-1].score:
-            self._matches[-1] = match
+        """Keep the best of a chirp's matches: its echoes, their side lobes, and the image that a
+        frequency offset gives a whole chirp away. Antennas that are out of step keep one each."""
+        for back, other in enumerate(reversed(self._matches), 1):
+            chips = (match.offset - other.offset) / SAMPLES_PER_CHIP
+            if chips > _IMAGE:
+                break
+            if chips <= self._layout.clean_taps or not heard_apart(match.antennas, other.antennas):
+                other.antennas.update(match.antennas)
+                if match.score <= other.score:
+                    return
+                match = match._replace(antennas=other.antennas)
+                del self._matches[-back]
+                break
+        self._matches.append(match)
 
     def _acquire_train(self, kept: np.ndarray, end: int) -> Iterator[_Acquisition]:
         """What the synchronizer finds at the first matches, as far as they need no cleaning."""
@@ -162,14 +174,10 @@ class Search:
             # A pulse may have hit the training, or two paths may cancel in it. But within a burst,
             # the match is more likely its pilot.
             if match.score < _SURE_SCORE or match.offset < self._busy_until:
-                return (
-                    Burst(match.offset, samples, None, [], effort, False),
-                    samples.shape[-1],
-                    False,
-                )
+                return Burst(match.offset, samples, None, [], effort, False), len(cleaned), False
             likeliest = self._synchronizer.align(cleaned, self._frequency)
         alignment = Alignment(*likeliest)
-        burst = Burst(match.offset, samples, alignment, others, effort, trained)
+        burst = Burst(match.offset, samples, alignment, others, effort, trained, match.antennas)
         return burst, self._length(alignment, others), certain
 
     def _length(self, alignment: Alignment, others: list[float]) -> int:
@@ -184,10 +192,19 @@ class Search:
 
     def _cut(self, burst: Burst, length: int, kept: np.ndarray) -> Burst:
         start = burst.offset - self._kept_from
-        return Burst(burst.offset, kept[..., start : start + length], *burst[2:])
+        burst = Burst(burst.offset, kept[..., start : start + length], *burst[2:])
+        if not 0 < len(burst.antennas) < len(kept):
+            return burst
+        others: set[int] = set()
+        for each in (*self._given, *(begun for begun, _ in islice(self._begun, len(kept)))):
+            overlaps = each.trained and abs(each.offset - burst.offset) < self._busy_len
+            if overlaps and heard_apart(each.antennas, burst.antennas):
+                others |= each.antennas
+        samples = only(burst.samples, burst.antennas) if others else burst.samples
+        return burst._replace(samples=samples, out_of_step=others)
 
 
-def find_bursts(layout: BurstLayout, samples: np.ndarray) -> list[Burst]:
+def find_bursts(layout: BurstLayout, samples: np.ndarray, robust: bool = True) -> list[Burst]:
     """All that begin in a short stream, (T,) or (antennas, T), which ends there."""
-    search = Search(layout, antennas=len(np.atleast_2d(samples)))
+    search = Search(layout, robust, len(np.atleast_2d(samples)))
     return search.push(samples) + search.peek()

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...channels.matrix import MAX_ANTENNAS
 from ...common.units import with_prefix
-from ...link.packets import LOSSES
+from ...link.losses import LOSSES
 from ...link.transfer import Collector
 from ...radio.base import Heard
 from ...sync.level import ADVICE
