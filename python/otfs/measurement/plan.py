@@ -7,12 +7,16 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ..coding.mcs import Mcs
 from ..common.errors import bad_setting
 from ..common.parts import UserCode
 from ..experiment.part_names import AUTO
 from ..experiment.points import Point
+from ..experiment.propagation import Draws
+from ..experiment.sending import numbered_frame
 from ..experiment.setting_groups import RADIO, SATELLITE
 from ..experiment.settings import MAX_POINTS, Settings, names_in
+from ..link.framing import Frame
 from ..link.layout import Layout
 
 NO_NOISE_DB = 100.0  # the highest SNR of a sweep stands for none
@@ -108,6 +112,11 @@ class Plan:
     def layout_of(self, signal: Point) -> Layout:
         """The geometry of a signal's bursts."""
         return _layout_of(self, signal)
+
+    def frame_of(self, sent: PlannedFrame) -> Frame:
+        """The header and the payload, which both ends can work out."""
+        mcs, draws = Mcs.parse(sent.signal.mcs), Draws.of(self.settings.seed, sent.number)
+        return numbered_frame(self.layout_of(sent.signal), mcs, sent.number, draws)
 
     def receivers(self, signal: Point, channels: int) -> list[Point]:
         """The points at which a signal's frames are counted, by a radio with so many channels.

@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..coding.mcs import Mcs
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP
 from ..experiment.counts import Score
 from ..experiment.points import Point
-from ..experiment.propagation import Draws
-from ..experiment.sending import numbered_frame
 from ..experiment.trial import decoder_of, missed, scored
 from ..link.framing import Frame, data_block, data_code, encode_frames
 from ..link.layout import Layout
@@ -115,13 +112,8 @@ def _burst_at(bursts: list[Burst], place: float, jitter: float) -> Burst | None:
     return max(near, key=lambda burst: burst.trained, default=None)
 
 
-def _frame(plan: Plan, sent: PlannedFrame) -> Frame:
-    layout, draws = plan.layout_of(sent.signal), Draws.of(plan.settings.seed, sent.number)
-    return numbered_frame(layout, Mcs.parse(sent.signal.mcs), sent.number, draws)
-
-
 def _truth(plan: Plan, sent: PlannedFrame) -> _Truth:
-    layout, frame = plan.layout_of(sent.signal), _frame(plan, sent)
+    layout, frame = plan.layout_of(sent.signal), plan.frame_of(sent)
     bits = data_code(layout, frame.header.mcs).encode(data_block(layout, frame))
     symbols = encode_frames(layout, [frame])
     cells = layout.to_grid(symbols)
@@ -136,7 +128,7 @@ def _truth(plan: Plan, sent: PlannedFrame) -> _Truth:
 def _unfound(
     plan: Plan, point: Point, sent: PlannedFrame, fate: str, place: float
 ) -> MeasuredFrame:
-    score = missed(_frame(plan, sent)) if fate == MISSED else None
+    score = missed(plan.frame_of(sent)) if fate == MISSED else None
     return MeasuredFrame(point, sent.gain_db, sent.number, fate, place, score)
 
 

@@ -9,11 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..channels.model import Channel, complex_noise
-from ..coding.mcs import Mcs
 from ..dsp.pulse import SAMPLES_PER_CHIP
 from ..experiment.channel_draws import paths_on_air
 from ..experiment.propagation import Draws
-from ..experiment.sending import numbered_frame
 from ..link.transmit import LeadIn, check_amplitude, make_bursts
 from ..sync.search import burst_span
 from .announcement import announce
@@ -129,9 +127,7 @@ class PlanSender:
 
 def burst_of(plan: Plan, sent: PlannedFrame, amplitude: float = _LINEAR) -> np.ndarray:
     """A test frame's samples (streams, T), before any emulation."""
-    layout, draws = plan.layout_of(sent.signal), Draws.of(plan.settings.seed, sent.number)
-    frame = numbered_frame(layout, Mcs.parse(sent.signal.mcs), sent.number, draws)
-    return np.atleast_2d(make_bursts(layout, [frame], amplitude))
+    return np.atleast_2d(make_bursts(plan.layout_of(sent.signal), [plan.frame_of(sent)], amplitude))
 
 
 def with_silent_rows(rows: np.ndarray, count: int) -> np.ndarray:
