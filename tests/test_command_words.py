@@ -10,7 +10,7 @@ from gnuradio import otfs
 from gnuradio.otfs import cli
 from gnuradio.otfs.detectors import DETECTORS
 from gnuradio.otfs.experiment.document import parse_document
-from gnuradio.otfs.experiment.settings import Settings
+from gnuradio.otfs.experiment.settings import Settings, with_known_keys
 
 TX, RX = "tx --in in --iq air", "rx --iq air --out out"
 
@@ -21,7 +21,7 @@ def parsed(line):
 
 
 def read(text):
-    return Settings.from_dict(parse_document(text))
+    return Settings(**with_known_keys(parse_document(text)))
 
 
 @pytest.mark.parametrize(

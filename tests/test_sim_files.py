@@ -12,7 +12,7 @@ from gnuradio import otfs
 from gnuradio.otfs.experiment.document import parse_document
 from gnuradio.otfs.experiment.plot import curve_name, draw
 from gnuradio.otfs.experiment.results import Results
-from gnuradio.otfs.experiment.settings import Settings
+from gnuradio.otfs.experiment.settings import Settings, with_known_keys
 from gnuradio.otfs.experiment.sweep import Sweep
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -27,7 +27,7 @@ fuzz = settings(max_examples=300, deadline=None, derandomize=True, database=None
 
 
 def read(text):
-    return Settings.from_dict(parse_document(text))
+    return Settings(**with_known_keys(parse_document(text)))
 
 
 def test_spellings_of_a_number_are_one_value():
@@ -119,7 +119,7 @@ def is_refused_or_survives_storing(make):
 @fuzz
 @given(st.dictionaries(st.sampled_from(KEYS), values, max_size=2))
 def test_any_settings(given):
-    is_refused_or_survives_storing(lambda: Results.empty(Settings.from_dict(given)))
+    is_refused_or_survives_storing(lambda: Results.empty(Settings(**with_known_keys(given))))
     is_refused_or_survives_storing(lambda: Results.empty(read(yaml.safe_dump(given))))
 
 

@@ -2,7 +2,6 @@
 """What every block needs in order to survive in a flowgraph."""
 
 import functools
-import logging
 import math
 import mmap
 from collections import Counter
@@ -12,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import PartError
-from ..common.terminal import escaped
+from ..common.terminal import escaped, log
 from ..dsp.grid import Grid
 from ..link.settings import Link
 from .lifetime import keep_alive
 
 WORK_DONE = -1
-log = logging.getLogger("gnuradio.otfs")
 
 _BUFFER_BYTES = 2**21
 _MAX_BUFFER_BYTES = 2**31 - 1

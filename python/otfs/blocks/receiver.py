@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr
 
 from ..channels.matrix import MAX_ANTENNAS
+from ..common.terminal import log
 from ..link.packet_report import Packet
 from ..link.settings import Link, check_link
 from ..receivers.liveness import SourceWatch
@@ -17,7 +18,7 @@ from ..receivers.packets import Receiver, check_antennas
 from ..reception.batch import FrameResult
 from ..reception.decoder import DEFAULT_ROUNDS
 from ..sync.level import ADVICE
-from .base import StreamBlock, ends_on_error, log
+from .base import StreamBlock, ends_on_error
 from .messages import complex_vector, pmt_dict
 from .pdus import OUT
 from .radio_tags import RadioTags, read_radio_tags

@@ -10,7 +10,7 @@ import types
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ..blocks.base import log
+from ..common.terminal import log
 
 Value = TypeVar("Value")
 _Setter = Callable[..., None]

@@ -61,11 +61,6 @@ class Settings(FaultSettings, RunSettings, SweptSettings, ChannelSettings):
         return {name: getattr(self, name) for name in DECLARED}
 
     @classmethod
-    def from_dict(cls, given: Mapping[Any, Any]) -> "Settings":
-        """From keys as a user writes them."""
-        return cls(**with_known_keys(given))
-
-    @classmethod
     def from_stored(cls, stored: Mapping[Any, Any]) -> "Settings":
         """Undo `to_dict`, but read no file and load no code.
 
