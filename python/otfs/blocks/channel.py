@@ -15,6 +15,7 @@ from .base import StreamBlock, ends_on_error
 from .messages import CHANNEL_KEY, channel_to_pmt
 from .modem import modulator
 from .neighbours import check_same_frames, upstream
+from .outbox import Outbox
 
 
 class channel_model(StreamBlock, gr.basic_block):
@@ -47,8 +48,7 @@ class channel_model(StreamBlock, gr.basic_block):
         for port in range(1, antennas):
             self.set_min_output_buffer(port, self.min_output_buffer(0))
         self.grid = None if grid is None else grid_of(grid)
-        self._channel, self._taken = channel, 0
-        self._waiting: np.ndarray = np.zeros((antennas, 0), np.complex64)  # made; no room yet
+        self._channel, self._taken, self._outbox = channel, 0, Outbox()
         self.set_paths(paths)
 
     def set_paths(self, paths: AnyPaths) -> None:
@@ -70,24 +70,18 @@ class channel_model(StreamBlock, gr.basic_block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Called by the scheduler."""
-        return [0 if self._waiting.size else noutput_items] * ninputs
+        return [0 if self._outbox else noutput_items] * ninputs
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        room = len(output_items[0])
-        if self._waiting.size:
-            made = self._waiting
-        else:
-            count = self._begin(min(room, *map(len, input_items)))
+        if not self._outbox:
+            count = self._begin(min(map(len, [*input_items, *output_items])))
             streams, slip = [items[:count] for items in input_items], self._slip()
-            made = np.atleast_2d(self._channel(streams if len(streams) > 1 else streams[0]))
+            self._outbox.put(self._channel(streams if len(streams) > 1 else streams[0]))
             self._taken += count
             self._pass_tags(count, slip, self._slip())
             self.consume_each(count)
-        for items, antenna in zip(output_items, made[:, :room], strict=True):
-            items[: antenna.size] = antenna
-        self._waiting = made[:, room:]
-        return min(room, made.shape[1])
+        return self._outbox.write(self, output_items)
 
     def _begin(self, count: int) -> int:
         """Take up new paths and tag the frames. Returns how many of `count` samples may follow."""

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Frames of one's own on the air: from the modulator to a radio, and on to the demodulator."""
 
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from .frame_ports import frame_port
 from .messages import CHANNEL_KEY, FRAME_KEY, channel_to_pmt
 from .modem import modulator
 from .neighbours import check_same_frames, upstream
+from .outbox import Outbox, Tag
 from .pdus import TX_EOB, TX_SOB, split_first_send
 from .radio_tags import read_radio_tags
 from .runs import RunWatch
@@ -33,44 +33,10 @@ _BUFFER_BYTES = 2**23
 _SAMPLES_AT_ONCE = 2**18
 
 
-class _Outbox:
-    """Samples that wait for room in an output buffer, with their tags."""
-
-    def __init__(self, block: Any) -> None:
-        self._gateway = block.gateway
-        self._waiting: deque[tuple[np.ndarray, list[tuple[int, Any, Any]]]] = deque()
-
-    def __bool__(self) -> bool:
-        return bool(self._waiting)
-
-    def put(self, samples: np.ndarray, tags: list[tuple[int, Any, Any]]) -> None:
-        """Each tag is (sample, key, value)."""
-        self._waiting.append((samples, tags))
-
-    def write(self, out: np.ndarray) -> int:
-        """Fill the start of `out`, and return how many samples that is."""
-        count, written = 0, self._gateway.nitems_written(0)
-        while self._waiting and count < len(out):
-            samples, tags = self._waiting.popleft()
-            for at, key, value in tags:
-                self._gateway.add_item_tag(0, written + count + at, key, value)
-            size = min(samples.size, len(out) - count)
-            out[count : count + size] = samples[:size]
-            count += size
-            if size < samples.size:
-                self._waiting.appendleft((samples[size:], []))
-        return count
-
-    def drop_begun(self) -> None:
-        """Forget the rest of samples whose start has been written."""
-        if self._waiting and not self._waiting[0][1]:
-            self._waiting.popleft()
-
-
 class _OutboxBlock(StreamBlock):
     """A block that needs no input while it has samples to write."""
 
-    _outbox: _Outbox
+    _outbox: Outbox
     _runs: RunWatch
     _frame_items = 1  # that it needs before it can do anything
 
@@ -121,7 +87,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
         gr.basic_block.__init__(self, "otfs_frame_transmitter", [frames], [np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._resampler = Resampler(link.sample_rate, self.sample_rate, link.occupied_hz)
-        self._length_tag, self._outbox, self._runs = length_tag, _Outbox(self), RunWatch(self)
+        self._length_tag, self._outbox, self._runs = length_tag, Outbox(), RunWatch(self)
         self._number, self._sink_is_fresh = 0, True
         self.enlarge_buffers(max(_SAMPLES_AT_ONCE, 4 * self._frame_items) * 8)
 
@@ -146,12 +112,12 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
             frames = input_items[0][:items].reshape(-1, self.link.grid.frame_len)
             for i, frame in enumerate(frames):
                 burst = self._lead_in.before(self._burst(frame))
-                self._outbox.put(burst, self._tags(i, burst.size))
+                self._outbox.put(burst, *self._tags(i, burst.size))
                 if self._sink_is_fresh and not self._length_tag:
                     split_first_send(self, self.nitems_written(0) + burst.size)
                 self._sink_is_fresh = False
             self.consume_each(items)
-        return self._outbox.write(output_items[0])
+        return self._outbox.write(self, output_items)
 
     def _burst(self, frame: np.ndarray) -> np.ndarray:
         if not np.isfinite(frame).all():
@@ -176,7 +142,7 @@ class frame_transmitter(_OutboxBlock, gr.basic_block):
             np.clip(parts, -1, 1, out=parts)
         return burst
 
-    def _tags(self, frame: int, size: int) -> list[tuple[int, Any, Any]]:
+    def _tags(self, frame: int, size: int) -> list[Tag]:
         given = self.get_tags_in_window(0, *(self._frame_items * i for i in (frame, frame + 1)))
         marks = (self._length_tag, "tx_sob", "tx_eob")
         tags = [
@@ -225,7 +191,7 @@ class frame_receiver(_OutboxBlock, gr.basic_block):
         self._core = FrameReceiver(link, margin, sample_rate, self.warn, self.counters)
         gr.basic_block.__init__(self, "otfs_frame_receiver", [np.complex64], [np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._outbox, self._runs = _Outbox(self), RunWatch(self)
+        self._outbox, self._runs = Outbox(), RunWatch(self)
         self.enlarge_buffers(_BUFFER_BYTES)
 
     def status(self) -> dict[str, int]:
@@ -270,9 +236,9 @@ class frame_receiver(_OutboxBlock, gr.basic_block):
                 core.set_time(core.finder.pushed + at - first, time)
             for frame in core.push(samples):
                 channel = (0, CHANNEL_KEY, _channel_tag(frame))
-                self._outbox.put(frame.samples, [(0, FRAME_KEY, _frame_tag(frame)), channel])
+                self._outbox.put(frame.samples, (0, FRAME_KEY, _frame_tag(frame)), channel)
             self.consume_each(samples.size)
-        return self._outbox.write(output_items[0])
+        return self._outbox.write(self, output_items)
 
 
 def _frame_tag(frame: ReceivedFrame) -> Any:

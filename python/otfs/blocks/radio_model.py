@@ -2,6 +2,7 @@
 """What two real radios do to a signal, for loopback flowgraphs."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,15 @@ from .base import StreamBlock, ends_on_error
 _CLOCK_LEAD = 3  # samples that the resampler skips
 _TOO_STRONG = 0.7  # of full scale, root mean square: 9 dB over a transmitter's default
 _LEVEL_SAMPLES = 256
+
+
+def _setter(fault: str) -> Callable[["radio_model", float | None], None]:
+    def set_fault(self: "radio_model", value: float | None) -> None:
+        self._faults.set(fault, value)
+
+    set_fault.__name__ = f"set_{fault}"
+    set_fault.__doc__ = f"Change the argument `{fault}` to `value`, from the next sample on."
+    return set_fault
 
 
 class radio_model(gr.hier_block2):
@@ -93,70 +103,26 @@ class radio_model(gr.hier_block2):
         lead = blocks.delay(gr.sizeof_gr_complex, _CLOCK_LEAD)
         self.connect(self, lead, self._clock, self._front, self)
 
-    def set_frequency_offset_hz(self, value: float) -> None:
-        """Change the offset between the oscillators to `value` hertz."""
-        self._faults.set("frequency_offset_hz", value)
-
     def set_clock_offset_ppm(self, value: float) -> None:
         """Make the receiver's sample clock fast by `value` parts per million."""
         ppm = real_number("clock_offset_ppm", value, -1e4, 1e4)
         self._clock.set_resamp_ratio(1 / (1 + 1e-6 * ppm))
 
-    def set_linewidth_hz(self, value: float) -> None:
-        """Change the linewidth of the phase noise to `value` hertz."""
-        self._faults.set("linewidth_hz", value)
-
-    def set_iq_imbalance_db(self, value: float) -> None:
-        """Change the gain of I over that of Q to `value` decibels."""
-        self._faults.set("iq_imbalance_db", value)
-
-    def set_dc_offset(self, value: float) -> None:
-        """Change the DC offset to `value`, where full scale is 1."""
-        self._faults.set("dc_offset", value)
-
-    def set_gain_db(self, value: float) -> None:
-        """Change the receiver's gain to `value` decibels."""
-        self._faults.set("gain_db", value)
-
-    def set_backoff_db(self, value: float | None) -> None:
-        """Put the signal `value` decibels under the amplifier's saturation; None is linear."""
-        self._faults.set("backoff_db", value)
-
-    def set_tone_db(self, value: float | None) -> None:
-        """Make the tone `value` decibels stronger than the signal; None turns it off."""
-        self._faults.set("tone_db", value)
-
-    def set_tone_hz(self, value: float) -> None:
-        """Move the tone to `value` hertz from the centre."""
-        self._faults.set("tone_hz", value)
-
-    def set_band_db(self, value: float | None) -> None:
-        """Make the band of noise `value` decibels stronger than the signal; None turns it off."""
-        self._faults.set("band_db", value)
-
-    def set_band_hz(self, value: float) -> None:
-        """Move the band of noise to `value` hertz from the centre."""
-        self._faults.set("band_hz", value)
-
-    def set_band_width_hz(self, value: float | None) -> None:
-        """Make the band of noise `value` hertz wide; None is a sixteenth of the sample rate."""
-        self._faults.set("band_width_hz", value)
-
-    def set_band_duty(self, value: float) -> None:
-        """Change the share of the time that the band of noise is on to `value`."""
-        self._faults.set("band_duty", value)
-
-    def set_pulse_db(self, value: float | None) -> None:
-        """Make the pulses `value` decibels stronger than the signal; None turns them off."""
-        self._faults.set("pulse_db", value)
-
-    def set_pulse_duty(self, value: float) -> None:
-        """Change the share of the time that the pulses are on to `value`."""
-        self._faults.set("pulse_duty", value)
-
-    def set_on_time_s(self, value: float | None) -> None:
-        """Make each pulse, or spell of the band, last `value` seconds; None is 64 samples."""
-        self._faults.set("on_time_s", value)
+    set_frequency_offset_hz = _setter("frequency_offset_hz")
+    set_linewidth_hz = _setter("linewidth_hz")
+    set_iq_imbalance_db = _setter("iq_imbalance_db")
+    set_dc_offset = _setter("dc_offset")
+    set_gain_db = _setter("gain_db")
+    set_backoff_db = _setter("backoff_db")
+    set_tone_db = _setter("tone_db")
+    set_tone_hz = _setter("tone_hz")
+    set_band_db = _setter("band_db")
+    set_band_hz = _setter("band_hz")
+    set_band_width_hz = _setter("band_width_hz")
+    set_band_duty = _setter("band_duty")
+    set_pulse_db = _setter("pulse_db")
+    set_pulse_duty = _setter("pulse_duty")
+    set_on_time_s = _setter("on_time_s")
 
 
 class _FrontEndBlock(StreamBlock, gr.sync_block):

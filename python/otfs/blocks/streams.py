@@ -2,7 +2,6 @@
 """A stream of bytes over the link: the transmitter that takes one, and the block that gives it."""
 
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +16,7 @@ from ..link.sequence import frames_missing
 from ..link.settings import DEFAULT_AMPLITUDE, Link, check_link
 from .base import Block, ends_on_error
 from .bursts import GATHER_S
+from .outbox import Outbox
 from .pdus import IN, POLL_MS
 from .requests import Request, failed_its_crc, split_pdu
 from .transmitter import SampleSource, stream_ports
@@ -137,27 +137,16 @@ class packets_to_stream(Block, gr.sync_block):
     def __init__(self, link: Link) -> None:
         gr.sync_block.__init__(self, "otfs_packets_to_stream", None, [np.uint8])
         self.link = check_link(link)
-        self._unwritten: deque[tuple[np.ndarray, int]] = deque()  # with the frames lost before
-        self._unwritten_bytes = 0
+        self._outbox, self._unwritten_bytes = Outbox(), 0
         self._expected: int | None = None
         self.message_port_register_in(IN)
         self.set_msg_handler(IN, self._on_pdu)
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        out, count = output_items[0], 0
         while self.finished() and self.nmsgs(IN):  # the notice of the end can overtake them
             self._on_pdu(self.delete_head_nowait(IN))
-        while self._unwritten and count < len(out):
-            data, lost = self._unwritten.popleft()
-            if lost:
-                offset = self.nitems_written(0) + count
-                self.add_item_tag(0, offset, pmt.intern("otfs_gap"), pmt.from_long(lost))
-            size = min(data.size, len(out) - count)
-            out[count : count + size] = data[:size]
-            count += size
-            if size < data.size:
-                self._unwritten.appendleft((data[size:], 0))
+        count = self._outbox.write(self, output_items)
         self._unwritten_bytes -= count
         return count
 
@@ -176,7 +165,8 @@ class packets_to_stream(Block, gr.sync_block):
         lost = 0 if frames is None else self._lost_before(*frames)
         if lost:
             self.report("lost_frames", f"data is missing at byte {self.counters['bytes']}", lost)
-        self._unwritten.append((np.frombuffer(data, np.uint8), lost))
+        gap = [(0, pmt.intern("otfs_gap"), pmt.from_long(lost))] if lost else []
+        self._outbox.put(np.frombuffer(data, np.uint8), *gap)
         self._unwritten_bytes += len(data)
         self.counters.update(packets=1, bytes=len(data))
 

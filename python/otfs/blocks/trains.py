@@ -2,7 +2,6 @@
 """The two ends of a measurement's flowgraph, which do no more than copy."""
 
 import time
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..link.clock import clock_of
 from ..link.settings import Link
 from ..measurement.spool import Spool, SpoolFull
 from .base import WORK_DONE, StreamBlock, ends_on_error
+from .outbox import Outbox
 from .pdus import POLL_MS
 from .radio_tags import read_radio_tags
 
@@ -26,34 +26,24 @@ class TrainSource(StreamBlock, gr.sync_block):
 
     def __init__(self, channels: int = 1) -> None:
         gr.sync_block.__init__(self, "otfs_train_source", None, [np.complex64] * channels)
-        self._waiting: deque[tuple[np.ndarray, dict[str, Any]] | None] = deque()
-        self._unsent: np.ndarray = np.zeros((channels, 0), np.complex64)
+        self._outbox, self._is_ending = Outbox(), False
         self.enlarge_buffers(_BUFFER_BYTES)
 
     def put(self, samples: np.ndarray, tags: dict[str, Any]) -> None:
         """Queue a burst, and the PMT values of its tags for the radio. Any one thread may."""
-        self._waiting.append((samples, tags | {"packet_len": pmt.from_long(samples.shape[1])}))
+        tags = tags | {"packet_len": pmt.from_long(samples.shape[1])}
+        self._outbox.put(samples, *((0, pmt.intern(key), value) for key, value in tags.items()))
 
     def end(self) -> None:
         """End the stream after those that wait."""
-        self._waiting.append(None)
+        self._is_ending = True
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if not self._unsent.size:
-            if not self._waiting:
-                self.gateway.set_blkd_input_timer_value(POLL_MS)
-                return 0
-            if (burst := self._waiting.popleft()) is None:
-                return WORK_DONE
-            self._unsent, tags = burst
-            for key, value in tags.items():  # a USRP Sink reads those of its first input
-                self.add_item_tag(0, self.nitems_written(0), pmt.intern(key), value)
-        count = min(len(output_items[0]), self._unsent.shape[1])
-        for out, row in zip(output_items, self._unsent, strict=True):
-            out[:count] = row[:count]
-        self._unsent = self._unsent[:, count:]
-        return count
+        if self._is_ending and not self._outbox:
+            return WORK_DONE
+        self.gateway.set_blkd_input_timer_value(POLL_MS)
+        return self._outbox.write(self, output_items)
 
 
 class SpoolSink(StreamBlock, gr.sync_block):

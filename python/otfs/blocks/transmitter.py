@@ -12,6 +12,7 @@ from ..link.transmit import BurstResampler, LeadIn, check_amplitude, check_radio
 from .base import WORK_DONE, ends_on_error
 from .burst_times import BurstTimer, time_of_lead_in
 from .bursts import Slot
+from .outbox import Outbox
 from .pacing import IdleFiller, fill_lead_s, unread_items
 from .pdus import BurstSource, PacketSource, split_first_send
 from .requests import Request
@@ -55,8 +56,7 @@ class SampleSource(BurstSource):
         self._resamplers = [BurstResampler(link, rate) for _ in range(resampled)]
         self._frame_len = self._resamplers[0].length(1) if resampled else link.burst_len
         self._filler = IdleFiller(self._clock, rate) if fill_idle else None
-        self._unsent: np.ndarray = np.zeros((link.streams, 0), np.complex64)  # for lack of room
-        self._sink_is_fresh = True
+        self._outbox, self._sink_is_fresh = Outbox(), True
 
     def set_amplitude(self, amplitude: float) -> None:
         """Change the root mean square to `amplitude`, up to 0.35, from the next frame on."""
@@ -65,15 +65,16 @@ class SampleSource(BurstSource):
     def start(self) -> bool:
         """Called by the scheduler."""
         self._sink_is_fresh = True
-        if self._filler:
-            self._unsent = self._stream_lead_in.before(self._unsent)
+        if self._stream_lead_in.samples:
+            zeros = np.zeros((self.link.streams, self._stream_lead_in.samples), np.complex64)
+            self._outbox.appendleft((zeros, ()))
             self._clock.add(self._stream_lead_in.seconds)
         return super().start()
 
     @property
     def busy(self) -> bool:
         """Whether to stop now would lose part of a packet."""
-        return bool(self._queue or self._unsent.size or (self._filler and self._filler.owed))
+        return bool(self._queue or self._outbox or (self._filler and self._filler.owed))
 
     def write(self, outs: list[np.ndarray]) -> int:
         """Fill the start of each output with what should go now. Return how many samples."""
@@ -87,7 +88,7 @@ class SampleSource(BurstSource):
         return count
 
     def _write_bursts(self, outs: list[np.ndarray]) -> int:
-        if not self._unsent.size:
+        if not self._outbox:
             layout, room = self.link.layout, len(outs[0]) // self._frame_len
             slots = self.next_slots(min(max(room, 1), layout.batch))
             if not slots:
@@ -99,18 +100,14 @@ class SampleSource(BurstSource):
                 split_first_send(self.gateway, offset + zeros + self._frame_len)
             has_zeros = self._lead_in.samples and any(slot.opening is not None for slot in slots)
             if self._resamplers or has_zeros:
-                self._unsent = np.hstack(list(self._for_the_radio(slots, offset)))
+                self._outbox.extend((each, ()) for each in self._for_the_radio(slots, offset))
             else:
                 self.tag_slots(slots, offset, self._frame_len)
                 if room and len(outs) == 1:
                     out = outs[0][: len(frames) * self._frame_len]
                     return make_bursts(layout, frames, self._amplitude, out).size
-                self._unsent = np.atleast_2d(make_bursts(layout, frames, self._amplitude))
-        count = min(len(outs[0]), self._unsent.shape[1])
-        for out, stream in zip(outs, self._unsent, strict=True):
-            out[:count] = stream[:count]
-        self._unsent = self._unsent[:, count:]
-        return count
+                self._outbox.put(make_bursts(layout, frames, self._amplitude))
+        return self._outbox.write(self.gateway, outs)
 
     def _for_the_radio(self, slots: list[Slot], offset: int) -> Iterator[np.ndarray]:
         """Each frame's streams, resampled and led in. Tags them as written from `offset` on."""
