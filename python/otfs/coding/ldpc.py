@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How a frame is cut into LDPC code blocks, after TS 38.212 sections 5.2.2 and 7.2.2."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from .ldpc_tables import BASE_GRAPHS, LIFTING_SETS, MAX_LIFTING_SIZE
 _DATA_COLUMNS = {1: 22, 2: 10}
 
 
-@dataclass(frozen=True)
-class Segmentation:
+class Segmentation(NamedTuple):
     """The code blocks of a frame. `block_bits` counts the data in each, without filler."""
 
     base_graph: int

@@ -14,9 +14,9 @@ from typing import Any
 from ..common.checks import real_number, whole_number
 from ..common.streams import is_stream
 from ..common.units import counted
-from . import diagnosis, file_meta, identify, sdriq, sigmf, sigmf_collection
+from . import diagnosis, file_meta, identify, sdriq, sigmf, sigmf_archive, sigmf_collection
 from .container import Container
-from .dataset import MAX_CHANNELS, Dataset
+from .dataset import MAX_CHANNELS, Dataset, start_of
 from .files import files_of
 from .reader import RecordingReader
 from .sample_formats import FORMATS, SampleFormat, format_of_path, named_format
@@ -116,25 +116,17 @@ def _path(path: str | os.PathLike[str], standard_stream: str) -> Path:
     return Path(standard_stream if path == "-" else path)
 
 
-def _start(file: Path) -> bytes:
-    """The first bytes; none of a pipe, which can be read only once."""
-    if not file.is_file():
-        return b""
-    with open(file, "rb") as opened:
-        return opened.read(identify.START_BYTES)
-
-
 def _described(file: Path, variable: str | None) -> Dataset | None:
     """Read the metadata, if the file has any."""
     if file.suffix in (sigmf.META, sigmf.DATA):
         return sigmf.read_pair(file)
     if file.suffix == sigmf.COLLECTION:
         return sigmf_collection.read(file)
-    start = _start(file)
+    start = start_of(file)
     if kind := identify.identify(start):
         return kind.read(file, variable) if kind.has_variables else kind.read(file)
     if file.suffix == sigmf.ARCHIVE and file.is_file():
-        return identify.TAR.read(file)
+        return sigmf_archive.read_tar(file)
     if file.suffix.lower() == ".sdriq" and sdriq.has_sample_size(start):
         return sdriq.read(file)
     headers = file_meta.detached_header(file)
@@ -144,7 +136,7 @@ def _described(file: Path, variable: str | None) -> Dataset | None:
 def _bare(file: Path, given_format: SampleFormat | None) -> Dataset:
     """Under a name that promises more, samples are taken for bare only if they clearly are."""
     dataset = Dataset(file, given_format or format_of_path(file))
-    suffix, start = identify.promised_suffix(file), _start(file)
+    suffix, start = identify.promised_suffix(file), start_of(file)
     if suffix in identify.CONTAINERS and start and not given_format:
         if any(start) and not diagnosis.float_format(start):
             cause = "save it with -v7 or -v7.3." if suffix == ".mat" else "is it damaged?"
@@ -157,11 +149,11 @@ def _bare(file: Path, given_format: SampleFormat | None) -> Dataset:
 
 
 def _overrule_format(dataset: Dataset, given: SampleFormat | None) -> None:
-    if given in (None, dataset.sample_format):
+    if given is None or given == dataset.sample_format:
         return
     if dataset.format_is_certain:
         dataset.warnings.append(f"{dataset.path} states its sample format: --format is not used")
-    elif given:
+    else:
         _overrule(dataset, "sample format", dataset.sample_format.name, given.name)
         dataset.sample_format = given
 

@@ -94,10 +94,10 @@ def describe(path: Path, arrays: Mapping[str, Array], variable: str | None) -> D
     return dataset
 
 
-def link_settings(text: str) -> dict[str, Any] | None:
-    """The settings in the variable LINK_NAME, which `tx` writes."""
-    with contextlib.suppress(ValueError, TypeError, RecursionError):
-        return {**json.loads(text)}
+def json_object(text: str, key: str = "") -> dict[str, Any] | None:
+    """The object that `text` is, or has under `key`, as `tx` writes it; None for any other."""
+    with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
+        return {**(json.loads(text)[key] if key else json.loads(text))}
     return None
 
 

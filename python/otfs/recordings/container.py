@@ -33,6 +33,8 @@ class Container:
 
     def check(self) -> None:
         """Refuse what the format cannot hold: now, and not after the last sample."""
+        self.header(0)
+        self.trailer(0)
 
     def header(self, byte_count: int) -> bytes:
         """What comes before so many bytes of samples."""

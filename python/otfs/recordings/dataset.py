@@ -12,6 +12,7 @@ from ..common.packages import install_command
 from .sample_formats import SampleFormat
 
 MAX_CHANNELS = 64
+_START_BYTES = 1 << 14
 
 Opener = Callable[[], Any]  # opens a binary file that can seek
 Blocks = Callable[[int], Iterator[bytes]]  # yields the samples, in pieces of about so many bytes
@@ -106,6 +107,14 @@ def span_blocks(opener: Opener, first_byte: int, byte_count: int | None) -> Bloc
             yield from read_span(file, byte_count, size)
 
     return blocks
+
+
+def start_of(path: Path) -> bytes:
+    """The first bytes; none of a pipe, which can be read only once."""
+    if not path.is_file():
+        return b""
+    with open(path, "rb") as file:
+        return file.read(_START_BYTES)
 
 
 def library(name: str, files: str) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .dataset import Dataset, Unusable, parsing, plausible_hertz, read_span
+from .dataset import Dataset, Unusable, parsing, plausible_hertz, read_span, start_of
 from .sample_formats import FORMATS, SampleFormat
 
 DETACHED = ".hdr"
@@ -28,10 +28,7 @@ def detached_header(path: Path) -> Path | None:
     """Return the file of headers that lies beside these samples, if there is one."""
     headers = Path(f"{path}{DETACHED}")
     try:
-        if not headers.is_file():
-            return None
-        with open(headers, "rb") as file:
-            return headers if is_header(file.read(_FIXED_BYTES)) else None
+        return headers if is_header(start_of(headers)) else None
     except OSError:
         return None
 

@@ -10,8 +10,6 @@ from . import baseband, file_meta, matlab, npy, sdriq, sigmf, sigmf_archive, wav
 from .container import Container
 from .dataset import Dataset
 
-START_BYTES = 1 << 14
-
 
 class Kind(NamedTuple):
     """A file format that is more than bare samples."""
@@ -33,9 +31,6 @@ def _refusal(name: str, pattern: bytes, cure: str) -> Kind:
     return Kind(name, _like(pattern), refuse)
 
 
-SDRIQ = Kind("an SDRangel file", sdriq.is_header, sdriq.read)
-TAR = Kind("a SigMF archive", _like(rb".{257}ustar"), sigmf_archive.read_tar)
-FILE_META = Kind("a File Meta Sink's file", file_meta.is_header, file_meta.read)
 _KINDS = (
     Kind("a WAV file", _like(rb"(RIFF|RIFX|RF64).{4}WAVE|riff\x2e\x91\xcf\x11|fLaC\0"), wav.read),
     Kind("a NumPy file", _like(rb"\x93NUMPY"), npy.read),
@@ -45,9 +40,9 @@ _KINDS = (
         "a MATLAB file", _like(rb"MATLAB |[ -~]{16}.{108}(\0\x01IM|\x01\0MI)"), matlab.read_v5, True
     ),
     Kind("a MATLAB baseband file", _like(rb"BasebandVer\d"), baseband.read),
-    SDRIQ,
-    FILE_META,
-    TAR,
+    Kind("an SDRangel file", sdriq.is_header, sdriq.read),
+    Kind("a File Meta Sink's file", file_meta.is_header, file_meta.read),
+    Kind("a SigMF archive", _like(rb".{257}ustar"), sigmf_archive.read_tar),
     Kind(
         "a compressed file",
         _like(rb"\x1f\x8b\x08[\0-\x1f].{4}[\0\x02\x04]|\xfd7zXZ\0|BZh[1-9]1AY&SY"),

@@ -45,7 +45,7 @@ def read_v5(path: Path, variable: str | None) -> Dataset:
         loaded = scipy.io.loadmat(file, variable_names=_to_load(path, sizes, variable))
         dataset = arrays.describe(path, dict(_loaded_arrays(loaded, "")), variable)
         if LINK_NAME in loaded:
-            dataset.link_settings = arrays.link_settings("".join(map(str, loaded[LINK_NAME])))
+            dataset.link_settings = arrays.json_object("".join(map(str, loaded[LINK_NAME])))
         return dataset
 
 
@@ -130,7 +130,7 @@ def read_hdf5(path: Path, variable: str | None) -> Dataset:
             text = file.get(LINK_NAME)
             if isinstance(text, h5py.Dataset) and text.size <= _MAX_SMALL_VALUES:
                 letters = text[()].tobytes().decode("utf-16le", "replace")
-                dataset.link_settings = arrays.link_settings(letters)
+                dataset.link_settings = arrays.json_object(letters)
         return dataset
 
 
@@ -163,16 +163,16 @@ class Mat(Container):
         import scipy.io
 
         dataset, width = self.dataset, self.dataset.sample_format.sample_bytes
-        known = {"fs": dataset.sample_rate, "fc": dataset.frequency_hz}
-        numbers = {name: value for name, value in known.items() if value is not None}
         link = json.dumps(dataset.link_settings)
+        settings = {"fs": dataset.sample_rate, "fc": dataset.frequency_hz, LINK_NAME: link}
+        known = {name: value for name, value in settings.items() if value is not None}
         samples.seek(0)
         if byte_count // width <= MAX_VALUES:
             column = np.frombuffer(samples.read(), f"<c{width}").reshape(-1, 1)
-            scipy.io.savemat(files[0], {"iq": column, **numbers, LINK_NAME: link})
+            scipy.io.savemat(files[0], {"iq": column, **known})
             return
         with hdf5.writing(files[0], for_matlab=True) as file:
-            for name, value in {**numbers, LINK_NAME: link}.items():
+            for name, value in known.items():
                 hdf5.matlab_value(file, name, value)
             iq = hdf5.matlab_array(file, "iq", (1, byte_count // width), np.dtype(f"<c{width}"))
             for index, data in enumerate(read_span(samples, byte_count, width << 18)):

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 from .container import Container
-from .dataset import Dataset, plausible_hertz
+from .dataset import Dataset, plausible_hertz, start_of
 from .sample_formats import FORMATS, PADDED_24
 
 # The sample rate, the centre in hertz, the time in milliseconds, the bits, a gap; then a CRC-32.
@@ -18,13 +18,12 @@ _FORMATS = {16: FORMATS["sc16"], 24: PADDED_24}
 
 def is_header(start: bytes) -> bool:
     """The format has no signature, but a checksum."""
-    return start[:_HEADER_BYTES] == _sealed(start[: _FIELDS.size]) and _bits(start) in _FORMATS
+    return start[:_HEADER_BYTES] == _sealed(start[: _FIELDS.size]) and has_sample_size(start)
 
 
 def read(path: Path) -> Dataset:
     """Describe a .sdriq file."""
-    with open(path, "rb") as file:
-        header = file.read(_HEADER_BYTES)
+    header = start_of(path)
     byte_count = path.stat().st_size - _HEADER_BYTES
     dataset = Dataset(path, _FORMATS[_bits(header)], _HEADER_BYTES, byte_count)
     rate, centre, *_ = _FIELDS.unpack_from(header)
@@ -52,9 +51,6 @@ class Sdriq(Container):
     """Writes 16 bits, which SDRangel reads however it was built."""
 
     sample_formats = ("sc16",)
-
-    def check(self) -> None:
-        self.header(0)
 
     def header(self, byte_count: int) -> bytes:
         rate, centre = self.whole_rate(2**32 - 1), round(self.dataset.frequency_hz or 0)

@@ -11,14 +11,14 @@ import shutil
 import tarfile
 import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import Any, BinaryIO, NamedTuple
 
 from ..common.text import MAX_TEXT_BYTES, decode_text
 from . import sigmf, sigmf_collection
 from .container import Container
-from .dataset import Dataset, Opener, parsing, span_blocks
+from .dataset import Dataset, Opener, parsing, span_blocks, start_of
 from .sigmf import ARCHIVE, COLLECTION, DATA, META
 
 # By their first bytes: how to open each, and the program that unpacks it.
@@ -44,27 +44,16 @@ def read_tar(path: Path) -> Dataset:
             f"{path} is not a SigMF archive (a tar file): is it empty, cut short, "
             "or raw samples under the wrong name?"
         )
-    return _described(path, members, _in_place)
-
-
-def _in_place(path: Path, metadata: dict[str, Any], data: _Member) -> Dataset:
-    size = min(data.size, path.stat().st_size - data.first_byte)
-    dataset = sigmf.describe(metadata, path, path, data.first_byte, size)
-    if size < data.size:
-        dataset.warnings.append(
-            f"{path} is truncated: {data.size - size} bytes of samples are lost"
-        )
-    return dataset
+    return _described(path, members, in_place=True)
 
 
 def read_compressed(path: Path) -> Dataset:
     """Describe a compressed tar file, which takes one pass through it."""
-    with open(path, "rb") as file:
-        start = file.read(8)
+    start = start_of(path)
     open_as, program = next(how for magic, how in _COMPRESSIONS.items() if start.startswith(magic))
     opener = functools.partial(open_as, path, "rb")
     if members := _tar_members(opener):
-        return _described(path, members, _streamed)
+        return _described(path, members)
     with parsing(path, f"a {program} file"), opener() as file:
         file.read(tarfile.BLOCKSIZE)
     raise ValueError(
@@ -83,7 +72,7 @@ def read_zip(path: Path) -> Dataset:
         }
     archives = [member for name, member in members.items() if name.endswith(ARCHIVE)]
     members = _tar_members(archives[0].opener) if len(archives) == 1 else members
-    return _described(path, members, _streamed)
+    return _described(path, members)
 
 
 @contextlib.contextmanager
@@ -91,12 +80,6 @@ def zipped(path: Path, member: zipfile.ZipInfo) -> Iterator[Any]:
     """Open one file in a zip file."""
     with zipfile.ZipFile(path) as archive, archive.open(member) as file:
         yield file
-
-
-def _streamed(path: Path, metadata: dict[str, Any], data: _Member) -> Dataset:
-    dataset = sigmf.describe(metadata, path, path, data.first_byte, data.size)
-    dataset.blocks = span_blocks(data.opener, dataset.first_byte, dataset.byte_count)
-    return dataset
 
 
 def _tar_members(opener: Opener) -> dict[str, _Member]:
@@ -114,14 +97,18 @@ def _is_litter(name: str) -> bool:
     return Path(name).name.startswith("._")  # macOS adds those
 
 
-def _described(
-    path: Path, members: dict[str, _Member], describe: Callable[..., Dataset]
-) -> Dataset:
-    """The only recording, or those of a collection. `describe` takes metadata and samples."""
+def _described(path: Path, members: dict[str, _Member], in_place: bool = False) -> Dataset:
+    """The only recording, or those of a collection. Samples not `in_place` come unpacked."""
 
     def recording(stem: str) -> Dataset:
-        metadata = sigmf.parse(_text(path, members[stem + META]), path)
-        return describe(path, metadata, members[stem + DATA])
+        metadata, data = sigmf.parse(_text(path, members[stem + META]), path), members[stem + DATA]
+        lost = max(data.first_byte + data.size - path.stat().st_size, 0) if in_place else 0
+        dataset = sigmf.describe(metadata, path, path, data.first_byte, data.size - lost)
+        if lost:
+            dataset.warnings.append(f"{path} is truncated: {lost} bytes of samples are lost")
+        if not in_place:
+            dataset.blocks = span_blocks(data.opener, dataset.first_byte, dataset.byte_count)
+        return dataset
 
     stems = [name.removesuffix(META) for name in members if name.endswith(META)]
     pairs = [stem for stem in stems if stem + DATA in members]
@@ -162,9 +149,6 @@ class Tar(Container):
     """Writes the samples in place, behind a header that gets their size at the end."""
 
     needs_file = has_checksum = holds_channels = True
-
-    def check(self) -> None:
-        self._metadata()
 
     def header(self, byte_count: int) -> bytes:
         return self._member_header(DATA, byte_count)

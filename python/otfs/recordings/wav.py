@@ -1,16 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Stereo WAV and RF64 files, with I on the left and Q on the right."""
 
-import contextlib
 import json
 import math
 import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from ..common.units import counted
+from .arrays import json_object
 from .container import Container
 from .dataset import CentreFrequency, Dataset, Unusable, library, parsing, plausible_hertz
 from .sample_formats import FORMATS, PACKED_24
@@ -62,7 +61,7 @@ def read(path: Path) -> Dataset:
     dataset.blocks = blocks
     if b"data" in chunks and subtype in _PLAIN:
         _mend_length(dataset, subtype, chunks)
-    notes = _own_notes(comment)
+    notes = json_object(comment, "otfs") or {}
     dataset.link_settings = notes.get("link") if isinstance(notes.get("link"), dict) else None
     dataset.tune(plausible_hertz(notes.get("frequency_hz")))
     dataset.tunings = dataset.tunings or _tunings(path, chunks, dataset.sample_rate or 0)
@@ -129,12 +128,6 @@ def _tunings(
     return [CentreFrequency(0, hertz)] if hertz else []
 
 
-def _own_notes(comment: str) -> dict[str, Any]:
-    with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
-        return {**json.loads(comment)["otfs"]}
-    return {}
-
-
 def _chunk(name: bytes, data: bytes) -> bytes:
     return name + struct.pack("<I", len(data)) + data + bytes(len(data) % 2)
 
@@ -147,9 +140,6 @@ class Wav(Container):
 
     sample_formats = ("sc16", "cf32", "cu8", "sc32", "cf64")
     needs_file = True
-
-    def check(self) -> None:
-        self.header(0)
 
     def header(self, byte_count: int) -> bytes:
         width = self.dataset.sample_format.sample_bytes
