@@ -105,12 +105,11 @@ def is_channel(paths: Any) -> bool:
 
 def check_antennas(paths: Any, antennas: int, streams: int) -> bool:
     """The assertion that the block has a port for each of the channel's antennas."""
-
-    def has_ports() -> None:
-        if is_channel(paths) and (shape := paths.shape) != (antennas, streams):
-            raise ValueError(f"the paths need {shape[0]} and {shape[1]}")
-
-    return check("Receive antennas and Transmit antennas", has_ports)
+    if is_channel(paths) and (shape := paths.shape) != (antennas, streams):
+        complain(
+            f"Receive antennas and Transmit antennas: the paths need {shape[0]} and {shape[1]}"
+        )
+    return True
 
 
 def check_tags(paths: Any) -> bool:
@@ -171,13 +170,7 @@ def _fill_in_paths() -> None:
         for block in flowgraph.get_enabled_blocks()
         if block.key == "otfs_fading_paths" and block.name not in words
     ]
-    for field in fields:
-        if len(unused) == 1 and (field.parent_block.key, field.key) == (
-            "otfs_channel_model",
-            "paths",
-        ):
-            is_renamed = (
-                re.fullmatch(r"otfs_fading_paths_\d+", field.value) and field.value not in taken
-            )
-            if field.value == _DRAGGED_PATHS or is_renamed:
-                field.set_value(unused[0])
+    for field in (it.params["paths"] for it in flowgraph.blocks if it.key == "otfs_channel_model"):
+        is_gone = re.fullmatch(r"otfs_fading_paths_\d+", field.value) and field.value not in taken
+        if len(unused) == 1 and (field.value == _DRAGGED_PATHS or is_gone):
+            field.set_value(unused[0])

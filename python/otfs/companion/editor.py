@@ -7,15 +7,19 @@ from collections.abc import Callable
 from typing import Any
 
 
+def edited_flowgraph() -> Any:
+    """None outside GRC."""
+    return _caller("grc.core.FlowGraph")
+
+
 def variables() -> dict[str, Any] | None:
     """Those of the flowgraph; None outside GRC."""
-    flowgraph = _caller("grc.core.FlowGraph")
-    return None if flowgraph is None else flowgraph.namespace
+    return getattr(edited_flowgraph(), "namespace", None)
 
 
 def flowgraph_folder(flowgraph: Any = None) -> str | None:
     """Where it is saved; None if it is not."""
-    path = getattr(flowgraph or _caller("grc.core.FlowGraph"), "grc_file_path", "")
+    path = getattr(flowgraph or edited_flowgraph(), "grc_file_path", "")
     return os.path.dirname(os.path.abspath(path)) if path else None
 
 
@@ -62,11 +66,6 @@ def require(holds: Callable[[], Any], message: str) -> bool:
             return True
     complain(message)
     return True
-
-
-def edited_flowgraph() -> Any:
-    """None outside GRC."""
-    return _caller("grc.core.FlowGraph")
 
 
 def _caller(module: str) -> Any:

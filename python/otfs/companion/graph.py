@@ -6,7 +6,9 @@ from typing import Any
 
 
 def peers(port: Any) -> list[Any]:
-    """The ports at the far ends of a stream port's connections."""
+    """The ports at the far ends of a stream port's connections; none for a message port."""
+    if port.domain != "stream":
+        return []
     found, pending, seen = [], [port], {port}
     for near in pending:
         for connection in near.connections(enabled=True):
@@ -29,8 +31,7 @@ def reached(
             yield block
             if ends_at(block):
                 continue
-        ports = (port for port in getattr(block, side) if port.domain == "stream")
-        beyond = (far.parent_block for port in ports for far in peers(port))
+        beyond = (far.parent_block for port in getattr(block, side) for far in peers(port))
         found += [each for each in dict.fromkeys(beyond) if each not in found]
 
 

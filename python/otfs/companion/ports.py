@@ -47,7 +47,7 @@ def check_ports() -> bool:
     block = edited_block()
     if any(not part.is_port for part, _ in block.iter_error_messages()):
         return True
-    for port in (port for port in block.ports() if port.domain == "stream"):
+    for port in block.ports():
         for far in peers(port):
             if far.vlen != port.vlen:
                 complain(

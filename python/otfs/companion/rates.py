@@ -7,7 +7,7 @@ from typing import Any
 from ..common.units import with_prefix
 from ..link.settings import Link
 from .editor import complain, edited_block, warn
-from .fields import number
+from .fields import field_number, number
 from .graph import reached
 
 _MODEM = ("otfs_modulator", "otfs_demodulator")
@@ -29,14 +29,7 @@ _SAME_RATE = (
 )
 GRC_RATE = 32000  # of a new flowgraph's samp_rate
 _TOLERANCE = 0.01
-_RADIO_UNITS = {
-    "frequency_offset_hz": "Hz",
-    "linewidth_hz": "Hz",
-    "tone_hz": "Hz",
-    "band_hz": "Hz",
-    "band_width_hz": "Hz",
-    "on_time_s": "s",
-}
+_IN_HERTZ = ("frequency_offset_hz", "linewidth_hz", "tone_hz", "band_hz", "band_width_hz")
 _BY_NEIGHBOUR = {"full_scale": ("1", "100"), "signal_level": ("0.25", "1")}
 
 
@@ -68,8 +61,8 @@ def check_stream_rate(block: Any, rate: float) -> bool:
 def check_radio_rate(fields: dict[str, Any]) -> bool:
     """The Radio Model's assertion, which holds once a field in hertz or seconds is in use."""
     try:
-        rate = float(number(fields["sample_rate"], "S/s"))
-        is_used = any(number(fields[key], unit) for key, unit in _RADIO_UNITS.items())
+        rate = float(field_number(fields, "sample_rate"))
+        is_used = any(field_number(fields, key) for key in (*_IN_HERTZ, "on_time_s"))
     except (TypeError, ValueError):  # the field's own assertion says why
         return True
     if is_used:

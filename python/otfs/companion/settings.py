@@ -100,7 +100,5 @@ def _for_modem(flowgraph: Any, text: str, grids: list[str], links: list[str]) ->
 
 def _is_between_stages(block: Any) -> bool:
     """Whether it is part of the modem, beside a packet stage that handles the pilots itself."""
-    ports = (port for port in block.ports() if port.domain == "stream")
-    return block.key in _MODEM and any(
-        far.parent_block.key in _STAGES for port in ports for far in peers(port)
-    )
+    neighbours = (far.parent_block for port in block.ports() for far in peers(port))
+    return block.key in _MODEM and any(each.key in _STAGES for each in neighbours)

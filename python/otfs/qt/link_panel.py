@@ -33,7 +33,9 @@ _ANTENNA_MEASURES = {
     "level_dbfs": _MEASURES["level_dbfs"],
     "noise_dbfs": ("Noise", _MEASURES["level_dbfs"][1]),
 }
-_ANTENNA_KEYS = [f"{key}_{i}" for i in range(MAX_ANTENNAS) for key in _ANTENNA_MEASURES]
+_ALL_MEASURES = _MEASURES | {
+    f"{key}_{i}": measure for i in range(MAX_ANTENNAS) for key, measure in _ANTENNA_MEASURES.items()
+}
 _LOSSES = {
     "not_detected": ("Not detected", "Frames are being missed: the signal is too weak at times"),
     "header": ("Bad header", "Headers are failing: raise the SNR, and use one link at both ends"),
@@ -148,6 +150,11 @@ class link_panel(Display, gr.basic_block):
             history.popleft()
         for key in ("packets", "frames"):
             self.widget.set_value(key, str(fields[key]))
+        for number in range(MAX_ANTENNAS):
+            if f"snr_db_{number}" not in self.widget.labels:
+                if f"snr_db_{number}" not in fields:
+                    break
+                self.widget.add_antenna(number)
         self._draw_recent(history[0], newest)
 
     def show_age(self) -> None:
@@ -157,27 +164,15 @@ class link_panel(Display, gr.basic_block):
         latest = self._history[-1]
         silence = silence_text(latest.heard_at)
         stopped = time.monotonic() - latest.time > QUIET_S  # with no samples there is no status
-        for key, (_, write) in _MEASURES.items():
-            value = latest.fields.get(key, math.nan)
+        for key in _ALL_MEASURES.keys() & self.widget.labels:
+            value, (_, write) = latest.fields.get(key, math.nan), _ALL_MEASURES[key]
             old = stopped if key == "level_dbfs" else silence
             self.widget.set_value(key, write(value) if math.isfinite(value) and not old else "-")
-        self._draw_antennas(latest.fields, bool(silence))
         self.widget.set_value("mcs", "-" if silence else f"{latest.fields.get('mcs', '-')!s:.20}")
         if stopped:
             self._draw_recent(latest, latest)
             silence += ". No samples are reaching the receiver"
         self.widget.set_line("silence", silence, f"color: {_BAD}; font-weight: bold")
-
-    def _draw_antennas(self, fields: dict[str, Any], old: bool) -> None:
-        for number in range(MAX_ANTENNAS):
-            if f"snr_db_{number}" not in self.widget.labels:
-                if f"snr_db_{number}" not in fields:
-                    return
-                self.widget.add_antenna(number)
-            for key, (_, write) in _ANTENNA_MEASURES.items():
-                value = fields.get(f"{key}_{number}", math.nan)
-                text = write(value) if math.isfinite(value) and not old else "-"
-                self.widget.set_value(f"{key}_{number}", text)
 
     def _read_status(self, fields: dict[str, Any]) -> _Status:
         """`since_frame_s` counts samples, which may lag the clock: so watch the counts too."""
@@ -234,7 +229,7 @@ def _checked(fields: dict[str, Any]) -> dict[str, Any]:
     fields |= {key: whole_number(key, fields[key], 0, 2**64) for key in _COUNTS}
     fields["level"] = one_of("level", fields["level"], ("ok", *ADVICE))
     fields = {key: value for key, value in fields.items() if value is not None}
-    for key in (*_MEASURES, *_ANTENNA_KEYS, "since_frame_s"):
+    for key in (*_ALL_MEASURES, "since_frame_s"):
         if not isinstance(fields.get(key, 0), numbers.Real):
             raise ValueError(f"{key} must be a number, not {fields[key]!r:.40}")
     return fields | {key: str(fields.get(key, ""))[:_LONGEST_TEXT] for key in ("cause", "advice")}
