@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Workspaces, baseband files and collections. OTFS_OUTSIDE_FILES may name a folder of real ones."""
+"""Workspaces, baseband files and collections. Real ones may lie beside the checkout."""
 
 import io
 import json
@@ -16,6 +16,7 @@ import sigmf
 from gnuradio.otfs import cli
 from gnuradio.otfs.recordings import create_recording, files_of, open_recording
 from support import recorders
+from support.oracle import ROOT
 
 X = (0.1 * np.random.default_rng(1).normal(size=(3, 10_000))).astype("f4").view("c8")
 DATA = bytes(range(256)) * 2
@@ -44,9 +45,9 @@ def read(path, **options):
 
 
 def outside(name):
-    path = Path(os.environ.get("OTFS_OUTSIDE_FILES", "")) / name
+    path = ROOT.parent / "shared" / "outside" / name
     if not path.is_file():
-        pytest.skip(f"{name}, which MATLAB wrote, is not here")
+        pytest.skip(f"{name}, which MATLAB wrote, is not beside the checkout")
     return path
 
 
