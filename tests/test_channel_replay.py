@@ -205,3 +205,8 @@ def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
         with pytest.raises(ValueError, match=message):
             otfs.save_paths(file, measured)
     assert file.read_text() == HEADING + "0.0,0.0,100.0,0.0,1.0\n"
+
+
+def test_a_table_of_mean_powers_is_told_where_it_goes():
+    with pytest.raises(ValueError, match=r"table of mean powers.* gr_otfs ber .* --channel"):
+        otfs.fading_paths(oracle.ROOT / "examples/sweeps/paths.csv", 2e6)

@@ -18,6 +18,7 @@ import pytest
 import scipy.io
 import sigmf
 from gnuradio import otfs
+from gnuradio.otfs import cli
 from gnuradio.otfs.measurement import dataset
 from support.command import gr_otfs, gr_otfs_json, wait_until
 from support.radio import PrivateAir
@@ -298,6 +299,7 @@ def test_a_full_disk_under_a_large_matlab_recording(tmp_path):
     ("spoil", "given", "cure"),
     [
         (lambda x: x.imag + 1j * x.real, "--preset b200", "--swap-iq"),
+        (np.conj, "", "--preset b200 --swap-iq"),
         (lambda x: x, "--preset b200 --swap-iq", None),
         (lambda x: x * np.exp(0.5j * np.pi * np.arange(x.size)), "--preset b200", "--offset 0.5M"),
     ],
@@ -308,9 +310,17 @@ def test_a_misread_recording_gets_the_cure_that_rx_gives(tmp_path, monkeypatch, 
     spoil(np.fromfile("x.cf32", "c8")).astype("c8").tofile("x.cf32")
     words = f"measure receive --iq x.cf32 {given}"
     said = gr_otfs(*words.split(), status=1).stderr
+    said = said.replace(", and give no other grid option", "")
     assert said.endswith(f"use {cure}\n" if cure else "leave out --swap-iq\n")
     cured = f"{words} {cure}" if cure else words.removesuffix("--swap-iq")
     assert gr_otfs_json(*cured.split())["complete"]
+
+
+@pytest.mark.filterwarnings("error:.*masked element")
+def test_a_report_with_no_errors_is_drawn_without_a_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = "measure both --iq x.cf32 --preset b200 --frames 2 --simulate 0 --out run.html"
+    assert cli.main(words.split()) == 0
 
 
 def test_packets_of_another_waveform_get_no_advice_that_would_not_help(tmp_path, monkeypatch):

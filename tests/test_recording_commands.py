@@ -201,6 +201,7 @@ def test_offsets_that_cannot_be(sent):
         (2e6, 0, True, B200, "--swap-iq"),
         (8e6, 2e6, True, f"{B200} --rate 8M", "--swap-iq --offset 2M"),
         (2e6, 0, False, "", B200),
+        (2e6, 0, True, "", f"{B200} --swap-iq"),
         (2e6, 0, False, "--rate 20M", f"{B200} --rate 2M"),
         (15.36e6, 0, False, "", f"{B200} --rate 15.36M"),
         (10e6, -3e6, False, "--rate 10M", f"{B200} --offset -3M"),
@@ -212,6 +213,12 @@ def test_mistakes_alone_and_together(sent, rate, offset_hz, swap, options, advis
     wide = recorded(sent, rate, offset_hz)
     np.save("x.npy", columns(wide)[:, :: -1 if swap else 1])
     assert follow(f"x.npy {options}") == advised
+
+
+def test_a_rate_that_no_preset_fits():
+    np.ones(1000, "c8").tofile("x.cf32")
+    assert "no preset fits that rate. Record at 2 M" in complaint(f"x.cf32 {B200} --rate 1M")
+    assert complaint("x.cf32 --rate 1.01M").endswith("check --rate and --preset")
 
 
 def test_a_swap_that_is_not_needed(sent):

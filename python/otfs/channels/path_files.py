@@ -4,6 +4,7 @@
 import functools
 import math
 import os
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,8 @@ MAX_ROWS = 250_000
 MAX_SOUNDED_PATHS = 1024
 _MAX_SLOTS = 3_200_000  # the soundings times the most paths in one
 _LARGEST = 1e30
+_HEADING_LEN = 65536  # characters, within which it lies
+_OF_MEAN_POWERS = re.compile(r"delay\W?(ns|us|bins)|power\W?db")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,7 @@ def is_path_file(name: Any) -> bool:
 
 def holds_measurement(file: str | os.PathLike[str]) -> bool:
     """Whether a file has complex gains, unlike a table of mean powers."""
-    return "gainreal" in folded(read_text(file)[:65536])
+    return "gainreal" in folded(read_text(file)[:_HEADING_LEN])
 
 
 def save_paths(
@@ -144,6 +147,13 @@ def read_table(file: str | os.PathLike[str]) -> PathTable:
 @functools.lru_cache(maxsize=2)
 def _read(file: str, version: tuple[int, ...]) -> PathTable:
     text = read_text(file)
+    heading = folded(text[:_HEADING_LEN])
+    if "gainreal" not in heading and _OF_MEAN_POWERS.search(heading):
+        raise ValueError(
+            f"{file} is a table of mean powers, from which a sweep draws its channels: give it to "
+            "gr_otfs ber or gr_otfs measure as --channel. Only measured paths can be replayed "
+            f"here, with the heading {','.join(COLUMNS)}"
+        )
     with errors_in(file):
         rows = _rows(text)
     return PathTable.checked(file, rows)

@@ -39,7 +39,8 @@ def measures(rows: list[dict[str, Any]]) -> Figure:
             is_ofdm = curve[0]["waveform"] == "ofdm"
             axes.plot(x, scale * y, "s--" if is_ofdm else "o-", c=colour, ms=4, label=name)
             low = np.maximum(low, y / 10 if kind == "log" else y - 10)  # few frames reach to zero
-            axes.vlines(x, scale * low, scale * high, colour, lw=0.8)
+            known = np.isfinite(low + high)
+            axes.vlines(x[known], scale * low[known], scale * high[known], colour, lw=0.8)
         kind = kind if any(row[key] for row in rows) else "linear"
         axes.set(xlabel=AXIS_LABELS[curves.along], ylabel=label, yscale=kind)
         axes.grid(which="both", alpha=0.25)

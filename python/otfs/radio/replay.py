@@ -14,6 +14,7 @@ from ..common.checks import whole_number
 from ..common.streams import Stalled
 from ..common.units import with_prefix
 from ..dsp.rows import Chunks, on_each_channel, rows_of
+from ..link.settings import PRESETS, Link
 from ..link.transmit import check_radio_rate
 from ..pilots.base import NoPilots
 from ..receivers.mistakes import Excerpt, RecordingHypothesis, at_link_rate, likely_mistake
@@ -123,7 +124,17 @@ class Replay(Input):
         raise ValueError(
             f"a recording at {self.sample_rate:.10g} samples/s cannot hold this link, which is "
             f"{self.link.occupied_hz:.10g} Hz wide: "
-            + (self.mistake(self.options.offset_hz or 0.0) or "check --rate and --preset")
+            + (self.mistake(self.options.offset_hz or 0.0) or self._rate_advice())
+        )
+
+    def _rate_advice(self) -> str:
+        narrowest = min(map(Link.preset, PRESETS), key=lambda link: link.chip_rate)
+        if self.sample_rate > narrowest.chip_rate:
+            return "check --rate and --preset"
+        enough = with_prefix(narrowest.sample_rate, "samples/s")
+        return (
+            f"no preset fits that rate. Record at {enough} or more; or give the true --rate, or "
+            "the --spacing of a narrower link that was sent"
         )
 
     def places(self) -> list[list[Offset]]:

@@ -188,12 +188,16 @@ def _with_other_parts(
 def _other_readings(
     failed: RecordingHypothesis, samples: np.ndarray
 ) -> Iterator[RecordingHypothesis]:
-    """The likeliest first: each mistake alone, and then with an offset that the spectrum shows."""
+    """The likeliest first: a swap, another preset, or both; then another rate.
+
+    Each is tried as it is, and then with an offset that the spectrum shows.
+    """
     link, rate = failed.link, failed.sample_rate
     presets = [other for other in _presets(link).values() if other != link]
     rates = sorted({link.sample_rate, *(1e6 * each for each in _COMMON_RATES_M)} - {rate})
     likely = [failed, failed._replace(swapped=not failed.swapped)] + [
-        failed._replace(link=other, sample_rate=each)
+        failed._replace(link=other, sample_rate=each, swapped=swapped)
+        for swapped in (failed.swapped, not failed.swapped)
         for other in presets
         for each in dict.fromkeys((rate, other.sample_rate))
     ]
