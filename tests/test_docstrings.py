@@ -8,12 +8,13 @@ import re
 
 from gnuradio import gr, otfs
 from gnuradio.otfs import qt
-from gnuradio.otfs.radio import plan, usrp, virtual
+from gnuradio.otfs.radio import plan, soapy, usrp, virtual
 
 RADIO_NAMES = {
     virtual: ["device_arguments"],
     usrp: ["verify", "RadioSettings"],
     plan: ["RadioPlan"],
+    soapy: ["SoapyPlan"],
 }
 
 

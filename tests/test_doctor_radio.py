@@ -36,12 +36,13 @@ def tx_gains(air):
 @pytest.mark.real_time
 @pytest.mark.uhd_bridge
 def test_the_loop_finds_gains_the_delay_and_a_preset_and_its_next_command_works(air):
-    """A clock of 8 MHz gives no rate for the wider presets."""
-    found = loop(air, 30, "--json", delay_us=20, slow_start=50e-6, master_clock_rate=8e6)
+    """A clock of 8 MHz gives no rate for the wider presets. The radio starts in 4 ms."""
+    found = loop(air, 30, "--json", delay_us=20, slow_start=0.004, master_clock_rate=8e6)
     assert found["preset"] == "b200" and "needs at least" in found["trials"][1]["error"]
     assert found["delay_s"] == pytest.approx(20e-6, abs=0.05e-6)
     level_dbfs = 10 - (89.75 - found["gain_db"]) - 12 - 30 + found["rx_gain_db"]
     assert level_dbfs == pytest.approx(-20, abs=2.5) and 32 < found["snr_db"] < 38
+    assert all("--lead-in 0.005" in found["commands"][each] for each in (0, 2))
     gains = tx_gains(air)
     assert gains[0] == 0 and max(b - a for a, b in itertools.pairwise(gains)) <= 10
     done = air.run([*shlex.split(found["commands"][0]), "--frames", 4, "--simulate", 0, "--json"])
@@ -56,17 +57,36 @@ def test_a_faster_preset_is_tried_and_one_that_loses_frames_does_not_hold(air):
         air, 30, "--json", kind="--soapy", model="pluto", drop=10**5, drop_every=16 * 10**6
     )
     assert found["preset"] == "b200" and found["delay_s"] is None
+    assert "--lead-in" not in found["commands"][0]
     assert [(each["preset"], each.get("holds", False)) for each in found["trials"]] == [
         ("b200", True),
         ("default", False),
     ]
 
 
-@pytest.mark.real_time
 def test_with_no_cable_the_gain_stops_at_the_safe_limit(air):
     said = loop(air, 10, status=1, model="n210", unconnected=0)
     assert "nothing came back" in said and "from TX/RX to RX2" in said and "Next" not in said
     assert max(tx_gains(air)) == 6  # 20 dBm at 31.5 dB, less 25.5, less 10: under -15 dBm
+
+
+def test_no_gain_rises_while_the_stream_is_dead(air):
+    said = loop(air, 30, status=1, rx_dies_after=0.05)
+    assert "FAULT     the radio stopped delivering samples" in said and "came back" not in said
+    assert {e["value"] for e in air.events("setting") if e["name"] == "gain_db"} == {0}
+
+
+@pytest.mark.uhd_bridge
+def test_an_empty_slot_of_the_receiver_gets_its_own_option(air):
+    said = loop(air, 30, "--subdev", "B:0", status=2, model="x310", empty_slot="A")
+    assert "to receive with" in said and "--rx-subdev B:0" in said
+
+
+def test_a_drivers_letters_do_not_run_into_the_report(monkeypatch, capfd):
+    script = """import sys; sys.stderr.write("UUO"); print('{"error": ["no radio"]}')"""
+    monkeypatch.setattr("gnuradio.otfs.cli.doctor.loop._TRIAL", script)
+    cli.main(["doctor", "--loop", "--usrp", "virtual", "--freq", "1G", "--attenuator-db", "30"])
+    assert "UUO" in capfd.readouterr().err.splitlines()
 
 
 @pytest.mark.parametrize(

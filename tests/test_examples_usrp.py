@@ -4,6 +4,7 @@
 import contextlib
 import re
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -85,6 +86,21 @@ def test_soapy_radios_that_send_whole_buffers_carry_every_packet(examples, air):
         receiver("slide('rx_gain', 76)")  # gr-soapy would raise: the radio's most is 73
     assert settings(air, "rx", "gain_db") == {30, 73}
     assert settings(air, "tx", "gain_db") == {0}
+
+
+def test_a_soapy_example_runs_at_a_rate_that_its_radio_offers(examples, air, monkeypatch):
+    """A HackRF has 16 Msamples/s, and not the 15.36 of the preset `default`."""
+    program = air.folder / "wider.py"
+    text = (examples / "soapy_transmitter.py").read_text()
+    program.write_text(re.sub(r"(self\.link = link = ).*", r"\1otfs.Link()", text))
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    device = air.device(model="hackrf").partition(",")[2]
+    running = air.python(program, "--device", device)
+    while not settings(air, "tx", "gain_db"):  # which the flowgraph's own sink sets
+        assert running.poll() is None, running.communicate()
+        time.sleep(0.01)
+    assert settings(air, "tx", "sample_rate") == {16_000_000}
+    assert settings(air, "tx", "bandwidth_hz") == {14_000_000}
 
 
 @pytest.mark.parametrize(

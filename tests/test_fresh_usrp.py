@@ -12,7 +12,7 @@ import pytest
 from support.oracle import ROOT
 from support.radio import PrivateAir
 
-pytestmark = [pytest.mark.real_time, pytest.mark.uhd_bridge]
+pytestmark = pytest.mark.uhd_bridge
 
 DATA = np.random.default_rng(0).bytes(20 * (204 - 18))
 RADIO = ["--preset", "b200", "--freq", "2.45G", "--json"]
@@ -45,22 +45,24 @@ def listen(air, device, *options):
     return process
 
 
-def from_readme(air, command):
+def from_readme(air, command, *options):
     [line] = re.findall(
         rf"^gr_otfs {command} .*type=b200.*", (ROOT / "README.md").read_text(), re.M
     )
     device = air.device(model="b210", start="hardware", slow_start=50e-6)
-    return air.start([*shlex.split(line.replace("type=b200", device)), "--json"])
+    return air.start([*shlex.split(line.replace("type=b200", device)), "--json", *options])
 
 
+@pytest.mark.real_time
 def test_the_readme_measures_on_a_new_b210(air):
-    run = result(from_readme(air, "measure"))
+    run = result(from_readme(air, "measure", "--simulate", 0))
     assert run["complete"] and not run["warnings"] and (air.folder / "run.html").exists()
     assert [point["frames"] for point in run["points"]] == [32] * 12
     for point in run["points"]:  # the radios' own noise costs little
         assert point["measured_snr_db"] > point["snr_db"] - 3
 
 
+@pytest.mark.real_time
 def test_the_readme_sends_a_file_between_new_b210s(air):
     receiver = from_readme(air, "rx")
     air.wait_for("rx_start", receiver)
@@ -77,15 +79,19 @@ def test_gains_that_are_left_at_the_minimum_are_named(air):
     assert re.search("receive gain is left at its minimum, 0 dB.*? --rx-gain, up to 76", said)
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize(("frames", "survives"), [({}, True), ({"num_recv_frames": 16}, False)])
 def test_deep_buffers_outlast_a_pause_unless_the_user_chose_others(air, frames, survives):
-    receiver = listen(air, air.device(model="b200", start="hardware", **frames), "--duration", 0.6)
-    receiver.send_signal(signal.SIGSTOP)
-    time.sleep(0.1)
-    receiver.send_signal(signal.SIGCONT)
+    receiver = listen(air, air.device(model="b200", start="hardware", **frames), "--duration", 0.8)
+    for _ in range(3):  # a pause before the first sample has been taken leaves no gap
+        time.sleep(0.15)
+        receiver.send_signal(signal.SIGSTOP)
+        time.sleep(0.06)
+        receiver.send_signal(signal.SIGCONT)
     assert (result(receiver, 1)["receiver"]["samples_lost"] == 0) == survives
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize(("frames", "survives"), [({}, True), ({"num_send_frames": 16}, False)])
 def test_so_do_those_of_the_transmitter(air, frames, survives):
     (air.folder / "FILE").write_bytes(DATA * 30)
@@ -101,35 +107,63 @@ def test_so_do_those_of_the_transmitter(air, frames, survives):
     assert (result(sender, 0 if survives else 1)["underflows"] == 0) == survives
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize("streams", [1, 2])
 def test_the_lead_in_saves_the_first_frame_from_a_slow_radio(air, streams):
     device, link = air.device(model="b210", slow_start=900e-6), ["--streams", streams]
     for lead_in, missing in ([], False), (["--lead-in", 0], True):
-        receiver = listen(air, device, *link, "--idle", 0.3)
+        receiver = listen(air, device, *link, *(["--idle", 0.5] if missing else []))
         result(start(air, "tx", device, *link, *lead_in))
         assert bool(result(receiver, int(missing))["missing"]) == missing
     with_zeros, without = air.events("burst")
     assert with_zeros["samples"] - without["samples"] == 2000
 
 
+@pytest.mark.real_time
 def test_a_measurement_has_the_lead_in_too(air):
     device = air.device(model="b200", slow_start=0.02)
     assert result(start(air, "measure both", device, *PLAN, "--lead-in", "20ms"))["complete"]
     assert not result(start(air, "measure both", device, *PLAN), 1)["complete"]
 
 
+@pytest.mark.real_time
 def test_subdevs_choose_the_front_ends(air):
     """Slot A is empty, and a cable joins the two ports of slot B."""
     device = air.device(model="x310", empty_slot="A", matrix="0:0:0:1")
-    refusal = result(start(air, "tx", device), 2)["error"]
-    assert "channel 0" in refusal and "no daughterboard" in refusal and "--subdev B:0" in refusal
-    assert "A:0 B:0; not 'A:B'" in result(start(air, "rx", device, "--subdev", "A:B"), 2)["error"]
     both = ["--subdev", "B:0", "--rx-subdev", "B:0", "--clock-source", "external"]
     assert result(start(air, "measure both", device, *PLAN, *both))["complete"]
     sources = [event for event in air.events("setting") if event["name"] == "clock_source"]
     assert [event["value"] for event in sources] == ["external"]
 
 
+@pytest.mark.parametrize(
+    ("command", "options", "empty", "message"),
+    [
+        ("tx", "", "A", "to transmit with: name the slot that has one, as in --subdev B:0"),
+        (
+            "rx",
+            "--subdev B:0",
+            "B",
+            "to receive with: name the slot that has one, as in --subdev A",
+        ),
+        ("measure both", "--subdev B:0", "A", "to receive with: .* --rx-subdev B:0"),
+        ("measure both", "--rx-antenna X", None, "--rx-antenna must be one of"),
+        ("rx", "--subdev A:B", None, "receive subdev .* A:0 B:0; not 'A:B'"),
+        (
+            "tx",
+            "--subdev A:0 --streams 2",
+            None,
+            "--subdev must name a front end for each of the 2",
+        ),
+    ],
+)
+def test_a_wrong_front_end_is_refused_with_its_direction(air, command, options, empty, message):
+    device = air.device(model="x310", **({"empty_slot": empty} if empty else {}))
+    assert re.search(message, result(start(air, command, device, *options.split()), 2)["error"])
+    assert not air.events("burst")
+
+
+@pytest.mark.real_time
 def test_an_n320_talks_to_a_b200_without_resampling(air):
     receiver = listen(air, air.device(model="b200"))
     sent = result(start(air, "tx", air.device(model="n320")))
@@ -145,9 +179,17 @@ def test_a_dead_stream_and_a_duration_of_zero_end_the_command(air, command):
         (dead, "--idle", 1000, "--duration", 1, "--out", "b.json"),
         (alive, "--duration", 0, "--out", "c.json"),
     ]
-    processes = [start(air, command, *case) for case in cases]
-    said = [" ".join(result(process, 1)["warnings"]) for process in processes]
-    assert ["stopped delivering samples" in each for each in said] == [True, False, False]
+    runs = [result(process, 1) for process in [start(air, command, *case) for case in cases]]
+    said = [" ".join(run["warnings"] + run.get("diagnosis", [])) for run in runs]
+    assert ["stopped delivering samples" in each for each in said] == [True, True, False]
+    assert not any("frequency" in each or "gain" in each for each in said[:2])
+
+
+def test_frames_that_a_dead_stream_lost_are_put_down_to_it(air):
+    plan = ["--waveform", "otfs", "--frames", 500, "--detector", "mmse"]  # 1.5 s
+    run = result(start(air, "measure both", air.device(rx_dies_after=1.2), *plan), 1)
+    said = " ".join(run["diagnosis"])
+    assert "stopped delivering samples" in said and "began late" not in said
 
 
 def test_no_device_names_the_firmware_and_permissions(air):

@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 from support.radio import PrivateAir
 
-pytestmark = pytest.mark.real_time
-
 DATA = np.random.default_rng(0).bytes(8000)
 RADIO = ["--preset", "b200", "--freq", "915M", "--json"]
 PLAN = ["--waveform", "otfs", "--frames", 8, "--detector", "mmse"]
@@ -18,6 +16,13 @@ import sys
 sys.modules["gnuradio.uhd"] = None
 from gnuradio.otfs import cli
 sys.exit(cli.main(sys.argv[1:]))
+"""
+FIT = """
+import sys
+from gnuradio import otfs
+from gnuradio.otfs.radio.soapy import SoapyPlan
+plan = SoapyPlan(sys.argv[1], otfs.Link(), sys.argv[2]).fit(915e6)
+print(plan.sample_rate, plan.bandwidth_hz)
 """
 
 
@@ -51,6 +56,7 @@ def transfer(air, sender, receiver, sending=(), receiving=()):
     return sent, heard
 
 
+@pytest.mark.real_time
 def test_a_file_crosses_with_every_setting(air):
     both = ["--lo-offset", "1.2M", "--clock-source", "external"]
     sending, receiving = [*both, "--gain", 35], [*both, "--gain", 20, "--antenna", "tx/rx"]
@@ -65,6 +71,7 @@ def test_a_file_crosses_with_every_setting(air):
     assert {("rx", "antenna", "TX/RX"), ("both", "clock_source", "external")} <= settings
 
 
+@pytest.mark.real_time
 def test_two_streams_cross(air):
     device = soapy(air, "ideal")
     transfer(air, device, device, ["--streams", 2], ["--streams", 2])
@@ -76,6 +83,7 @@ def test_two_channels_that_gr_soapy_cannot_start_are_refused(air, model):
     assert "only at a given time" in result(start(air, "rx", *options), 2)["error"]
 
 
+@pytest.mark.real_time
 def test_each_gain_of_a_sweep_is_measured_on_a_radio_that_holds_samples_back(air):
     device = soapy(air, "fixed", buffer=2**17)
     run = result(start(air, "measure", "both", "--soapy", device, *RADIO, *PLAN, "--gain", 20, 30))
@@ -84,16 +92,28 @@ def test_each_gain_of_a_sweep_is_measured_on_a_radio_that_holds_samples_back(air
     assert snrs[30] - snrs[20] > 3
 
 
+@pytest.mark.real_time
 def test_usrp_virtual_goes_through_gr_soapy_where_uhd_cannot_reach_it(air):
     run = result(start(air, "measure", "both", "--usrp", air.device(), *RADIO, *PLAN))
     assert run["points"][0]["frames"] == 8
     assert sum("through gr-soapy" in warning for warning in run["warnings"]) == 1
 
 
+@pytest.mark.parametrize(
+    ("model", "direction", "expected"), [("hackrf", "tx", [16e6, 14e6]), ("pluto", "rx", [15.36e6])]
+)
+def test_a_plan_for_a_flowgraph_takes_what_the_radio_offers(air, model, direction, expected):
+    done = air.run([sys.executable, "-c", FIT, soapy(air, model), direction])
+    rate, bandwidth_hz = map(float, done.stdout.splitlines()[-1].split())
+    assert [rate, bandwidth_hz][: len(expected)] == expected and bandwidth_hz >= 0.8 * rate
+    assert not air.events("burst")
+
+
 def values(air, side, name):
     return [e["value"] for e in air.events("setting") if (e["side"], e["name"]) == (side, name)]
 
 
+@pytest.mark.real_time
 def test_plutos_get_a_filter_that_passes_the_link(air):
     pluto = soapy(air, "pluto")
     sent, heard = transfer(air, pluto, pluto, ["--antenna", "A"], ["--antenna", "A_BALANCED"])
@@ -101,6 +121,7 @@ def test_plutos_get_a_filter_that_passes_the_link(air):
     assert heard["receiver"]["snr_db"] > 35 and not sent["warnings"]
 
 
+@pytest.mark.real_time
 def test_a_hackrf_at_a_rate_that_it_offers_sends_its_whole_queue_to_an_rtl_sdr(air):
     link = ["--spacing", "15k"]  # 1.92 Msamples/s
     sent, heard = transfer(air, soapy(air, "hackrf"), soapy(air, "rtlsdr"), link, link)
@@ -109,19 +130,21 @@ def test_a_hackrf_at_a_rate_that_it_offers_sends_its_whole_queue_to_an_rtl_sdr(a
     assert values(air, "tx", "bandwidth_hz") == [1.75e6]
 
 
+@pytest.mark.real_time
 def test_a_half_duplex_radio_measures_with_a_second_one(air):
     radios = ["--soapy", soapy(air, "hackrf"), "--rx-soapy", soapy(air, "rtlsdr")]
     run = result(start(air, "measure", "both", *radios, *RADIO, *PLAN, "--rx-gain", 25))
     assert (run["points"][0]["frames"], run["radios"]["receiver"]["gain_db"]) == (8, 25)
 
 
+@pytest.mark.real_time
 def test_repeats_are_paced_by_the_computer(air):
     listening = start(air, "rx", "--out", "out", "--soapy", soapy(air, "fixed"), *RADIO)
     air.wait_for("rx_start", listening)
-    timing = ["--repeat", 2, "--period", 1.5, "--start-in", 0.5]
+    timing = ["--repeat", 2, "--period", 0.7, "--start-in", 0.5]
     result(start(air, "tx", "--in", "in", "--soapy", soapy(air, "fixed"), *RADIO, *timing))
     assert result(listening)["complete"]
-    assert air.events("burst")[0]["samples"] > 2e6 * 2
+    assert air.events("burst")[0]["samples"] > 2e6 * 1.2
 
 
 @pytest.mark.parametrize(

@@ -129,8 +129,9 @@ void read_map(Parser& parser, const std::string& key, const Model& model,
         const size_t found = std::find(first, last, name) - first;
         const auto place = std::find(map.begin() + channel, map.end(), found);
         if (found == model.channels || place == map.end()) {
-            refuse("a subdev must name different front ends among" + known + "; not '" + text +
-                   "'");
+            const std::string direction = key == "tx_map" ? "transmit" : "receive";
+            refuse("the " + direction + " subdev must name different front ends among" + known +
+                   "; not '" + text + "'");
         }
         std::swap(map[channel], *place);
     }

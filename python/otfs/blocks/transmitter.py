@@ -46,10 +46,6 @@ class SampleSource(BurstSource):
         self.set_amplitude(amplitude)
         self.timer = None if clock is None else BurstTimer(clock, link.sample_rate)
         self.queue_packets(link, mcs, length_tag, fill_lead_s(rate), not fill_idle, self.timer)
-        lead_in, none = LeadIn(lead_in_s, rate), LeadIn(0, rate)
-        # A stream that never pauses is one burst of the radio.
-        self._stream_lead_in, self._lead_in = (lead_in, none) if fill_idle else (none, lead_in)
-        self._queue.lead_in_s = self._lead_in.seconds
         for port in range(1, link.streams):
             self.gateway.set_min_output_buffer(port, self.gateway.min_output_buffer(0))
         resampled = 0 if rate == link.sample_rate else link.streams
@@ -57,10 +53,18 @@ class SampleSource(BurstSource):
         self._frame_len = self._resamplers[0].length(1) if resampled else link.burst_len
         self._filler = IdleFiller(self._clock, rate) if fill_idle else None
         self._outbox, self._sink_is_fresh = Outbox(), True
+        self.set_lead_in(lead_in_s)
 
     def set_amplitude(self, amplitude: float) -> None:
         """Change the root mean square to `amplitude`, up to 0.35, from the next frame on."""
         self._amplitude = check_amplitude(amplitude)
+
+    def set_lead_in(self, lead_in_s: float) -> None:
+        """Change the zeros before each burst to `lead_in_s` seconds, while no packet waits."""
+        lead_in, none = LeadIn(lead_in_s, self.sample_rate), LeadIn(0, self.sample_rate)
+        # A stream that never pauses is one burst of the radio.
+        self._stream_lead_in, self._lead_in = (lead_in, none) if self._filler else (none, lead_in)
+        self._queue.lead_in_s = self._lead_in.seconds
 
     def start(self) -> bool:
         """Called by the scheduler."""

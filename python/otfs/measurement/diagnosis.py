@@ -23,6 +23,7 @@ _SET_APART = {
     ),
     "frames_unheard": "were never heard: the receiver began late, or one end stopped early",
 }
+_OF_A_DEAD_STREAM = {"frames_unheard": "were never heard: the radio stopped delivering samples"}
 
 
 class Diagnosis:
@@ -42,14 +43,14 @@ class Diagnosis:
             self._causes[found.cause] += 1
             self._findings[found.cause] = found
 
-    def sentences(self, scanner: Scanner, rows: list[dict[str, Any]]) -> list[str]:
-        """All that is wrong."""
+    def sentences(self, scanner: Scanner, rows: list[dict[str, Any]], has_died: bool) -> list[str]:
+        """All that is wrong. `has_died` is said of the receiver's stream."""
         said = [self._channels(), scanner.cables.advice(self._plan.antennas)]
         said += [scanner.finding().advice]
         said += [self._findings[cause].advice for cause, _ in self._causes.most_common(1)]
         said += self._own_noise(scanner)
         planned = sum(row["frames_planned"] for row in rows)
-        for key, what in _SET_APART.items():
+        for key, what in (_SET_APART | _OF_A_DEAD_STREAM if has_died else _SET_APART).items():
             if count := sum(row[key] for row in rows):
                 share = f"{100 * count / planned:.3g}% of the frames"
                 said.append(f"{share} {what}. They are left out of the error rates")

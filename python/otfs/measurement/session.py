@@ -55,6 +55,7 @@ class Session:
 
     Attributes:
         radios: what is known of the "transmitter" and the "receiver", for the report.
+        stream_fault: the note that the radio stopped delivering samples, if it did.
         on_frame: is given the results of each frame.
     """
 
@@ -75,6 +76,7 @@ class Session:
         self.counted: Counted | None = None
         self.radios: dict[str, dict[str, Any]] = {"transmitter": {}, "receiver": {}}
         self.notes: list[str] = []
+        self.stream_fault = ""
         self.on_frame: Callable[[list[MeasuredFrame]], None] = lambda _: None
         self.pushed = 0  # samples
 
@@ -132,6 +134,7 @@ class Session:
         assert self.counted
         plan, rows, radio_snr = self.counted.plan, self.counted.tally.rows(), self.scanner.radio_snr
         document = json.loads(Results(plan.settings, {}).to_json())
+        diagnosis = self.counted.diagnosis.sentences(self.scanner, rows, bool(self.stream_fault))
         snrs = [None if snr == NO_NOISE_DB else snr for snr in plan.settings.snr]
         return document | {
             "format": FORMAT,
@@ -141,7 +144,7 @@ class Session:
             "points": rows,
             "radios": self.radios,
             "radio_snr_db": round(decibels(radio_snr.value), 2) if radio_snr.count else None,
-            "diagnosis": self.counted.diagnosis.sentences(self.scanner, rows),
+            "diagnosis": diagnosis,
             "warnings": [*self.notes, *plan.notes],
         }
 

@@ -47,6 +47,7 @@ class Heard(NamedTuple):
     receiver: Receiver
     notes: list[str]
     interrupted: bool
+    stream_fault: str = ""  # as `Input` has it
 
 
 class Output(ABC):
@@ -92,6 +93,7 @@ class Input(ABC):
         description: what it is really set to, for a report.
         frequency_hz: the link's carrier, if that is known.
         warnings: may grow while it is read.
+        stream_fault: the warning that a live radio stopped delivering samples, if it did.
     """
 
     link: Link
@@ -100,6 +102,7 @@ class Input(ABC):
     frequency_hz: float | None
     description: dict[str, Any]
     warnings: list[str]
+    stream_fault = ""
 
     def __enter__(self) -> "Input":
         return self
@@ -118,6 +121,11 @@ class Input(ABC):
     def chunks_mistake(self) -> str | None:
         """The options with which `chunks` would have held frames, if trying them can tell."""
         return None
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether a live radio has delivered nothing for a moment."""
+        return False
 
     @property
     @abstractmethod

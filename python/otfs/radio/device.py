@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
+from ..common.errors import Message, message_of
 from ..common.terminal import log
 from ..link.clock import Time
 from ..link.settings import Link
 
 Direction = Literal["tx", "rx"]
+_OF_RECEIVER = {"gain_db": "rx_gain", "antenna": "rx_antenna", "subdev": "rx_subdev"}
 
 
 class Port(NamedTuple):
@@ -66,7 +68,14 @@ class Device(ABC):
         self.tuning, self.link, self.direction, self.channels = tuning, link, direction, channels
         self.port = tuning.tx if direction == "tx" else tuning.rx
         self.warnings: list[str] = []
-        self._open(length_tag)
+        try:
+            self._open(length_tag)
+        except ValueError as error:
+            if direction == "rx":  # a command that also sends has an option for each direction
+                pieces = list(message_of(error).pieces)
+                pieces[1::2] = [_OF_RECEIVER.get(name, name) for name in pieces[1::2]]
+                error.args = (Message(*pieces),)
+            raise
 
     def warn_of_lowest_gain(self) -> None:
         """Most radios start there."""

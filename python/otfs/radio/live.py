@@ -22,13 +22,14 @@ from .base import Gaps, Heard, Input, Limits, LinkChoice, Listener, Output, Radi
 from .device import Device, Tuning
 from .faults import TransmitFaults
 from .schedule import Schedule
+from .stream_watch import LEAST_DEAD_S, Stopwatch, StreamWatch
 from .trains import TrainPlayer
 
 _LEAD_S = 0.2  # from now to the first timed burst that the radio can be sure to make
 _DRAIN_S = 0.4  # at least, for what the radio still holds when the flowgraph has ended
 _POLL_S = 0.01
 _LAST_CHANCE_S = 1.0  # for the samples that still wait when Ctrl-C comes
-_LEAST_DEAD_S = 2.0  # without a sample: a radio may take a moment to start
+_STALLED_S = 0.5  # without a sample, after which a status line says so
 
 
 class LiveRadio(Radio):
@@ -172,18 +173,6 @@ class PacketReceiver(receiver):
         self.error = error
 
 
-class _Stopwatch:
-    """The time since a count last rose."""
-
-    def __init__(self) -> None:
-        self._count, self._rose_at = 0, time.monotonic()
-
-    def still_for_s(self, count: int) -> float:
-        if count > self._count:
-            self._count, self._rose_at = count, time.monotonic()
-        return time.monotonic() - self._rose_at
-
-
 class LiveInput(Input):
     """A source in a flowgraph of its own."""
 
@@ -194,32 +183,36 @@ class LiveInput(Input):
         self._source, self._top = source, gr.top_block()
         self._sink: SpoolSink | None = None
         self._is_running = False
-        self._ends_at, self._stream = math.inf, _Stopwatch()
+        self._ends_at, self._stream = math.inf, StreamWatch(lambda: 0, self.sample_rate)
 
     def decode(self, settings: dict[str, Any], listener: Listener, limits: Limits) -> Heard:
         sink = PacketReceiver.behind(self._source, self._top, **settings)
         sink.on_packet = lambda packet: listener.take(packet.data)
-        packets = _Stopwatch()
-        self._start_clocks(limits)
+        packets = Stopwatch()
+        self._start_clocks(limits, lambda: sink.core.pushed)
 
         def enough() -> bool:
             listener.watch(sink.core)
             is_idle = packets.still_for_s(sink.counters["packets"]) > limits.idle_s
-            is_over = self._is_over(limits, sink.core.pushed)
-            return is_over or listener.has_all() or (is_idle and listener.has_begun())
+            if listener.has_all():
+                return True
+            is_over = self._is_over(limits) or (is_idle and listener.has_begun())
+            if is_over and not sink.error:
+                self._note_if_dead()
+            return is_over
 
         finished = run_to_end(self._top, enough)
         if sink.error:  # such as a full disk
             raise sink.error
         sink.core.close()
-        return Heard(self.link, sink.core, self.warnings, not finished)
+        return Heard(self.link, sink.core, self.warnings, not finished, self.stream_fault)
 
     def chunks(self, limits: Limits) -> Iterator[tuple[np.ndarray, Gaps]]:
         sink = self._sink = SpoolSink(self.link, self.sample_rate, self.channels)
         self._source.connect(self._top, sink)
         start(self._top)
         self._is_running, given_up_at = True, math.inf
-        self._start_clocks(limits)
+        self._start_clocks(limits, lambda: sink.samples)
         try:
             while (self._is_running or sink.spool) and time.monotonic() < given_up_at:
                 if sink.spool:
@@ -230,7 +223,7 @@ class LiveInput(Input):
                 if interrupts.stop_requested():
                     given_up_at = min(given_up_at, time.monotonic() + _LAST_CHANCE_S)
                     self.stop()
-                elif self._is_running and (sink.error or self._is_over(limits, sink.samples)):
+                elif self._is_running and (sink.error or self._is_over(limits)):
                     self.stop()
         finally:
             self.stop()
@@ -242,20 +235,31 @@ class LiveInput(Input):
     def has_backlog(self) -> bool:
         return bool(self._sink and self._sink.spool)
 
+    @property
+    def is_stalled(self) -> bool:
+        return self._stream.still_for_s() > _STALLED_S
+
     def stop(self) -> None:
         if self._is_running:
             self._is_running = False
-            self._top.stop()
-            self._top.wait()
+            try:
+                if self._sink and not (self._sink.error or interrupts.stop_requested()):
+                    self._note_if_dead()
+            finally:
+                self._top.stop()
+                self._top.wait()
 
-    def _start_clocks(self, limits: Limits) -> None:
-        self._ends_at, self._stream = time.monotonic() + limits.duration_s, _Stopwatch()
+    def _start_clocks(self, limits: Limits, samples: Callable[[], int]) -> None:
+        self._ends_at = time.monotonic() + limits.duration_s
+        self._stream = StreamWatch(samples, self.sample_rate)
 
-    def _is_over(self, limits: Limits, samples: int) -> bool:
-        if self._stream.still_for_s(samples) > max(limits.idle_s, _LEAST_DEAD_S):
-            self.warnings.append(
-                f"the radio stopped delivering samples after {samples / self.sample_rate:.3g} s: "
-                "check its cable and power, and that no other program has taken it"
-            )
-            return True
-        return time.monotonic() > self._ends_at
+    def _is_over(self, limits: Limits) -> bool:
+        if self._stream.still_for_s() > max(limits.idle_s, LEAST_DEAD_S):
+            self._note_if_dead()
+        return bool(self.stream_fault) or time.monotonic() > self._ends_at
+
+    def _note_if_dead(self) -> None:
+        """Whatever ends the listening, a dead stream is why the rest was not heard."""
+        if not self.stream_fault and (fault := self._stream.fault()):
+            self.stream_fault = fault
+            self.warnings.append(fault)

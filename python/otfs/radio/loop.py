@@ -18,17 +18,24 @@ from ..link.packet_report import Packet
 from ..link.settings import Link
 from .faults import TransmitFaults
 from .live import LiveRadio, PacketReceiver
+from .stream_watch import StreamWatch
 
 # UHD's manual gives these for a B200, at its highest gain and at its receive ports.
 MOST_OUTPUT_DBM, MOST_INPUT_DBM = 20.0, -15.0
 _GOOD_LEVEL_DBFS, _GOOD_SNR_DB = -20.0, 35.0
 _STEP_DB, _LEAST_STEP_DB = 10, 2
 _MOST_STEPS = 30
+_SETTLE_S = 0.01  # after a change of gain
 _MCS = "qpsk-1/2"
 _PROBE_PACKETS, _PROBE_PERIOD_S = 5, 0.01
 _LEAD_S, _FLIGHT_S = 0.1, 0.4  # from posting a packet to sending it, and from there to decoding it
+_LEAD_INS_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05)  # tried in turn on a slow radio
 _STREAM_S = 2.0
 _LEAST_DELIVERED, _LEAST_PACE = 0.99, 0.9  # of the frames, and of the link's rate
+
+
+class DeadStreamError(Exception):
+    """The radio has stopped delivering samples."""
 
 
 class Gains(NamedTuple):
@@ -65,14 +72,20 @@ def _whole_ms(moment: Time) -> Time:
 
 
 class Loop:
-    """A context manager: a transmitter and a receiver on one radio, at its lowest gains."""
+    """A context manager: a transmitter and a receiver on one radio, at its lowest gains.
+
+    Whatever sends raises `DeadStreamError` if the receiver is deaf, so no gain rises after that.
+
+    Attributes:
+        gains, lead_in_s: as they are now.
+    """
 
     def __init__(
         self, radio: LiveRadio, link: Link, attenuator_db: float, lead_in_s: float
     ) -> None:
         if not radio.is_full_duplex:
             raise ValueError("this radio cannot receive while it sends, so it cannot hear itself")
-        self.link, self._top, self._lead_in_s = link, gr.top_block(), lead_in_s
+        self.link, self._top, self.lead_in_s = link, gr.top_block(), lead_in_s
         self.sink, self.source = radio.open_sink(link, 1), radio.open_source(link, 1)
         tx_range, rx_range = self.sink.gain_range_db(), self.source.gain_range_db()
         self.lowest = Gains(tx_range[0], rx_range[0])
@@ -91,6 +104,7 @@ class Loop:
         self._heard: list[Packet] = []
         self._receiver.on_packet = self._heard.append
         self._probes = 0
+        self._stream = StreamWatch(lambda: self._receiver.core.pushed, self.source.sample_rate)
 
     def __enter__(self) -> "Loop":
         start(self._top)
@@ -103,13 +117,33 @@ class Loop:
     def set_gains(self, wanted: Gains) -> Gains:
         """Set the nearest that are allowed, and return them."""
         pairs = zip(wanted, self.lowest, self.highest, strict=True)
-        gains = Gains(*(min(max(round(gain), low), high) for gain, low, high in pairs))
+        gains = self.gains = Gains(*(min(max(round(gain), low), high) for gain, low, high in pairs))
         self.sink.set_gain_db(gains.tx)
         self.source.set_gain_db(gains.rx)
         return gains
 
-    def find_gains(self) -> tuple[Gains, Probe | None]:
-        """Raise the gains until packets come back, and on to a good level and SNR."""
+    def find_settings(self) -> Probe | None:
+        """Set good gains, and then the shortest lead-in that the radio needs. None if unheard.
+
+        The gains are sought behind the longest lead-in, or a slow radio would seem to be too weak.
+        """
+        given_s = self.lead_in_s
+        choices_s = [given_s, *(each for each in _LEAD_INS_S if each > given_s)]
+        self._set_lead_in(choices_s[-1])
+        if self._find_gains():
+            for lead_in_s in choices_s:
+                self._set_lead_in(lead_in_s)
+                if probe := self.probe():
+                    return probe
+        self._set_lead_in(given_s)
+        return None
+
+    def _set_lead_in(self, lead_in_s: float) -> None:
+        self.lead_in_s = lead_in_s
+        self._transmitter.set_lead_in(lead_in_s)
+
+    def _find_gains(self) -> bool:
+        """Raise them until packets come back, if any do, and on to a good level and SNR."""
         gains, probe = self._raise_until_heard()
         may_rise = True
         for _ in range(_MOST_STEPS):
@@ -121,34 +155,41 @@ class Loop:
             tried = self.set_gains(Gains(gains.tx + tx_step, gains.rx + rx_step))
             if max(abs(tried.tx - gains.tx), abs(tried.rx - gains.rx)) < _LEAST_STEP_DB:
                 break
-            after = self.probe()
+            after = self._send_probe(as_one_burst=True)
             if after and after.snr_db - probe.snr_db >= (tried.tx - gains.tx) / 4 - 1:
                 gains, probe = tried, after
             elif tried.tx > gains.tx:  # distortion, and not noise, limits the SNR
                 may_rise = False
             else:
                 break
-        return self.set_gains(gains), probe
+        self.set_gains(gains)
+        return probe is not None
 
     def _raise_until_heard(self) -> tuple[Gains, Probe | None]:
         """The upper half of the receive gain comes last: there, noise alone may clip."""
         gains, middle = self.lowest, (self.lowest.rx + self.highest.rx) / 2
-        while (probe := self.probe()) is None and gains != self.highest:
+        while (probe := self._send_probe(as_one_burst=True)) is None and gains != self.highest:
             rx = gains.rx + _STEP_DB
             rx = rx if gains.tx == self.highest.tx else min(rx, middle)
             gains = self.set_gains(Gains(gains.tx + _STEP_DB, rx))
         return gains, probe
 
     def probe(self) -> Probe | None:
-        """Send a few packets. None if most are lost."""
+        """Send a few timed bursts. None if most are lost twice: a busy computer may be late."""
+        return self._send_probe(as_one_burst=False) or self._send_probe(as_one_burst=False)
+
+    def _send_probe(self, as_one_burst: bool) -> Probe | None:
+        """One burst needs only one lead-in. It has no time, so it cannot be late."""
         self._probes += 1
-        clock, times = self.sink.clock, dict[bytes, Time | None]()
-        first = _whole_ms(later(clock(), _LEAD_S + self._lead_in_s)) if clock else None
-        period_s = _PROBE_PERIOD_S + self._lead_in_s
+        time.sleep(_SETTLE_S)
+        clock, times = None if as_one_burst else self.sink.clock, dict[bytes, Time | None]()
+        first = _whole_ms(later(clock(), _LEAD_S + self.lead_in_s)) if clock else None
+        period_s = _PROBE_PERIOD_S + (0 if as_one_burst else self.lead_in_s)
         for number in range(_PROBE_PACKETS):
             data = bytes([self._probes, number])
             due = times[data] = first and later(first, number * period_s)
-            fields = {"tx_time": due} if due else {}
+            more = as_one_burst and number < _PROBE_PACKETS - 1
+            fields: dict[str, Any] = {"tx_time": due} if due else {"more": more}
             self._transmitter.to_basic_block()._post(IN, make_pdu(data, fields))
         self._wait(lambda: times.keys() <= {p.data for p in self._heard}, _PROBE_PACKETS * period_s)
         back = [packet for packet in self._heard if packet.data in times]
@@ -186,8 +227,10 @@ class Loop:
 
     def _wait(self, is_done: Callable[[], bool], air_s: float) -> None:
         queue_s = 0 if self.sink.clock else self.sink.queue_len / self.sink.sample_rate
-        deadline = time.monotonic() + _LEAD_S + self._lead_in_s + queue_s + air_s + _FLIGHT_S
+        deadline = time.monotonic() + _LEAD_S + self.lead_in_s + queue_s + air_s + _FLIGHT_S
         while not is_done() and time.monotonic() < deadline:
             time.sleep(0.01)
         if self._receiver.error:
             raise self._receiver.error
+        if fault := self._stream.fault():
+            raise DeadStreamError(fault)

@@ -9,11 +9,12 @@ from typing import Any
 
 from gnuradio import blocks
 
+from ..common.checks import one_of
 from ..common.errors import message_of, naming
-from ..link.settings import Link
+from ..link.settings import Link, check_link
 from . import rates, usrp, virtual
 from .arguments import keys_of
-from .device import Device
+from .device import Device, Direction, Tuning
 
 # A driver's name, and its module.
 _MODULES = {
@@ -74,6 +75,7 @@ class SoapyDevice(Device):
             port.antenna,
             tuning.lo_offset_hz,
             channels=self.channels,
+            subdev=port.subdev,
         )
         self.queue_len = _BUFFER_LEN * (_HACKRF_BUFFERS if _is_hackrf(tuning.device) else 2)
         with self._explaining():
@@ -207,6 +209,47 @@ class SoapyDevice(Device):
             "clock_source": block.get_clock_source(),
             "bandwidth_hz": block.get_bandwidth(0),
         }
+
+
+class SoapyPlan:
+    """The sample rate and the filter with which a SoapySDR radio carries `link`.
+
+    Making one touches no radio, so it can be a variable in GRC. Call `fit()` before the blocks are
+    made. Then give `sample_rate` to the Soapy block and to the OTFS transmitter or receiver, and
+    `bandwidth_hz` to the Soapy block.
+
+    Args:
+        device: SoapySDR's device arguments, such as "driver=hackrf".
+        link: an `otfs.Link`.
+        direction: "tx" or "rx".
+    """
+
+    def __init__(self, device: str, link: Link, direction: Direction) -> None:
+        self._device, self._link = usrp.check_device(device), check_link(link)
+        self._direction: Direction = (
+            "tx" if one_of("direction", direction, ("tx", "rx")) == "tx" else "rx"
+        )
+        self.sample_rate = self.bandwidth_hz = link.sample_rate
+
+    def __repr__(self) -> str:
+        return f"{self.sample_rate / 1e6:.6g} Msps"  # short, since GRC draws it on the block
+
+    def fit(self, frequency_hz: float) -> "SoapyPlan":
+        """Open the radio for a moment, and choose among what it offers. Nothing is sent.
+
+        Args:
+            frequency_hz: the carrier.
+
+        Returns:
+            This plan, with `sample_rate` and `bandwidth_hz` set.
+
+        Raises:
+            ValueError: if the radio is not found, or cannot carry the link at that frequency.
+        """
+        radio = SoapyDevice(Tuning(self._device, frequency_hz), self._link, self._direction, 1)
+        self.sample_rate = radio.sample_rate
+        self.bandwidth_hz = radio.block.get_bandwidth(0) or radio.sample_rate
+        return self
 
 
 def _keys(device: str) -> dict[str, str]:

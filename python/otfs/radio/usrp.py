@@ -84,6 +84,12 @@ class RadioSettings:
         ):
             if not isinstance(value, str | None):
                 raise bad_setting(name, f"must be a name or None, not {value!r}")
+        if self.subdev is not None and len(set(self.subdev.split())) < self.channels:
+            raise bad_setting(
+                "subdev",
+                f"must name a front end for each of the {self.channels} channels, as in 'A:A A:B' "
+                f"or 'A:0 B:0'; not {self.subdev!r}",
+            )
 
     def for_each_channel(self, name: str) -> list[Any]:
         """Spread a setting over the channels.
@@ -306,20 +312,20 @@ def _uhd() -> Any:
 def _open(settings: RadioSettings, kind: str, *extra: str) -> Any:
     with explaining(settings.device):
         block = make_block(settings.device, kind, *extra, channels=settings.channels)
-        _configure(block, settings)
+        _configure(block, settings, "transmit" if kind == "usrp_sink" else "receive")
         verify(block, settings)
     return block
 
 
-def _configure(block: Any, settings: RadioSettings) -> None:
+def _configure(block: Any, settings: RadioSettings, verb: str) -> None:
     if settings.clock_source is not None:
         source = offered("clock_source", settings.clock_source, block.get_clock_sources(0))
         if block.get_clock_source(0) != source:  # an X310 would reset its clocks and converters
             block.set_clock_source(source, 0)
         _require_lock(block)  # the synthesizers must be tuned on a steady clock
-    if settings.subdev is not None:
-        _set_subdev(block, settings.subdev, settings.channels)
-    _require_daughterboards(block, settings)
+    if settings.subdev is not None and not virtual.is_virtual(settings.device):
+        _set_subdev(block, settings.subdev)
+    _require_daughterboards(block, settings, verb)
     block.set_samp_rate(settings.sample_rate)
     gains, antennas = map(settings.for_each_channel, ("gain_db", "antenna"))
     for channel, (gain_db, antenna) in enumerate(zip(gains, antennas, strict=True)):
@@ -331,13 +337,7 @@ def _configure(block: Any, settings: RadioSettings) -> None:
             block.set_gain(gain_db, channel)
 
 
-def _set_subdev(block: Any, subdev: str, channels: int) -> None:
-    if len(subdev.split()) < channels:
-        raise bad_setting(
-            "subdev",
-            f"must name a front end for each of the {channels} channels, as in 'A:A A:B' "
-            f"or 'A:0 B:0'; not {subdev!r}",
-        )
+def _set_subdev(block: Any, subdev: str) -> None:
     try:
         block.set_subdev_spec(subdev, 0)
     except (RuntimeError, LookupError, ValueError) as error:
@@ -348,15 +348,19 @@ def _set_subdev(block: Any, subdev: str, channels: int) -> None:
         ) from None
 
 
-def _require_daughterboards(block: Any, settings: RadioSettings) -> None:
+def _require_daughterboards(block: Any, settings: RadioSettings, verb: str) -> None:
     """An empty slot of an X310 still counts as a channel, which tunes to nothing."""
     for channel in range(settings.channels):
-        if block.get_freq_range(channel).stop() <= 0:
-            raise ValueError(
-                f"channel {channel} of the radio {settings.device!r} has no daughterboard for this "
-                "direction: name the slot that has one, as in --subdev B:0. uhd_usrp_probe lists "
-                "them"
-            )
+        if block.get_freq_range(channel).stop() > 0:
+            continue
+        other = "A:0" if (settings.subdev or "").strip().startswith("B") else "B:0"
+        cure = naming(f"name the slot that has one, as in `subdev` {other}")
+        raise ValueError(
+            f"channel {channel} of the radio {settings.device!r} has no daughterboard to {verb} "
+            "with: "
+            + (cure if settings.channels == 1 else "each antenna or stream needs its own")
+            + ". uhd_usrp_probe lists them"
+        )
 
 
 def offered(name: str, value: str, choices: Sequence[str]) -> str:

@@ -27,7 +27,7 @@ class UsrpDevice(Device):
             tuning.clock_source,
             self.link.occupied_hz,
             self.channels,
-            None if virtual.is_virtual(device) else port.subdev,
+            port.subdev,
         )
         sends = self.direction == "tx"
         self.block = usrp.open_sink(settings, length_tag) if sends else usrp.open_source(settings)

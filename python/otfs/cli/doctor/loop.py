@@ -10,6 +10,7 @@ import subprocess
 import sys
 from typing import Any
 
+from ...common.errors import Message
 from ..quantities import add_number
 from ..radio_options import LIVE, add_radio_choice, add_radio_options, chosen_radio, refuse_unused
 from ..report import DONE, INCOMPLETE, Report
@@ -30,10 +31,11 @@ sys.path[:] = filter(None, sys.path)
 import gnuradio
 gnuradio.__path__.insert(0, sys.argv[1])
 from gnuradio.otfs.cli.doctor.loop_trial import trial
+from gnuradio.otfs.common.errors import message_of
 try:
     answer = trial(*json.loads(sys.argv[2]))
 except ValueError as error:
-    answer = {"error": str(error)}
+    answer = {"error": message_of(error).pieces}
 print("\\n" + json.dumps(answer), flush=True)
 """
 
@@ -70,6 +72,8 @@ def run_loop(args: argparse.Namespace) -> Report:
     first = _trial(args, _PRESETS[0], None)
     if "error" in first:
         raise ValueError(first["error"])
+    if lead_in_s := first.get("longer_lead_in_s"):  # for the other presets, and the commands
+        args = argparse.Namespace(**vars(args) | {"lead_in": lead_in_s})
     trials = [first]
     for preset in _PRESETS[1:]:
         if trials[-1].get("holds"):
@@ -84,12 +88,15 @@ def _trial(args: argparse.Namespace, preset: str, gains: list[float] | None) -> 
     command = [sys.executable, "-c", _TRIAL, str(PACKAGE.parent), question]
     try:
         done = subprocess.run(command, stdout=subprocess.PIPE, timeout=_TRIAL_LIMIT_S)
-        return {"preset": preset} | json.loads(done.stdout.splitlines()[-1])
+        answer = {"preset": preset} | json.loads(done.stdout.splitlines()[-1])
+        return answer | ({"error": Message(*answer["error"])} if "error" in answer else {})
     except subprocess.TimeoutExpired:
         return {"preset": preset, "error": f"the radio gave no answer in {_TRIAL_LIMIT_S} s"}
     except (ValueError, IndexError):
         error = f"the trial ended with status {done.returncode}: run gr_otfs doctor without --loop"
         return {"preset": preset, "error": error}
+    finally:
+        print(file=sys.stderr)  # a driver's U and O end no line
 
 
 def _report(args: argparse.Namespace, trials: list[Trial]) -> Report:
@@ -123,17 +130,27 @@ def _loop_rows(args: argparse.Namespace, trial: Trial) -> list[tuple[str, str]]:
         ("radio", f"--{kind} {shlex.quote(device)}, at {args.freq / 1e6:.10g} MHz, from {ports}"),
         ("gains", f"{gains}; {limit} {trial['safe_gain_db']:g}"),
     ]
+    if "fault" in trial:
+        return [*rows, ("FAULT", trial["fault"])]
     if not trial["heard"]:
-        cure = f"check the cable or the antennas from {ports}, or attenuate less"
+        cure = (
+            f"check the cable or the antennas from {ports}, and that they suit --freq. If the "
+            "true loss is more than --attenuator-db says, give that"
+        )
         return [*rows, ("FAULT", f"nothing came back, even at those gains: {cure}")]
-    return [*rows, ("signal", f"{trial['level_dbfs']:.0f} dBFS, SNR {trial['snr_db']:.0f} dB")]
+    rows.append(("signal", f"{trial['level_dbfs']:.0f} dBFS, SNR {trial['snr_db']:.0f} dB"))
+    if lead_in_s := trial.get("longer_lead_in_s"):
+        rows.append(
+            ("lead-in", f"the radio is slow to start a burst: give --lead-in {lead_in_s:g}")
+        )
+    return rows
 
 
 def _verdict(trial: Trial) -> str:
     if "error" in trial:
         return f"cannot run: {trial['error']}"
     if not trial["heard"]:
-        return "does not hold: nothing came back"
+        return f"does not hold: {trial.get('fault', 'nothing came back')}"
     rate, delay_s = trial["receiver"]["sample_rate"], trial["delay_s"]
     delay = "unknown, since gr-soapy times no bursts"
     if delay_s is not None:

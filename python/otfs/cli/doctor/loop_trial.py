@@ -13,28 +13,29 @@ from gnuradio import gr
 from ... import __version__
 from ...common.terminal import log
 from ...link.settings import Link
-from ...radio.loop import Gains, Loop
+from ...radio.loop import DeadStreamError, Gains, Loop
 from ..radios import lead_in_from, live_radio_from
 
 
 def trial(options: dict[str, Any], preset: str, gains: list[float] | None) -> dict[str, Any]:
-    """Stream at these `gains`. With None, find them first."""
+    """Stream at these `gains`. With None, find them and the lead-in first."""
     log.setLevel(logging.ERROR)  # the first steps are meant to be too weak
     args = argparse.Namespace(**options)
-    radio, found = live_radio_from(args), dict[str, Any]()
-    with Loop(radio, Link.preset(preset), args.attenuator_db, lead_in_from(args, radio)) as loop:
-        if gains is None:
-            best, probe = loop.find_gains()
-        else:
-            best = loop.set_gains(Gains(*gains))
-            probe = loop.probe() or loop.probe()  # the first may be late, while all starts up
-        if probe:
-            found = probe._asdict() | loop.stream()
+    radio, found = live_radio_from(args), dict[str, Any](heard=False)
+    asked_s = lead_in_from(args, radio)
+    with Loop(radio, Link.preset(preset), args.attenuator_db, asked_s) as loop:
+        try:
+            if gains is not None:
+                loop.set_gains(Gains(*gains))
+            if probe := loop.find_settings() if gains is None else loop.probe():
+                found = {"heard": True} | probe._asdict() | loop.stream()
+        except DeadStreamError as error:
+            found["fault"] = str(error)
     return found | {
         "preset": preset,
-        "heard": probe is not None,
-        "gain_db": best.tx,
-        "rx_gain_db": best.rx,
+        "gain_db": loop.gains.tx,
+        "rx_gain_db": loop.gains.rx,
+        "longer_lead_in_s": loop.lead_in_s if found["heard"] and loop.lead_in_s > asked_s else None,
         "safe_gain_db": loop.highest.tx,
         "transmitter": loop.sink.describe(),
         "receiver": loop.source.describe(),

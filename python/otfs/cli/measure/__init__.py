@@ -134,8 +134,8 @@ def _keep(session: Session, outputs: Outputs, error: BaseException) -> None:
 def _report(session: Session, document: dict[str, Any] | None, written: list[str]) -> Report:
     wrote = [f"wrote {name}" for name in written]
     if document is None:
-        reason = why_no_plan(session.scanner)
-        for line in [reason, *session.notes]:
+        reason = session.stream_fault or why_no_plan(session.scanner)
+        for line in dict.fromkeys([reason, *session.notes]):
             print(escaped(f"gr_otfs measure: {line}"), file=sys.stderr)
         data = {"complete": False, "points": [], "diagnosis": [reason], "warnings": session.notes}
         return Report(data, "\n".join(map(escaped, wrote)), INCOMPLETE)

@@ -147,6 +147,7 @@ class _Hearing:
                 self._outputs.save()
                 tick()
             tick()
+        session.stream_fault = source.stream_fault
         if sending:
             sending.close()
             sent = sending.summary()

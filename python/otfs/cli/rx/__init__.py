@@ -82,11 +82,16 @@ def _listen(args: argparse.Namespace, collector: Collector) -> Heard:
         watched[:] = [receiver]
         line.tick()
 
+    def text() -> str:
+        if source.is_stalled:
+            return "no samples are coming from the radio"
+        return progress(collector, watched[0].status()) if watched else ""
+
     listener = Listener(
         collector.take, lambda: collector.started, lambda: collector.complete, watch
     )
     with (
         radio_from(args).open_input(link_for, args.antennas, streams) as source,
-        StatusLine(lambda: progress(collector, watched[0].status()) if watched else "") as line,
+        StatusLine(text) as line,
     ):
         return source.decode(settings, listener, limits)

@@ -34,7 +34,9 @@ def progress(collector: Collector, status: dict[str, Any]) -> str:
 def report(path: str, collector: Collector, heard: Heard, intact: bool) -> Report:
     """The result."""
     status = heard.receiver.status(final=True)
-    notes = heard.notes + _advice(collector, status, explained=bool(heard.notes))
+    notes = list(heard.notes)
+    if status["frames"] or not heard.stream_fault:  # else there was nothing to judge by
+        notes += _advice(collector, status, explained=bool(heard.notes))
     if not intact:
         notes.append("the file's checksum is wrong: it changed while it was being sent")
     complete, missing = collector.complete and intact, collector.missing()
