@@ -33,16 +33,39 @@ struct DataMeans {
     }
 };
 
+struct Quiet {
+    cfloat dc;
+    float error;  // its variance
+};
+
+// The DC of the silence. A transmitter's oscillator leak lies there too, as a tone of the frequency
+// offset, and is told from DC if it clearly turns within so few samples.
+Quiet quiet_dc(const cfloat* quiet, double cycles) {
+    constexpr float kLeastEvidence = 12;  // noise alone gives 1
+    cfloat tone[kQuiet];
+    std::fill_n(tone, kQuiet, 1.f), rotate(tone, kQuiet, 0, 1, cycles, tone);
+    const cfloat mean = moments(quiet, kQuiet).sum / float(kQuiet);
+    const cfloat tone_mean = moments(tone, kQuiet).sum / float(kQuiet);
+    const float noise = variance(quiet, kQuiet), turning = 1 - std::norm(tone_mean);
+    const cfloat leak =
+        (inner_product(quiet, tone, kQuiet) / float(kQuiet) - mean * std::conj(tone_mean)) /
+        turning;
+    const float left = std::max(noise - std::norm(leak) * turning, 0.f);
+    if (!(turning > 1e-3f && (noise - left) * kQuiet > kLeastEvidence * left))
+        return {mean, noise / kQuiet};
+    return {mean - leak * tone_mean, left / (kQuiet * turning)};
+}
+
 // Data blurs its own mean, which dense constellations feel. Silence does not, so it is believed
 // unless the two differ by more than that blur can explain.
-cfloat find_dc(const BodyShape& s, const cfloat* samples, float power, const cfloat* quiet) {
+cfloat find_dc(const BodyShape& s, const cfloat* samples, float power, Quiet quiet) {
     constexpr float kMostDisagreement = 20;
     const DataMeans data(s, samples, 2);
     const cfloat dc = moments(data.means, s.symbols).sum / float(s.symbols);
     const float varying = std::max(power - std::norm(dc), 1e-6f * power);
     const float blur = std::max(varying / data.chips, variance(data.means, s.symbols)) / s.symbols;
-    const float total = blur + variance(quiet, kQuiet) * 4 / kQuiet;
-    const cfloat difference = moments(quiet, kQuiet).sum / float(kQuiet) - dc;
+    const float total = blur + 4 * quiet.error;
+    const cfloat difference = quiet.dc - dc;
     return std::norm(difference) < kMostDisagreement * total ? dc + difference * (blur / total)
                                                              : dc;
 }
@@ -133,9 +156,9 @@ BodyReading BodyReader::operator()(const std::vector<const cfloat*>& antennas, s
         const cfloat* from = antennas[a] + step / phases;
         cfloat* body = bodies + a * s.body_len;
         levels[a] = measure_level(from, least_samples() - 2);
-        filter(from, find_dc(s, from + pulse_delay, levels[a].power, antennas[a] + quiet),
-               alignment.frequency, {&pulses_[step % phases * pulse_len_], pulse_len_}, s.body_len,
-               body);
+        const Quiet silence = quiet_dc(antennas[a] + quiet, alignment.frequency / 2);
+        filter(from, find_dc(s, from + pulse_delay, levels[a].power, silence), alignment.frequency,
+               {&pulses_[step % phases * pulse_len_], pulse_len_}, s.body_len, body);
         gains[a] = 1 / std::sqrt(moments(body, s.body_len).energy / s.body_len + 1e-30f);
         if (antennas.size() > 1 && !(gains[a] > 0)) std::fill_n(body, s.body_len, gains[a] = 0);
         weights[a] = gains[a];

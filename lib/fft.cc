@@ -2,7 +2,10 @@
 #include "fft.h"
 
 #include <fftw3.h>
+#include <gnuradio/otfs/modem.h>
 
+#include <algorithm>
+#include <cmath>
 #include <map>
 #include <tuple>
 
@@ -38,6 +41,17 @@ Fft::Fft(size_t size, bool inverse, size_t batch) {
 void Fft::operator()(const cfloat* in, cfloat* out) const {
     fftwf_execute_dft(plan_, reinterpret_cast<fftwf_complex*>(const_cast<cfloat*>(in)),
                       reinterpret_cast<fftwf_complex*>(out));
+}
+
+void transform_blocks(const cfloat* in, size_t rows, size_t size, bool inverse, cfloat* out) {
+    const Fft fft(size, inverse);
+    const float scale = static_cast<float>(1 / std::sqrt(static_cast<double>(size)));
+    thread_local Scratch before, after;
+    cfloat *from = before.get<cfloat>(size), *to = after.get<cfloat>(size);
+    for (size_t row = 0; row < rows; ++row, in += size, out += size) {
+        std::copy_n(in, size, from), fft(from, to);
+        std::transform(to, to + size, out, [&](cfloat value) { return value * scale; });
+    }
 }
 
 }  // namespace gr::otfs

@@ -185,7 +185,8 @@ size_t choose_radix(size_t n, size_t width) {
 
 Modem::Modem(const FrameShape& shape) : shape_(shape) {
     const size_t M = shape.delay_bins, N = shape.doppler_bins, limit = size_t{1} << 26;
-    if (M == 0 || N == 0 || M > limit || N > limit || shape.first > M || shape.stride > limit ||
+    if (M == 0 || N == 0 || M > limit || N > limit || shape.stride > limit ||
+        shape.first > (shape.stride == M ? M * N : M) ||
         (shape.stride != M && shape.stride != M + shape.first) ||
         shape.first + (N - 1) * shape.stride + M > shape.frame_len) {
         throw std::invalid_argument("the symbols do not fit in the frame");

@@ -54,6 +54,7 @@ void sweep_rake(const Rake& rake, const Alphabet& alphabet, float weight, cfloat
             fed_back[k] = unknown[k] ? weight * nearest(alphabet, soft) + (1 - weight) * soft : 0;
         }
         transform(rake.to_time, fed_back, length, fresh);
+        if (std::equal(fresh, fresh + length, samples)) continue;  // as most rows soon do
         for (size_t n = 0; n < length; ++n) {
             const cfloat change = fresh[n] - samples[n];
             for (size_t i = n; i < echoes; i += length) residual[targets[i]] -= gains[i] * change;

@@ -73,12 +73,13 @@ public:
         for (size_t l = 0; l < taps_; ++l) power += tap_powers[l], mean += l * tap_powers[l];
         for (size_t l = 0; l < taps_; ++l)
             square += (l - mean / power) * (l - mean / power) * tap_powers[l];
-        return {noise, noise * (taps_ - rejected.modes / size_), float(power),
+        return {noise, kErrorMargin * noise * (taps_ - rejected.modes / size_), float(power),
                 float(std::sqrt(square / power)),
                 std::sqrt(Sum(linear) / (Sum(constant) + 1e-30f))};
     }
 
 private:
+    static constexpr float kErrorMargin = 1.3f;  // for the taps' powers, which are misjudged
     static constexpr float kLeastNoise = 1e-8f;  // as a share of the channel's power
 
     // What the filter takes for noise.

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The other waveforms on the packet link, through impairments that share no code with it."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from gnuradio import otfs
@@ -84,3 +86,37 @@ def test_an_oscillator_leak_spares_uncoded_ofdm(leak_db):
         return air.radios(rng, leaky, link.sample_rate, 35, 20e3, 2, 0, 0)
 
     assert len(through(link, "qpsk-uncoded", medium, None, 10, 5)[0]) == 10
+
+
+@pytest.mark.parametrize("offset_hz", [0, 300, -3e3, 15e3, 20e3, 62.5e3, -105e3])  # two on pilots
+@pytest.mark.parametrize(("preset", "antennas"), [("b200", 1), ("default", 1), ("default", 2)])
+def test_and_16_qam_at_any_frequency_offset(preset, antennas, offset_hz):
+    link = dataclasses.replace(otfs.Link.preset(preset), waveform="ofdm")
+    rng = np.random.default_rng(0)
+    sent = [rng.bytes(link.payload_bytes("16qam-uncoded")) for _ in range(6)]
+    leaky = air.padded(rng, otfs.transmit(link, sent, "16qam-uncoded")) + 0.25 * 10 ** (-30 / 20)
+    leaky = air.shifted(air.resampled(leaky, 0.3, 2), offset_hz / link.sample_rate)
+    samples = [air.with_noise(rng, leaky * 1j**i, 33) + 0.05 for i in range(antennas)]
+    assert [packet.data for packet in otfs.receive(link, np.squeeze(samples))] == sent
+
+
+def mean_snr_db(preset, waveform, speed_kmh, snr_db):
+    """As reported, on the same channel and noise whatever the waveform."""
+    link = dataclasses.replace(otfs.Link.preset(preset), waveform=waveform)
+    rng, sent = np.random.default_rng(1), np.pad(otfs.transmit(link, 24 * [b"x"]), 999)
+    samples = air.with_noise(rng, air.eva(rng, sent, link.sample_rate, speed_kmh), snr_db)
+    return 10 * np.log10(np.mean([10 ** (p.snr_db / 10) for p in otfs.receive(link, samples)]))
+
+
+@pytest.mark.parametrize("channel", [(250, 25), (500, 15), (500, 25)])
+@pytest.mark.parametrize("preset", ["b200", "default"])
+def test_ofdm_reports_the_snr_of_otfs(preset, channel):
+    expected = mean_snr_db(preset, "otfs", *channel)
+    assert mean_snr_db(preset, "ofdm", *channel) == pytest.approx(expected, abs=0.5)
+
+
+def test_the_comb_loses_little_to_the_interference_between_subcarriers():
+    """With that taken for noise, 32 of these frames were lost; with the true channel, 4 are."""
+    settings = {"preset": "b200", "waveform": "ofdm", "mcs": "64qam-3/4", "detector": "mmse"}
+    results = otfs.simulate(**settings, channel="eva", speed=500, snr=25, frames=200, workers=1)
+    assert results["points"][0]["frame_errors"] <= 8

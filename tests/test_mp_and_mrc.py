@@ -88,7 +88,9 @@ def test_mrc_makes_the_papers_decisions(name, weight, noise_var, seed):
     times = grid.symbol_starts[:, None] + np.arange(32)
     taps = oracle.whole_delay_taps(paths, grid.frame_len)[times]
     expected = mrc.detect(samples[times][None], taps[None], start, alphabet, weight)
-    found = otfs.equalize(*given, f"mrc:weight={weight}", noise_var, constellation=name)
+    found = otfs.equalize(
+        *given, f"mrc:weight={weight}:start=one_tap", noise_var, constellation=name
+    )
     assert (mrc.nearest(start, alphabet) != expected).any()
     np.testing.assert_array_equal(mrc.nearest(found, alphabet), expected.ravel())
 
@@ -126,6 +128,22 @@ def test_errors_beside_mmse_with_fractional_delays_and_doppler_shifts(name, guar
     assert errors["mp"] < errors["mmse"]
     # A cell at a time, the rake has no row to average its wrong decisions over.
     assert errors["mrc"] < errors["mmse"] * (1.5 if name == "afdm" else 1)
+
+
+@pytest.mark.parametrize(  # "rzp" loses the last samples' echoes, so that nothing is exact
+    ("name", "guard"), [("otfs", "cp"), ("otfs", "rcp"), ("otfs", "zp"), ("otsm", "rcp")]
+)
+def test_without_noise_the_rake_is_exact_on_fractional_delays(name, guard):
+    rng, grid, stuck = np.random.default_rng(0), otfs.Grid(32, 8, 12, guard), 0
+    for _ in range(30):
+        paths = otfs.Paths(
+            oracle.gaussian(rng, 4), rng.uniform(0, 5, 4), rng.uniform(-3e-3, 3e-3, 4)
+        )
+        frame = Frame(rng, name, grid, paths, points("16qam"), 0, known_share=0)
+        given = frame.received[None, None], frame.channel, frame.prior
+        stuck += abs(otfs.detectors.mrc(*given, start="one_tap")[0] - frame.sent).max() > 0.3
+        np.testing.assert_allclose(frame.detect("mrc")[0], frame.sent[frame.unknown], atol=1e-3)
+    assert stuck
 
 
 @pytest.mark.parametrize("detector", ["mp", "mrc"])

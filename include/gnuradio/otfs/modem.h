@@ -40,4 +40,7 @@ private:
     std::vector<cfloat> twiddles_;
 };
 
+// The unitary DFT, or its inverse, of each of `rows` runs of `size` values.
+void transform_blocks(const cfloat* in, size_t rows, size_t size, bool inverse, cfloat* out);
+
 }  // namespace gr::otfs

@@ -195,6 +195,11 @@ void bind_synchronizer(py::module_& m) {
 
 void bind_burst(py::module_& m) {
     m.def("shape_pulses", &shape, exact("chips"), exact("pulse"), exact("samples"));
+    m.def("rotate_rows", [](py::handle argument, double cycles) {
+        auto rows = borrow<cfloat>(argument);
+        for (size_t i = 0; i < extent(rows, 0); ++i)
+            rotate(rows.data(i, 0), extent(rows, 1), 0, 1, cycles, rows.mutable_data(i, 0));
+    });
     m.def("measure_level", [](const Array<cfloat>& samples) {
         const auto [power, peak, near_peak] = measure_level(samples.data(), size(samples));
         return std::tuple(power, peak, near_peak);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/smoother.h>
+#include <gnuradio/otfs/tone_fit.h>
 
 #include <optional>
 
@@ -70,12 +71,25 @@ void smooth_frames(size_t wide, const Array<float>& values, const Array<float>& 
     }
 }
 
+Array<cfloat> without_tones(const Array<cfloat>& values, const Array<float>& variances,
+                            const Array<cfloat>& patterns, const std::vector<cfloat>& points,
+                            size_t used) {
+    const size_t count = size(values), tones = extent(patterns, 0);
+    require(size(variances) == count && size(patterns) == tones * count,
+            "the arrays differ in size");
+    Array<cfloat> out(count);
+    subtract_tones({count, tones, values.data(), variances.data(), patterns.data()}, points, used,
+                   out.mutable_data());
+    return out;
+}
+
 }  // namespace
 
 void bind_estimation(py::module_& m) {
     m.def("measure_taps", &measure, exact("bodies"), py::arg("starts"), exact("matrix"),
           exact("snapshots"));
+    m.def("without_tones", &without_tones);
     m.def("smooth", &smooth_frames, py::arg("wide"), exact("values"), exact("votes"),
-          exact("noise_vote"), exact("to_modes"), exact("to_terms"), exact("snapshots"),
+          exact("noise_vote"), exact("to_modes"), exact("to_terms"), py::arg("snapshots"),
           py::arg("known_noise"), exact("terms"), exact("tap_powers"), exact("figures"));
 }

@@ -51,6 +51,20 @@ void demodulate_rows(const Modem& modem, const py::array_t<cfloat, 0>& samples,
         modem.demodulate(rows.data(i, 0), window.data(), out + i * cells, 1);
 }
 
+Array<cfloat> transform(
+    const py::array_t<cfloat, py::array::c_style | py::array::forcecast>& values, size_t length,
+    bool inverse) {
+    const size_t count = values.size();
+    require(length && count % length == 0, "the values must be whole blocks");
+    Array<cfloat> result(std::vector<py::ssize_t>(values.shape(), values.shape() + values.ndim()));
+    cfloat* out = result.mutable_data();
+    {
+        py::gil_scoped_release release;
+        transform_blocks(values.data(), count / length, length, inverse, out);
+    }
+    return result;
+}
+
 }  // namespace
 
 void bind_modem(py::module_& m) {
@@ -63,5 +77,6 @@ void bind_modem(py::module_& m) {
         .def("demodulate", &demodulate)
         .def("demodulate_rows", &demodulate_rows, exact("samples"), exact("window"),
              exact("frames"));
+    m.def("transform_blocks", &transform, py::arg("values"), py::arg("length"), py::arg("inverse"));
     m.def("time_transforms", &time_transforms, py::call_guard<py::gil_scoped_release>());
 }

@@ -97,7 +97,7 @@ class MeasuredPaths:
         before = np.cumsum(np.append(0, self.profile(lags)))
         first, end = np.searchsorted(before, before[-1] * np.array([_NEGLIGIBLE, 1 - _NEGLIGIBLE]))
         first = max(first - 1, 0)
-        count = int(np.clip(end - first, 1, grid.delay_bins))
+        count = int(np.clip(end - first, 1, grid.delay_span))
         if count < end - first:
             first = np.argmax(before[count:] - before[:-count])
         return lags[first : first + count]
@@ -105,7 +105,7 @@ class MeasuredPaths:
     def causal(self, grid: Grid) -> tuple[Paths, float]:
         """The taps from delay 0 on, as paths of whole delays; and the power that they lack."""
         lags = self.lags(grid)
-        lags = np.arange(max(lags[0], 0), np.clip(lags[-1] + 1, 1, grid.delay_bins))
+        lags = np.arange(max(lags[0], 0), np.clip(lags[-1] + 1, 1, grid.delay_span))
         offsets, filters = lags - self.delays[:, None], self.filters(lags)
         gains = self.gains[:, None] * filters * phasors(self.dopplers[:, None] * offsets)
         sizes = abs(gains).ravel()

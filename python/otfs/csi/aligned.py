@@ -13,7 +13,7 @@ from ..channels.measured import MeasuredPaths
 from ..channels.paths import KERNEL_LATENCY, phasors
 from ..channels.series import TapSeries, legendre_basis
 from ..dsp.grid import Grid
-from .banded import BandedChannel, check_length, system_starts
+from .banded import BandedChannel, check_length
 
 _PADDING_SUFFICES = 0.999  # of the channel's power
 _NOTABLE = 0.05  # of the channel's power: what may not lie out of a solver's reach
@@ -71,8 +71,8 @@ def aligned_solver(
         within, share = _shift_within_padding(grid, paths, shift)
         if share > _PADDING_SUFFICES or not noise_var:  # a cyclic system would have no inverse
             shift, is_cyclic = within, False
-    starts, length = system_starts(grid)
-    lags = np.arange(-shift, min(max(lags[-1] + 1, 1), grid.delay_bins - shift))
+    starts, length = grid.block_starts, grid.block_len
+    lags = np.arange(-shift, min(max(lags[-1] + 1, 1), grid.delay_span - shift))
     times = (np.arange(length) - shift) % length if is_cyclic else np.arange(length) - shift
     sources = times[:, None] - lags
     # Beyond a block and its guard lie other blocks' samples, which count as noise.

@@ -25,13 +25,6 @@ MAX_BAND = 2**25  # samples in one system, times taps
 MAX_ORDER = 16  # of a smooth channel's series
 
 
-def system_starts(grid: Grid) -> tuple[np.ndarray, int]:
-    """The time of each system's first sample, and the samples in a system."""
-    if grid.guard in ("cp", "zp"):
-        return grid.symbol_starts, grid.delay_bins
-    return grid.symbol_starts[:1], grid.cells
-
-
 def check_length(grid: Grid, taps: int, note: str = "") -> None:
     """Refuse a channel that the guard does not cover, or that is too large to solve."""
     if taps - 1 > grid.guard_len:
@@ -39,7 +32,7 @@ def check_length(grid: Grid, taps: int, note: str = "") -> None:
             naming(f"the prefix is shorter than the channel: `guard_len` is {grid.guard_len}, and ")
             + naming(f"the channel's {taps} taps{note} need a `guard_len` of at least {taps - 1}")
         )
-    most = min(MAX_TAPS, MAX_BAND // system_starts(grid)[1])
+    most = min(MAX_TAPS, MAX_BAND // grid.block_len)
     if taps > most:
         raise bad_setting("channel", f"has {taps} taps; the limit on this grid is {most}")
 
@@ -96,12 +89,9 @@ class BandedChannel:
         cls, grid: Grid, paths: SteadyPaths, frame_starts: np.ndarray
     ) -> "BandedChannel":
         """The frames that start at the given sample times."""
-        starts, length = system_starts(grid)
         repeats = len(frame_starts) if np.ptp(frame_starts) == 0 else 1
-        pairs = [
-            PathSeries(pair, length).at(frame_starts[::repeats, None] + starts)
-            for pair in paths.pairs
-        ]
+        starts = frame_starts[::repeats, None] + grid.block_starts
+        pairs = [PathSeries(pair, grid.block_len).at(starts) for pair in paths.pairs]
         values = np.stack([pair.coefficients for pair in pairs], axis=1)
         values = np.repeat(values, repeats, axis=0) if repeats > 1 else values
         series = TapSeries(values.reshape(-1, *values.shape[2:]), pairs[0].basis)
@@ -110,8 +100,7 @@ class BandedChannel:
     @classmethod
     def from_taps(cls, grid: Grid, taps: np.ndarray) -> "BandedChannel":
         """From h(t, l) of shape (F, frame_len, L)."""
-        starts, length = system_starts(grid)
-        rows = np.take(taps, starts[:, None] + np.arange(length), axis=1)
+        rows = np.take(taps, grid.block_starts[:, None] + np.arange(grid.block_len), axis=1)
         return cls(grid, TapSeries.from_array(rows))
 
     @classmethod
@@ -168,26 +157,35 @@ class BandedChannel:
 
     def taps(self) -> np.ndarray:
         """h(t, l) at each sample of each system: (pairs, systems, samples, L)."""
-        return self.series.evaluate(system_starts(self.grid)[1])
+        return self.series.evaluate(self.grid.block_len)
+
+    def circular_taps(self) -> np.ndarray:
+        """`taps`, as if each system were cyclic: zero where they reach into a guard of zeros."""
+        taps = self._wrapped(self.taps())
+        return taps if self._cyclic else np.tril(taps)
 
     @property
     def _cyclic(self) -> bool:
         return self.grid.guard in ("cp", "rcp")
 
     def _rows(self, symbols: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(symbols, np.complex64).reshape(-1, system_starts(self.grid)[1])
+        return np.ascontiguousarray(symbols, np.complex64).reshape(-1, self.grid.block_len)
 
-    def _coefficients(self, length: int) -> np.ndarray:
-        terms = self.series.coefficients
-        if terms.shape[-1] > length:  # with G = M, a delay of M wraps onto delay 0
-            wrapped, terms = terms[..., length], terms[..., :length].copy()
-            terms[..., 0] += wrapped * self._cyclic
+    def _wrapped(self, taps: np.ndarray) -> np.ndarray:
+        """Under a guard as long as its system, the longest delay wraps onto delay 0."""
+        if taps.shape[-1] > self.grid.block_len:
+            last, taps = taps[..., -1], taps[..., :-1].copy()
+            taps[..., 0] += last * self._cyclic
+        return taps
+
+    @property
+    def _coefficients(self) -> np.ndarray:
+        terms = self._wrapped(self.series.coefficients)
         return np.ascontiguousarray(terms).reshape(-1, *terms.shape[2:])
 
     def apply(self, symbols: np.ndarray) -> np.ndarray:
         """Each pair's channel on its own samples, (pairs, N, M)."""
-        rows = self._rows(symbols)
-        terms = self._coefficients(rows.shape[1])
+        rows, terms = self._rows(symbols), self._coefficients
         history = rows[:, rows.shape[1] - terms.shape[-1] + 1 :]
         padded = np.hstack([history if self._cyclic else np.zeros_like(history), rows])
         out = np.empty_like(rows)
@@ -206,7 +204,7 @@ class BandedChannel:
         if self.shape != (1, 1):
             return self._solve_jointly(received, loading, None)
         rows = self._rows(received)
-        terms, each = self._coefficients(rows.shape[1]), len(rows) // len(received)
+        terms, each = self._coefficients, len(rows) // len(received)
         values, diagonal, singular = self._solve_rows(terms, rows, loading.repeat(each), gains)
         return Solution(
             values.reshape(received.shape),
@@ -224,7 +222,7 @@ class BandedChannel:
         rows, frames = self._rows(received), len(received)
         if self.shape != (1, 1):
             return self._solve_jointly(received, np.zeros((frames, self.shape[1])), max_gain)
-        terms = self._coefficients(rows.shape[1])
+        terms = self._coefficients
         power: np.ndarray = _mean_power(terms, self.series.basis, rows.shape[1]).reshape(frames, -1)
         power = np.repeat(power.mean(axis=1), power.shape[1])
         # A power of two changes no digit, and brings the loading within single precision's range.
@@ -243,7 +241,7 @@ class BandedChannel:
         values = np.empty((*loading.shape, *received.shape[2:]), np.complex64)
         gains = np.empty(loading.shape, np.float32)
         _kernels.solve_iteratively(
-            self._coefficients(self.grid.delay_bins),
+            self._coefficients,
             self.series.basis,
             np.ascontiguousarray(received, np.complex64),
             np.ascontiguousarray(loading, np.float32),
@@ -296,6 +294,12 @@ class BandedChannel:
             return series.basis.mean(axis=1) @ series.coefficients[:, :, 0]
         taps = self.taps()
         return taps.reshape(len(taps), grid.doppler_bins, grid.delay_bins, -1).mean(axis=2)
+
+
+def moving_power(terms: np.ndarray) -> np.ndarray:
+    """Of each pair of a smooth channel's `terms`: the power of its change within a symbol."""
+    moving, weights = terms[:, :, 1:].view(np.float32), 1 / (2 * np.arange(1, terms.shape[2]) + 1)
+    return np.sum(np.einsum("fnql,fnql->fq", moving, moving) * weights, axis=1) / terms.shape[1]
 
 
 def _mean_power(terms: np.ndarray, basis: np.ndarray, length: int) -> np.ndarray:

@@ -9,11 +9,9 @@ from .solution import CEILING_LOADING, LEAST_GAIN, ON_THE_CEILING, SINGULAR_POWE
 
 
 def frequency_response(taps: np.ndarray, subcarriers: int) -> np.ndarray:
-    """(..., L) taps -> (..., M) gains. L may exceed M, as it does when the prefix is M long."""
+    """(..., L) taps -> (..., K) gains. L may be K + 1, under a prefix as long as its block."""
     response = scipy.fft.fft(taps[..., :subcarriers], subcarriers)
-    if taps.shape[-1] > subcarriers:
-        response += frequency_response(taps[..., subcarriers:], subcarriers)
-    return response
+    return response + taps[..., subcarriers:] if taps.shape[-1] > subcarriers else response
 
 
 def unshared_power(powers: np.ndarray, overlap: np.ndarray) -> np.ndarray:

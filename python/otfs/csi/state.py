@@ -15,7 +15,7 @@ from ..channels.series import TapSeries, legendre_basis
 from ..common.arrays import scaled, summed
 from ..common.checks import numeric_array
 from ..waveforms.base import Waveform
-from .banded import BandedChannel, check_paths
+from .banded import BandedChannel, check_paths, moving_power
 from .one_tap import frequency_response, unshared_power
 from .solution import Solution
 
@@ -93,8 +93,8 @@ class ChannelState:
 
         Args:
             waveform: a `Waveform`, such as `pilots.waveform` in an estimator; or a `Link`.
-            taps: (F, antennas, streams, N, M, L), with L at most M. The axis of the M samples may
-                have length 1, for a channel that is still within a symbol.
+            taps: (F, antennas, streams, N, M, L), with L at most `grid.delay_span`. The axis of the
+                M samples may have length 1, for a channel that is still within a symbol.
             noise_var: of one received cell, as a number, (F,) or (F, antennas).
 
         Returns:
@@ -105,11 +105,11 @@ class ChannelState:
         symbols, samples = grid.doppler_bins, grid.delay_bins
         if (
             taps.shape[3:-1] not in ((symbols, 1), (symbols, samples))
-            or not 0 < taps.shape[-1] <= samples
+            or not 0 < taps.shape[-1] <= grid.delay_span
         ):
             raise ValueError(
                 "taps must have the axes (frames, antennas, streams, symbols, samples, delays), "
-                f"of which the last are ({symbols}, 1 or {samples}, at most {samples}); "
+                f"of which the last are ({symbols}, 1 or {samples}, at most {grid.delay_span}); "
                 f"not {taps.shape}"
             )
         by_antenna = taps.shape[1] > 1 and np.shape(noise_var) == taps.shape[:2]
@@ -172,11 +172,8 @@ class ChannelState:
             A `ChannelState` in which the change within a symbol counts as noise.
         """
         assert self.source.is_smooth
-        terms = self.source.terms
-        moving = terms[:, :, 1:].view(np.float32)
-        powers = np.einsum("fnql,fnql->fq", moving, moving) / (2 * np.arange(1, terms.shape[2]) + 1)
-        leak = powers.reshape(len(self), -1).sum(axis=1) / (terms.shape[1] * self.antennas)
-        still = BandedChannel.from_terms(self.grid, terms[:, :, :1], self.source.shape)
+        leak = moving_power(self.source.terms).reshape(len(self), -1).sum(axis=1) / self.antennas
+        still = BandedChannel.from_terms(self.grid, self.source.terms[:, :, :1], self.shape)
         return self.changed(more_noise=leak, source=still)
 
     def combined(self, received: np.ndarray) -> np.ndarray:
@@ -296,21 +293,14 @@ class ChannelState:
                 f"a matrix is made for frames of up to {MAX_MATRIX_CELLS} cells, not {cells}: "
                 "use apply, adjoint, solve or taps, or a smaller grid"
             )
-        length = self.waveform.block_len
-        sent = self.waveform.to_symbols(np.eye(cells, dtype=np.complex64)).reshape(
-            cells, -1, length
-        )
+        sent = self.waveform.to_symbols(np.eye(cells, dtype=np.complex64))
+        blocks = sent.reshape(cells, -1, self.grid.block_len)
         matrices = np.empty((len(self) * self.antennas * self.streams, cells, cells), np.complex64)
-        for matrix, taps in zip(matrices, self._blocks_of_taps(), strict=True):
-            heard = sum(np.roll(sent, lag, -1) * taps[..., lag] for lag in range(taps.shape[-1]))
-            matrix[:] = self.waveform.from_symbols(
-                np.reshape(heard, (cells, self.grid.doppler_bins, -1))
-            ).T
-        return (
-            self.source.by_pair(matrices)
-            .swapaxes(2, 3)
-            .reshape(len(self), -1, self.streams * cells)
-        )
+        for matrix, taps in zip(matrices, self.source.circular_taps(), strict=True):
+            heard = sum(np.roll(blocks, lag, -1) * taps[..., lag] for lag in range(taps.shape[-1]))
+            matrix[:] = self.waveform.from_symbols(np.reshape(heard, sent.shape)).T
+        by_antenna = self.source.by_pair(matrices).swapaxes(2, 3)
+        return by_antenna.reshape(len(self), -1, self.streams * cells)
 
     @functools.cached_property
     def subcarrier_responses(self) -> np.ndarray:
@@ -385,17 +375,10 @@ class ChannelState:
         every = samples if samples.shape == shape else np.broadcast_to(samples, shape)
         return summed(source.apply(every), summed_axis)
 
-    def _blocks_of_taps(self) -> np.ndarray:
-        """The taps, with zeros where one would reach before a guard of zeros."""
-        taps = self.source.taps()
-        if self.grid.guard in ("zp", "rzp"):
-            taps = taps * (np.arange(taps.shape[-2])[:, None] >= np.arange(taps.shape[-1]))
-        return taps
-
     @functools.cached_property
     def _reversed(self) -> BandedChannel:
         """H^H is a channel too, for samples that run backwards."""
-        taps, length = self._blocks_of_taps(), self.waveform.block_len
+        taps, length = self.source.circular_taps(), self.waveform.block_len
         lags = np.arange(taps.shape[-1])
         times = (length - 1 - np.arange(length)[:, None] + lags) % length
         return BandedChannel(self.grid, TapSeries.from_array(taps[:, :, times, lags].conj()))

@@ -91,10 +91,10 @@ def one_tap(
     """
     waveform, power = channel.waveform, _mean_variance(prior)
     residual, is_ofdm = _residual(received, channel, prior), waveform.spread == "subcarrier"
-    if is_ofdm:
-        spectra = residual.reshape(len(channel), channel.antennas, -1, waveform.block_len)
-    else:
-        spectra = scipy.fft.fft(waveform.to_symbols(residual))
+    is_whole = is_ofdm or channel.source.series.taps > channel.grid.delay_bins + 1
+    shape = *residual.shape[:2], -1, waveform.block_len if is_whole else channel.grid.delay_bins
+    spectra = (residual if is_ofdm else waveform.to_symbols(residual)).reshape(shape)
+    spectra = spectra if is_ofdm else scipy.fft.fft(spectra)
     response = _mean_response(channel, spectra.shape[2:], complex if exact else np.complex64)
     loading = channel.noise_var[:, None] / power[..., 0]
     ceiling = None if loading.any() else _ceiling(max_gain_db)
@@ -103,7 +103,8 @@ def one_tap(
     if is_ofdm:
         step = values.reshape(len(channel), channel.streams, -1)
     else:
-        symbols = scipy.fft.ifft(values, overwrite_x=True)
+        samples = scipy.fft.ifft(values, overwrite_x=True)
+        symbols = samples.reshape(*values.shape[:2], -1, channel.grid.delay_bins)
         symbols[..., channel.grid.data_rows :] = 0
         step = waveform.from_symbols(symbols)
     if gains is None:

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Message passing (Raviteja, Phan, Hong and Viterbo, IEEE Trans. Wireless Commun. 17(10), 2018)."""
 
-import functools
 import warnings
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..common.parts import declare
 from ..csi.state import ChannelState
 from ..waveforms.otfs import Otfs
 from .base import Detection, Prior
-from .framewise import MAX_ITERATIONS, each_frame, power_of, unit_scale
+from .framewise import MAX_ITERATIONS, OneFrame, each_frame, unit_scale
 from .sparse import Graph, by_rows, doppler_graph, from_rows, observed, probed_graph
 
 MAX_EDGES = 2**25  # in one frame, of 12 bytes each
@@ -42,53 +41,31 @@ def mp(
         iterations: the most that a frame may have.
         neighbours: the most received cells at which a cell is heard. The rest counts as noise.
     """
-    detect = functools.partial(
-        _frame,
-        damping=real_number("damping", damping, 0.01, 1),
-        iterations=whole_number("iterations", iterations, 1, MAX_ITERATIONS),
-        neighbours=whole_number("neighbours", neighbours, 1, 4096),
-    )
-    return each_frame(detect, received, channel, prior)
+    damping = real_number("damping", damping, 0.01, 1)
+    iterations = whole_number("iterations", iterations, 1, MAX_ITERATIONS)
+    neighbours = whole_number("neighbours", neighbours, 1, 4096)
+    return each_frame(_frame, received, channel, prior, damping, iterations, neighbours)
 
 
-def _frame(
-    received: np.ndarray,
-    channel: ChannelState,
-    unknown: np.ndarray,
-    levels: np.ndarray,
-    damping: float,
-    iterations: int,
-    neighbours: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    is_otfs = type(channel.waveform) is Otfs
-    if is_otfs:
-        graph = doppler_graph(channel, neighbours)
-        heard, wanted = by_rows(channel, received).ravel(), by_rows(channel, unknown)
-    else:
-        graph = probed_graph(channel, unknown, neighbours)
-        heard, wanted = observed(channel, received), unknown.reshape(1, -1)
-    if graph.left_out > max(_MOST_LEFT_OUT * np.mean(abs(heard) ** 2), channel.noise_var[0]):
-        warnings.warn(_TOO_DENSE, RuntimeWarning, stacklevel=2)
-    noise_var = float(channel.noise_var[0]) + graph.left_out * power_of(levels)
-    mean, variance = _iterate(graph, heard, wanted, levels, noise_var, damping, iterations)
-    if is_otfs:
-        return from_rows(channel, mean), from_rows(channel, variance)
-    return mean.reshape(unknown.shape), variance.reshape(unknown.shape)
+def _frame(frame: OneFrame, damping: float, iterations: int, neighbours: int) -> list[np.ndarray]:
+    received, channel, unknown = frame[:3]
+    if type(channel.waveform) is Otfs and channel.source.series.taps <= channel.grid.delay_bins + 1:
+        rows = OneFrame(by_rows(channel, received), channel, by_rows(channel, unknown), *frame[3:])
+        found = _iterate(doppler_graph(channel, neighbours), rows, damping, iterations)
+        return [from_rows(channel, each) for each in found]
+    cells = frame._replace(received=observed(channel, received), unknown=unknown.reshape(1, -1))
+    return _iterate(probed_graph(channel, unknown, neighbours), cells, damping, iterations)
 
 
-def _iterate(
-    graph: Graph,
-    received: np.ndarray,
-    unknown: np.ndarray,
-    levels: np.ndarray,
-    noise_var: float,
-    damping: float,
-    iterations: int,
-) -> tuple[np.ndarray, np.ndarray]:
+def _iterate(graph: Graph, frame: OneFrame, damping: float, iterations: int) -> list[np.ndarray]:
     """The evidence of the iteration at which most cells were sure: the paper's stopping rule."""
-    scale = unit_scale(graph.gains)
-    noise_var = min(max(noise_var * float(scale) ** 2, 1e-6 * power_of(levels)), 1e20)
-    problem = graph.gains * scale, graph.targets, graph.late, levels, received * scale, unknown
+    received, unknown, scale = frame.received.ravel(), frame.unknown, unit_scale(graph.gains)
+    noise_var = float(frame.channel.noise_var[0])
+    if graph.left_out > max(_MOST_LEFT_OUT * np.mean(abs(received) ** 2), noise_var):
+        warnings.warn(_TOO_DENSE, RuntimeWarning, stacklevel=2)
+    noise_var += graph.left_out * frame.power
+    noise_var = min(max(noise_var * scale**2, 1e-6 * frame.power), 1e20)
+    problem = graph.gains * scale, *graph[1:3], frame.levels, received * scale, unknown
     # An observation of endless variance says nothing, so the first pass sends the prior.
     sums = np.zeros_like(received), np.full(received.size, 1e30, np.float32)
     evidence = np.zeros(unknown.shape, np.complex64), np.zeros(unknown.shape, np.float32)
@@ -102,7 +79,7 @@ def _iterate(
             mean = evidence[0] * variance
         if convergence == 1 or convergence < best - _SETBACK:
             break
-    return mean, variance
+    return [mean, variance]
 
 
 def _no_messages(graph: Graph, rows: int, length: int) -> np.ndarray:

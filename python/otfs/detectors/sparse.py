@@ -4,7 +4,7 @@
 An observation is a received cell or sample. Arrays of them are flat, with the antennas in turn.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ class Echoes(NamedTuple):
 
     gains: np.ndarray  # (streams * M, branches, N), by the symbol in which it arrives
     rows: np.ndarray  # (streams * M, branches): in which of antennas * M rows
-    late: np.ndarray  # likewise: whether that is the symbol after the one in which it was sent
+    late: np.ndarray  # likewise: how many symbols after the one in which it was sent
 
 
 class Graph(NamedTuple):
@@ -36,16 +36,10 @@ class Graph(NamedTuple):
 
 def echoes_of(channel: ChannelState) -> Echoes:
     """The taps that are not zero, by the row that they carry."""
-    grid, block_len = channel.grid, channel.waveform.block_len
-    links, size = channel.antennas * channel.streams, grid.delay_bins
+    grid, size, links = channel.grid, channel.grid.delay_bins, channel.antennas * channel.streams
     _check_entries(links * grid.cells, channel.source.series.taps, "taps")
-    taps = channel.taps()[0]
-    if grid.guard in ("zp", "rzp"):
-        times = np.arange(grid.cells).reshape(-1, size, 1) % block_len
-        taps = taps * (times >= np.arange(taps.shape[-1]))
-    if taps.shape[-1] > block_len:  # under a prefix as long as its block, that delay is none
-        wrapped, taps = taps[..., block_len], taps[..., :block_len].copy()
-        taps[..., 0] += wrapped
+    [taps] = channel.source.by_pair(channel.source.circular_taps())
+    taps = taps.reshape(*channel.shape, -1, size, taps.shape[-1])
     used = taps.any(axis=(1, 2, 3))
     antennas, lags = np.nonzero(used if used.any() else ~used)
     late, rows = np.divmod(np.arange(size)[:, None] + lags, size)
@@ -53,7 +47,7 @@ def echoes_of(channel: ChannelState) -> Echoes:
     return Echoes(
         np.ascontiguousarray(gains, np.complex64).reshape(-1, lags.size, grid.doppler_bins),
         np.tile(antennas * size + rows, (channel.streams, 1)),
-        np.tile((late > 0) & (block_len > size), (channel.streams, 1)),
+        np.tile(late % (grid.block_len // size), (channel.streams, 1)),
     )
 
 
@@ -70,7 +64,7 @@ def from_rows(channel: ChannelState, rows: np.ndarray) -> np.ndarray:
 
 
 def doppler_graph(channel: ChannelState, neighbours: int) -> Graph:
-    """For OTFS, with cells `by_rows`: an echo is a cyclic convolution along Doppler."""
+    """For OTFS, with cells `by_rows`: an echo, at most a symbol late, convolves along Doppler."""
     echoes, length = echoes_of(channel), channel.grid.doppler_bins
     spectra = scipy.fft.fft(echoes.gains, norm="forward").reshape(len(echoes.gains), -1)
     powers = np.mean(abs(spectra.reshape(channel.streams, -1, spectra.shape[1])) ** 2, axis=1)
@@ -82,7 +76,7 @@ def doppler_graph(channel: ChannelState, neighbours: int) -> Graph:
     return Graph(
         np.take_along_axis(spectra, chosen, 1),
         (np.take_along_axis(echoes.rows, branches, 1) * length + shifts).astype(np.int32),
-        np.take_along_axis(echoes.late, branches, 1),
+        np.take_along_axis(echoes.late > 0, branches, 1),
         float(ranked[count:].sum()),
     )
 
@@ -93,12 +87,12 @@ def probed_graph(channel: ChannelState, unknown: np.ndarray, neighbours: int) ->
     The targets are indices of `observed`.
     """
     cells, antennas = channel.grid.cells, channel.antennas
-    reach, probes = _probes(channel)
+    reach = next(_probes(channel))[1].shape[1]
     _check_entries(unknown.size, antennas * reach, "cells at which each is heard")
     most = min(neighbours, antennas * reach)
     gains = np.zeros((unknown.size, most), np.complex64)
     targets, total = np.zeros(gains.shape, np.int32), 0.0
-    for group, windows in probes():
+    for group, windows in _probes(channel):
         windows = np.hstack([windows + antenna * cells for antenna in range(antennas)])
         for stream, wanted in enumerate(unknown[:, group]):
             if wanted.any():
@@ -125,27 +119,21 @@ def observed(channel: ChannelState, received: np.ndarray) -> np.ndarray:
     return received.ravel()
 
 
-_Probes = Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]
-
-
-def _probes(channel: ChannelState) -> tuple[int, _Probes]:
-    """At how many cells one may be heard; and groups that do not overlap, with those cells."""
+def _probes(channel: ChannelState) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Groups of cells that do not overlap, each with the cells at which they may be heard."""
     waveform, size = channel.waveform, channel.grid.delay_bins
     index = np.arange(channel.grid.cells).reshape(-1, size)
-    if waveform.keeps_rows:
-        lags = np.arange(min(channel.source.series.taps, size))
-
-        def along_delay() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            runs = np.array_split(np.arange(size), size // lags.size)
-            for place in range(runs[0].size):
-                rows = np.array([run[place] for run in runs if place < run.size])
-                windows = index.T[(rows[:, None] + lags) % size].reshape(rows.size, -1)
-                yield from ((group, windows) for group in index[:, rows])
-
-        return lags.size * len(index), along_delay
-    if waveform.spread == "frame" or waveform.block_len > size:
-        index = index.reshape(1, -1)
-    return index.shape[1], lambda: ((group, index) for group in index.T)
+    if not waveform.keeps_rows:
+        is_whole = waveform.spread == "frame" or waveform.block_len > size
+        index = index.reshape(1, -1) if is_whole else index
+        yield from ((group, index) for group in index.T)
+        return
+    lags = np.arange(min(channel.source.series.taps, size))
+    runs = np.array_split(np.arange(size), size // lags.size)
+    for place in range(runs[0].size):
+        rows = np.array([run[place] for run in runs if place < run.size])
+        windows = index.T[(rows[:, None] + lags) % size].reshape(rows.size, -1)
+        yield from ((group, windows) for group in index[:, rows])
 
 
 def _edges_needed(ranked: np.ndarray, total: float, noise_var: float, most: int) -> int:

@@ -24,7 +24,7 @@ class Grid:
     Args:
         delay_bins: M, the number of subcarriers.
         doppler_bins: N, the number of OFDM symbols. M*N is at most 4,194,304.
-        guard_len: G, from 0 to M samples. It must cover the channel's longest delay.
+        guard_len: G, from 0 to `block_len` samples. It must cover the channel's longest delay.
         guard: "cp" (a cyclic prefix before each symbol), "rcp" (one before the frame), "zp" (the
             last G delay rows are zero) or "rzp" (G zeros after the frame).
     """
@@ -40,7 +40,7 @@ class Grid:
         if self.cells > MAX_CELLS:
             raise ValueError(CELLS + f" must be at most {MAX_CELLS}, not {self.cells}")
         object.__setattr__(self, "guard", one_of("guard", self.guard, GUARDS))
-        longest = self.delay_bins - (self.guard == "zp")
+        longest = self.block_len - (self.guard == "zp")
         object.__setattr__(self, "guard_len", whole_number("guard_len", self.guard_len, 0, longest))
 
     def __str__(self) -> str:
@@ -52,6 +52,17 @@ class Grid:
     def cells(self) -> int:
         """M*N, the length of a Doppler-delay frame."""
         return self.delay_bins * self.doppler_bins
+
+    @property
+    def block_len(self) -> int:
+        """The samples under one guard: M, or M*N with a guard for the whole frame."""
+        return self.cells if self.guard in ("rcp", "rzp") else self.delay_bins
+
+    @property
+    def delay_span(self) -> int:
+        """How many whole delays an estimate may have: M, or more under a guard that is as long."""
+        rows, guard = self.delay_bins, self.guard_len
+        return rows if guard < rows else min(rows + guard, self.block_len)
 
     @property
     def data_rows(self) -> int:
@@ -74,6 +85,11 @@ class Grid:
         """The first sample that the demodulator reads of each symbol, shape (N,)."""
         first = self.guard_len if self.guard in ("cp", "rcp") else 0
         return first + self.symbol_len * np.arange(self.doppler_bins)
+
+    @property
+    def block_starts(self) -> np.ndarray:
+        """Those of them that begin a block."""
+        return self.symbol_starts[: self.cells // self.block_len]
 
 
 def check_grid(grid: Any) -> Grid:

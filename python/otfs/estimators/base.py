@@ -17,7 +17,6 @@ from ..csi.state import ChannelState
 from ..pilots.base import Pilots
 from .smoother import Smoothed
 
-_ERROR_MARGIN = 1.3  # the smoother's own figure for its error leaves out its misjudged powers
 _TWO_STREAMS_NOISE = 1.15  # each holds its own estimation error, and a detector meets that of both
 
 
@@ -47,11 +46,6 @@ class Estimation(NamedTuple):
 
 
 Estimate = Callable[[np.ndarray, Pilots], Estimation]
-
-
-def smoothed_noise(smoothed: Smoothed, pilots: int) -> np.ndarray:
-    """The noise with the estimate's error, from snapshots that each averaged so many pilots."""
-    return pilots * smoothed.snapshot_noise + _ERROR_MARGIN * smoothed.error
 
 
 def smoothed_estimation(
@@ -99,6 +93,5 @@ def described(channel: ChannelState, pilots: Pilots) -> Estimation:
     snr = power / np.maximum(channel.noise_var.repeat(math.prod(source.shape)), 1e-10 * power)
     dopplers = radians / (2 * math.pi * pilots.grid.symbol_len)
     snapshots = source.by_pair(snapshots_between(taps, pilots.taps))[:, :, 0]
-    return Estimation(
-        channel, snapshots, Quality.of_pairs(source.shape, snr, delay_spread, dopplers)
-    )
+    quality = Quality.of_pairs(source.shape, snr, delay_spread, dopplers)
+    return Estimation(channel, snapshots, quality)

@@ -40,7 +40,7 @@ class EmbeddedPilot:
     """
 
     def __init__(self, grid: Grid, sent: np.ndarray, known: np.ndarray, longest: int) -> None:
-        self.grid, self.delays = grid, search_delays(grid, longest)
+        self.grid, self.delays = grid, search_delays(grid, longest, grid.delay_bins)
         self._powers = abs(as_matrix(grid, sent).astype(complex)) ** 2
         self._data = ~as_matrix(grid, known) & (np.arange(grid.delay_bins) < grid.data_rows)
         reach = np.arange(int(self.delays[0]) - _SKIRT, int(self.delays[-1]) + _SKIRT + 1)

@@ -22,10 +22,12 @@ _TAPER = 3.5  # Kaiser's beta, against side lobes along delay
 
 def check_sounding_grid(grid: Grid) -> Grid:
     """Return `grid` if its frames can show paths."""
-    if check_grid(grid).delay_bins < 8 or grid.doppler_bins < 2 or grid.cells > MAX_SOUNDING_CELLS:
+    rows, symbols = max(check_grid(grid).delay_bins, grid.guard_len), grid.doppler_bins
+    if grid.delay_bins < 8 or symbols < 2 or rows * symbols > MAX_SOUNDING_CELLS:
         raise ValueError(
             f"to show paths, grid must have at least 8 delay bins, at least 2 Doppler bins and at "
-            f"most {MAX_SOUNDING_CELLS} cells, not {grid.delay_bins} x {grid.doppler_bins}"
+            f"most {MAX_SOUNDING_CELLS} cells, not {grid.delay_bins} x {symbols}. A guard longer "
+            "than the delay bins counts in their place"
         )
     return grid
 
@@ -43,7 +45,7 @@ class KnownFrame:
         sample_rate = real_number("sample_rate", sample_rate, 1e-3)
         self.delay_bin_s = 1 / sample_rate
         self.doppler_bin_hz = sample_rate / (grid.doppler_bins * grid.symbol_len)
-        self.delays = search_delays(grid, max(grid.guard_len, _LEAST_REACH))
+        self.delays = search_delays(grid, max(grid.guard_len, _LEAST_REACH), grid.delay_span)
 
         edge = int(_BAND_EDGE * rows)
         self._inner = np.arange(-edge, edge + 1)
@@ -94,12 +96,13 @@ class KnownFrame:
         grid, rows = self._grid, self._grid.delay_bins
         spectra = np.zeros((grid.doppler_bins, rows), complex)
         spectra[:, self._inner] = subcarriers * self._taper
-        sent = np.pad(scipy.fft.ifft(self._spectrum)[: grid.frame_len], rows)
-        around = scipy.fft.fft(sent[grid.symbol_starts[:, None] + np.arange(3 * rows)])
-        products = scipy.fft.fft(scipy.fft.ifft(spectra), 3 * rows) * around.conj()
-        fine = np.zeros((grid.doppler_bins, MAP_STEPS * 3 * rows), complex)
-        fine[:, np.rint(scipy.fft.fftfreq(3 * rows) * 3 * rows).astype(int)] = products
-        return scipy.fft.ifft(fine)[:, np.rint(MAP_STEPS * (self.delays - rows)).astype(int)]
+        size = (back := max(rows, grid.guard_len)) + 2 * rows
+        sent = np.pad(scipy.fft.ifft(self._spectrum)[: grid.frame_len], (back, rows))
+        around = scipy.fft.fft(sent[grid.symbol_starts[:, None] + np.arange(size)])
+        products = scipy.fft.fft(scipy.fft.ifft(spectra), size) * around.conj()
+        fine = np.zeros((grid.doppler_bins, MAP_STEPS * size), complex)
+        fine[:, np.rint(scipy.fft.fftfreq(size) * size).astype(int)] = products
+        return scipy.fft.ifft(fine)[:, np.rint(MAP_STEPS * (self.delays - back)).astype(int)]
 
     def _to_delays(self, subcarriers: np.ndarray) -> np.ndarray:
         spectra = np.zeros((self._grid.doppler_bins, MAP_STEPS * self._grid.delay_bins), complex)
@@ -120,6 +123,7 @@ class RoughFrame(KnownFrame):
         self, grid: Grid, sent: ArrayLike, received: ArrayLike, sample_rate: float, window: Window
     ) -> None:
         super().__init__(grid, sent, received, sample_rate, window)
+        self.delays = self.delays[: MAP_STEPS * grid.delay_bins]  # it sees them on a circle
         pooled = max(1, MAP_STEPS * grid.delay_bins // (3 * self.delays.size))
         starts = np.arange(0, self._inner.size, pooled)
         self._sizes = np.sqrt(np.add.reduceat(np.abs(self._sent) ** 2, starts, axis=1)) + 1e-30

@@ -66,13 +66,13 @@ def response_map(
     return np.abs(spectrum) ** 2, (np.arange(size) - size // 2) / MAP_STEPS
 
 
-def search_delays(grid: Grid, longest: int) -> np.ndarray:
-    """Where to search for delays from 0 to `longest` bins: a little more, at most once round.
+def search_delays(grid: Grid, longest: int, span: int) -> np.ndarray:
+    """Where to search for delays from 0 to `longest` bins: a little more, and at most `span`.
 
-    If the guard is nearly a symbol long, its last delays take the place of the negative ones.
+    If the guard is nearly that long, its last delays take the place of the negative ones.
     """
-    first = np.clip(grid.guard_len + 1 - grid.delay_bins, -_MARGIN, -1 / MAP_STEPS)
-    return np.arange(MAP_STEPS * min(longest + 2 * _MARGIN, grid.delay_bins)) / MAP_STEPS + first
+    first = np.clip(grid.guard_len + 1 - span, -_MARGIN, -1 / MAP_STEPS)
+    return np.arange(MAP_STEPS * min(longest + 2 * _MARGIN, span)) / MAP_STEPS + first
 
 
 class Fit(NamedTuple):

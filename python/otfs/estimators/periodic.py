@@ -10,7 +10,7 @@ from .. import _kernels
 from ..common.parts import declare
 from ..pilots.periodic import Periodic
 from .antennas import for_each_antenna
-from .base import Estimation, smoothed_estimation, smoothed_noise
+from .base import Estimation, smoothed_estimation
 from .smoother import Smoother
 from .streams import separated
 
@@ -26,8 +26,8 @@ def periodic(samples: np.ndarray, pilots: Periodic) -> Estimation:
     else:
         snapshots, noise = _of_two_streams(samples[:, 0], pilots, to_taps)
     smoothed = smoother(snapshots, noise)
-    noises = smoothed_noise(smoothed, pilots.taps), pilots.taps * smoothed.snapshot_noise + 1e-30
-    return smoothed_estimation(pilots, smoothed, snapshots, *noises)
+    heard = pilots.taps * smoothed.snapshot_noise
+    return smoothed_estimation(pilots, smoothed, snapshots, heard + smoothed.error, heard + 1e-30)
 
 
 def _of_two_streams(

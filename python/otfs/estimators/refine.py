@@ -30,21 +30,16 @@ def refine(channel: ChannelState, received: np.ndarray, sent: np.ndarray) -> Cha
     # Dividing by the energy of hard decisions shortens the step while decisions are poor.
     parts = snapshots.view(np.float32)
     parts *= np.float32(2 / grid.delay_bins)
-    parts += _half_means(terms.shape[2], grid.delay_bins) @ terms.view(np.float32)
-    smoothed = _half_symbol_smoother(grid)(snapshots.reshape(len(terms), 2 * grid.doppler_bins, -1))
+    means, smoother = _tables(grid, terms.shape[2])
+    parts += means @ terms.view(np.float32)
+    smoothed = smoother(snapshots.reshape(len(terms), 2 * grid.doppler_bins, -1))
     source = BandedChannel.from_terms(grid, smoothed.terms, channel.source.shape)
     return channel.changed(source=source)
 
 
 @functools.lru_cache(maxsize=16)
-def _half_means(order: int, length: int) -> np.ndarray:
-    """The mean of each Legendre term over each half of a symbol: (2, order)."""
-    return np.stack(
-        [half.mean(axis=1) for half in np.hsplit(legendre_basis(order, length), [length // 2])]
-    )
-
-
-@functools.lru_cache(maxsize=16)
-def _half_symbol_smoother(grid: Grid) -> Smoother:
+def _tables(grid: Grid, order: int) -> tuple[np.ndarray, Smoother]:
+    """The mean of each Legendre term over each half of a symbol (2, order), and their smoother."""
+    halves = np.hsplit(legendre_basis(order, grid.delay_bins), [grid.delay_bins // 2])
     times = grid.symbol_starts[:, None] + np.array([0.25, 0.75]) * grid.delay_bins - 0.5
-    return Smoother(grid, times.ravel())
+    return np.stack([half.mean(axis=1) for half in halves]), Smoother(grid, times.ravel())

@@ -58,7 +58,5 @@ class Smoother:
         terms = np.empty((count, self._symbols, ORDER, taps), np.complex64)
         tap_powers, figures = np.empty((count, taps), np.float32), np.empty((5, count), np.float32)
         known = [] if noise is None else noise.tolist()
-        _kernels.smooth(
-            *self._bank, np.ascontiguousarray(snapshots), known, terms, tap_powers, figures
-        )
+        _kernels.smooth(*self._bank, snapshots, known, terms, tap_powers, figures)
         return Smoothed(terms, tap_powers, *figures)

@@ -13,7 +13,7 @@ from ..channels.paths import SteadyPaths
 from ..channels.profiles import LIGHT_KMH, fading_paths
 from ..channels.replay import replayed
 from ..channels.satellite import Satellite, satellite
-from ..csi.banded import MAX_BAND, MAX_TAPS, system_starts
+from ..csi.banded import MAX_BAND, MAX_TAPS
 from ..dsp.pulse import SAMPLES_PER_CHIP
 from .channel_setting import PathFile
 from .delay_profile import DelayProfile, doppler_bin
@@ -113,7 +113,7 @@ def check_channel(settings: ChannelSettings, speeds_kmh: Sequence[float]) -> Non
         return
     taps = draw_channel(settings, 0, np.random.default_rng(0)).length
     # A channel that outlasts the guard is held with all its taps at every sample of the frame.
-    samples = system_starts(link.grid)[1] if taps <= settings.guard_len + 1 else link.grid.cells
+    samples = link.grid.block_len if taps <= settings.guard_len + 1 else link.grid.cells
     if taps > min(MAX_TAPS, MAX_BAND // samples):
         raise ValueError(
             f"the channel has {taps} taps, too many for this grid, whose limit is "

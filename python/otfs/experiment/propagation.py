@@ -8,7 +8,6 @@ import numpy as np
 from ..channels.model import Channel, complex_noise
 from ..channels.paths import KERNEL_TAPS, Paths, SteadyPaths
 from ..common.errors import naming
-from ..csi.banded import system_starts
 from ..csi.state import ChannelState
 from ..dsp.resample import Resampler
 from ..link.layout import FrameLayout
@@ -80,12 +79,12 @@ def known_channel(waveform: Waveform, paths: SteadyPaths, noise_var: float) -> C
     grid, shape = waveform.grid, paths.shape
     if paths.length - 1 <= grid.guard_len:
         return ChannelState.from_paths(waveform, paths, noise_var)
-    starts, length = system_starts(grid)
+    starts, length = grid.block_starts, grid.block_len
     taps = np.array([pair.taps(starts[:, None] + np.arange(length)) for pair in paths.pairs])
     lags = np.arange(paths.length)
-    modelled = (lags <= grid.guard_len + np.arange(length)[:, None]) & (lags < grid.delay_bins)
+    modelled = (lags <= grid.guard_len + np.arange(length)[:, None]) & (lags < grid.delay_span)
     interference = np.sum(abs(taps * ~modelled) ** 2) / (grid.cells * shape[0])
-    taps = (taps * modelled)[..., : grid.delay_bins]
+    taps = (taps * modelled)[..., : grid.delay_span]
     return ChannelState.from_taps(
         waveform,
         taps.reshape(1, *shape, grid.doppler_bins, grid.delay_bins, -1),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from ..csi.state import ChannelState
 from ..dsp.grid import Grid
 from ..waveforms.base import Waveform, without_guard
@@ -179,8 +180,7 @@ class Pilots:
         """
         centres = self.doppler_centres(body if np.isfinite(body.sum()) else np.nan_to_num(body))
         offset = centres[min(choice, len(centres) - 1)] / self.grid.symbol_len
-        angles = np.arange(body.shape[-1], dtype=np.float32) * np.float32(-2 * np.pi * offset)
-        body *= np.cos(angles) + 1j * np.sin(angles)
+        _kernels.rotate_rows(body, -offset)
         return offset, len(centres)
 
     def repetition(self) -> Repetition:

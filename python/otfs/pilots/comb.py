@@ -28,10 +28,7 @@ class Comb(Pilots):
         return values != 0, values
 
     def second_stream(self) -> np.ndarray:
-        return (
-            self.place()[1]
-            * np.float32(-1) ** np.arange(self.grid.doppler_bins, dtype=np.float32)[:, None]
-        )
+        return self.place()[1] * np.resize(np.array([1, -1], "f4"), (self.grid.doppler_bins, 1))
 
     def repeats(self, bodies: np.ndarray) -> np.ndarray:
         return np.take(self.waveform.from_time(self.symbols_of(bodies)), self.subcarriers, axis=-1)

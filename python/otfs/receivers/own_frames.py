@@ -216,7 +216,7 @@ class FrameReceiver:
         first_delay = sounding.earliest - self.margin
         samples, scale = _frame_samples(layout, labelled, first_delay)
         noise = float(np.mean(abs(reader.read(layout.quiet_at, layout.quiet_len)) ** 2))
-        taps = min(self.link.grid.guard_len + 1, self.link.grid.delay_bins, layout.reach + 1)
+        taps = min(self.link.grid.guard_len + 1, self.link.grid.delay_span, layout.reach + 1)
         paths, paths_error = sounding.paths(first_delay, taps, layout.frame_at)
         chip_len = reader.chip_len * (1 + sounding.clock_offset)
         return ReceivedFrame(

@@ -18,7 +18,7 @@ from ..estimators import estimator_part, make_estimator
 from ..link.framing import Header, checked_payload, data_code, decode_headers, header_symbols
 from ..link.layout import FrameLayout
 from .batch import Decisions, FrameBatch, FrameResult
-from .leak import remove_leak
+from .leak import remove_tones
 from .soft_symbols import calibrated, decision_error, in_order, rows_by_mcs
 from .turbo import TurboLoop
 
@@ -107,9 +107,10 @@ class FrameDecoder:
         received, channel = batch.received, batch.channel
         solving = channel.changed(tolerance=self._tolerance) if self._tolerance else channel
         frozen = None if headers else self._frozen(channel)
-        found = self._pass(received, frozen or solving, headers, only_easy=bool(frozen))
+        first = FrameBatch(received, frozen or solving, bodies=batch.bodies)
+        found = self._pass(first, headers, only_easy=bool(frozen))
         if frozen and (rows := [i for i, each in enumerate(found.payloads) if each is None]):
-            found.put(rows, self._pass(received[rows], solving[rows], None))
+            found.put(rows, self._pass(FrameBatch(received[rows], solving[rows]), None))
         return [FrameResult(batch, found, row) for row in range(len(received))]
 
     def finish(self, results: Sequence[FrameResult]) -> None:
@@ -151,14 +152,10 @@ class FrameDecoder:
         return frozen if (frozen.noise_var > _WORTH_FREEZING * channel.noise_var).any() else None
 
     def _pass(
-        self,
-        received: np.ndarray,
-        channel: ChannelState,
-        headers: Sequence[Header] | None,
-        only_easy: bool = False,
+        self, batch: FrameBatch, headers: Sequence[Header] | None, only_easy: bool = False
     ) -> Decisions:
-        layout, count = self.layout, len(received)
-        estimates, variance = self._linear(received, channel, pilots_alone(layout.pilots, count))
+        layout, prior = self.layout, pilots_alone(self.layout.pilots, len(batch.received))
+        estimates, variance = self._linear(batch.received, batch.channel, prior)
         symbols, variances = in_order(layout, estimates, variance)
         heard: list[Any] = [*headers] if headers else decode_headers(layout, symbols, variances)
         soft = calibrated(layout, symbols, variances, heard)
@@ -169,13 +166,15 @@ class FrameDecoder:
         for mcs, rows in rows_by_mcs(heard).items():
             is_easy = (soft.difficulty(mcs) < 1).tolist()
             if not self._step.linear:
-                batch = FrameBatch(received, channel)
                 self._detect_data(self._step, batch, found, mcs, self._groups(rows))
             if self.estimator:
-                remove_leak(layout, soft, mcs, rows)
+                remove_tones(layout, soft, mcs, rows)
             self._decode(found, mcs, [row for row in rows if is_easy[row]])
             if not only_easy:
                 self._decode(found, mcs, [row for row in rows if not is_easy[row]], self.rounds > 0)
+            if batch.bodies and (failed := [row for row in rows if found.payloads[row] is None]):
+                cured = remove_tones(layout, soft, mcs, failed, batch)
+                self._decode(found, mcs, cured, self.rounds > 0)
         return found
 
     def _decode(self, found: Decisions, mcs: Mcs, rows: list[int], keep_llrs: bool = False) -> None:

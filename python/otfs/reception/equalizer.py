@@ -88,7 +88,7 @@ class Equalizer:
         if not isinstance(channel, MeasuredPaths):
             state = state_of(self.waveform, channel, frame_starts)
         else:
-            if self._detector.ignores_motion:
+            if self._detector.ignores_motion and grid.delay_span == grid.delay_bins:
                 source, align = still_solver(grid, channel, frame_starts)
             else:
                 assumed = 0 if self._detector.ignores_noise else self._noise_var

@@ -56,7 +56,7 @@ class Waveform:
     @property
     def block_len(self) -> int:
         """The samples under one guard: M, or M*N with a guard for the whole frame."""
-        return self.grid.cells if self.grid.guard in ("rcp", "rzp") else self.grid.delay_bins
+        return self.grid.block_len
 
     def over_cells(self, values: np.ndarray) -> np.ndarray:
         """Average a quantity over the subcarriers that each cell of a symbol meets.

@@ -2,8 +2,8 @@
 """OFDM: an inverse DFT of the cells under each guard."""
 
 import numpy as np
-import scipy.fft
 
+from .. import _kernels
 from .base import Waveform
 
 
@@ -14,8 +14,7 @@ class Ofdm(Waveform):
     pilots = "comb"
 
     def to_time(self, cells: np.ndarray) -> np.ndarray:
-        return scipy.fft.ifft(cells.reshape(-1, self.block_len), norm="ortho").reshape(cells.shape)
+        return _kernels.transform_blocks(cells, self.block_len, inverse=True)
 
     def from_time(self, symbols: np.ndarray) -> np.ndarray:
-        blocks = symbols.reshape(-1, self.block_len)
-        return scipy.fft.fft(blocks, norm="ortho").reshape(symbols.shape)
+        return _kernels.transform_blocks(symbols, self.block_len, inverse=False)
