@@ -108,6 +108,60 @@ def test_a_need_that_the_link_does_not_meet_is_refused(need, link, reason):
         otfs.receive(link, samples, estimator=declared(periodic_channel, **need))
 
 
+@pytest.mark.parametrize(
+    ("name", "point", "reason"),
+    [
+        ("paths", {"waveform": "afdm", "pilots": "impulse"}, "reads the cells of the waveform"),
+        ("periodic", {"waveform": "ofdm"}, "needs periodic pilots"),
+        ("comb", {}, "needs comb pilots"),
+        ("paths", {"streams": 2, "antennas": 2}, "cannot tell two streams apart"),
+    ],
+)
+def test_a_built_in_estimator_keeps_its_needs_inside_a_wrapper(name, point, reason):
+    with pytest.raises(ValueError, match=f"the estimator {name} {reason}"):
+        counts(estimator=declared(getattr(otfs.estimators, name)), **point)
+
+
+class SameOtfs(otfs.waveforms.Otfs):
+    pass
+
+
+class OtherOtfs(otfs.waveforms.Otfs):
+    def to_time(self, cells):
+        return super().to_time(cells[..., ::-1, :].copy())
+
+    def from_time(self, symbols):
+        return super().from_time(symbols)[..., ::-1, :]
+
+
+def test_a_subclass_is_its_waveform_if_it_keeps_the_transform():
+    point = {"pilots": "impulse", "frames": 2, "snr": 30}
+    assert counts(waveform=SameOtfs, **point) == [(0, 0)]
+    with pytest.raises(ValueError, match="reads the cells of the waveform otfs"):
+        counts(waveform=OtherOtfs, **point)
+
+
+@pytest.mark.parametrize("waveform", [OtherOtfs, otfs.waveforms.Afdm])
+def test_an_estimator_may_need_any_waveform(waveform):
+    point = {"estimator": declared(periodic_channel, waveform=waveform), "frames": 2, "snr": 30}
+    assert counts(waveform=waveform, **point) == [(0, 0)]
+    with pytest.raises(ValueError, match="reads the cells of the waveform"):
+        counts(**point)
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+def test_settings_that_a_users_detector_does_not_take_are_warned_of(is_declared, caplog):
+    traits = {"iterative": True, "settings": ("max_gain_db",)} if is_declared else {}
+    counts(detector=declared(otfs.detectors.zf, **traits), frames=1, turbo_rounds=2, max_gain_db=9)
+    for name in ("turbo_rounds", "max_gain_db"):
+        assert (f"{name} changes nothing" in caplog.text) != is_declared
+
+
+def test_a_waveforms_wrong_option_is_not_blamed_on_the_pilots():
+    with pytest.raises(ValueError, match=r"unexpected option 'c1'$"):
+        counts(waveform="ofdm:c1=3")
+
+
 def test_two_streams_refuse_a_built_in_estimator_that_cannot_part_them():
     with pytest.raises(ValueError, match="paths cannot tell two streams apart"):
         counts(streams=2, antennas=2, estimator=["periodic", "paths"])

@@ -159,6 +159,24 @@ def test_frames_with_no_pilots_say_when_the_fading_is_too_fast(speed_kmh, is_tol
     assert ("send rows of link.data_cells" in caplog.text) == is_told
 
 
+class Reversed(otfs.Waveform):
+    def to_time(self, cells):
+        return cells[..., ::-1]
+
+    from_time = to_time
+
+
+@pytest.mark.parametrize("pilots", [None, "periodic"])
+@pytest.mark.parametrize("waveform", ["otfs", "ofdm", "afdm", "ocdm", "otsm", Reversed])
+def test_symbols_cross_in_own_frames_with_every_waveform(waveform, pilots, caplog):
+    link = otfs.Link(otfs.Grid(64, 32, 12), 15625, waveform=waveform, pilots=pilots)
+    sent = np.exp(0.5j * np.pi * np.random.default_rng(1).integers(4, size=(2, link.data_cells)))
+    frames = otfs.receive_frames(link, np.pad(otfs.transmit_frames(link, sent), 200))
+    heard = [otfs.equalize(link, otfs.demodulate(link, it.samples), method="mmse") for it in frames]
+    assert np.mean(abs(np.reshape(heard, sent.shape) - sent) ** 2) < 1e-3
+    assert not caplog.text
+
+
 def test_the_frame_transmitter_takes_a_plain_stream():
     cells = np.exp(2j * np.pi * np.random.default_rng(1).random((3, B200.grid.cells)))
     chain = (

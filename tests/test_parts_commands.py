@@ -104,6 +104,15 @@ def test_a_fault_is_one_line_and_status_2(folder, recording, command, fault):
     assert (folder / "out.cf32").read_text() == "earlier"
 
 
+def test_a_detector_that_loses_every_frame_is_not_taken_for_a_misread_recording(folder):
+    (folder / "deaf.py").write_text("def detect(received, *_): return -received, None\n")
+    gr_otfs("tx", "--in", "file", "--iq", "air.sigmf-meta", *B200)
+    options = ("--detector", "deaf.py:detect", "--turbo-rounds", 3)
+    done = gr_otfs("rx", "--iq", "air.sigmf-meta", "--out", "copy", *options, status=1)
+    assert "use --" not in done.stdout + done.stderr
+    assert "--turbo-rounds changes nothing here" in done.stderr
+
+
 def test_code_is_not_overwritten(folder, recording):
     _, name, _ = faulty(folder, "exit")
     said = gr_otfs("rx", "--iq", recording, "--out", "my.py", "--detector", name, status=2).stderr

@@ -6,9 +6,8 @@ from typing import Any
 
 from ..common.parts import Part, part
 from ..pilots.base import NoPilots, Pilots
-from ..waveforms.base import Waveform
 from .antennas import for_each_antenna
-from .base import Estimate
+from .base import Estimate, check_needs
 from .checked import checked
 from .comb import comb
 from .paths import paths
@@ -30,18 +29,7 @@ def estimator_part(given: Any, pilots: Pilots) -> Part:
             "a frame without pilots needs a known channel, or an estimator of your own"
         )
     found = part("estimator", pilots.estimator if given is None else given, ESTIMATORS)
-    scheme, waveform = found.declared("pilots", None), found.declared("waveform", Waveform)
-    if scheme and not isinstance(pilots, scheme):
-        raise found.fault(f"needs {scheme.__name__.lower()} pilots, and the link has others")
-    if not isinstance(pilots.waveform, waveform):
-        raise found.fault(
-            f"reads the cells of the waveform {waveform.__name__.lower()}, and the link has "
-            "another: use that waveform's usual pilots, or an estimator of your own"
-        )
-    if scheme and not pilots.values.any():
-        raise found.fault("needs pilots that are not all zero")
-    if pilots.streams > found.declared("streams", pilots.streams):
-        raise found.fault("cannot tell two streams apart: use the pilots' usual estimator")
+    check_needs(found, pilots)
     return found
 
 

@@ -12,19 +12,21 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
+from ..common.parts import Part
 from ..csi.state import combine, weighted
 from ..pilots.base import Pilots
-from .base import Estimation, Quality
+from .base import Estimation, Quality, check_needs
 
 _SHARED = 0.45  # the correlation of two antennas' noise from which it counts as shared
 _MOST_SNR = 1e8
 
 
 def for_each_antenna(estimate: Any) -> Any:
-    """A decorator that lets an estimator of one antenna take several."""
+    """A decorator that lets an estimator of one antenna take several, and be called by any."""
 
     @functools.wraps(estimate)
     def of_all(samples: np.ndarray, pilots: Pilots, **options: Any) -> Estimation:
+        check_needs(Part("estimator", of_all.__name__, of_all), pilots)
         alone = functools.partial(estimate, pilots=pilots, **options)
         return alone(samples) if samples.shape[1] == 1 else _jointly(alone, samples, pilots)
 

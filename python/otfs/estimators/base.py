@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.parts import Part
 from ..csi.banded import BandedChannel
 from ..csi.state import ChannelState
 from ..pilots.base import Pilots
@@ -46,6 +47,22 @@ class Estimation(NamedTuple):
 
 
 Estimate = Callable[[np.ndarray, Pilots], Estimation]
+
+
+def check_needs(chosen: Part, pilots: Pilots) -> None:
+    """Refuse an estimator that declares a need which the link does not meet."""
+    scheme, waveform = chosen.declared("pilots"), chosen.declared("waveform")
+    if scheme and not isinstance(pilots, scheme):
+        raise chosen.fault(f"needs {scheme.__name__.lower()} pilots, and the link has others")
+    if waveform and not pilots.waveform._is_a(waveform):
+        raise chosen.fault(
+            f"reads the cells of the waveform {waveform.__name__.lower()}, and the link has "
+            "another: use that waveform's usual pilots, or another estimator"
+        )
+    if scheme and not pilots.values.any():
+        raise chosen.fault("needs pilots that are not all zero")
+    if pilots.streams > chosen.declared("streams", pilots.streams):
+        raise chosen.fault("cannot tell two streams apart: use the pilots' usual estimator")
 
 
 def smoothed_estimation(

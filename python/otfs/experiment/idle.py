@@ -5,12 +5,21 @@ from collections.abc import Callable
 
 from ..common.parts import Part
 from ..detectors import detector_part
+from .part_names import is_absent
+from .points import given_part
 from .settings import Settings
 
 
 def _has_detector(settings: Settings, trait: Callable[[Part], bool]) -> bool:
-    """A user's may have any, and is not loaded for the asking."""
-    return any(name in settings.code or trait(detector_part(name)) for name in settings.detector)
+    """One that only a stored file has named may have any."""
+    given = (given_part(settings, name) for name in settings.detector)
+    return any(is_absent(each) or trait(detector_part(each)) for each in given)
+
+
+def _takes_ceiling(part: Part) -> bool:
+    """Ours all take it, but only use it where there is no noise to set one."""
+    is_used = part.is_users or part.declared("ignores_noise")
+    return is_used and "max_gain_db" in part.declared("settings", ())
 
 
 def _has_band(settings: Settings) -> bool:
@@ -22,14 +31,17 @@ _NEEDS: dict[str, tuple[str, Callable[[Settings], bool]]] = {
     "delay_spread": ("a TDL channel", lambda it: "tdl" in str(it.channel)),
     "rays": ("a channel that fades", lambda it: it.channel != "awgn"),
     "correlation": ("several antennas", lambda it: max(it.antennas) > 1),
-    "estimator": ("csi 'estimated'", lambda it: any(p.csi == "estimated" for p in it.points)),
+    "estimator": (
+        "pilots, and csi 'estimated'",
+        lambda it: any(p.csi == "estimated" for p in it.points),
+    ),
     "turbo_rounds": (
         "an iterative detector",
         lambda it: _has_detector(it, lambda part: part.declared("iterative")),
     ),
     "max_gain_db": (
-        "the detector zf",
-        lambda it: _has_detector(it, lambda part: part.declared("ignores_noise")),
+        "zf, or a detector that declares it among its settings",
+        lambda it: _has_detector(it, _takes_ceiling),
     ),
     **dict.fromkeys(
         ("orbit_km", "elevation_deg", "doppler_hz", "doppler_rate_hz_s", "clock_ppm"),

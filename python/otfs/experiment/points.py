@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 from ..coding.mcs import Mcs
-from ..common.errors import bad_setting, message_of
+from ..common.errors import PartError, bad_setting, message_of
 from ..estimators import estimator_part
 from ..link.framing import payload_capacity
 from ..link.layout import LEAST_DATA_CELLS, FrameLayout
@@ -91,7 +91,7 @@ def layout_of(settings: SweptSettings, point: Point) -> FrameLayout:
             make_pilots(pilots, waveform, link.grid, link.streams), settings.header
         )
     except ValueError as error:
-        if point.pilots != AUTO:
+        if point.pilots != AUTO or isinstance(error, PartError):
             raise
         raise ValueError(message_of(error) + "; choose other pilots, such as 'none'") from None
     if layout.data_len < (LEAST_DATA_CELLS if settings.header else 1):

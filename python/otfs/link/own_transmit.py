@@ -15,6 +15,7 @@ from ..dsp.grid import as_frames
 from ..dsp.modem import modulate
 from ..dsp.pulse import HALF_SPAN, SAMPLES_PER_CHIP, pulse_taps
 from ..waveforms import make_waveform
+from ..waveforms.base import Waveform
 from .own_format import BACKOFF_STEP_DB, NUMBERS, Label, OwnLayout, own_layout
 from .settings import DEFAULT_AMPLITUDE, Link
 from .transmit import LeadIn, check_amplitude
@@ -57,18 +58,18 @@ def own_burst(layout: OwnLayout, frame: np.ndarray, label: Label, amplitude: flo
     return _shaped(chips, amplitude)
 
 
-def _cells_of(link: Link, frames: Any) -> np.ndarray:
-    """(F, M*N), from whole frames or from the symbols that go beside the link's pilots."""
+def _cells_of(link: Link, frames: Any) -> tuple[np.ndarray, Waveform]:
+    """(F, M*N) and their waveform, from whole frames or from symbols to go beside the pilots."""
     grid = link.grid
     if isinstance(frames, list | tuple) and not frames:
         frames = np.zeros((0, grid.cells))
     try:
-        cells = as_frames(grid, frames)
+        cells, with_room = as_frames(grid, frames), None
     except ValueError as error:
-        cells = _with_pilots(link, frames, error)
+        cells, with_room = _with_pilots(link, frames, error), link.frame_layout.waveform
     if cells.ndim > 2:
         raise ValueError(f"frames must have the shape (F, {grid.cells}), not {cells.shape}")
-    return np.atleast_2d(cells)
+    return np.atleast_2d(cells), with_room or make_waveform(link.parts[0], grid)
 
 
 def _with_pilots(link: Link, symbols: Any, refusal: ValueError) -> np.ndarray:
@@ -113,10 +114,9 @@ def transmit_frames(
     layout, amplitude = own_layout(link), check_amplitude(amplitude)
     first_number = whole_number("first_number", first_number, 0, NUMBERS - 1)
     lead_in = LeadIn(lead_in_s, link.sample_rate)
-    cells = _cells_of(link, frames)
+    cells, waveform = _cells_of(link, frames)
     if link.grid.guard == "zp":
         modulate(link.grid, cells)  # refuses data in the guard's rows, whatever the waveform
-    waveform = make_waveform(link.parts[0], link.grid)
     out = np.empty((len(cells), layout.burst_len), np.complex64)
     for i in range(len(cells)):
         with np.errstate(all="ignore"):

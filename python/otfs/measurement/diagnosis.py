@@ -55,7 +55,7 @@ class Diagnosis:
                 share = f"{100 * count / planned:.3g}% of the frames"
                 said.append(f"{share} {what}. They are left out of the error rates")
         if scanner.other_runs:
-            said.append("another measurement was heard too, and passed over")
+            said.append("another measurement was heard too, and may have spoilt these frames")
         return list(dict.fromkeys(filter(None, said)))
 
     def _channels(self) -> str:

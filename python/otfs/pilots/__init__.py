@@ -32,8 +32,8 @@ def pilots_part(given: Any, waveform: Part) -> Part:
         raise found.fault("must be a subclass of otfs.Pilots")
     if found.code.spread not in (None, waveform.code.spread):
         raise ValueError(
-            f"{found.name} pilots need a waveform whose spread is {found.code.spread!r}, as comb "
-            f"pilots need the waveform ofdm, not {waveform.name}"
+            f"{found.name} pilots need a waveform whose spread is {found.code.spread!r}; that of "
+            f"{waveform.name} is {waveform.code.spread!r}, and that of ofdm 'subcarrier'"
         )
     return found
 

@@ -195,6 +195,8 @@ class Replay(Input):
         if isinstance(self.link.layout.pilots, NoPilots):  # only the user's estimator can tell
             return None
         reading = RecordingHypothesis(self.link, self.sample_rate, offset_hz, self.options.swap_iq)
+        if names_parts and reading.measured_offset_hz(samples) is not None:
+            return None  # it was read rightly, and the chosen detector or estimator lost the frames
         if reader.sample_format in _LOOKALIKES and not reader.format_is_certain:
             data, _ = FORMATS[reader.sample_format].encode(samples.T.ravel())
             for name in _LOOKALIKES:

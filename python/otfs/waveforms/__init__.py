@@ -67,6 +67,12 @@ class _Checked(Waveform):
     def from_time(self, symbols: np.ndarray) -> np.ndarray:
         return self._call("from_time", symbols)
 
+    def _is_a(self, kind: type) -> bool:
+        """A subclass of a built-in waveform that has another transform is another waveform."""
+        methods = ("to_time", "to_symbols") if kind in WAVEFORMS.values() else ()
+        kept = (getattr(type(self._inner), name) is getattr(kind, name) for name in methods)
+        return isinstance(self._inner, kind) and all(kept)
+
     def _call(self, method: str, given: np.ndarray) -> np.ndarray:
         with self._part.blamed():
             result = np.array(getattr(self._inner, method)(given.copy()), np.complex64, order="C")

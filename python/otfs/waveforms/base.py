@@ -53,6 +53,10 @@ class Waveform:
         """
         raise NotImplementedError("a waveform must define from_time")
 
+    def _is_a(self, kind: type) -> bool:
+        """Whether its cells are those of that class, through any wrapper."""
+        return isinstance(self, kind)
+
     @property
     def block_len(self) -> int:
         """The samples under one guard: M, or M*N with a guard for the whole frame."""

@@ -39,5 +39,8 @@ class WithPilotRows(Waveform):
         """Cells (..., N, M) with the last rows as samples, so that row n is symbol n's alone."""
         return np.concatenate([cells[..., : self._rows], self._rest_to_time(cells)], axis=-1)
 
+    def _is_a(self, kind: type) -> bool:
+        return self._inner._is_a(kind)
+
     def _rest_to_time(self, cells: np.ndarray) -> np.ndarray:
         return scipy.fft.ifft(cells[..., self._rows :], axis=-2, norm="ortho")

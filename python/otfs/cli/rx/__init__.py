@@ -8,7 +8,7 @@ from ...channels.matrix import MAX_STREAMS
 from ...common import interrupts
 from ...common.checks import whole_number
 from ...common.claims import claimed, refuse_overlap
-from ...common.terminal import escaped
+from ...common.terminal import escaped, log
 from ...detectors import DETECTORS
 from ...estimators import ESTIMATORS
 from ...link.settings import Link
@@ -75,7 +75,9 @@ def _listen(args: argparse.Namespace, collector: Collector) -> Heard:
 
     def link_for(stored: dict[str, Any] | None) -> Link:
         link = link_from(args, stored)
-        FrameDecoder(link.layout, args.detector, estimator=args.estimator)  # before a radio opens
+        tried = FrameDecoder(link.layout, args.detector, estimator=args.estimator)  # radio unopened
+        if args.turbo_rounds != DEFAULT_ROUNDS and not tried.rounds:
+            log.warning("--turbo-rounds changes nothing here: it needs an iterative detector")
         return link
 
     def watch(receiver: Receiver) -> None:
