@@ -60,8 +60,7 @@ def test_an_estimator_says_whether_the_rounds_refine_its_channel():
 def test_a_detector_that_declares_what_ours_is_counts_as_ours(name, iterative):
     mine = declared(otfs.detectors.mmse, linear=True, batched=True, iterative=iterative)
     ours, theirs = counts(detector=[name, mine])
-    assert ours[0] == theirs[0] > 0
-    assert ours[1] == pytest.approx(theirs[1], rel=0.1)  # rounding moves a hopeless frame's end
+    assert ours == theirs and ours[0] > 0
 
 
 def test_a_batched_detector_gets_several_frames_and_any_other_one():

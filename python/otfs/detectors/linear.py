@@ -156,5 +156,5 @@ def _mean_variance(prior: Prior) -> np.ndarray:
     variance = prior.variance
     if variance.shape[-1] != 1:
         unknown = np.maximum(np.count_nonzero(variance, axis=2), 1)
-        variance = (variance.sum(axis=2) / unknown)[..., None]
+        variance = (variance.sum(axis=2, dtype=float) / unknown)[..., None]  # exact, if all alike
     return np.maximum(variance, _LEAST_VARIANCE, dtype=np.float32)
