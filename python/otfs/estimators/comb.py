@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..common.parts import declare
+from ..common.parts import Part, declare
 from ..csi.banded import BandedChannel, moving_power
 from ..csi.state import ChannelState, combine
 from ..dsp.grid import Grid
 from ..pilots.comb import Comb
 from .antennas import for_each_antenna
-from .base import Estimation, smoothed_estimation, snapshots_between
+from .base import Estimation, check_needs, smoothed_estimation, snapshots_between
 from .smoother import Smoother
 from .streams import separated
 
@@ -28,6 +28,7 @@ _SLOPE_ERROR = 4  # measured: the relative error of the taps' slopes, over that 
 @declare(pilots=Comb, batched=True, partial_frames=True)
 def comb(samples: np.ndarray, pilots: Comb) -> Estimation:
     """The estimator."""
+    check_needs(Part("estimator", "comb", comb), pilots)
     first = _from_pilots(samples, pilots, left=1)
     rows = first.channel.frozen().noise_var > (1 + _NOTABLE_ICI) * first.channel.noise_var
     if not rows.any():

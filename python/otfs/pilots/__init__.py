@@ -31,9 +31,12 @@ def pilots_part(given: Any, waveform: Part) -> Part:
     if not (isinstance(found.code, type) and issubclass(found.code, Pilots)):
         raise found.fault("must be a subclass of otfs.Pilots")
     if found.code.spread not in (None, waveform.code.spread):
+        such = (
+            "the waveform ofdm, or another" if found.code.spread == "subcarrier" else "a waveform"
+        )
         raise ValueError(
-            f"{found.name} pilots need a waveform whose spread is {found.code.spread!r}; that of "
-            f"{waveform.name} is {waveform.code.spread!r}, and that of ofdm 'subcarrier'"
+            f"{found.name} pilots need {such} whose spread is {found.code.spread!r}, "
+            f"not {waveform.name}"
         )
     return found
 
