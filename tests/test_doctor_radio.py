@@ -52,9 +52,9 @@ def test_the_loop_finds_gains_the_delay_and_a_preset_and_its_next_command_works(
 
 @pytest.mark.real_time
 def test_a_faster_preset_is_tried_and_one_that_loses_frames_does_not_hold(air):
-    """The radio overruns after 16 million samples, which only `default` reaches."""
+    """After 16 million samples, which only `default` reaches, 3% of its stream is lost."""
     found = loop(
-        air, 30, "--json", kind="--soapy", model="pluto", drop=10**5, drop_every=16 * 10**6
+        air, 30, "--json", kind="--soapy", model="pluto", drop=10**6, drop_every=16 * 10**6
     )
     assert found["preset"] == "b200" and found["delay_s"] is None
     assert "--lead-in" not in found["commands"][0]
