@@ -171,7 +171,12 @@ def test_what_grc_and_recordings_need_is_checked(copy, tmp_path):
     module(tmp_path, "gi.py", no_gtk)
     module(tmp_path, "h5py.py", "raise ImportError('no libhdf5')")
     hidden = module(tmp_path, "soundfile.py", "raise OSError('sndfile library not found')")
+    module(tmp_path, "sigmf.py", "import jsonschema")
+    for name in ("jsonschema", "PyQt5"):
+        module(tmp_path, f"{name}.py", f'raise ImportError("No module named {name!r}")')
     found = copy.doctor(status=1, PYTHONPATH=hidden)
+    assert found["sigmf"]["cure"] == install_command("python3-jsonschema")
+    assert found["PyQt5"]["status"] == "note" and "qt sinks" not in found
     assert is_fault(
         found["grc editor"], "Namespace Gtk not available", install_command("gir1.2-gtk-3.0")
     )

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...common.packages import install_command, is_conda
 from .probe import PACKAGE, Answer, Finding, ask
+from .usrp_setup import GET_FIRMWARE
 
 REINSTALL = "delete the build folder, then build and install gr-otfs again (./quickstart.sh)"
 OLDEST_GNURADIO = (3, 10, 5, 1)
@@ -133,6 +134,10 @@ def _library(module: str, answer: Answer) -> Finding:
     if module in REQUIRED:
         return Finding(name, "fault", answer["error"], install_command(REQUIRED[module]))
     use, cure = OPTIONAL[module]
+    if lacking := re.search(
+        "No module named '(jsonschema|defusedxml)'", answer["error"]
+    ):  # sigmf's
+        cure = install_command(f"python3-{lacking[1]}")
     return Finding(name, "note", f"needed only for {use} ({answer['error']})", cure)
 
 
@@ -150,6 +155,8 @@ def check_qt_sinks(grc_python: str) -> list[Finding]:
     if not is_conda():
         return []
     sinks = ask(grc_python, "qt_sinks")
+    if "No module named 'PyQt5" in sinks.get("error", ""):  # which has a finding of its own
+        return []
     if "error" in sinks:
         detail = f"flowgraphs with GNU Radio's Qt sinks cannot start ({sinks['error']})"
         return [Finding("qt sinks", "fault", detail, install_command("gnuradio", QWT_FOR_QT5))]
@@ -200,6 +207,6 @@ def check_radios(arguments: str) -> Finding:
         "radios",
         "fault",
         answer.get("error", f"none matches {arguments!r}" if arguments else "none found"),
-        f"check power and cable. USB: {install_command('uhd-host')}, sudo uhd_images_downloader, "
+        f"check power and cable. USB: {install_command('uhd-host')}, {GET_FIRMWARE}, "
         "and plug it in again. Ethernet: give this computer an address in the radio's subnet",
     )

@@ -10,6 +10,7 @@ from pathlib import Path
 from ...common.packages import install_command, is_conda
 from .probe import TIME_LIMIT_S, Finding
 
+GET_FIRMWARE = "uhd_images_downloader" if is_conda() else "sudo uhd_images_downloader"
 _FIRMWARE = "usrp_b200_fw.hex"
 _ETTUS, _NI, _NI_PRODUCTS = "2500", "3923", ("7813", "7814")  # USB ids, from uhd-usrp.rules
 _RULE_FOLDERS = ("etc/udev/rules.d", "lib/udev/rules.d", "usr/lib/udev/rules.d")
@@ -37,10 +38,7 @@ def _usb_radios(root: Path) -> list[Path]:
 
 
 def _firmware(is_plugged_in: bool) -> Finding:
-    name, cure = (
-        "usrp firmware",
-        "uhd_images_downloader" if is_conda() else "sudo uhd_images_downloader",
-    )
+    name, cure = "usrp firmware", GET_FIRMWARE
     folder = _images_folder()
     if folder is None:
         detail = "UHD's tools are missing, and a B200 or B210 needs them to get its firmware"
