@@ -218,6 +218,17 @@ def test_what_gnu_radio_discards_from_its_buffers_is_counted(chain, steps):
     assert (stages[-1].counters["frames"], losses(stages[-1])) == (12, {"overrun": 78})
 
 
+@pytest.mark.parametrize("missing", [0, 66, 303])
+def test_a_gap_that_ends_within_a_preamble_is_counted(missing):
+    samples, receiver = otfs.transmit(LINK, numbered(70)), Receiver(LINK, lambda _: None)
+    receiver.set_time(0, (0, 0.0))
+    receiver.push(samples[: 5 * BURST - 1067])
+    receiver.pause()
+    receiver.push(samples[66 * BURST + missing :])
+    receiver.close()
+    assert receiver.counters["frames"] + receiver.counters["overrun"] == 70
+
+
 def test_frames_received_and_lost_add_up_when_a_busy_flowgraph_is_locked(tmp_path):
     record(otfs.transmit(LINK, numbered(600)), LINK.sample_rate, tmp_path / "meta", [])
     top, block = gr.top_block(), otfs.receiver(LINK)

@@ -58,6 +58,8 @@ class LossLedger:
             self._withdraw(self._certain + self._doubtful.total() - sequence)
         else:
             gap = self._gap(self._expected, sequence, slots, maybe_repeat)
+            if place and place.cut and gap > (slots or 0):  # samples vanished before its header
+                slots, self._after_overrun = None, True
             missing = frames_missing(gap, sequence, slots, self._pace, bool(place and place.timed))
             if marker or self._since_marker < _TRAIN:  # only the time can vouch for a gap
                 had_time = self._since_marker and not marker and gap + 0.5 < (slots or 0)
